@@ -1,0 +1,16 @@
+//! What every peer must do alike for the checksums to agree and the figures to compare.
+//!
+//! The Go, C and Java peers mirror [`Rng`], [`Steps`] and [`Outcome`]. They are handed
+//! [`Workload::arguments`], so the sizes are written down here alone.
+
+mod command;
+mod outcome;
+mod rng;
+mod steps;
+mod workload;
+
+pub use command::command_line;
+pub use outcome::Outcome;
+pub use rng::{Rng, text_digest};
+pub use steps::Steps;
+pub use workload::{GcBench, Graph, Queue, Records, Splay, Trees, Workload};

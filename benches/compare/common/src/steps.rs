@@ -1,0 +1,53 @@
+//! The time from each step to the next.
+
+use std::time::Instant;
+
+use crate::Outcome;
+
+/// A histogram with 32 buckets per power of two: good to 3%, and too small to show in the RSS.
+pub struct Steps {
+    last: Instant,
+    worst: u64,
+    buckets: [u64; 2048],
+}
+
+impl Steps {
+    /// Starts the clock.
+    pub fn start() -> Self {
+        Self {
+            buckets: [0; 2048],
+            worst: 0,
+            last: Instant::now(),
+        }
+    }
+
+    /// Ends a step and begins the next on one reading of the clock, so no stall goes unseen.
+    #[inline]
+    pub fn tick(&mut self) {
+        let now = Instant::now();
+        let nanos = (now - self.last).as_nanos() as u64;
+        self.last = now;
+        self.worst = self.worst.max(nanos);
+        let shift = (nanos | 32).ilog2() - 5;
+        self.buckets[shift as usize * 32 + (nanos >> shift) as usize] += 1;
+    }
+
+    /// The checksum, with the worst step and the 99.99th percentile.
+    pub fn outcome(&self, checksum: u64) -> Outcome {
+        Outcome::new(checksum)
+            .with("worst_ns", self.worst)
+            .with("tail_ns", self.tail())
+    }
+
+    fn tail(&self) -> u64 {
+        let allowed = self.buckets.iter().sum::<u64>() / 10_000;
+        let mut slower = 0;
+        let bucket = self.buckets.iter().rposition(|count| {
+            slower += count;
+            slower > allowed
+        });
+        let bucket = bucket.unwrap_or(0) as u64;
+        let shift = (bucket / 32).saturating_sub(1);
+        (bucket - shift * 32) << shift
+    }
+}

@@ -1,0 +1,37 @@
+//! `gc-arena`. An arena belongs to one thread, so each thread of `gcbench2` has its own.
+//!
+//! It paces by the number of objects, not their bytes, so it lets much garbage build up in `queue`.
+
+mod gcbench;
+mod graph;
+mod queue;
+mod records;
+mod splay;
+mod trees;
+
+use bench_common::Workload;
+use gc_arena::{Arena, Collect, Rootable, arena::Root};
+
+/// Objects of debt to let build up: gc-arena advises against collecting in tiny increments.
+const MIN_DEBT: f64 = 1024.0;
+
+fn pay_debt<R>(arena: &mut Arena<R>)
+where
+    R: for<'a> Rootable<'a>,
+    for<'a> Root<'a, R>: Collect<'a> + Sized,
+{
+    if arena.metrics().allocation_debt() > MIN_DEBT {
+        arena.collect_debt();
+    }
+}
+
+pub fn run(workload: Workload) {
+    match workload {
+        Workload::Trees(size) => trees::run(size),
+        Workload::Records(size) => records::run(size),
+        Workload::Queue(size) => queue::run(size),
+        Workload::Graph(size) => graph::run(size),
+        Workload::Splay(size) => splay::run(size),
+        Workload::GcBench(size) => gcbench::run(size),
+    }
+}

@@ -1,0 +1,21 @@
+//! `boa_gc`. Its heap is thread-local, so each thread of `gcbench2` has its own.
+
+mod gcbench;
+mod graph;
+mod queue;
+mod records;
+mod splay;
+mod trees;
+
+use bench_common::Workload;
+
+pub fn run(workload: Workload) {
+    match workload {
+        Workload::Trees(size) => trees::run(size),
+        Workload::Records(size) => records::run(size),
+        Workload::Queue(size) => queue::run(size),
+        Workload::Graph(size) => graph::run(size),
+        Workload::Splay(size) => splay::run(size),
+        Workload::GcBench(size) => gcbench::run(size),
+    }
+}

@@ -1,0 +1,139 @@
+//! The headline figures as a grid of bar charts, in SVG.
+
+use crate::figure::{Figure, number};
+use crate::peer::Peer;
+use crate::process::Failure;
+use crate::results::{Entry, Results};
+use crate::task::Task;
+
+const COLUMNS: usize = 3;
+const MARGIN: usize = 20;
+const HEADER: usize = 64;
+const PANEL_WIDTH: usize = 370;
+const LABEL_WIDTH: usize = 128;
+const BAR_WIDTH: f64 = 120.0;
+const LINE: usize = 18;
+/// Bars are cut at this multiple of the baseline, or one slow peer would flatten the rest.
+const LONGEST: f64 = 3.0;
+
+struct Panel<'a> {
+    title: String,
+    figure: Figure,
+    bars: &'a [Entry],
+}
+
+fn panels(results: &Results) -> Vec<Panel<'_>> {
+    let mut panels = Vec::new();
+    for (task, rivals) in results.by_task() {
+        let figures: &[Figure] = match task {
+            Task::Heap("trees" | "records") => &[Figure::Wall, Figure::Cpu, Figure::PeakRss],
+            Task::Heap("queue" | "splay") => &[Figure::Wall, Figure::WorstStep, Figure::PeakRss],
+            Task::Heap("graph") => &[Figure::Collection],
+            Task::Heap(_) | Task::Script(_) => &[Figure::Wall],
+        };
+        panels.extend(figures.iter().map(|&figure| Panel {
+            title: format!("{task}: {figure}"),
+            figure,
+            bars: rivals,
+        }));
+    }
+    // Whole rows first, so that each workload with three figures keeps a row to itself.
+    panels.sort_by_key(|panel| {
+        matches!(
+            panel.bars[0].task,
+            Task::Heap("graph" | "gcbench" | "gcbench2") | Task::Script(_)
+        )
+    });
+    panels
+}
+
+pub fn svg(results: &Results) -> String {
+    let mut body = text(
+        MARGIN,
+        28,
+        "font-size=\"16\" font-weight=\"bold\"",
+        "spangc beside its peers",
+    );
+    let key = "Medians; shorter is better. In brackets, the ratio to Go, or to Lua. \
+               A pointed bar is cut short.";
+    body += &text(MARGIN, 47, "fill=\"#59636e\"", key);
+    let mut top = HEADER;
+    for row in panels(results).chunks(COLUMNS) {
+        for (column, panel) in row.iter().enumerate() {
+            body += &draw(results, panel, MARGIN + column * PANEL_WIDTH, top);
+        }
+        top += (row.iter().map(|panel| panel.bars.len()).fold(0, usize::max) + 2) * LINE + 6;
+    }
+    let width = 2 * MARGIN + COLUMNS * PANEL_WIDTH;
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{top}\" \
+         viewBox=\"0 0 {width} {top}\" font-family=\"sans-serif\" font-size=\"11\" \
+         fill=\"#1f2328\">\n\
+         <rect width=\"100%\" height=\"100%\" fill=\"#ffffff\"/>\n{body}</svg>\n"
+    )
+}
+
+fn draw(results: &Results, panel: &Panel<'_>, left: usize, top: usize) -> String {
+    let (figure, task) = (panel.figure, panel.bars[0].task);
+    let largest = panel
+        .bars
+        .iter()
+        .filter_map(|it| it.median(figure))
+        .fold(f64::MIN_POSITIVE, f64::max);
+    let baseline = results
+        .median(task, task.baseline(), figure)
+        .filter(|&value| value > 0.0);
+    let full = baseline.map_or(largest, |baseline| largest.min(LONGEST * baseline));
+
+    let mut svg = text(
+        left,
+        top + 13,
+        "font-size=\"13\" font-weight=\"bold\"",
+        &panel.title,
+    );
+    let x = left + LABEL_WIDTH;
+    for (index, entry) in panel.bars.iter().enumerate() {
+        let y = top + (index + 1) * LINE + 4;
+        svg += &text(
+            x - 6,
+            y + 10,
+            "text-anchor=\"end\"",
+            &entry.peer.to_string(),
+        );
+        let Some(value) = entry.median(figure) else {
+            let why = match entry.failure {
+                Some(Failure::Crash(_)) => "crashed".to_owned(),
+                failure => failure.map(|it| it.to_string()).unwrap_or_default(),
+            };
+            svg += &text(x, y + 10, "fill=\"#59636e\" font-style=\"italic\"", &why);
+            continue;
+        };
+        let length = (BAR_WIDTH * (value / full).min(1.0)).max(1.0);
+        let end = if value > full { "l6 6-6 6" } else { "v12" };
+        let colour = colour(entry.peer);
+        svg += &format!("<path d=\"M{x} {y}h{length:.1}{end}H{x}z\" fill=\"{colour}\"/>\n");
+        let note = match baseline.filter(|_| entry.peer != task.baseline()) {
+            Some(baseline) => format!("{} ({})", figure.show(value), number(value / baseline)),
+            None => figure.show(value),
+        };
+        svg += &text(x + length as usize + 9, y + 10, "", &note);
+    }
+    svg
+}
+
+fn colour(peer: Peer) -> &'static str {
+    match peer {
+        Peer::Spangc | Peer::Lox => "#d9480f",
+        Peer::SmallPages => "#f5a572",
+        Peer::Go | Peer::Lua => "#1c6fb8",
+        _ => "#adb5bd",
+    }
+}
+
+fn text(x: usize, y: usize, attributes: &str, content: &str) -> String {
+    let content = content
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;");
+    format!("<text x=\"{x}\" y=\"{y}\" {attributes}>{content}</text>\n")
+}

@@ -1,0 +1,82 @@
+//! What is measured, and how it is written.
+
+use std::fmt;
+
+use crate::process::Finished;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Figure {
+    Wall,
+    Cpu,
+    PeakRss,
+    WorstStep,
+    TailStep,
+    Collection,
+}
+
+impl Figure {
+    pub const ALL: [Self; 6] = [
+        Self::Wall,
+        Self::Cpu,
+        Self::PeakRss,
+        Self::WorstStep,
+        Self::TailStep,
+        Self::Collection,
+    ];
+
+    /// In seconds or bytes; `None` if the workload has no such figure.
+    pub fn of(self, run: &Finished) -> Option<f64> {
+        let printed = |name| Some(field(&run.output, name)?.parse::<f64>().ok()? / 1e9);
+        match self {
+            Self::Wall => Some(run.wall.as_secs_f64()),
+            Self::Cpu => Some(run.cpu.as_secs_f64()),
+            Self::PeakRss => Some(run.peak_rss as f64),
+            Self::WorstStep => printed("worst_ns"),
+            Self::TailStep => printed("tail_ns"),
+            Self::Collection => printed("collection_ns"),
+        }
+    }
+
+    /// The value with its unit.
+    pub fn show(self, value: f64) -> String {
+        let (unit, name) = match value {
+            _ if self == Self::PeakRss => (1024.0 * 1024.0, "MiB"),
+            1.0.. => (1.0, "s"),
+            1e-3.. => (1e-3, "ms"),
+            1e-6.. => (1e-6, "µs"),
+            _ => (1e-9, "ns"),
+        };
+        format!("{} {name}", number(value / unit))
+    }
+}
+
+impl fmt::Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Wall => "wall",
+            Self::Cpu => "CPU",
+            Self::PeakRss => "peak RSS",
+            Self::WorstStep => "worst step",
+            Self::TailStep => "99.99% step",
+            Self::Collection => "one collection",
+        })
+    }
+}
+
+/// The value of `name=value` in a peer's output.
+pub fn field<'a>(output: &'a str, name: &str) -> Option<&'a str> {
+    output
+        .split_whitespace()
+        .find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))
+}
+
+/// Two or three significant digits, which is all that the noise leaves.
+pub fn number(value: f64) -> String {
+    let decimals = match value {
+        100.0.. => 0,
+        10.0.. => 1,
+        0.1.. => 2,
+        _ => 3,
+    };
+    format!("{value:.decimals$}")
+}

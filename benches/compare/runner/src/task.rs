@@ -1,0 +1,51 @@
+//! What is compared.
+
+use std::fmt;
+
+use bench_common::Workload;
+
+use crate::peer::Peer;
+
+const SCRIPTS: [&str; 6] = ["trees", "objects", "strings", "calls", "methods", "fields"];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Task {
+    /// A [`Workload`], by name.
+    Heap(&'static str),
+    /// A pair of programs in `scripts/`.
+    Script(&'static str),
+}
+
+impl Task {
+    pub fn all() -> Vec<Self> {
+        Workload::NAMES
+            .map(Self::Heap)
+            .into_iter()
+            .chain(SCRIPTS.map(Self::Script))
+            .collect()
+    }
+
+    pub fn group(self) -> &'static str {
+        match self {
+            Self::Heap(_) => "heap",
+            Self::Script(_) => "lox",
+        }
+    }
+
+    /// The peer that ratios are taken to.
+    pub fn baseline(self) -> Peer {
+        match self {
+            Self::Heap(_) => Peer::Go,
+            Self::Script(_) => Peer::Lua,
+        }
+    }
+}
+
+impl fmt::Display for Task {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Heap(name) => f.pad(name),
+            Self::Script(name) => f.pad(&format!("lox-{name}")),
+        }
+    }
+}
