@@ -1,1 +1,28 @@
-//! The derive.
+//! The `Trace` derive of `spangc`. Depend on `spangc`, which re-exports and documents it.
+//!
+//! The derive reads tokens, which aliases and other macros can disguise. So what it reads decides
+//! only which bounds to ask for and which hints to give. Every safety rule is checked by the
+//! compiler, in the generated code, against the real types of the fields.
+
+#![forbid(unsafe_code)]
+
+mod attributes;
+mod bounds;
+mod expand;
+mod input;
+mod mistakes;
+mod syntax;
+
+/// Implements `Trace` and `Rebind`, and on request `Share`, for a struct or an enum.
+#[proc_macro_derive(Trace, attributes(trace))]
+pub fn derive_trace(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    derive(item.into())
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
+}
+
+fn derive(item: proc_macro2::TokenStream) -> syn::Result<proc_macro2::TokenStream> {
+    let input = input::Input::parse(item)?;
+    mistakes::check(&input)?;
+    Ok(expand::implementations(&input))
+}

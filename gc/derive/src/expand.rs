@@ -1,0 +1,225 @@
+//! Writes the implementations, and the checks that make them sound.
+//!
+//! No generated code has an `unsafe` block, so nothing that the user wrote can end up in one.
+
+use proc_macro2::{Span, TokenStream};
+use quote::{ToTokens, format_ident, quote, quote_spanned};
+use syn::spanned::Spanned;
+use syn::{Ident, Lifetime};
+
+use crate::bounds::{Bounds, Header};
+use crate::input::{Field, Input};
+
+pub fn implementations(input: &Input) -> TokenStream {
+    let bounds = Bounds::new(input);
+    let mut output = trace(input, &bounds);
+    output.extend(rebind(input, &bounds));
+    if input.options.shared {
+        output.extend(share(input, &bounds));
+    }
+    if input.generics.params.is_empty() {
+        // At the top level these fail even in `cargo check`, and even if the type is never used.
+        // With the lifetime named as in `trace`, a field that is not `Trace` is reported once.
+        let (gc, assertions) = (input.gc_lifetime(), needs_trace_assertions(input));
+        output.extend(quote! {
+            #[allow(deprecated)]
+            const _: () = {
+                const fn __check_fields<#gc>() { #(#assertions;)* }
+                __check_fields()
+            };
+        });
+    } else {
+        output.extend(drop_ban(input, &bounds));
+    }
+    output
+}
+
+/// The numbers are those of the rules under `Trace`'s "Safety".
+///
+/// Each field is traced (1) as a `Trace<'gc>` for this very `'gc` (2 to 6), unless it is
+/// `Send + 'static`, and so has no pointer (2, 5). A type that could hold a pointer is generic,
+/// and `drop_ban` leaves it no destructor of its own (6).
+fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
+    let (spangc, gc) = (&input.options.spangc, input.gc_lifetime());
+    let tracer = Ident::new("__tracer", generated());
+    let visit = match_fields(input, quote!(*self), quote!(ref), |field, value| {
+        let (ty, spangc) = (&field.ty, placed(spangc, field));
+        if field.skipped {
+            quote_spanned!(at(field)=> #spangc::__derive::skipped::<#ty>(#value);)
+        } else {
+            quote_spanned!(at(field)=> <#ty as #spangc::Trace<#gc>>::trace(#value, #tracer);)
+        }
+    });
+    // A shared reference coerces, by variance or by `Deref`. This shows that each field has exactly
+    // the type that it is traced as, whatever another macro has done to the item.
+    let exact_types = match_fields(input, quote!(*__this), quote!(ref mut), |field, value| {
+        let (ty, spangc) = (&field.ty, placed(spangc, field));
+        quote_spanned! {at(field)=>
+            #spangc::__derive::type_of(#value).is(#spangc::__derive::named::<#ty>());
+        }
+    });
+
+    let (needs_trace, assertions) = if input.lifetime().is_some() {
+        (quote!(true), Vec::new())
+    } else if input.generics.params.is_empty() {
+        (quote!(false), Vec::new())
+    } else {
+        let traced = &bounds.traced;
+        (
+            quote!(false #(|| <#traced as #spangc::Trace<#gc>>::NEEDS_TRACE)*),
+            needs_trace_assertions(input),
+        )
+    };
+
+    let label = input.options.label.iter().map(|path| {
+        // This is checked for every `'gc`, so the function cannot take it for `'static`.
+        quote! {
+            fn snapshot_label(&self) -> ::core::option::Option<#spangc::__derive::String> {
+                let __label: fn(&Self) -> #spangc::__derive::String = #path;
+                ::core::option::Option::Some(__label(self))
+            }
+        }
+    });
+
+    let body = quote! {
+        const NEEDS_TRACE: ::core::primitive::bool = #needs_trace;
+
+        #[inline]
+        fn trace(&self, #tracer: &mut #spangc::Tracer) {
+            #(const { #assertions };)*
+            let _ = |__this: &mut Self| #exact_types;
+            #visit
+        }
+
+        #(#label)*
+    };
+    let name = quote!(#spangc::Trace<#gc>);
+    implement(input, quote!(unsafe), &bounds.for_trace(), name, body)
+}
+
+/// That no field needs tracing unless its owner says so. Computing the constant from the fields
+/// instead would be a cycle for a recursive type.
+fn needs_trace_assertions(input: &Input) -> Vec<TokenStream> {
+    let gc = input.gc_lifetime();
+    let assertion = |field: &Field| {
+        let (owner, ty) = (&input.ty, &field.ty);
+        let spangc = placed(&input.options.spangc, field);
+        let message = format!(
+            "field `{}` needs tracing, but the generics of `{}` do not say so: give the type a \
+             `'gc` lifetime, or mark the field `#[trace(skip)]`",
+            field.member.to_token_stream(),
+            input.name,
+        );
+        quote_spanned! {at(field)=>
+            ::core::assert!(
+                <#owner as #spangc::Trace<#gc>>::NEEDS_TRACE
+                    || !<#ty as #spangc::Trace<#gc>>::NEEDS_TRACE,
+                #message,
+            )
+        }
+    };
+    input.traced_fields().map(assertion).collect()
+}
+
+/// The compiler checks that `Out` is `Trace<'out>`, so every field's rules hold at both lifetimes.
+fn rebind(input: &Input, bounds: &Bounds) -> TokenStream {
+    let spangc = &input.options.spangc;
+    let lifetime = Lifetime::new("'__out", Span::call_site());
+    let (header, out) = bounds.for_rebind(&lifetime);
+    let name = quote!(#spangc::Rebind<#lifetime>);
+    implement(
+        input,
+        quote!(unsafe),
+        &header,
+        name,
+        quote!(type Out = #out;),
+    )
+}
+
+fn share(input: &Input, bounds: &Bounds) -> TokenStream {
+    let spangc = &input.options.spangc;
+    let header = bounds.for_share();
+    let checks = match_fields(input, quote!(*self), quote!(ref mut), |field, value| {
+        let spangc = placed(spangc, field);
+        if field.skipped {
+            quote_spanned!(at(field)=> #spangc::__derive::skipped_and_shared(#value);)
+        } else {
+            quote_spanned!(at(field)=> #spangc::__derive::shared(#value);)
+        }
+    });
+    let mut output = implement(
+        input,
+        quote!(unsafe),
+        &header,
+        quote!(#spangc::Share),
+        quote!(),
+    );
+    let name = quote!(#spangc::__derive::FieldsAreShared);
+    let body = quote!(#[inline] fn __check_fields(&mut self) { #checks });
+    output.extend(implement(input, quote!(), &header, name, body));
+    output
+}
+
+/// Conflicts with the implementation for all that is `Drop`.
+fn drop_ban(input: &Input, bounds: &Bounds) -> TokenStream {
+    let spangc = &input.options.spangc;
+    let name = quote!(#spangc::__derive::NoDropOnGenericTypes_MoveItToAFieldWithoutGenerics);
+    implement(input, quote!(), &bounds.declared(), name, quote!())
+}
+
+fn implement(
+    input: &Input,
+    safety: TokenStream,
+    header: &Header,
+    name: TokenStream,
+    body: TokenStream,
+) -> TokenStream {
+    let (ty, parameters, predicates) = (&input.ty, &header.parameters, &header.predicates);
+    quote! {
+        #[automatically_derived]
+        #[allow(deprecated)]
+        #safety impl<#(#parameters),*> #name for #ty where #(#predicates),* { #body }
+    }
+}
+
+/// A `match` that runs `statement` on each field, in the order of declaration.
+///
+/// No pattern has a `..` or a `_`: a field or variant that a later macro adds is an error.
+fn match_fields(
+    input: &Input,
+    scrutinee: TokenStream,
+    mode: TokenStream,
+    statement: impl Fn(&Field, &Ident) -> TokenStream,
+) -> TokenStream {
+    let arms = input.variants.iter().map(|variant| {
+        let (path, fields) = (&variant.path, &variant.fields);
+        let members = fields.iter().map(|field| &field.member);
+        let values: Vec<Ident> = (fields.iter().enumerate())
+            .map(|(index, field)| format_ident!("__field{index}", span = at(field)))
+            .collect();
+        let statements = fields
+            .iter()
+            .zip(&values)
+            .map(|(it, value)| statement(it, value));
+        quote!(#path { #(#members: #mode #values),* } => { #(#statements)* })
+    });
+    quote!(match #scrutinee { #(#arms)* })
+}
+
+fn generated() -> Span {
+    Span::mixed_site()
+}
+
+/// A span that puts errors on `field`, and that lints still know as generated code.
+fn at(field: &Field) -> Span {
+    generated().located_at(field.ty.span())
+}
+
+/// `tokens`, resolved as before but with their errors on `field`.
+fn placed(tokens: &impl ToTokens, field: &Field) -> TokenStream {
+    let trees = tokens.to_token_stream().into_iter().map(|mut tree| {
+        tree.set_span(tree.span().located_at(field.ty.span()));
+        tree
+    });
+    trees.collect()
+}

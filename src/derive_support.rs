@@ -1,0 +1,71 @@
+//! What the code that `#[derive(Trace)]` writes refers to. Not for users; it may change at any time.
+
+use std::marker::PhantomData;
+pub use std::string::String;
+
+use crate::Share;
+
+/// A type as a value. Invariant, so that only the very same type matches.
+pub struct Exactly<T: ?Sized>(PhantomData<*mut T>);
+
+impl<T: ?Sized> Exactly<T> {
+    /// Compiles only if both are the same type.
+    pub fn is(self, _: Self) {}
+}
+
+/// The type that a field really has.
+pub fn type_of<T: ?Sized>(_: &mut T) -> Exactly<T> {
+    Exactly(PhantomData)
+}
+
+/// The type that a field was declared with.
+pub fn named<T: ?Sized>() -> Exactly<T> {
+    Exactly(PhantomData)
+}
+
+/// `Send`, with advice.
+#[diagnostic::on_unimplemented(
+    message = "a skipped field must be `Send`, and `{Self}` is not",
+    label = "the collector may drop this on another thread",
+    note = "if it holds a `Gc`, remove `#[trace(skip)]`",
+    note = "otherwise use a type that is `Send`, such as `Arc` for `Rc`, or wrap it in `ThreadBound`"
+)]
+pub trait SendField {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Send> SendField for T {}
+
+/// `Sync`, with advice.
+#[diagnostic::on_unimplemented(
+    message = "a skipped field of a shared type must be `Sync`, and `{Self}` is not",
+    label = "two mutators could use this at once",
+    note = "use an atomic or a `Mutex`, or remove `#[trace(shared)]`"
+)]
+pub trait SyncField {}
+
+#[diagnostic::do_not_recommend]
+impl<T: ?Sized + Sync> SyncField for T {}
+
+/// Compiles only for a field that may be skipped.
+#[inline(always)]
+pub fn skipped<T: ?Sized + SendField + 'static>(_: &T) {}
+
+/// Compiles only for a traced field that a shared type may have.
+pub fn shared<T: ?Sized + Share>(_: &mut T) {}
+
+/// Compiles only for a skipped field that a shared type may have.
+pub fn skipped_and_shared<T: ?Sized + SyncField>(_: &mut T) {}
+
+/// A place for the checks of `#[trace(shared)]`, since `Share` has no method to hold them.
+pub trait FieldsAreShared {
+    /// Never called: it only has to compile.
+    fn __check_fields(&mut self);
+}
+
+/// Derived for every generic type, so that a `Drop` for it makes two implementations conflict. The
+/// name is all of that error that can be chosen, so it gives the advice.
+#[allow(non_camel_case_types)]
+pub trait NoDropOnGenericTypes_MoveItToAFieldWithoutGenerics {}
+
+#[allow(drop_bounds)]
+impl<T: ?Sized + Drop> NoDropOnGenericTypes_MoveItToAFieldWithoutGenerics for T {}

@@ -1,0 +1,59 @@
+//! `Trace`, `Rebind` and `Share` for the types of other crates.
+//!
+//! By the law of `Rebind` there are two kinds. A *leaf* is `'static`, is never looked into, and
+//! rebinds to itself. An *owner* alone owns its contents, traces them and rebinds them.
+
+/// Writes `Rebind` and `Share` for an owner: `owner!(Map<K, V; S>)` rebinds `K` and `V`, and leaves
+/// the hasher `S` alone.
+macro_rules! owner {
+    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>) => {
+        // SAFETY: the contents, which the value alone owns, are rebound; a hasher is `'static` and
+        // left alone.
+        unsafe impl<'a, $($item),+ $(, $hasher: Send + 'static)?> $crate::Rebind<'a>
+            for $name<$($item),+ $(, $hasher)?>
+        where
+            $($item: $crate::Rebind<'a, Out: Sized>),+
+        {
+            type Out = $name<$($item::Out),+ $(, $hasher)?>;
+        }
+
+        // SAFETY: `&self` gives only shared references to the contents and the hasher.
+        unsafe impl<$($item: $crate::Share),+ $(, $hasher: Sync)?> $crate::Share
+            for $name<$($item),+ $(, $hasher)?>
+        {
+        }
+    };
+}
+
+/// Writes all three traits for a collection that has `len` and iterates over `&T`, or for a map
+/// over `(&K, &V)`.
+macro_rules! collection {
+    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+) => {
+        // SAFETY: every entry is traced, and a hasher is `'static`, so it has no pointer. The
+        // collection cannot change through `&self`. Neither iterating nor dropping it hashes or
+        // compares, which could follow a pointer. It is `Send` if its contents and hasher are.
+        unsafe impl<'gc, $($item: $crate::Trace<'gc>),+ $(, $hasher: Send + 'static)?>
+            $crate::Trace<'gc> for $name<$($item),+ $(, $hasher)?>
+        {
+            const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
+
+            #[inline]
+            fn trace(&self, tracer: &mut $crate::Tracer) {
+                if Self::NEEDS_TRACE {
+                    tracer.count_work(self.len());
+                    for $entry in self {
+                        $($crate::Trace::trace($part, tracer);)+
+                    }
+                }
+            }
+        }
+
+        owner!($name<$($item),+ $(; $hasher)?>);
+    };
+}
+
+mod collections;
+mod leaves;
+mod optional;
+mod sequences;
+mod wrappers;

@@ -1,0 +1,50 @@
+//! The collections of other crates, each behind the feature of its name.
+
+#[cfg(feature = "hashbrown")]
+mod for_hashbrown {
+    use hashbrown::{HashMap, HashSet, HashTable};
+
+    collection!(HashMap<K, V; S>, |(key, value)| key, value);
+    collection!(HashSet<T; S>, |item| item);
+    collection!(HashTable<T>, |item| item);
+}
+
+#[cfg(feature = "indexmap")]
+mod for_indexmap {
+    use indexmap::{IndexMap, IndexSet};
+
+    collection!(IndexMap<K, V; S>, |(key, value)| key, value);
+    collection!(IndexSet<T; S>, |item| item);
+}
+
+#[cfg(feature = "smallvec")]
+mod for_smallvec {
+    use smallvec::{Array, SmallVec};
+
+    use crate::{Rebind, Share, Trace, Tracer};
+
+    // SAFETY: it owns exactly the items of its slice, inline or not, as a `Vec` does.
+    unsafe impl<'gc, T: Trace<'gc>, const N: usize> Trace<'gc> for SmallVec<[T; N]>
+    where
+        [T; N]: Array<Item = T>,
+    {
+        const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+        #[inline]
+        fn trace(&self, tracer: &mut Tracer) {
+            self.as_slice().trace(tracer);
+        }
+    }
+
+    // SAFETY: the items, which the vector alone owns, are rebound.
+    unsafe impl<'a, T: Rebind<'a, Out: Sized>, const N: usize> Rebind<'a> for SmallVec<[T; N]>
+    where
+        [T; N]: Array<Item = T>,
+        [T::Out; N]: Array<Item = T::Out>,
+    {
+        type Out = SmallVec<[T::Out; N]>;
+    }
+
+    // SAFETY: `&self` gives only shared references to the items.
+    unsafe impl<T: Share, const N: usize> Share for SmallVec<[T; N]> where [T; N]: Array<Item = T> {}
+}

@@ -1,0 +1,81 @@
+//! Owners whose items lie side by side in memory.
+
+use std::collections::VecDeque;
+
+use crate::{Rebind, Share, Trace, Tracer};
+
+// SAFETY: a slice is its items and nothing else, and each of them is traced.
+unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for [T] {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        if T::NEEDS_TRACE {
+            tracer.slice(self);
+        }
+    }
+
+    // Only a slice that is a heap object stays in place until the cycle ends. No owner forwards
+    // this method: what a cell owns may be freed as soon as the cell has been traced.
+    #[inline]
+    fn __trace_object(&self, tracer: &mut Tracer) {
+        if T::NEEDS_TRACE {
+            tracer.slice_in_pieces(self);
+        }
+    }
+}
+
+// SAFETY: the items, which the slice alone owns, are rebound.
+unsafe impl<'a, T: Rebind<'a, Out: Sized>> Rebind<'a> for [T] {
+    type Out = [T::Out];
+}
+
+// SAFETY: `&self` gives only shared references to the items.
+unsafe impl<T: Share> Share for [T] {}
+
+// SAFETY: as for a slice.
+unsafe impl<'gc, T: Trace<'gc>, const N: usize> Trace<'gc> for [T; N] {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        self.as_slice().trace(tracer);
+    }
+}
+
+// SAFETY: as for a slice.
+unsafe impl<'a, T: Rebind<'a, Out: Sized>, const N: usize> Rebind<'a> for [T; N] {
+    type Out = [T::Out; N];
+}
+
+// SAFETY: as for a slice.
+unsafe impl<T: Share, const N: usize> Share for [T; N] {}
+
+// SAFETY: it alone owns the items of its slice, cannot change through `&self`, and when dropped
+// only drops them. It is `Send` if they are.
+unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Vec<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        self.as_slice().trace(tracer);
+    }
+}
+
+owner!(Vec<T>);
+
+// SAFETY: as for `Vec`, with two slices.
+unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for VecDeque<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        if T::NEEDS_TRACE {
+            let (front, back) = self.as_slices();
+            tracer.slice(front);
+            tracer.slice(back);
+        }
+    }
+}
+
+owner!(VecDeque<T>);

@@ -1,0 +1,134 @@
+//! Owners of a fixed number of values.
+
+use std::cmp::Reverse;
+use std::marker::PhantomData;
+use std::num::{Saturating, Wrapping};
+use std::ops::{Bound, Range, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
+
+use crate::{Rebind, Share, Trace, Tracer};
+
+/// Writes all three traits for plain data with no destructor; `$visit` traces each of its values.
+macro_rules! wrapper {
+    ($name:ident<$($item:ident),+>, |$this:ident, $tracer:ident| $visit:expr) => {
+        // SAFETY: the type is its values and nothing else, and `$visit` traces each of them.
+        unsafe impl<'gc, $($item: Trace<'gc>),+> Trace<'gc> for $name<$($item),+> {
+            const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
+
+            #[inline]
+            fn trace(&self, $tracer: &mut Tracer) {
+                let $this = self;
+                $visit
+            }
+        }
+
+        owner!($name<$($item),+>);
+    };
+}
+
+wrapper!(Result<T, E>, |result, tracer| match result {
+    Ok(value) => value.trace(tracer),
+    Err(error) => error.trace(tracer),
+});
+wrapper!(Bound<T>, |bound, tracer| match bound {
+    Bound::Included(value) | Bound::Excluded(value) => value.trace(tracer),
+    Bound::Unbounded => {}
+});
+wrapper!(Range<T>, |range, tracer| {
+    range.start.trace(tracer);
+    range.end.trace(tracer);
+});
+wrapper!(RangeInclusive<T>, |range, tracer| {
+    range.start().trace(tracer);
+    range.end().trace(tracer);
+});
+wrapper!(RangeFrom<T>, |range, tracer| range.start.trace(tracer));
+wrapper!(RangeTo<T>, |range, tracer| range.end.trace(tracer));
+wrapper!(RangeToInclusive<T>, |range, tracer| range.end.trace(tracer));
+wrapper!(Reverse<T>, |it, tracer| it.0.trace(tracer));
+wrapper!(Saturating<T>, |it, tracer| it.0.trace(tracer));
+wrapper!(Wrapping<T>, |it, tracer| it.0.trace(tracer));
+
+// SAFETY: an option is its value, which is traced, or nothing.
+unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+    // If it is no larger than the pointer, `None` is a value of that same word.
+    const __IS_POINTER: bool = T::__IS_POINTER && size_of::<Self>() == size_of::<usize>();
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        if let Some(value) = self {
+            value.trace(tracer);
+        }
+    }
+}
+
+owner!(Option<T>);
+
+// SAFETY: a box alone owns its value, which is traced, and when dropped only drops it.
+unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Box<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        if T::NEEDS_TRACE {
+            T::trace(self, tracer);
+        }
+    }
+}
+
+// SAFETY: the value, which the box alone owns, is rebound.
+unsafe impl<'a, T: ?Sized + Rebind<'a>> Rebind<'a> for Box<T> {
+    type Out = Box<T::Out>;
+}
+
+// SAFETY: `&self` gives only a shared reference to the value.
+unsafe impl<T: ?Sized + Share> Share for Box<T> {}
+
+// SAFETY: it holds nothing. Other code may take it as proof of a lifetime or of a thread, so it is
+// bounded like a `T`.
+unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for PhantomData<T> {
+    const NEEDS_TRACE: bool = false;
+
+    #[inline]
+    fn trace(&self, _: &mut Tracer) {}
+}
+
+// SAFETY: the parameter is bounded by `Trace` and rebound.
+unsafe impl<'a, T: ?Sized + Rebind<'a>> Rebind<'a> for PhantomData<T> {
+    type Out = PhantomData<T::Out>;
+}
+
+// SAFETY: it holds nothing, and stands for a `T` that is `Share`.
+unsafe impl<T: ?Sized + Share> Share for PhantomData<T> {}
+
+/// Writes all three traits for the tuple of these types, and for each of its tails.
+macro_rules! tuples {
+    () => {};
+    ($first:ident $($rest:ident)*) => {
+        tuples!(@one $first $($rest)*);
+        tuples!($($rest)*);
+    };
+    (@one $($item:ident)+) => {
+        // SAFETY: a tuple is its fields and nothing else, and each of them is traced.
+        unsafe impl<'gc, $($item: Trace<'gc>),+> Trace<'gc> for ($($item,)+) {
+            const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
+
+            #[inline]
+            #[allow(non_snake_case)]
+            fn trace(&self, tracer: &mut Tracer) {
+                let ($($item,)+) = self;
+                $($item.trace(tracer);)+
+            }
+        }
+
+        // SAFETY: the fields, which the tuple alone owns, are rebound.
+        unsafe impl<'a, $($item: Rebind<'a, Out: Sized>),+> Rebind<'a> for ($($item,)+) {
+            type Out = ($($item::Out,)+);
+        }
+
+        // SAFETY: `&self` gives only shared references to the fields.
+        unsafe impl<$($item: Share),+> Share for ($($item,)+) {}
+    };
+}
+
+tuples!(A B C D E F G H I J K L);
