@@ -22,8 +22,9 @@ const LABEL_CHARS: usize = 200;
 /// Writes `Trace` and `Rebind` for a leaf. The compiler checks the bounds that make it one.
 macro_rules! unshared_leaf {
     ([$($generics:tt)*] $ty:ty $(, $method:item)?) => {
+        // `Trace`'s own advice helps more than hearing that some raw pointer is not `Send`.
+        #[diagnostic::do_not_recommend]
         // SAFETY: a `'static` type holds no pointer and borrows nothing, and this one is `Send`.
-        #[diagnostic::do_not_recommend] // `Trace`'s advice helps more than "`*const _` is not `Send`".
         unsafe impl<'gc, $($generics)*> Trace<'gc> for $ty
         where
             $ty: Send + 'static,
