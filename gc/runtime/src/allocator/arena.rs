@@ -1,0 +1,141 @@
+//! The tables at the start of every arena, which any address in it leads to by masking.
+//!
+//! They are fixed-size pools with one entry per page or granule, so a span's descriptor and bitmaps
+//! need no allocation and no lock. All zeros is their empty state, and the OS backs only the parts
+//! that are touched.
+
+use super::descriptor::Descriptor;
+use crate::address::{ARENA_PAGES, Address, GRANULE, PAGE, PAGE_WORDS};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU16, AtomicU64, AtomicUsize, Ordering};
+
+const BITMAP_WORDS: usize = ARENA_PAGES * PAGE_WORDS;
+/// Pages that the tables take, in whole blocks of a page cache.
+pub(crate) const HEADER_PAGES: usize = size_of::<Arena>().div_ceil(PAGE).next_multiple_of(64);
+
+/// In `page_facts`: the span's size is not in the low bits, but in its descriptor.
+const LARGE: u16 = 1 << 14;
+/// In `page_facts`: an ephemeron waits for an object in this page to be marked.
+const WATCHED: u16 = 1 << 15;
+
+#[repr(C)]
+pub(crate) struct Arena {
+    /// A bit per granule, set at the start of each marked slot. Clear in free pages.
+    mark_bits: [AtomicU64; BITMAP_WORDS],
+    /// The mark bits as the last sweep found them. Only a span's owner uses them.
+    alloc_bits: [AtomicU64; BITMAP_WORDS],
+    /// The descriptor of the span that starts at each page.
+    descriptors: [Descriptor; ARENA_PAGES],
+    /// The page-to-span map: the first page of each page's span.
+    first_page: [AtomicU16; ARENA_PAGES],
+    /// All that marking needs to know of a page: its slot size in granules, and two flags.
+    page_facts: [AtomicU16; ARENA_PAGES],
+    /// The arena's place in the page heap, whose lock protects it.
+    pub index: AtomicUsize,
+}
+
+/// What marking an object found out about it.
+pub(crate) enum NewlyMarked {
+    /// A small object of so many bytes, for which nobody waits.
+    Ordinary(usize),
+    /// A large object, or one in a watched page.
+    Special,
+}
+
+impl Arena {
+    /// # Safety
+    ///
+    /// `address` lies in the first 64 MiB of an arena that stays mapped for `'a`.
+    #[inline]
+    pub unsafe fn of<'a>(address: Address) -> &'a Self {
+        // SAFETY: the caller vouches for the mapping, and zeros are valid for every field.
+        unsafe { &*address.arena_base().as_ptr() }
+    }
+
+    #[inline]
+    fn mark_bit(&self, object: Address) -> (&AtomicU64, u64) {
+        (
+            &self.mark_bits[object.granule() / 64],
+            1 << (object.granule() % 64),
+        )
+    }
+
+    #[inline]
+    pub fn is_marked(&self, object: Address) -> bool {
+        let (word, bit) = self.mark_bit(object);
+        // SeqCst: after `watch`, either this sees the mark or the marker sees the flag.
+        word.load(Ordering::SeqCst) & bit != 0
+    }
+
+    /// Marks `object`. `None` if it was marked already.
+    #[inline]
+    pub fn mark(&self, object: Address) -> Option<NewlyMarked> {
+        let (word, bit) = self.mark_bit(object);
+        // Relaxed: only spares the write. SeqCst, here and below: pairs with `watch` and `is_marked`.
+        if word.load(Ordering::Relaxed) & bit != 0
+            || word.fetch_or(bit, Ordering::SeqCst) & bit != 0
+        {
+            return None;
+        }
+        Some(
+            match self.page_facts[object.page()].load(Ordering::SeqCst) {
+                granules @ ..LARGE => NewlyMarked::Ordinary(usize::from(granules) * GRANULE),
+                _ => NewlyMarked::Special,
+            },
+        )
+    }
+
+    /// Makes marking in `object`'s page special, until that page is swept.
+    pub fn watch(&self, object: Address) {
+        // SeqCst: pairs with `mark`.
+        self.page_facts[object.page()].fetch_or(WATCHED, Ordering::SeqCst);
+    }
+
+    pub fn is_watched(&self, object: Address) -> bool {
+        // SeqCst: as in `mark`.
+        self.page_facts[object.page()].load(Ordering::SeqCst) & WATCHED != 0
+    }
+
+    /// Records `pages` as one span of `slot_size`-byte slots (0 if large), watched by nobody.
+    pub fn map_pages(&self, pages: Range<usize>, slot_size: usize) {
+        let facts = if slot_size == 0 {
+            LARGE
+        } else {
+            (slot_size / GRANULE) as u16
+        };
+        // Relaxed: readers come by an object of the span, which is published after this.
+        for page in pages.clone() {
+            self.first_page[page].store(pages.start as u16, Ordering::Relaxed);
+            self.page_facts[page].store(facts, Ordering::Relaxed);
+        }
+    }
+
+    /// The start of the span that holds the object at `object`.
+    #[inline]
+    pub fn span_base(&self, object: Address) -> Address {
+        // Relaxed: see `map_pages`.
+        let page = self.first_page[object.page()].load(Ordering::Relaxed);
+        object.arena_base() + usize::from(page) * PAGE
+    }
+
+    #[inline]
+    pub fn descriptor(&self, span_base: Address) -> &Descriptor {
+        &self.descriptors[span_base.page()]
+    }
+
+    /// The descriptor of the span that holds the object at `object`.
+    #[inline]
+    pub fn span_of(&self, object: Address) -> &Descriptor {
+        self.descriptor(self.span_base(object))
+    }
+
+    #[inline]
+    pub fn mark_bits(&self, span_base: Address, words: usize) -> &[AtomicU64] {
+        &self.mark_bits[span_base.page() * PAGE_WORDS..][..words]
+    }
+
+    #[inline]
+    pub fn alloc_bits(&self, span_base: Address, words: usize) -> &[AtomicU64] {
+        &self.alloc_bits[span_base.page() * PAGE_WORDS..][..words]
+    }
+}

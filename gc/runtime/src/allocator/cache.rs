@@ -1,0 +1,172 @@
+//! A mutator's cache: one span per class, the tiny block, and stocks of pages and stacks.
+//!
+//! A hit bumps a pointer through a run of free slots, with no lock and no atomic operation.
+
+use super::Allocator;
+use super::page_heap::PageCache;
+use super::size_class::{SPAN_CLASSES, SpanClass};
+use super::span::Span;
+use super::stack_pool::StackCache;
+use super::sweepgen::{SweepState, Sweepgen};
+use crate::address::{Address, GRANULE};
+use crate::coverage::{Event, hit};
+use crossbeam_epoch::Guard;
+use std::cell::{Cell, RefCell};
+
+/// What is left of a run of free slots. It is used up when the two are equal.
+#[derive(Default)]
+struct Run {
+    next: Cell<Address>,
+    end: Cell<Address>,
+}
+
+/// How a cache treats the spans that it holds. It changes only while the cache is empty.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Epoch {
+    pub sweepgen: Sweepgen,
+    pub born_marked: bool,
+}
+
+#[repr(C)]
+pub(crate) struct Cache {
+    /// The first unused byte of the tiny block. On a granule boundary there is no room.
+    tiny: Cell<Address>,
+    runs: [Run; SPAN_CLASSES],
+    spans: [Cell<Option<Span>>; SPAN_CLASSES],
+    /// The classes that have had a span since the last flush.
+    used: RefCell<Vec<SpanClass>>,
+    epoch: Cell<Epoch>,
+    pub pages: RefCell<PageCache>,
+    pub stacks: RefCell<StackCache>,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        let (tiny, used, epoch, pages, stacks) = Default::default();
+        let runs = std::array::from_fn(|_| Run::default());
+        Self {
+            tiny,
+            runs,
+            spans: [const { Cell::new(None) }; SPAN_CLASSES],
+            used,
+            epoch,
+            pages,
+            stacks,
+        }
+    }
+}
+
+impl Cache {
+    pub fn epoch(&self) -> Epoch {
+        self.epoch.get()
+    }
+
+    /// The fast path. `slot_size` is that of `class`, and a constant where the class is.
+    #[inline(always)]
+    pub fn bump(&self, class: SpanClass, slot_size: usize) -> Option<Address> {
+        let run = &self.runs[class.index()];
+        let slot = run.next.get();
+        (slot != run.end.get()).then(|| {
+            run.next.set(slot + slot_size);
+            slot
+        })
+    }
+
+    /// Takes `size` bytes from the tiny block, if they fit.
+    #[inline(always)]
+    pub fn bump_tiny(&self, size: usize, align: usize) -> Option<Address> {
+        let start = Address((self.tiny.get().0 + align - 1) & !(align - 1));
+        let used = start.0 % GRANULE;
+        (used != 0 && used + size <= GRANULE).then(|| {
+            self.tiny.set(start + size);
+            start
+        })
+    }
+
+    /// Offers the rest of a new block, of which `size` bytes are taken. The roomier block stays.
+    #[inline]
+    pub fn offer_tiny(&self, block: Address, size: usize) {
+        let used = self.tiny.get().0 % GRANULE;
+        if used == 0 || size < used {
+            self.tiny.set(block + size);
+        }
+    }
+
+    /// Moves on to the next run of the class's span, if there is one.
+    #[inline]
+    pub fn next_run(&self, class: SpanClass) -> bool {
+        let Some(mut span) = self.spans[class.index()].take() else {
+            return false;
+        };
+        let found = span.next_run();
+        self.spans[class.index()].set(Some(span));
+        let Some(found) = found else { return false };
+        let run = &self.runs[class.index()];
+        run.next.set(found.start);
+        run.end.set(found.end);
+        true
+    }
+
+    /// Files the class's span, once `next_run` has found it full.
+    pub fn retire(&self, class: SpanClass, allocator: &Allocator, guard: &Guard) {
+        if let Some(mut span) = self.spans[class.index()].take() {
+            span.end_full();
+            self.give_up(span, self.epoch(), allocator, guard);
+        }
+    }
+
+    /// Starts to allocate from a swept span, and charges all its free slots. The class has no span.
+    pub fn install(&self, mut span: Span, allocator: &Allocator) {
+        let (class, epoch, bytes) = (span.class(), self.epoch(), span.free_bytes());
+        hit(Event::SweptToCached);
+        span.descriptor()
+            .sweepgen
+            .change(epoch.sweepgen, SweepState::Swept, SweepState::Cached);
+        allocator.ledger.add_slots(bytes, epoch.born_marked);
+        span.begin_allocating(epoch.born_marked);
+        if self.runs[class.index()].end.get() == Address::default() {
+            self.used.borrow_mut().push(class);
+        }
+        self.spans[class.index()].set(Some(span));
+        assert!(self.next_run(class), "cached a span with no free slot");
+    }
+
+    fn give_up(&self, span: Span, now: Epoch, allocator: &Allocator, guard: &Guard) {
+        let swept_in = self.epoch().sweepgen;
+        let (event, from, to) = match swept_in == now.sweepgen {
+            true => (Event::CachedToSwept, SweepState::Cached, SweepState::Swept),
+            false => (
+                Event::StaleToUnswept,
+                SweepState::Stale,
+                SweepState::Unswept,
+            ),
+        };
+        hit(event);
+        span.descriptor().sweepgen.change(now.sweepgen, from, to);
+        allocator
+            .centrals
+            .of(span.class())
+            .push(span, swept_in, guard);
+    }
+
+    /// Gives everything back, and goes on in the epoch `next`.
+    pub fn flush(&self, allocator: &Allocator, next: Epoch) {
+        let mut used = self.used.borrow_mut();
+        if !used.is_empty() {
+            let (guard, marked) = (crossbeam_epoch::pin(), self.epoch().born_marked);
+            for class in used.drain(..) {
+                let run = &self.runs[class.index()];
+                let unused = run.next.take()..run.end.take();
+                if let Some(mut span) = self.spans[class.index()].take() {
+                    span.end_allocating(unused, marked);
+                    allocator.ledger.remove_slots(span.free_bytes(), marked);
+                    self.give_up(span, next, allocator, &guard);
+                }
+            }
+        }
+        self.tiny.take();
+        allocator.pages.give_cache(self.pages.take());
+        self.stacks.borrow_mut().flush(&allocator.stacks);
+        self.epoch.set(next);
+    }
+}

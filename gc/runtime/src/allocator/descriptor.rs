@@ -1,0 +1,198 @@
+//! The record that an arena keeps of each span, and the side tables that hang from it.
+
+use super::size_class::SpanClass;
+use super::sweepgen::SpanSweepgen;
+use crate::address::{Address, GRANULE, PAGE};
+use std::cell::UnsafeCell;
+use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicUsize, Ordering};
+use std::{mem, ptr, slice};
+
+/// Drops the object at an address, in a slot of so many bytes.
+pub type Destructor = unsafe fn(Address, usize);
+
+/// What a run of pages is used for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SpanUse {
+    /// Collected objects.
+    Objects(SpanClass),
+    /// Value stacks, which are freed by hand.
+    Stacks,
+}
+
+/// A bit for each byte of a span of tiny blocks.
+type TinyMarks = [AtomicU8; PAGE / GRANULE];
+
+/// Where allocation stands in a span. A slot is in use if it starts below `free_index`, or if
+/// `has_alloc_bits` and its bit is set.
+#[derive(Default)]
+pub(super) struct Cursor {
+    /// In granules.
+    pub free_index: u32,
+    /// False if the last sweep found no survivor, or no free slot, and so wrote no bits.
+    pub has_alloc_bits: bool,
+    /// The free slots from `free_index` to the end of its bitmap word. Valid while cached.
+    pub alloc_cache: u64,
+}
+
+/// The atomics are Relaxed unless noted. Whoever relies on them has come by the span or one of its
+/// objects through a span set or a lock; only the census reads them unordered.
+#[repr(align(64))]
+pub(crate) struct Descriptor {
+    pub sweepgen: SpanSweepgen,
+    /// 0 while no span starts here, 1 for stacks, else the span class plus 2.
+    usage: AtomicU8,
+    /// As of when a cache or a sweeper last let go.
+    free_slots: AtomicU16,
+    pages: AtomicUsize,
+    /// One `Destructor` or null per slot. Only spans of a destructor class have the table.
+    destructors: AtomicPtr<AtomicPtr<()>>,
+    /// Only spans with a tiny object that is registered for finalization have the table.
+    tiny_marks: AtomicPtr<TinyMarks>,
+    /// Only the span's owner touches it.
+    pub(super) cursor: UnsafeCell<Cursor>,
+}
+
+impl Descriptor {
+    pub(super) fn open(&self, usage: SpanUse, pages: usize) {
+        self.pages.store(pages, Ordering::Relaxed);
+        let code = match usage {
+            SpanUse::Stacks => 1,
+            SpanUse::Objects(class) => class.index() as u8 + 2,
+        };
+        self.usage.store(code, Ordering::Relaxed);
+    }
+
+    /// Frees the side tables and marks the record unused.
+    ///
+    /// # Safety
+    ///
+    /// The caller owns the span, and none of its objects is reachable.
+    pub(super) unsafe fn close(&self) {
+        if let Some(table) = self.destructors() {
+            let table = ptr::slice_from_raw_parts_mut(self.destructor_table(), table.len());
+            self.destructors.store(ptr::null_mut(), Ordering::Relaxed);
+            // SAFETY: `add_destructor_table` boxed it with this length, and nobody else can see it.
+            drop(unsafe { Box::from_raw(table) });
+        }
+        let marks = self.tiny_marks.load(Ordering::Relaxed);
+        if !marks.is_null() {
+            self.tiny_marks.store(ptr::null_mut(), Ordering::Relaxed);
+            // SAFETY: `add_tiny_marks` boxed it, and nobody else can see it.
+            drop(unsafe { Box::from_raw(marks) });
+        }
+        self.usage.store(0, Ordering::Relaxed);
+    }
+
+    pub fn usage(&self) -> Option<SpanUse> {
+        match self.usage.load(Ordering::Relaxed) {
+            0 => None,
+            1 => Some(SpanUse::Stacks),
+            code => Some(SpanUse::Objects(SpanClass::from_index(
+                usize::from(code) - 2,
+            ))),
+        }
+    }
+
+    /// The class of a span of objects.
+    #[inline]
+    pub fn class(&self) -> SpanClass {
+        SpanClass::from_index(usize::from(self.usage.load(Ordering::Relaxed)) - 2)
+    }
+
+    pub fn pages(&self) -> usize {
+        self.pages.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    pub fn slot_size(&self) -> usize {
+        match self.class().slot_size() {
+            0 => self.pages() * PAGE,
+            size => size,
+        }
+    }
+
+    pub fn free_slots(&self) -> usize {
+        self.free_slots.load(Ordering::Relaxed).into()
+    }
+
+    pub(super) fn set_free_slots(&self, slots: usize) {
+        self.free_slots.store(slots as u16, Ordering::Relaxed);
+    }
+
+    pub(super) fn add_destructor_table(&self) {
+        let table: Box<[AtomicPtr<()>]> = (0..self.class().slots())
+            .map(|_| AtomicPtr::default())
+            .collect();
+        self.destructors
+            .store(Box::into_raw(table).cast(), Ordering::Relaxed);
+    }
+
+    #[inline]
+    fn destructor_table(&self) -> *mut AtomicPtr<()> {
+        self.destructors.load(Ordering::Relaxed)
+    }
+
+    #[inline]
+    fn destructors(&self) -> Option<&[AtomicPtr<()>]> {
+        let table = self.destructor_table();
+        // SAFETY: a table has one entry per slot, and lives until `close`.
+        (!table.is_null()).then(|| unsafe { slice::from_raw_parts(table, self.class().slots()) })
+    }
+
+    #[inline]
+    fn destructor_at(&self, offset: usize) -> Option<&AtomicPtr<()>> {
+        Some(&self.destructors()?[self.class().slot_index(offset)])
+    }
+
+    /// Records the destructor of the object `offset` bytes into the span.
+    #[inline]
+    pub fn set_destructor(&self, offset: usize, destructor: Destructor) {
+        let record = self
+            .destructor_at(offset)
+            .expect("a span of a destructor class");
+        record.store(destructor as *mut (), Ordering::Relaxed);
+    }
+
+    /// Removes the record of a dead object, so that nothing can run its destructor again.
+    pub(super) fn take_destructor(&self, offset: usize) -> Option<Destructor> {
+        let record = self.destructor_at(offset)?;
+        let destructor = record.load(Ordering::Relaxed);
+        record.store(ptr::null_mut(), Ordering::Relaxed);
+        // SAFETY: the record is null or came from a `Destructor`, which is how the option is laid out.
+        unsafe { mem::transmute::<*mut (), Option<Destructor>>(destructor) }
+    }
+
+    /// Makes the marker record which objects of each tiny block it reaches.
+    pub fn add_tiny_marks(&self) {
+        if self.tiny_marks().is_some() {
+            return;
+        }
+        let table = Box::into_raw(Box::new([const { AtomicU8::new(0) }; PAGE / GRANULE]));
+        // Release: pairs with the Acquire in `tiny_marks`.
+        let (success, failure) = (Ordering::Release, Ordering::Relaxed);
+        if self
+            .tiny_marks
+            .compare_exchange(ptr::null_mut(), table, success, failure)
+            .is_err()
+        {
+            // SAFETY: another mutator was first, so ours was never shared.
+            drop(unsafe { Box::from_raw(table) });
+        }
+    }
+
+    #[inline]
+    pub(super) fn tiny_marks(&self) -> Option<&TinyMarks> {
+        // Acquire: pairs with `add_tiny_marks`.
+        // SAFETY: the table lives until `close`.
+        unsafe { self.tiny_marks.load(Ordering::Acquire).as_ref() }
+    }
+
+    /// The byte and bit that say whether this very object was reached, if the span keeps track.
+    #[inline]
+    pub fn tiny_mark(&self, object: Address) -> Option<(&AtomicU8, u8)> {
+        Some((
+            &self.tiny_marks()?[object.0 % PAGE / GRANULE],
+            1 << (object.0 % GRANULE),
+        ))
+    }
+}

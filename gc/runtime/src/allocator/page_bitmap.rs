@@ -1,0 +1,225 @@
+//! Which pages of one arena are free, and which of those the OS has back.
+//!
+//! With one bit per page, freed neighbours merge by themselves. Each chunk of 512 pages has a summary
+//! of its leading, longest and trailing free run, so a search reads the bits of one chunk at most.
+
+use crate::address::ARENA_PAGES;
+use bitvec::prelude::*;
+use std::ops::Range;
+
+const WORDS: usize = ARENA_PAGES / 64;
+const CHUNK: usize = 512;
+
+type Bits = BitArray<[u64; WORDS], Lsb0>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+struct Summary {
+    leading: u16,
+    longest: u16,
+    trailing: u16,
+}
+
+/// The free pages among 64 neighbours.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct PageBlock {
+    pub free: u64,
+    /// Those of `free` that have no memory behind them.
+    pub released: u64,
+}
+
+pub(crate) struct PageBitmap {
+    free: Bits,
+    /// A subset of `free`. A page that is free and not released is idle.
+    released: Bits,
+    /// `None` after a change, until the next search needs it.
+    summaries: [Option<Summary>; ARENA_PAGES / CHUNK],
+    free_pages: usize,
+    idle_pages: usize,
+}
+
+impl PageBitmap {
+    /// All pages from `first` on are free, and untouched.
+    pub fn new(first: usize) -> Self {
+        let mut free = Bits::ZERO;
+        free[first..].fill(true);
+        let free_pages = ARENA_PAGES - first;
+        Self {
+            free,
+            released: free,
+            summaries: Default::default(),
+            free_pages,
+            idle_pages: 0,
+        }
+    }
+
+    pub fn free_pages(&self) -> usize {
+        self.free_pages
+    }
+
+    pub fn idle_pages(&self) -> usize {
+        self.idle_pages
+    }
+
+    pub fn is_free(&self, page: usize) -> bool {
+        self.free[page]
+    }
+
+    fn summarize(&self, chunk: usize) -> Summary {
+        let (mut leading, mut longest, mut run) = (None, 0, 0);
+        for &word in &self.free.as_raw_slice()[chunk * CHUNK / 64..][..CHUNK / 64] {
+            run += word.trailing_ones() as u16;
+            if word != !0 {
+                leading.get_or_insert(run);
+                longest = longest.max(run).max(longest_run(word));
+                run = word.leading_ones() as u16;
+            }
+        }
+        Summary {
+            leading: leading.unwrap_or(run),
+            longest: longest.max(run),
+            trailing: run,
+        }
+    }
+
+    /// The first run of `pages` free pages.
+    pub fn find(&mut self, pages: usize) -> Option<usize> {
+        if pages > self.free_pages {
+            return None;
+        }
+        let mut carried = 0;
+        for chunk in 0..self.summaries.len() {
+            let summary = self.summaries[chunk].unwrap_or_else(|| self.summarize(chunk));
+            self.summaries[chunk] = Some(summary);
+            if carried + usize::from(summary.leading) >= pages {
+                return Some(chunk * CHUNK - carried);
+            }
+            if usize::from(summary.longest) >= pages {
+                return self.find_from(chunk * CHUNK, pages);
+            }
+            let whole = usize::from(summary.leading) == CHUNK;
+            carried = usize::from(summary.trailing) + if whole { carried } else { 0 };
+        }
+        None
+    }
+
+    fn find_from(&self, mut start: usize, pages: usize) -> Option<usize> {
+        loop {
+            start += self.free[start..].first_one()?;
+            match self.free.get(start..start + pages)?.last_zero() {
+                Some(used) => start += used + 1,
+                None => return Some(start),
+            }
+        }
+    }
+
+    /// Takes free pages, and returns how many of them were released.
+    pub fn take(&mut self, pages: Range<usize>) -> usize {
+        let released = |(word, mask)| self.take_block(word, mask).released.count_ones() as usize;
+        words_of(pages).map(released).sum()
+    }
+
+    /// Gives back pages that were taken.
+    pub fn give(&mut self, pages: Range<usize>, released: bool) {
+        for (word, free) in words_of(pages) {
+            self.give_block(
+                word,
+                PageBlock {
+                    free,
+                    released: if released { free } else { 0 },
+                },
+            );
+        }
+    }
+
+    /// The first block that has a free page, and its free pages.
+    pub fn first_block(&self) -> Option<(usize, u64)> {
+        let mut words = self.free.as_raw_slice().iter().copied().enumerate();
+        (self.free_pages > 0).then(|| words.find(|&(_, free)| free != 0))?
+    }
+
+    pub fn take_block(&mut self, word: usize, free: u64) -> PageBlock {
+        assert!(
+            self.free.as_raw_slice()[word] & free == free,
+            "took a page that is in use"
+        );
+        let released = self.released.as_raw_slice()[word] & free;
+        self.free.as_raw_mut_slice()[word] &= !free;
+        self.released.as_raw_mut_slice()[word] &= !free;
+        self.free_pages -= free.count_ones() as usize;
+        self.idle_pages -= (free & !released).count_ones() as usize;
+        self.summaries[word * 64 / CHUNK] = None;
+        PageBlock { free, released }
+    }
+
+    pub fn give_block(&mut self, word: usize, PageBlock { free, released }: PageBlock) {
+        assert!(
+            self.free.as_raw_slice()[word] & free == 0,
+            "freed a page that is free"
+        );
+        self.free.as_raw_mut_slice()[word] |= free;
+        self.released.as_raw_mut_slice()[word] |= released;
+        self.free_pages += free.count_ones() as usize;
+        self.idle_pages += (free & !released).count_ones() as usize;
+        self.summaries[word * 64 / CHUNK] = None;
+    }
+
+    /// The last run worth releasing, of about `most` pages at most. It consists of whole, aligned
+    /// groups of `unit` pages (an OS page), each wholly free and at least partly idle.
+    pub fn last_releasable(&self, unit: usize, most: usize) -> Option<Range<usize>> {
+        let (free, released) = (self.free.as_raw_slice(), self.released.as_raw_slice());
+        let releasable = |&first: &usize| {
+            let (word, mask) = (first / 64, low_bits(unit) << (first % 64));
+            free[word] & mask == mask && released[word] & mask != mask
+        };
+        let words = (0..WORDS)
+            .rev()
+            .filter(|&word| free[word] != released[word]);
+        let groups = |word| (word * 64..(word + 1) * 64).step_by(unit).rev();
+        let last = words.flat_map(groups).find(releasable)?;
+        let below = (0..last)
+            .step_by(unit)
+            .rev()
+            .take(most.saturating_sub(1) / unit);
+        Some(below.take_while(releasable).last().unwrap_or(last)..last + unit)
+    }
+
+    pub fn check(&self) -> Result<(), &'static str> {
+        let stale = |(chunk, kept): (usize, &Option<Summary>)| {
+            kept.is_some_and(|kept| kept != self.summarize(chunk))
+        };
+        if self.summaries.iter().enumerate().any(stale) {
+            return Err("a summary of free runs is out of date");
+        }
+        let (free, released) = (self.free.count_ones(), self.released.count_ones());
+        if (self.released & !self.free).any() || (free, free - released) != self.counts() {
+            return Err("the counts of free and idle pages contradict the bitmaps");
+        }
+        Ok(())
+    }
+
+    fn counts(&self) -> (usize, usize) {
+        (self.free_pages, self.idle_pages)
+    }
+}
+
+/// A word with its lowest `count` bits set, for 1 to 64.
+pub(crate) fn low_bits(count: usize) -> u64 {
+    u64::MAX >> (64 - count)
+}
+
+fn longest_run(mut word: u64) -> u16 {
+    let mut length = 0;
+    while word != 0 {
+        word &= word >> 1;
+        length += 1;
+    }
+    length
+}
+
+/// Each word that a range of pages touches, with the mask of its pages.
+fn words_of(pages: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
+    (pages.start / 64..pages.end.div_ceil(64)).map(move |word| {
+        let (start, end) = (pages.start.max(word * 64), pages.end.min(word * 64 + 64));
+        (word, low_bits(end - start) << (start % 64))
+    })
+}

@@ -1,0 +1,389 @@
+//! The page heap: runs of pages, first fit, from arenas in the order in which they were mapped.
+//!
+//! Its lock is never held across a system call. An object too big for an arena gets a mapping of its
+//! own, which has the same header and goes back to the OS when the object dies.
+
+use super::arena::{Arena, HEADER_PAGES};
+use super::page_bitmap::{PageBitmap, PageBlock, low_bits};
+use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
+use crate::os::{self, Mapping};
+use crate::sync::unpoisoned;
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+const USABLE_PAGES: usize = ARENA_PAGES - HEADER_PAGES;
+/// A heap with fewer resident pages than this declines huge pages, which would bloat it.
+const HUGE_PAGES_FROM: usize = (4 << 20) / PAGE;
+/// Pages per system call when releasing, so that others can have them back soon.
+const RELEASE_STEP: usize = (2 << 20) / PAGE;
+
+/// Pages that the caller owns.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PageRun {
+    pub base: Address,
+    pub pages: usize,
+    /// They are known to hold only zeros.
+    pub zeroed: bool,
+}
+
+/// Up to 64 neighbouring pages that one mutator hands out without a lock.
+#[derive(Default)]
+pub(crate) struct PageCache {
+    base: Address,
+    block: PageBlock,
+}
+
+impl PageCache {
+    /// Requests of this many pages or more go to the page heap.
+    pub const LIMIT: usize = 16;
+
+    pub fn is_empty(&self) -> bool {
+        self.block.free == 0
+    }
+
+    pub fn take(&mut self, pages: usize) -> Option<PageRun> {
+        let fits = (1..pages).fold(self.block.free, |fits, _| fits & (fits >> 1));
+        let first = (fits != 0).then(|| fits.trailing_zeros() as usize)?;
+        let mask = low_bits(pages) << first;
+        let zeroed = os::RELEASE_ZEROES && self.block.released & mask == mask;
+        self.block.free &= !mask;
+        self.block.released &= !mask;
+        Some(PageRun {
+            base: self.base + first * PAGE,
+            pages,
+            zeroed,
+        })
+    }
+}
+
+struct ArenaPages {
+    /// Shared with whoever is making a system call on it.
+    mapping: Arc<Mapping>,
+    bitmap: PageBitmap,
+    /// No page from here on has ever been handed out.
+    high_water: usize,
+    huge_pages: bool,
+}
+
+#[derive(Default)]
+struct State {
+    /// An unmapped arena leaves a hole, since each header holds its index.
+    arenas: Vec<Option<Box<ArenaPages>>>,
+    /// The mappings of huge objects, by the object's address.
+    oversized: BTreeMap<Address, Mapping>,
+}
+
+impl State {
+    fn arena_of(&mut self, pages: Address) -> &mut ArenaPages {
+        // SAFETY: the pages were taken from this heap, and an arena with taken pages stays mapped.
+        let index = unsafe { Arena::of(pages) }.index.load(Relaxed);
+        self.arenas[index].as_mut().expect("a mapped arena")
+    }
+}
+
+/// The counters are Relaxed: they steer policy and statistics, and guard no memory.
+pub(crate) struct PageHeap {
+    state: Mutex<State>,
+    huge_pages: bool,
+    /// Pages per OS page.
+    release_unit: usize,
+    /// Pages that are taken or idle.
+    resident: AtomicUsize,
+    idle: AtomicUsize,
+    /// Pages ever given back to the OS.
+    released: AtomicUsize,
+}
+
+impl PageHeap {
+    pub fn new(huge_pages: bool, release_unit: usize) -> Self {
+        let (state, resident, idle, released) = Default::default();
+        Self {
+            state,
+            huge_pages,
+            release_unit,
+            resident,
+            idle,
+            released,
+        }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        unpoisoned(self.state.lock())
+    }
+
+    pub fn resident_bytes(&self) -> usize {
+        self.resident.load(Relaxed) * PAGE
+    }
+
+    pub fn idle_bytes(&self) -> usize {
+        self.idle.load(Relaxed) * PAGE
+    }
+
+    pub fn released_bytes(&self) -> usize {
+        self.released.load(Relaxed) * PAGE
+    }
+
+    /// Whether such a run gets a mapping of its own.
+    pub fn is_oversized(pages: usize, align_pages: usize) -> bool {
+        pages + align_pages - 1 > USABLE_PAGES
+    }
+
+    /// Takes `pages` pages that start on a multiple of `align_pages`. `None` if the OS refuses.
+    pub fn take(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
+        if Self::is_oversized(pages, align_pages) {
+            return self.map_oversized(pages, align_pages);
+        }
+        self.take_with(|arena| {
+            let first = arena
+                .bitmap
+                .find(pages + align_pages - 1)?
+                .next_multiple_of(align_pages);
+            let released = arena.bitmap.take(first..first + pages);
+            let zeroed = released == pages && (os::RELEASE_ZEROES || first >= arena.high_water);
+            arena.high_water = arena.high_water.max(first + pages);
+            let run = PageRun {
+                base: arena.mapping.base() + first * PAGE,
+                pages,
+                zeroed,
+            };
+            Some((run, pages, released))
+        })
+    }
+
+    /// Takes the first block that has free pages. `None` if the OS refuses.
+    pub fn take_cache(&self) -> Option<PageCache> {
+        self.take_with(|arena| {
+            let (word, free) = arena.bitmap.first_block()?;
+            let block = arena.bitmap.take_block(word, free);
+            arena.high_water = arena.high_water.max((word + 1) * 64);
+            let cache = PageCache {
+                base: arena.mapping.base() + word * 64 * PAGE,
+                block,
+            };
+            Some((
+                cache,
+                free.count_ones() as usize,
+                block.released.count_ones() as usize,
+            ))
+        })
+    }
+
+    /// `take` returns its result, how many pages it took, and how many of them were released.
+    fn take_with<T>(
+        &self,
+        mut take: impl FnMut(&mut ArenaPages) -> Option<(T, usize, usize)>,
+    ) -> Option<T> {
+        loop {
+            let mut state = self.lock();
+            let mut arenas = state.arenas.iter_mut().flatten();
+            let Some(((taken, pages, released), arena)) =
+                arenas.find_map(|arena| Some((take(arena)?, arena)))
+            else {
+                drop(state);
+                self.grow()?;
+                continue;
+            };
+            self.idle.fetch_sub(pages - released, Relaxed);
+            let large = self.resident.fetch_add(released, Relaxed) + released > HUGE_PAGES_FROM;
+            if self.huge_pages && large && released > 0 && !arena.huge_pages {
+                arena.huge_pages = true;
+                let mapping = arena.mapping.clone();
+                drop(state);
+                mapping.advise_huge_pages(HEADER_PAGES * PAGE, true);
+            }
+            return Some(taken);
+        }
+    }
+
+    fn grow(&self) -> Option<()> {
+        let mapping = Arc::new(Mapping::new(ARENA)?);
+        mapping.advise_huge_pages(0, false);
+        // SAFETY: just mapped, and kept for as long as the reference.
+        let header = unsafe { Arena::of(mapping.base()) };
+        // Take the page fault before the lock.
+        header.index.store(0, Relaxed);
+        let bitmap = PageBitmap::new(HEADER_PAGES);
+        let arena = Box::new(ArenaPages {
+            mapping,
+            bitmap,
+            high_water: 0,
+            huge_pages: false,
+        });
+        let arenas = &mut self.lock().arenas;
+        let index = arenas
+            .iter()
+            .position(Option::is_none)
+            .unwrap_or(arenas.len());
+        arenas.resize_with(arenas.len().max(index + 1), || None);
+        header.index.store(index, Relaxed);
+        arenas[index] = Some(arena);
+        Some(())
+    }
+
+    fn map_oversized(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
+        let offset = HEADER_PAGES.next_multiple_of(align_pages) * PAGE;
+        let mapping = Mapping::new(pages.checked_mul(PAGE)?.checked_add(offset)?)?;
+        mapping.advise_huge_pages(offset, self.huge_pages);
+        let base = mapping.base() + offset;
+        self.lock().oversized.insert(base, mapping);
+        self.resident.fetch_add(pages, Relaxed);
+        Some(PageRun {
+            base,
+            pages,
+            zeroed: true,
+        })
+    }
+
+    /// Gives back runs, each as its base and its pages, under one taking of the lock.
+    ///
+    /// # Safety
+    ///
+    /// The caller took each run from this heap, and nothing uses it any more.
+    pub unsafe fn give(&self, runs: &[(Address, usize)]) {
+        // Declared first, so that they are unmapped after the lock is let go.
+        let mut to_unmap = Vec::new();
+        let (mut state, mut freed) = (self.lock(), 0);
+        for &(base, pages) in runs {
+            if let Some(mapping) = state.oversized.remove(&base) {
+                to_unmap.push(mapping);
+                self.resident.fetch_sub(pages, Relaxed);
+                self.released.fetch_add(pages, Relaxed);
+            } else {
+                state
+                    .arena_of(base)
+                    .bitmap
+                    .give(base.page()..base.page() + pages, false);
+                freed += pages;
+            }
+        }
+        self.idle.fetch_add(freed, Relaxed);
+    }
+
+    /// Takes back what is left in a cache that came from this heap.
+    pub fn give_cache(&self, cache: PageCache) {
+        let PageCache { base, block } = cache;
+        if block.free != 0 {
+            let mut state = self.lock();
+            state
+                .arena_of(base)
+                .bitmap
+                .give_block(base.page() / 64, block);
+            self.idle.fetch_add(
+                (block.free & !block.released).count_ones() as usize,
+                Relaxed,
+            );
+            self.resident
+                .fetch_sub(block.released.count_ones() as usize, Relaxed);
+        }
+    }
+
+    /// Gives the OS some of the last idle pages, about `most_bytes` at most. Returns the bytes.
+    pub fn release_step(&self, most_bytes: usize) -> usize {
+        let most = most_bytes.div_ceil(PAGE).min(RELEASE_STEP);
+        let mut state = self.lock();
+        let arenas = state.arenas.iter_mut().flatten().rev();
+        let Some((run, arena)) =
+            (arenas.filter(|arena| arena.bitmap.idle_pages() > 0)).find_map(|arena| {
+                Some((
+                    arena.bitmap.last_releasable(self.release_unit, most)?,
+                    arena,
+                ))
+            })
+        else {
+            return 0;
+        };
+        // While taken, the pages cannot be handed out, so the call needs no lock.
+        let already = arena.bitmap.take(run.clone());
+        let idle = run.len() - already;
+        self.idle.fetch_sub(idle, Relaxed);
+        let (mapping, had_huge_pages) = (arena.mapping.clone(), arena.huge_pages);
+        arena.huge_pages = false;
+        drop(state);
+
+        if had_huge_pages {
+            // Else the kernel would fill the holes in again, to make huge pages of them.
+            mapping.advise_huge_pages(0, false);
+        }
+        // SAFETY: the run was free, and we have taken it.
+        let released = unsafe { mapping.release(run.start * PAGE..run.end * PAGE) };
+
+        let mut state = self.lock();
+        let arena = state.arena_of(mapping.base());
+        arena.bitmap.give(run.clone(), released);
+        if !released {
+            self.idle.fetch_add(run.len(), Relaxed);
+            self.resident.fetch_add(already, Relaxed);
+        }
+        let (free, still_idle) = (arena.bitmap.free_pages(), arena.bitmap.idle_pages());
+        let mut gone = if released { idle } else { 0 };
+        // Unmapping frees the header too, and works where releasing does not.
+        if free == USABLE_PAGES && (still_idle == 0 || !released) {
+            let is_it = |arena: &ArenaPages| Arc::ptr_eq(&arena.mapping, &mapping);
+            let slot = state
+                .arenas
+                .iter_mut()
+                .find(|slot| slot.as_deref().is_some_and(is_it));
+            *slot.expect("a mapped arena") = None;
+            self.idle.fetch_sub(still_idle, Relaxed);
+            gone += still_idle;
+        }
+        drop(state);
+        self.resident.fetch_sub(gone, Relaxed);
+        self.released.fetch_add(gone, Relaxed);
+        gone * PAGE
+    }
+
+    /// Calls `visit` under the lock with the header and base of each span, in a fixed order.
+    pub fn for_each_span(&self, mut visit: impl FnMut(&Arena, Address)) {
+        let state = self.lock();
+        for arena in state.arenas.iter().flatten() {
+            // SAFETY: the lock keeps it mapped.
+            let header = unsafe { Arena::of(arena.mapping.base()) };
+            for page in (HEADER_PAGES..arena.high_water).filter(|&page| !arena.bitmap.is_free(page))
+            {
+                let base = arena.mapping.base() + page * PAGE;
+                if header.descriptor(base).usage().is_some() {
+                    visit(header, base);
+                }
+            }
+        }
+        for &base in state.oversized.keys() {
+            // SAFETY: as above.
+            visit(unsafe { Arena::of(base) }, base);
+        }
+    }
+
+    /// Checks that spans lie apart, in taken pages. No span may be made or freed meanwhile.
+    pub fn check(&self) -> Result<(), &'static str> {
+        for arena in self.lock().arenas.iter().flatten() {
+            arena.bitmap.check()?;
+            // SAFETY: the lock keeps it mapped.
+            let header = unsafe { Arena::of(arena.mapping.base()) };
+            let mut span_end = 0;
+            for page in HEADER_PAGES..arena.high_water {
+                let descriptor = header.descriptor(arena.mapping.base() + page * PAGE);
+                if descriptor.usage().is_some() {
+                    if page < span_end {
+                        return Err("two spans overlap");
+                    }
+                    span_end = page + descriptor.pages();
+                }
+                if page < span_end && arena.bitmap.is_free(page) {
+                    return Err("a page of a span is free");
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Unmaps everything.
+    ///
+    /// # Safety
+    ///
+    /// Nothing uses this heap's memory again.
+    pub unsafe fn unmap_all(&self) {
+        let state = std::mem::take(&mut *self.lock());
+        drop(state);
+    }
+}

@@ -1,0 +1,342 @@
+//! A span: a run of pages cut into equal slots, with one owner at a time.
+//!
+//! Its bitmaps have a bit per granule, not per slot, so that the marker finds a bit from the address
+//! alone. A table of slot starts per class turns the questions about slots into word operations.
+//!
+//! Bitmap accesses here are Relaxed. The alloc bits have one owner. The mark bits are read only
+//! after the handshakes that end marking, and those set here are published with their objects.
+
+use super::arena::Arena;
+use super::descriptor::{Cursor, Descriptor, Destructor, SpanUse};
+use super::size_class::{Contents, SpanClass};
+use crate::address::{Address, GRANULE, PAGE};
+use crate::os;
+use std::num::NonZeroUsize;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// What verify mode fills freed slots with. As a pointer it is not canonical, so it faults.
+const FREED_PATTERN: u8 = 0xDB;
+
+/// Ownership of a span of objects.
+pub(crate) struct Span {
+    base: NonZeroUsize,
+}
+
+/// How a sweep treats unmarked objects.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Unmarked {
+    #[default]
+    Free,
+    /// Free them, and overwrite their slots.
+    Overwrite,
+    /// Keep them: the marks are not to be trusted.
+    Keep,
+}
+
+/// Runs the destructor of the dead object at an address, in a slot of so many bytes.
+pub(crate) type Destroy<'a> = &'a mut dyn FnMut(Destructor, Address, usize);
+
+impl Span {
+    /// Makes an empty span.
+    ///
+    /// # Safety
+    ///
+    /// The caller owns `pages` pages at `base`, and the span is not used after they are unmapped.
+    pub unsafe fn new(base: Address, pages: usize, class: SpanClass) -> Self {
+        // SAFETY: passed on from the caller.
+        let mut span = unsafe { Self::from_base(base) };
+        let descriptor = span.descriptor();
+        descriptor.open(SpanUse::Objects(class), pages);
+        descriptor.set_free_slots(class.slots());
+        if class.contents() == Contents::Destructor {
+            descriptor.add_destructor_table();
+        }
+        *span.cursor() = Cursor::default();
+        span.map_pages();
+        span
+    }
+
+    /// # Safety
+    ///
+    /// A span starts at `base`, and nobody else owns it.
+    pub unsafe fn from_base(base: Address) -> Self {
+        Self {
+            base: NonZeroUsize::new(base.0).expect("an address in an arena"),
+        }
+    }
+
+    #[inline]
+    pub fn base(&self) -> Address {
+        Address(self.base.get())
+    }
+
+    #[inline]
+    fn arena(&self) -> &Arena {
+        // SAFETY: an arena is not unmapped while somebody owns a span in it.
+        unsafe { Arena::of(self.base()) }
+    }
+
+    #[inline]
+    pub fn descriptor(&self) -> &Descriptor {
+        self.arena().descriptor(self.base())
+    }
+
+    #[inline]
+    pub fn class(&self) -> SpanClass {
+        self.descriptor().class()
+    }
+
+    #[inline]
+    fn cursor(&mut self) -> &mut Cursor {
+        // SAFETY: only the owner touches the cursor, and `&mut self` is that owner.
+        unsafe { &mut *self.descriptor().cursor.get() }
+    }
+
+    fn slots(&self) -> Slots<'_> {
+        // SAFETY: only the owner touches the cursor, and `&self` keeps it from writing.
+        let cursor = unsafe { &*self.descriptor().cursor.get() };
+        let starts = self.class().slot_starts();
+        let words = if cursor.has_alloc_bits {
+            starts.len()
+        } else {
+            0
+        };
+        let alloc_bits = self.arena().alloc_bits(self.base(), words);
+        Slots {
+            starts,
+            alloc_bits,
+            free_index: cursor.free_index as usize,
+        }
+    }
+
+    fn mark_bits(&self) -> &[AtomicU64] {
+        self.arena()
+            .mark_bits(self.base(), self.class().slot_starts().len())
+    }
+
+    /// A large object is only ever looked up by its start, so one page of it is enough.
+    fn map_pages(&self) {
+        let (first, class) = (self.base().page(), self.class());
+        self.arena()
+            .map_pages(first..first + class.pages().max(1), class.slot_size());
+    }
+
+    pub fn free_bytes(&self) -> usize {
+        self.descriptor().free_slots() * self.descriptor().slot_size()
+    }
+
+    /// Prepares for `next_run`. With `marked`, every object made from now on is born marked.
+    pub fn begin_allocating(&mut self, marked: bool) {
+        let slots = self.slots();
+        if marked {
+            for (index, word) in self.mark_bits().iter().enumerate() {
+                match slots.free(index) {
+                    0 => {}
+                    // No marker writes a word that has no older object.
+                    free if free == slots.starts[index] => word.store(free, Relaxed),
+                    free => _ = word.fetch_or(free, Relaxed),
+                }
+            }
+        }
+        let alloc_cache = slots.free(slots.free_index / 64);
+        self.cursor().alloc_cache = alloc_cache;
+    }
+
+    /// Takes the next stretch of neighbouring free slots.
+    #[inline]
+    pub fn next_run(&mut self) -> Option<Range<Address>> {
+        let mut free = self.cursor().alloc_cache;
+        let slots = self.slots();
+        let mut word = slots.free_index / 64;
+        while free == 0 {
+            word += 1;
+            free = slots.starts.get(word)? & !slots.survivors(word);
+        }
+        let start = word * 64 + free.trailing_zeros() as usize;
+        let mut survivors = slots.survivors(word) & (!0 << free.trailing_zeros());
+        while survivors == 0 && word + 1 < slots.alloc_bits.len() {
+            word += 1;
+            survivors = slots.survivors(word);
+        }
+        let (end, alloc_cache) = match survivors.trailing_zeros() {
+            64 => (self.class().end_granule(), 0),
+            bit => (
+                word * 64 + bit as usize,
+                slots.starts[word] & !survivors & (!0 << bit),
+            ),
+        };
+        let cursor = self.cursor();
+        cursor.free_index = end as u32;
+        cursor.alloc_cache = alloc_cache;
+        let run = self.base() + start * GRANULE..self.base() + end * GRANULE;
+        os::set_accessible(run.start, run.end - run.start, true);
+        Some(run)
+    }
+
+    /// Stops allocating from a span whose slots have all been taken.
+    pub fn end_full(&mut self) {
+        self.cursor().free_index = self.class().end_granule() as u32;
+        self.descriptor().set_free_slots(0);
+    }
+
+    /// Stops allocating, and takes back `unused`, the rest of the last run.
+    pub fn end_allocating(&mut self, unused: Range<Address>, marked: bool) {
+        self.cursor().free_index = ((unused.start - self.base()) / GRANULE) as u32;
+        os::set_accessible(unused.start, unused.end - unused.start, false);
+        let (slots, mut free_slots) = (self.slots(), 0);
+        for (index, word) in self
+            .mark_bits()
+            .iter()
+            .enumerate()
+            .skip(slots.free_index / 64)
+        {
+            let free = slots.free(index);
+            free_slots += free.count_ones() as usize;
+            if marked && free != 0 {
+                word.fetch_and(!free, Relaxed);
+            }
+        }
+        self.descriptor().set_free_slots(free_slots);
+    }
+
+    /// Frees the unmarked objects, makes the marks the alloc bits, and clears them.
+    pub fn sweep(&mut self, unmarked: Unmarked, destroy: Destroy<'_>) {
+        let (class, marks) = (self.class(), self.mark_bits());
+        if unmarked == Unmarked::Keep {
+            let slots = self.slots();
+            marks
+                .iter()
+                .enumerate()
+                .for_each(|(i, word)| word.store(slots.in_use(i), Relaxed));
+        } else if class.contents() == Contents::Destructor
+            || unmarked == Unmarked::Overwrite
+            || cfg!(spangc_asan)
+        {
+            self.bury(|index| marks[index].load(Relaxed), unmarked, destroy);
+        }
+
+        let count = |word: &AtomicU64| word.load(Relaxed).count_ones() as usize;
+        let any = marks.iter().fold(0, |any, word| any | word.load(Relaxed)) != 0;
+        let survivors = if any {
+            marks.iter().map(count).sum()
+        } else {
+            0
+        };
+        let full = survivors == class.slots();
+        let has_alloc_bits = any && !full;
+        if has_alloc_bits {
+            let alloc_bits = self.arena().alloc_bits(self.base(), marks.len());
+            alloc_bits
+                .iter()
+                .zip(marks)
+                .for_each(|(to, from)| to.store(from.load(Relaxed), Relaxed));
+        }
+        if any {
+            marks.iter().for_each(|word| word.store(0, Relaxed));
+        }
+        for byte in self.descriptor().tiny_marks().into_iter().flatten() {
+            byte.store(0, Relaxed);
+        }
+        if (0..class.pages().max(1)).any(|page| self.arena().is_watched(self.base() + page * PAGE))
+        {
+            self.map_pages();
+        }
+        self.descriptor().set_free_slots(class.slots() - survivors);
+        let free_index = if full { class.end_granule() as u32 } else { 0 };
+        *self.cursor() = Cursor {
+            free_index,
+            has_alloc_bits,
+            alloc_cache: 0,
+        };
+    }
+
+    /// Destroys every object, marked or not.
+    pub fn destroy_all(&mut self, destroy: Destroy<'_>) {
+        if self.class().contents() == Contents::Destructor {
+            self.bury(|_| 0, Unmarked::Free, destroy);
+        }
+    }
+
+    /// Visits each object whose bit is not in `kept`.
+    fn bury(&self, kept: impl Fn(usize) -> u64, unmarked: Unmarked, destroy: Destroy<'_>) {
+        let (slots, size) = (self.slots(), self.descriptor().slot_size());
+        for index in 0..slots.starts.len() {
+            let mut dead = slots.in_use(index) & !kept(index);
+            while dead != 0 {
+                let offset = (index * 64 + dead.trailing_zeros() as usize) * GRANULE;
+                dead &= dead - 1;
+                let object = self.base() + offset;
+                if let Some(destructor) = self.descriptor().take_destructor(offset) {
+                    destroy(destructor, object, size);
+                }
+                if unmarked == Unmarked::Overwrite {
+                    // SAFETY: the slot is ours, and nothing reaches the object in it.
+                    unsafe { object.as_ptr::<u8>().write_bytes(FREED_PATTERN, size) };
+                }
+                os::set_accessible(object, size, false);
+            }
+        }
+    }
+
+    /// Whether an object's slot starts at `slot`.
+    pub fn holds(&self, slot: Address) -> bool {
+        let granule = (slot - self.base()) / GRANULE;
+        self.slots().in_use(granule / 64) >> (granule % 64) & 1 != 0
+    }
+
+    /// Checks the span's invariants, and returns the bytes in use and the bytes marked.
+    pub fn check(&self) -> Result<(usize, usize), &'static str> {
+        let (class, slots) = (self.class(), self.slots());
+        let (mut in_use, mut marked) = (0, 0);
+        for (index, word) in self.mark_bits().iter().enumerate() {
+            if word.load(Relaxed) & !slots.in_use(index) != 0 {
+                return Err("has a mark on a slot that is not in use");
+            }
+            in_use += slots.in_use(index).count_ones() as usize;
+            marked += word.load(Relaxed).count_ones() as usize;
+        }
+        if in_use + self.descriptor().free_slots() != class.slots() {
+            return Err("has a count of free slots that its bitmap contradicts");
+        }
+        let mut pages = (0..class.pages().max(1)).map(|page| self.base() + page * PAGE);
+        if pages.any(|page| self.arena().span_base(page) != self.base()) {
+            return Err("has a page that maps to another span");
+        }
+        let size = self.descriptor().slot_size();
+        Ok((in_use * size, marked * size))
+    }
+}
+
+/// Which slots are in use, one bitmap word at a time.
+struct Slots<'a> {
+    starts: &'static [u64],
+    /// Empty if the span has none.
+    alloc_bits: &'a [AtomicU64],
+    free_index: usize,
+}
+
+impl Slots<'_> {
+    #[inline]
+    fn survivors(&self, word: usize) -> u64 {
+        self.alloc_bits
+            .get(word)
+            .map_or(0, |bits| bits.load(Relaxed))
+    }
+
+    #[inline]
+    fn free(&self, word: usize) -> u64 {
+        let passed = self.free_index.saturating_sub(word * 64) as u32;
+        let ahead = u64::MAX.checked_shl(passed).unwrap_or(0);
+        self.starts
+            .get(word)
+            .map_or(0, |starts| starts & ahead & !self.survivors(word))
+    }
+
+    #[inline]
+    fn in_use(&self, word: usize) -> u64 {
+        self.starts
+            .get(word)
+            .map_or(0, |starts| starts & !self.free(word))
+    }
+}

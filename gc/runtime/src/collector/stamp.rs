@@ -1,0 +1,85 @@
+//! Cycle stamps: how the marker and a writer agree that a cell is traced once, before it changes.
+
+use crate::sync::Backoff;
+use crate::sync::atomic::{AtomicU32, Ordering};
+
+/// Names a cycle. It is even, and never 0, which stands for a cell that was never traced.
+///
+/// It wraps, harmlessly: a reachable cell is stamped in every cycle but the one it is born in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CycleId(u32);
+
+impl Default for CycleId {
+    fn default() -> Self {
+        Self(2)
+    }
+}
+
+impl CycleId {
+    pub(crate) fn next(self) -> Self {
+        Self(self.0.wrapping_add(2).max(2))
+    }
+
+    fn claimed(self) -> u32 {
+        self.0 | 1
+    }
+}
+
+/// The last cycle in which some contents were traced, or a claim to be tracing them now.
+#[derive(Default)]
+pub struct Stamp(AtomicU32);
+
+/// The sole right to trace the contents. Dropping it publishes the stamp, on unwind too.
+pub struct Claim<'a>(&'a Stamp, CycleId);
+
+impl Drop for Claim<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // Release: pairs with `is_published`, so the writer's changes come after our reads.
+        self.0.0.store(self.1.0, Ordering::Release);
+    }
+}
+
+impl Stamp {
+    /// The stamp of contents that were never traced.
+    #[cfg(not(loom))]
+    #[expect(
+        clippy::declare_interior_mutable_const,
+        reason = "an initialiser, for const fns"
+    )]
+    pub const NEVER: Self = Self(AtomicU32::new(0));
+
+    /// The stamp of contents made during or after `cycle`, which has no need to trace them.
+    pub fn published(cycle: CycleId) -> Self {
+        Self(AtomicU32::new(cycle.0))
+    }
+
+    /// Whether the marker is done with the contents for this cycle.
+    #[inline]
+    pub fn is_published(&self, cycle: CycleId) -> bool {
+        // Acquire: pairs with dropping the claim.
+        self.0.load(Ordering::Acquire) == cycle.0
+    }
+
+    /// `None` if somebody has traced the contents in this cycle, or is doing so.
+    #[inline]
+    pub fn try_claim(&self, cycle: CycleId) -> Option<Claim<'_>> {
+        // Relaxed: the contents have not changed since the world was stopped to begin the cycle.
+        let (seen, order) = (self.0.load(Ordering::Relaxed), Ordering::Relaxed);
+        let ours = seen | 1 != cycle.claimed()
+            && self
+                .0
+                .compare_exchange(seen, cycle.claimed(), order, order)
+                .is_ok();
+        ours.then(|| Claim(self, cycle))
+    }
+
+    /// For a writer: the claim, or `None` once whoever has it is done.
+    pub fn claim_or_wait(&self, cycle: CycleId) -> Option<Claim<'_>> {
+        let (claim, mut backoff) = (self.try_claim(cycle), Backoff::default());
+        while claim.is_none() && !self.is_published(cycle) {
+            backoff.snooze();
+        }
+        claim
+    }
+}

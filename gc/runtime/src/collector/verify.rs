@@ -1,0 +1,75 @@
+//! Verify mode: with the world stopped after marking, checks the marks and the allocator.
+
+use super::roots::RootSnapshot;
+use super::tracer::Marking;
+use super::walk::{BadPointer, walk};
+use crate::address::{Address, PAGE};
+use crate::allocator::Allocator;
+use crate::allocator::sweepgen::{SweepState, Sweepgen};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// Says what is wrong, if anything.
+///
+/// # Safety
+///
+/// The world is stopped in the verifying phase of generation `now`, and `roots` are current.
+pub(crate) unsafe fn verify(
+    allocator: &Allocator,
+    marking: &Arc<Marking>,
+    roots: &[RootSnapshot],
+    now: Sweepgen,
+) -> Result<(), String> {
+    allocator.pages.check()?;
+    // SAFETY: the caches are empty while the world is stopped, and the last sweep is over.
+    let mut spans = unsafe { allocator.all_spans() };
+    spans.sort_unstable_by_key(|span| span.base());
+    let (mut in_use, mut marked) = (0, 0);
+    for span in &spans {
+        let swept = span.descriptor().sweepgen.state(now) == Some(SweepState::Swept);
+        let checked = if swept {
+            span.check()
+        } else {
+            Err("is unswept or still in a cache")
+        };
+        let bytes = checked.map_err(|fault| format!("the span at {:?} {fault}", span.base()))?;
+        (in_use, marked) = (in_use + bytes.0, marked + bytes.1);
+    }
+
+    // It looks the address up before it reads anything there, since it may be wild.
+    let check = |target: Address| {
+        let before = spans[..spans.partition_point(|span| span.base() <= target)].last();
+        match before.filter(|span| target - span.base() < span.descriptor().pages() * PAGE) {
+            Some(span) if span.holds(target.slot()) => {
+                // SAFETY: an object starts there.
+                let marked = unsafe { super::tracer::is_marked(target) };
+                if marked {
+                    Ok(())
+                } else {
+                    Err("was not marked")
+                }
+            }
+            _ => Err("has been freed"),
+        }
+    };
+    // SAFETY: passed on from the caller.
+    unsafe { walk(roots, marking, false, &check) }.map_err(|bad| {
+        let BadPointer {
+            holder,
+            target,
+            target_type,
+            fault,
+        } = bad;
+        format!("{holder} points to a `{target_type}` at {target:?} that {fault}")
+    })?;
+
+    // Relaxed: the stop has ordered every update.
+    let counted = marking.marked_bytes.load(Relaxed) + allocator.ledger.born_marked();
+    match (allocator.ledger.slots(), counted) {
+        counted if counted == (in_use, marked) => Ok(()),
+        counted => Err(format!(
+            "the accounts have {counted:?} bytes in use and marked, the bitmaps {:?}",
+            (in_use, marked)
+        )),
+    }
+}

@@ -1,0 +1,190 @@
+//! An exact walk of the reachable objects, which uses neither marks nor stamps.
+
+use super::roots::RootSnapshot;
+use super::tracer::{Found, Marking, Tracer};
+use crate::address::Address;
+use crate::allocator::arena::Arena;
+use foldhash::fast::FixedState;
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+
+/// An object's place in [`ObjectGraph::objects`].
+pub type ObjectId = u32;
+
+/// One reachable object.
+#[derive(Clone, Copy, Debug)]
+pub struct Object {
+    /// Where it starts.
+    pub address: Address,
+    /// The size of its slot. Tiny objects share one.
+    pub slot_bytes: usize,
+    /// Stack and external memory that it owns.
+    pub outside_bytes: usize,
+    /// The index of its Rust type's name in [`ObjectGraph::names`].
+    pub type_name: u32,
+    /// The index of the embedder's label for it, if any.
+    pub label: Option<u32>,
+    /// The object before it on a shortest path from a root, or `None` if it is rooted.
+    pub parent: Option<ObjectId>,
+    edges_end: usize,
+}
+
+/// The reachable objects, in breadth-first order from the roots.
+#[derive(Debug, Default)]
+pub struct ObjectGraph {
+    /// The objects.
+    pub objects: Vec<Object>,
+    /// Type names and labels, each once.
+    pub names: Vec<String>,
+    /// The target of each root.
+    pub roots: Vec<ObjectId>,
+    /// Each weak pointer whose target is reachable, as holder and target, sorted by holder.
+    pub weak_edges: Vec<(ObjectId, ObjectId)>,
+    edges: Vec<ObjectId>,
+}
+
+impl ObjectGraph {
+    /// The targets of an object's pointers, in the order in which it traces them.
+    pub fn edges(&self, object: ObjectId) -> &[ObjectId] {
+        let end = |index: usize| self.objects[index].edges_end;
+        &self.edges[(object as usize).checked_sub(1).map_or(0, end)..end(object as usize)]
+    }
+}
+
+/// A pointer that the walk was told not to follow.
+pub(crate) struct BadPointer {
+    pub holder: String,
+    pub target: Address,
+    pub target_type: &'static str,
+    pub fault: &'static str,
+}
+
+/// Says what is wrong with a pointer's target, if anything.
+pub(crate) type Check<'a> = &'a dyn Fn(Address) -> Result<(), &'static str>;
+
+struct Walk<'a> {
+    graph: ObjectGraph,
+    ids: HashMap<Address, ObjectId, FixedState>,
+    name_ids: HashMap<String, u32, FixedState>,
+    pending: VecDeque<Found>,
+    check: Check<'a>,
+}
+
+impl Walk<'_> {
+    fn name_id(&mut self, name: &str) -> u32 {
+        self.name_ids.get(name).copied().unwrap_or_else(|| {
+            let id = self.graph.names.len() as u32;
+            self.graph.names.push(name.to_owned());
+            self.name_ids.insert(name.to_owned(), id);
+            id
+        })
+    }
+
+    fn vet(
+        &self,
+        holder: Option<ObjectId>,
+        target: Address,
+        of: &'static str,
+    ) -> Result<(), BadPointer> {
+        (self.check)(target).map_err(|fault| {
+            let name = |id| &self.graph.names[self.graph.objects[id as usize].type_name as usize];
+            let holder = holder.map_or("a root".to_owned(), |id| format!("a `{}`", name(id)));
+            BadPointer {
+                holder,
+                target,
+                target_type: of,
+                fault,
+            }
+        })
+    }
+
+    fn reach(&mut self, found: Found, parent: Option<ObjectId>) -> Result<ObjectId, BadPointer> {
+        let (address, name) = (found.address, (found.object_type.name)());
+        if let Some(&id) = self.ids.get(&address) {
+            return Ok(id);
+        }
+        self.vet(parent, address, name)?;
+        let id =
+            ObjectId::try_from(self.graph.objects.len()).expect("at most 2³² objects in a walk");
+        // SAFETY: a reachable object keeps its arena mapped.
+        let slot_bytes = unsafe { Arena::of(address) }.span_of(address).slot_size();
+        let (type_name, label, outside_bytes, edges_end) = (self.name_id(name), None, 0, 0);
+        let object = Object {
+            address,
+            slot_bytes,
+            outside_bytes,
+            type_name,
+            label,
+            parent,
+            edges_end,
+        };
+        self.graph.objects.push(object);
+        self.ids.insert(address, id);
+        self.pending.push_back(found);
+        Ok(id)
+    }
+}
+
+/// Walks from `roots`, and stops at the first pointer, strong or weak, that fails `check`.
+///
+/// # Safety
+///
+/// The world is stopped, no marker is running, and `roots` are this heap's current ones.
+pub(crate) unsafe fn walk(
+    roots: &[RootSnapshot],
+    marking: &Arc<Marking>,
+    with_labels: bool,
+    check: Check<'_>,
+) -> Result<ObjectGraph, BadPointer> {
+    let (graph, ids, name_ids, pending) = Default::default();
+    let mut walk = Walk {
+        graph,
+        ids,
+        name_ids,
+        pending,
+        check,
+    };
+    let (mut tracer, mut weak) = (Tracer::for_walk(marking), Vec::new());
+    for chunk in roots.iter().flat_map(RootSnapshot::chunks) {
+        // SAFETY: the world is stopped.
+        unsafe { chunk.trace(&mut tracer) };
+        for found in tracer.findings().strong.drain(..) {
+            let id = walk.reach(found, None)?;
+            walk.graph.roots.push(id);
+        }
+    }
+    for id in 0.. {
+        let Some(Found {
+            words, object_type, ..
+        }) = walk.pending.pop_front()
+        else {
+            break;
+        };
+        // SAFETY: the object is reachable, these are its own functions, and nobody is writing it.
+        let label = unsafe {
+            (object_type.trace)(words[0], words[1], &mut tracer);
+            if with_labels {
+                (object_type.label)(words)
+            } else {
+                None
+            }
+        };
+        let findings = tracer.findings();
+        for found in findings.strong.drain(..) {
+            let target = walk.reach(found, Some(id))?;
+            walk.graph.edges.push(target);
+        }
+        for target in findings.weak.drain(..) {
+            walk.vet(Some(id), target, "weak target")?;
+            weak.push((id, target));
+        }
+        let label = label.map(|label| walk.name_id(&label));
+        let object = &mut walk.graph.objects[id as usize];
+        object.label = label;
+        object.outside_bytes = std::mem::take(&mut findings.outside_bytes);
+        object.edges_end = walk.graph.edges.len();
+    }
+    let resolve = |(holder, target)| Some((holder, *walk.ids.get(&target)?));
+    walk.graph.weak_edges = weak.into_iter().filter_map(resolve).collect();
+    Ok(walk.graph)
+}

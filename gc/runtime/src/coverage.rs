@@ -1,0 +1,38 @@
+//! Counts of the rarer paths taken, so that a fuzzer can tell that it reached them all.
+
+macro_rules! events {
+    ($($name:ident)*) => {
+        /// A path through the engine.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[allow(missing_docs, reason = "each name says it")]
+        pub enum Event { $($name),* }
+
+        #[cfg(feature = "testing")]
+        const ALL: &[Event] = &[$(Event::$name),*];
+    };
+}
+
+events! {
+    RefillPartialSwept RefillPartialUnswept RefillFullUnswept RefillFresh LargeObject
+    SweptToCached CachedToSwept StaleToUnswept UnsweptToSweeping SweepingToSwept SweepingToFree
+    ProbeSpoiled Ephemerons EphemeronWoken Finalizers UpgradeShaded UpgradeRefused
+    StampByMutator Assist LimitReached DestructorPanic
+}
+
+#[cfg(feature = "testing")]
+static COUNTS: [std::sync::atomic::AtomicU64; ALL.len()] =
+    [const { std::sync::atomic::AtomicU64::new(0) }; ALL.len()];
+
+#[inline]
+pub(crate) fn hit(_event: Event) {
+    // Relaxed: a statistic, which orders nothing.
+    #[cfg(feature = "testing")]
+    COUNTS[_event as usize].fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+}
+
+/// How often each path was taken, by all heaps of the process.
+#[cfg(feature = "testing")]
+pub fn counts() -> impl Iterator<Item = (Event, u64)> {
+    let count = |event| COUNTS[event as usize].load(std::sync::atomic::Ordering::Relaxed);
+    ALL.iter().map(move |&event| (event, count(event)))
+}

@@ -1,0 +1,141 @@
+//! What the heap needs from the operating system and the processor.
+
+use crate::address::{ARENA, Address, PAGE};
+use memmap2::{MmapOptions, MmapRaw};
+use std::ops::Range;
+
+/// Whether released pages read as zero afterwards. Elsewhere they may keep their contents.
+pub(crate) const RELEASE_ZEROES: bool = cfg!(target_os = "linux");
+
+/// Zeroed memory that starts on an arena boundary, unmapped on drop.
+pub(crate) struct Mapping {
+    #[cfg_attr(not(unix), expect(dead_code, reason = "only advice reads it"))]
+    raw: MmapRaw,
+    base: Address,
+    len: usize,
+}
+
+impl Mapping {
+    /// `None` if the OS refuses.
+    pub fn new(len: usize) -> Option<Self> {
+        let mut options = MmapOptions::new();
+        // memmap2 cannot align, so we map more than we need and never touch the ends.
+        options.len(len.checked_add(ARENA)?);
+        // An arena fills by degrees. One huge object is used at once, so let the OS refuse it.
+        if len == ARENA {
+            options.no_reserve_swap();
+        }
+        let raw = MmapRaw::from(options.map_anon().ok()?);
+        let base = Address(raw.as_mut_ptr().expose_provenance().next_multiple_of(ARENA));
+        Some(Self { raw, base, len })
+    }
+
+    pub fn base(&self) -> Address {
+        self.base
+    }
+
+    /// Returns the memory behind `bytes`, as offsets from the base, to the OS. False if it refuses.
+    ///
+    /// # Safety
+    ///
+    /// Nothing may use that range, since its contents are lost.
+    pub unsafe fn release(&self, bytes: Range<usize>) -> bool {
+        // The OS and memmap2 round outward, which would wipe live neighbours.
+        let whole = |offset: usize| offset.is_multiple_of(page_size());
+        assert!(whole(bytes.start) && whole(bytes.end) && bytes.end <= self.len);
+        #[cfg(unix)]
+        {
+            #[cfg(not(target_vendor = "apple"))]
+            let advice = memmap2::UncheckedAdvice::DontNeed;
+            // There `DontNeed` only lowers the pages' priority.
+            #[cfg(target_vendor = "apple")]
+            let advice = memmap2::UncheckedAdvice::Free;
+            let start = self.raw_offset(bytes.start);
+            // SAFETY: the range is whole OS pages of this mapping, and the caller gives them up.
+            unsafe { self.raw.unchecked_advise_range(advice, start, bytes.len()) }.is_ok()
+        }
+        #[cfg(not(unix))]
+        false
+    }
+
+    /// Asks for, or declines, transparent huge pages from `offset` to the end. Only a hint.
+    pub fn advise_huge_pages(&self, _offset: usize, _wanted: bool) {
+        #[cfg(target_os = "linux")]
+        {
+            use memmap2::Advice::{HugePage, NoHugePage};
+            // Advice that takes in the unused ends keeps the kernel from splitting the mapping.
+            let start = if _offset == 0 {
+                0
+            } else {
+                self.raw_offset(_offset)
+            };
+            let advice = if _wanted { HugePage } else { NoHugePage };
+            let _ = self.raw.advise_range(advice, start, self.raw.len() - start);
+        }
+    }
+
+    #[cfg(unix)]
+    fn raw_offset(&self, offset: usize) -> usize {
+        self.base + offset - Address::of(self.raw.as_ptr())
+    }
+}
+
+fn page_size() -> usize {
+    #[cfg(unix)]
+    // SAFETY: `sysconf` has no preconditions.
+    return unsafe { libc::sysconf(libc::_SC_PAGESIZE) } as usize;
+    #[cfg(not(unix))]
+    4096
+}
+
+/// How many of our pages make up one of the OS's: the least that can be released.
+pub(crate) fn release_unit() -> usize {
+    page_size().div_ceil(PAGE)
+}
+
+/// Starts to load the cache line at `address`, which may be any number.
+#[inline(always)]
+pub(crate) fn prefetch(_address: usize) {
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::without_provenance(_address));
+    }
+    // SAFETY: a prefetch never faults and changes no state that the program can see.
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        std::arch::asm!(
+            "prfm pldl1keep, [{}]",
+            in(reg) _address,
+            options(nostack, readonly, preserves_flags),
+        );
+    }
+}
+
+/// Tells AddressSanitizer, under `--cfg spangc_asan`, whether the program may touch a range.
+#[inline]
+pub(crate) fn set_accessible(_start: Address, _len: usize, _accessible: bool) {
+    #[cfg(spangc_asan)]
+    {
+        unsafe extern "C" {
+            fn __asan_poison_memory_region(start: *const u8, len: usize);
+            fn __asan_unpoison_memory_region(start: *const u8, len: usize);
+        }
+        // SAFETY: both only write the sanitizer's shadow of memory that we have mapped.
+        unsafe {
+            match _accessible {
+                true => __asan_unpoison_memory_region(_start.as_ptr(), _len),
+                false => __asan_poison_memory_region(_start.as_ptr(), _len),
+            }
+        }
+    }
+}
+
+#[cfg(spangc_asan)]
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // The next mapping at this address may be somebody else's.
+        set_accessible(self.base, self.len, true);
+    }
+}

@@ -1,0 +1,127 @@
+//! What a heap tells of itself.
+
+use crate::address::Address;
+use crate::allocator::descriptor::SpanUse;
+use crate::allocator::sweepgen::SweepState;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+/// Why a cycle began.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Cause {
+    /// The heap reached the trigger.
+    #[default]
+    Growth,
+    /// The program, or stress mode, asked for it.
+    Explicit,
+    /// The memory limit was near.
+    Limit,
+    /// The heap had gone a while without one.
+    Idle,
+}
+
+/// How long something took, over all the times that it happened.
+#[derive(Clone, Copy, Debug, Default)]
+#[allow(missing_docs, reason = "each name says it")]
+pub struct Times {
+    pub total: Duration,
+    pub max: Duration,
+}
+
+/// Gathers [`Times`]. Relaxed: statistics order nothing.
+#[derive(Default)]
+pub(crate) struct Stopwatch {
+    total_nanos: AtomicU64,
+    max_nanos: AtomicU64,
+}
+
+impl Stopwatch {
+    pub fn add(&self, time: Duration) {
+        self.total_nanos.fetch_add(time.as_nanos() as u64, Relaxed);
+        self.max_nanos.fetch_max(time.as_nanos() as u64, Relaxed);
+    }
+
+    pub fn read(&self) -> Times {
+        let read = |nanos: &AtomicU64| Duration::from_nanos(nanos.load(Relaxed));
+        Times {
+            total: read(&self.total_nanos),
+            max: read(&self.max_nanos),
+        }
+    }
+}
+
+/// One cycle. `spangc::CycleReport` documents the fields.
+#[derive(Clone, Copy, Debug, Default)]
+#[allow(missing_docs, reason = "documented where users see them")]
+pub struct CycleRecord {
+    pub number: u64,
+    pub cause: Cause,
+    pub started_at: Duration,
+    pub mark_time: Duration,
+    pub sweep_time: Duration,
+    pub pause: Duration,
+    pub assist_time: Duration,
+    pub start_bytes: usize,
+    pub peak_bytes: usize,
+    pub live_bytes: usize,
+    pub goal_bytes: usize,
+    pub next_goal_bytes: usize,
+}
+
+/// The last cycles in full, and older ones ever more thinly, in bounded memory.
+#[derive(Default)]
+pub(crate) struct History(Vec<CycleRecord>);
+
+impl History {
+    const KEPT: usize = 256;
+
+    pub fn push(&mut self, record: CycleRecord) {
+        if self.0.len() == Self::KEPT {
+            // Drop the one whose neighbours are closest for their age.
+            let age = |index: usize| record.number - self.0[index].number;
+            let gap =
+                |&index: &usize| (age(index - 1) - age(index + 1)) * 1024 / age(index).isqrt();
+            self.0
+                .remove((1..Self::KEPT / 4 * 3).min_by_key(gap).unwrap_or(0));
+        }
+        self.0.push(record);
+    }
+
+    pub fn records(&self) -> &[CycleRecord] {
+        &self.0
+    }
+}
+
+/// A heap's totals. `spangc::Stats` documents the fields.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs, reason = "documented where users see them")]
+pub struct Totals {
+    pub cycles: u64,
+    pub allocated_bytes: u64,
+    pub size_bytes: usize,
+    pub live_bytes: usize,
+    pub in_use_bytes: usize,
+    pub idle_bytes: usize,
+    pub released_bytes: u64,
+    pub external_bytes: usize,
+    pub goal_bytes: usize,
+    pub pauses: Times,
+    pub assists: Times,
+    pub destructor_panics: u64,
+    pub trace_panics: u64,
+}
+
+/// One span, as a census found it while the heap ran.
+#[derive(Clone, Copy, Debug)]
+pub struct SpanRecord {
+    /// Its first page.
+    pub base: Address,
+    /// How many pages it has.
+    pub pages: usize,
+    /// What they are used for.
+    pub usage: SpanUse,
+    /// Slots in use when a cache or a sweeper last let go of it. 0 for stacks.
+    pub used_slots: usize,
+    /// Where it stands in the sweep. Stacks are never swept.
+    pub sweep_state: Option<SweepState>,
+}

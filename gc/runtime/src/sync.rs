@@ -1,0 +1,47 @@
+//! The primitives that the model-checked protocols use: loom's under `--cfg loom`, else std's.
+
+use std::sync::{LockResult, PoisonError};
+
+#[cfg(loom)]
+pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard, atomic};
+#[cfg(not(loom))]
+pub(crate) use std::sync::{Condvar, Mutex, MutexGuard, atomic};
+
+/// Ignores poisoning: only a user's `trace` can panic under an engine lock, and it only reads.
+pub fn unpoisoned<Guard>(result: LockResult<Guard>) -> Guard {
+    result.unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Waits for another thread to finish something short: spins at first, then gives up the core.
+#[derive(Default)]
+pub struct Backoff {
+    spins: u32,
+}
+
+impl Backoff {
+    /// Waits a little.
+    pub fn snooze(&mut self) {
+        self.spins = self.spins.saturating_add(1);
+        #[cfg(loom)]
+        loom::thread::yield_now();
+        #[cfg(not(loom))]
+        match self.spins {
+            ..64 => std::hint::spin_loop(),
+            64..2048 => std::thread::yield_now(),
+            _ => std::thread::sleep(std::time::Duration::from_micros(100)),
+        }
+    }
+}
+
+/// Keeps a value on a cache line of its own.
+#[derive(Default)]
+#[repr(align(64))]
+pub(crate) struct Padded<T>(pub T);
+
+impl<T> std::ops::Deref for Padded<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
