@@ -1,0 +1,219 @@
+//! Allocating values, strings and slices.
+
+use crate::error::or_panic;
+use crate::{AllocError, Context, Gc, Trace};
+use spangc_runtime::{Address, Contents, Placement};
+use std::alloc::Layout;
+use std::cell::Cell;
+use std::mem::{self, needs_drop};
+use std::ptr;
+
+pub(crate) const fn contents(needs_trace: bool, needs_drop: bool) -> Contents {
+    match (needs_drop, needs_trace) {
+        (true, _) => Contents::Destructor,
+        (false, true) => Contents::Scan,
+        (false, false) => Contents::NoScan,
+    }
+}
+
+/// Writes `item(index)` to each of `len` places from `first`. If `item` panics, it drops those that
+/// it has written; the slot, to which no pointer exists yet, is then garbage like any other.
+#[inline(always)]
+pub(crate) unsafe fn fill<T>(first: *mut T, len: usize, mut item: impl FnMut(usize) -> T) {
+    struct Written<T>(*mut T, usize);
+    impl<T> Drop for Written<T> {
+        fn drop(&mut self) {
+            // SAFETY: that many items have been written, and nothing else will drop them.
+            unsafe { ptr::slice_from_raw_parts_mut(self.0, self.1).drop_in_place() };
+        }
+    }
+    let mut written = Written(first, 0);
+    for index in 0..len {
+        let value = item(index);
+        // SAFETY: the caller has room for `len` items.
+        unsafe { first.add(index).write(value) };
+        written.1 += 1;
+    }
+    mem::forget(written);
+}
+
+/// Where a slice with a destructor keeps its length: the last word of its slot.
+fn length_word(object: Address, slot_size: usize) -> *mut usize {
+    (object + (slot_size - size_of::<usize>())).as_ptr()
+}
+
+impl Context {
+    /// Room for an object whose layout is known only at run time.
+    #[inline(always)]
+    pub(crate) fn allocate(
+        &self,
+        layout: Layout,
+        contents: Contents,
+    ) -> Result<Address, AllocError> {
+        let placement = Placement::of(layout.size(), layout.align(), contents);
+        self.engine()
+            .allocate(placement, layout)
+            .map_err(AllocError::new)
+    }
+
+    /// Moves `value` into the heap.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc`](Self::try_alloc) fails.
+    #[inline(always)]
+    #[track_caller]
+    pub fn alloc<'gc, T: Trace<'gc>>(&'gc self, value: T) -> Gc<'gc, T> {
+        or_panic(self.try_alloc(value))
+    }
+
+    /// Moves `value` into the heap, or drops it and says why there is no room.
+    #[inline(always)]
+    pub fn try_alloc<'gc, T: Trace<'gc>>(&'gc self, value: T) -> Result<Gc<'gc, T>, AllocError> {
+        let placement = const {
+            Placement::of(
+                size_of::<T>(),
+                align_of::<T>(),
+                contents(T::NEEDS_TRACE, needs_drop::<T>()),
+            )
+        };
+        let object = self
+            .engine()
+            .allocate(placement, Layout::new::<T>())
+            .map_err(AllocError::new)?;
+        // SAFETY: the slot is new and fits a `T`, and `Trace` lets any thread drop one.
+        unsafe {
+            object.as_ptr::<T>().write(value);
+            if needs_drop::<T>() {
+                self.engine()
+                    .set_destructor(object, |object, _| object.as_ptr::<T>().drop_in_place());
+            }
+            Ok(Gc::from_ptr(object.as_ptr()))
+        }
+    }
+
+    /// Copies `text` into the heap. For a pointer of one word, see
+    /// [`alloc_thin_str`](Self::alloc_thin_str).
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc_str`](Self::try_alloc_str) fails.
+    #[inline]
+    #[track_caller]
+    pub fn alloc_str<'gc>(&'gc self, text: &str) -> Gc<'gc, str> {
+        or_panic(self.try_alloc_str(text))
+    }
+
+    /// Copies `text` into the heap, or says why there is no room.
+    #[inline]
+    pub fn try_alloc_str<'gc>(&'gc self, text: &str) -> Result<Gc<'gc, str>, AllocError> {
+        let bytes = self
+            .allocate(Layout::for_value(text), Contents::NoScan)?
+            .as_ptr::<u8>();
+        // SAFETY: the slot is new and fits the text.
+        unsafe {
+            bytes.copy_from_nonoverlapping(text.as_ptr(), text.len());
+            Ok(Gc::from_ptr(
+                ptr::slice_from_raw_parts(bytes, text.len()) as *const str
+            ))
+        }
+    }
+
+    /// Clones `items` into the heap.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc_slice`](Self::try_alloc_slice) fails.
+    #[inline]
+    #[track_caller]
+    pub fn alloc_slice<'gc, T: Trace<'gc> + Clone>(&'gc self, items: &[T]) -> Gc<'gc, [T]> {
+        or_panic(self.try_alloc_slice(items))
+    }
+
+    /// Clones `items` into the heap, or says why there is no room.
+    #[inline]
+    pub fn try_alloc_slice<'gc, T: Trace<'gc> + Clone>(
+        &'gc self,
+        items: &[T],
+    ) -> Result<Gc<'gc, [T]>, AllocError> {
+        self.try_alloc_slice_with(items.len(), |index| items[index].clone())
+    }
+
+    /// Makes a slice of `item(0)`, `item(1)` and so on, in place. `item` may allocate.
+    ///
+    /// However long the slice, the marker traces it in short steps.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc_slice_with`](Self::try_alloc_slice_with) fails.
+    #[inline]
+    #[track_caller]
+    pub fn alloc_slice_with<'gc, T: Trace<'gc>>(
+        &'gc self,
+        len: usize,
+        item: impl FnMut(usize) -> T,
+    ) -> Gc<'gc, [T]> {
+        or_panic(self.try_alloc_slice_with(len, item))
+    }
+
+    /// Makes a slice in place, or says why there is no room, without calling `item`.
+    #[inline]
+    pub fn try_alloc_slice_with<'gc, T: Trace<'gc>>(
+        &'gc self,
+        len: usize,
+        item: impl FnMut(usize) -> T,
+    ) -> Result<Gc<'gc, [T]>, AllocError> {
+        let drops = needs_drop::<T>() && len > 0;
+        let mut layout = Layout::array::<T>(len);
+        if drops {
+            layout = layout.and_then(|items| Ok(items.extend(Layout::new::<usize>())?.0));
+        }
+        let layout = layout.map_err(|_| AllocError::TOO_LARGE)?;
+        let object = self.allocate(layout, contents(T::NEEDS_TRACE, drops))?;
+        // SAFETY: the slot is new, and fits the items and, after them, the length word. `item`
+        // cannot reach a safepoint, so the slot is not swept meanwhile.
+        unsafe {
+            fill(object.as_ptr(), len, item);
+            if drops {
+                length_word(object, self.engine().slot_size(object)).write(len);
+                self.engine().set_destructor(object, |object, slot_size| {
+                    let len = length_word(object, slot_size).read();
+                    ptr::slice_from_raw_parts_mut(object.as_ptr::<T>(), len).drop_in_place();
+                });
+            }
+            Ok(Gc::from_ptr(ptr::slice_from_raw_parts(
+                object.as_ptr(),
+                len,
+            )))
+        }
+    }
+
+    /// Makes a buffer of `len` zeros. A large one on pages fresh from the OS is not touched, so it
+    /// takes no memory until it is written.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let buffer = cx.alloc_zeroed_bytes(1 << 20);
+    /// buffer[7].set(1);
+    /// assert_eq!((buffer[6].get(), buffer[7].get()), (0, 1));
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc_zeroed_bytes`](Self::try_alloc_zeroed_bytes) fails.
+    #[track_caller]
+    pub fn alloc_zeroed_bytes(&self, len: usize) -> Gc<'_, [Cell<u8>]> {
+        or_panic(self.try_alloc_zeroed_bytes(len))
+    }
+
+    /// Makes a buffer of `len` zeros, or says why there is no room.
+    pub fn try_alloc_zeroed_bytes(&self, len: usize) -> Result<Gc<'_, [Cell<u8>]>, AllocError> {
+        let object = self
+            .engine()
+            .allocate_zeroed(len)
+            .map_err(AllocError::new)?;
+        // SAFETY: it is a new object of `len` initialised bytes.
+        Ok(unsafe { Gc::from_ptr(ptr::slice_from_raw_parts(object.as_ptr(), len)) })
+    }
+}

@@ -1,0 +1,178 @@
+//! A heap's settings.
+
+use crate::{CycleReport, Heap, env};
+use spangc_runtime::{self as rt, CycleCallback, Policy};
+use std::fmt;
+use std::hash::{BuildHasher, RandomState};
+use std::io::Write;
+use std::sync::Arc;
+
+/// Settings for a [`Heap`].
+///
+/// ```
+/// let heap = spangc::Heap::builder().gc_percent(50).memory_limit(64 << 20).build();
+/// ```
+///
+/// The environment sets the defaults, and a call here overrides it. A value that does not parse is
+/// ignored, with a message on standard error that names the variable.
+///
+/// | Variable | Sets | Values |
+/// |---|---|---|
+/// | `SPANGC_PERCENT` | [`gc_percent`](Self::gc_percent) | a whole number, or `off` |
+/// | `SPANGC_SOFT_LIMIT` | [`soft_limit`](Self::soft_limit) | a [size](crate::parse_size) such as `512MiB`, or `off` |
+/// | `SPANGC_STRESS` | [`stress`](Self::stress) | `1` or `0` |
+/// | `SPANGC_VERIFY` | [`verify`](Self::verify) | `1` or `0` |
+/// | `SPANGC_TRACE` | prints each [`CycleReport`] on standard error | `1` or `0` |
+#[derive(Clone)]
+#[must_use]
+pub struct HeapBuilder {
+    pub(crate) config: rt::Config,
+    print_cycles: bool,
+}
+
+impl Default for HeapBuilder {
+    fn default() -> Self {
+        let policy = Policy {
+            percent: env::percent("SPANGC_PERCENT").unwrap_or(100),
+            min_heap: 4 << 20,
+            soft_limit: env::size("SPANGC_SOFT_LIMIT").unwrap_or(usize::MAX),
+            memory_limit: usize::MAX,
+        };
+        let config = rt::Config {
+            policy,
+            workers: (rt::cores() - 1).clamp(1, 8),
+            huge_pages: true,
+            stress: env::switch("SPANGC_STRESS"),
+            verify: env::switch("SPANGC_VERIFY"),
+            stepped: false,
+            hash_seed: RandomState::new().hash_one(0),
+            on_cycle: None,
+        };
+        Self {
+            config,
+            print_cycles: env::switch("SPANGC_TRACE"),
+        }
+    }
+}
+
+impl HeapBuilder {
+    /// How far the heap may grow past its live size before a cycle has ended. The default is 100,
+    /// which doubles it. Less saves memory and costs time; 0 collects after every 32 KiB.
+    ///
+    /// `u32::MAX` turns it off: cycles then start only for a limit, or by
+    /// [`collect`](crate::Context::collect).
+    pub fn gc_percent(mut self, percent: u32) -> Self {
+        self.config.policy.percent = percent;
+        self
+    }
+
+    /// The size below which `gc_percent` aims for no cycle. The default is 4 MiB.
+    pub fn min_heap(mut self, bytes: usize) -> Self {
+        self.config.policy.min_heap = bytes;
+        self
+    }
+
+    /// A size that the heap tries to stay under, by collecting sooner and by giving idle pages back.
+    ///
+    /// Nothing fails if it cannot. Rather than collect without end, the heap then keeps between a
+    /// sixteenth and a half of its live size free.
+    pub fn soft_limit(mut self, bytes: usize) -> Self {
+        self.config.policy.soft_limit = bytes;
+        self
+    }
+
+    /// The most that spans, stacks and [`External`](crate::External) memory may take together. An
+    /// allocation that would pass it gives [`AllocError`](crate::AllocError).
+    ///
+    /// Garbage alone does not fail a program that, between two safepoints, allocates less than half
+    /// of the room that its live data leaves; before more, call [`reserve`](crate::Context::reserve).
+    /// Once live data takes over 31/32 of the limit the heap counts as full, and lets allocation fail
+    /// rather than collect for every page. The next safepoint after a failure collects in full.
+    pub fn memory_limit(mut self, bytes: usize) -> Self {
+        self.config.policy.memory_limit = bytes;
+        self
+    }
+
+    /// The most background threads that work for this heap at once. The default is one less than
+    /// the number of cores, from 1 to 8. Cores that its mutators are using are left to them.
+    ///
+    /// With 0 the heap starts no thread: mutators do all the work, in small steps, and one mutator
+    /// does it the same way in every run. Only such a heap can be used in the child of a `fork`.
+    pub fn workers(mut self, threads: usize) -> Self {
+        self.config.workers = threads;
+        self
+    }
+
+    /// Whether to ask Linux for transparent huge pages once the heap is over 4 MiB. The default is
+    /// true. A smaller heap always declines them.
+    pub fn huge_pages(mut self, enabled: bool) -> Self {
+        self.config.huge_pages = enabled;
+        self
+    }
+
+    /// Collects in full at every safepoint. Slow, and good at showing up a missing root.
+    pub fn stress(mut self, enabled: bool) -> Self {
+        self.config.stress = enabled;
+        self
+    }
+
+    /// After each marking, stops the world, marks again independently and compares, and checks the
+    /// allocator's invariants. Freed slots are overwritten with `0xDB`.
+    ///
+    /// If a check fails, that cycle frees nothing, and a mutator panics with the finding at its next
+    /// safepoint.
+    pub fn verify(mut self, enabled: bool) -> Self {
+        self.config.verify = enabled;
+        self
+    }
+
+    /// Calls `callback` when each cycle has finished, after any that were given before.
+    ///
+    /// It runs where a destructor might, and under the same rules: on any thread, never inside an
+    /// allocation, with its panics caught. If it holds a [`Heap`] of this heap, that is never freed.
+    ///
+    /// ```
+    /// let (sender, receiver) = std::sync::mpsc::channel();
+    /// let heap = spangc::Heap::builder().on_cycle(move |cycle| _ = sender.send(*cycle)).build();
+    /// heap.mutator().enter(|cx| cx.collect());
+    /// assert_eq!(receiver.recv().unwrap().number, 1);
+    /// ```
+    pub fn on_cycle(mut self, callback: impl Fn(&CycleReport) + Send + Sync + 'static) -> Self {
+        let before: Option<CycleCallback> = self.config.on_cycle.take();
+        self.config.on_cycle = Some(Arc::new(move |record| {
+            before.iter().for_each(|before| before(record));
+            callback(&CycleReport::new(record));
+        }));
+        self
+    }
+
+    /// Makes the heap. It maps no memory and starts no thread until it needs to.
+    pub fn build(mut self) -> Heap {
+        if self.print_cycles {
+            // One write, so that the lines of two heaps do not mix.
+            let print = |line: String| _ = std::io::stderr().write_all(line.as_bytes());
+            self = self.on_cycle(move |cycle| print(format!("{cycle}\n")));
+        }
+        Heap::with_config(self.config)
+    }
+}
+
+impl fmt::Debug for HeapBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let rt::Config {
+            policy,
+            workers,
+            huge_pages,
+            stress,
+            verify,
+            ..
+        } = &self.config;
+        f.debug_struct("HeapBuilder")
+            .field("policy", policy)
+            .field("workers", workers)
+            .field("huge_pages", huge_pages)
+            .field("stress", stress)
+            .field("verify", verify)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,127 @@
+//! The cell for a pointer that several mutators change.
+
+use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
+use std::{fmt, ptr};
+
+/// An optional pointer that mutators can read and replace at once, without a lock.
+///
+/// Every operation is sequentially consistent. An object that you hold cannot be freed, so a
+/// [`compare_exchange`](Self::compare_exchange) never mistakes a new object for an old one.
+///
+/// ```
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let latest = cx.alloc(spangc::AtomicGc::new(None));
+/// assert!(latest.compare_exchange(cx, None, Some(cx.alloc(1))).is_ok());
+/// assert_eq!(*latest.swap(cx, None).unwrap(), 1);
+/// # });
+/// ```
+pub struct AtomicGc<'gc, T> {
+    /// SeqCst throughout, as promised. That includes the Release and Acquire which publish a new
+    /// object, and its mark, to other mutators and to the marker.
+    pointer: AtomicPtr<T>,
+    _cell: PhantomData<Cell<Gc<'gc, T>>>,
+}
+
+fn to_raw<T>(value: Option<Gc<'_, T>>) -> *mut T {
+    value.map_or(ptr::null_mut(), |gc| Gc::as_ptr(gc).cast_mut())
+}
+
+impl<'gc, T> AtomicGc<'gc, T> {
+    /// A cell that holds `value`.
+    pub fn new(value: Option<Gc<'gc, T>>) -> Self {
+        Self {
+            pointer: AtomicPtr::new(to_raw(value)),
+            _cell: PhantomData,
+        }
+    }
+
+    /// `pointer` was read from this cell.
+    #[inline]
+    unsafe fn to_gc(pointer: *mut T) -> Option<Gc<'gc, T>> {
+        // SAFETY: the cell is traced, and holds only what `to_raw` gave.
+        (!pointer.is_null()).then(|| unsafe { Gc::from_ptr(pointer) })
+    }
+
+    /// The pointer.
+    #[inline]
+    pub fn load(&self) -> Option<Gc<'gc, T>> {
+        // SAFETY: just read from the cell.
+        unsafe { Self::to_gc(self.pointer.load(SeqCst)) }
+    }
+}
+
+impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
+    /// Every writer shades *before* it writes, so the snapshot's value is grey before it leaves the
+    /// cell. Whatever another writer puts there meanwhile was in that mutator's hands.
+    #[inline]
+    fn shade(&self, cx: &'gc Context) {
+        cx.engine().shade(|tracer| self.trace(Tracer::wrap(tracer)));
+    }
+
+    /// Replaces the pointer.
+    #[inline]
+    pub fn store(&self, cx: &'gc Context, value: Option<Gc<'gc, T>>) {
+        self.swap(cx, value);
+    }
+
+    /// Replaces the pointer, and returns the old one.
+    #[inline]
+    pub fn swap(&self, cx: &'gc Context, value: Option<Gc<'gc, T>>) -> Option<Gc<'gc, T>> {
+        self.shade(cx);
+        // SAFETY: just read from the cell.
+        unsafe { Self::to_gc(self.pointer.swap(to_raw(value), SeqCst)) }
+    }
+
+    /// Replaces the pointer if it has the address of `current`. Returns what it was, as `Ok` if it
+    /// was replaced.
+    #[inline]
+    pub fn compare_exchange(
+        &self,
+        cx: &'gc Context,
+        current: Option<Gc<'gc, T>>,
+        new: Option<Gc<'gc, T>>,
+    ) -> Result<Option<Gc<'gc, T>>, Option<Gc<'gc, T>>> {
+        self.shade(cx);
+        match self
+            .pointer
+            .compare_exchange(to_raw(current), to_raw(new), SeqCst, SeqCst)
+        {
+            Ok(_) => Ok(current),
+            // SAFETY: just read from the cell.
+            Err(found) => Err(unsafe { Self::to_gc(found) }),
+        }
+    }
+}
+
+// SAFETY: the pointer is read atomically, and a writer shades what it overwrites.
+unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for AtomicGc<'gc, T> {
+    const NEEDS_TRACE: bool = true;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        self.load().inspect(|gc| gc.trace(tracer));
+    }
+}
+
+// SAFETY: as for `Gc`.
+unsafe impl<'a, T: Rebind<'a, Out: Sized>> Rebind<'a> for AtomicGc<'_, T> {
+    type Out = AtomicGc<'a, T::Out>;
+}
+
+// SAFETY: it is atomic, and its target is `Share`.
+unsafe impl<T: Share> Share for AtomicGc<'_, T> {}
+
+impl<T> Default for AtomicGc<'_, T> {
+    fn default() -> Self {
+        Self::new(None)
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for AtomicGc<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("AtomicGc").field(&self.load()).finish()
+    }
+}

@@ -1,0 +1,162 @@
+//! The cell for `Copy` values.
+
+use crate::{Context, Rebind, Trace, Tracer};
+use spangc_runtime::{Address, STRIPE_BYTES};
+use std::cell::UnsafeCell;
+use std::sync::atomic::{AtomicPtr, Ordering};
+use std::{fmt, mem};
+
+/// A mutable place for a `Copy` value that may hold pointers, like std's `Cell`.
+///
+/// It is as large as `T`, and works wherever it sits: in a field, a slice, a `Box` or a `Vec`.
+/// Reading is a plain load. Writing is a test and a store, unless the collector is marking.
+///
+/// ```
+/// use spangc::{Gc, GcCell, Trace};
+///
+/// #[derive(Trace)]
+/// struct Link<'gc>(GcCell<Option<Gc<'gc, Link<'gc>>>>);
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let link = cx.alloc(Link(GcCell::new(None)));
+/// link.0.set(cx, Some(link));
+/// assert!(Gc::ptr_eq(link.0.get().unwrap(), link));
+/// # });
+/// ```
+#[derive(Default)]
+#[repr(transparent)]
+pub struct GcCell<T>(UnsafeCell<T>);
+
+impl<T: Copy> GcCell<T> {
+    /// A cell that holds `value`.
+    #[inline]
+    pub const fn new(value: T) -> Self {
+        Self(UnsafeCell::new(value))
+    }
+
+    /// The value.
+    #[inline]
+    pub fn get(&self) -> T {
+        // SAFETY: only this thread writes the cell, and the marker only reads it.
+        unsafe { *self.0.get() }
+    }
+
+    /// Replaces the value.
+    #[inline]
+    pub fn set<'gc>(&self, cx: &'gc Context, value: T)
+    where
+        T: Trace<'gc>,
+    {
+        if T::NEEDS_TRACE && cx.engine().is_marking() {
+            return self.set_while_marking(cx, value);
+        }
+        // SAFETY: no marker reads the cell, and `get` gives out no reference.
+        unsafe { *self.0.get() = value };
+    }
+
+    /// Replaces the value, and returns the old one.
+    #[inline]
+    pub fn replace<'gc>(&self, cx: &'gc Context, value: T) -> T
+    where
+        T: Trace<'gc>,
+    {
+        let old = self.get();
+        self.set(cx, value);
+        old
+    }
+
+    /// The value.
+    pub fn into_inner(self) -> T {
+        self.0.into_inner()
+    }
+
+    #[inline(never)]
+    fn set_while_marking<'gc>(&self, cx: &'gc Context, value: T)
+    where
+        T: Trace<'gc>,
+    {
+        // The old value may be the snapshot's only way to its target.
+        let old = self.get();
+        cx.engine().shade(|tracer| old.trace(Tracer::wrap(tracer)));
+        if T::__IS_POINTER {
+            // Release: pairs with `trace`, so the marker sees that a new target was born marked.
+            // SAFETY: `T` is one pointer.
+            unsafe {
+                self.as_atomic()
+                    .store(mem::transmute_copy(&value), Ordering::Release)
+            };
+        } else {
+            let _stripe = cx.engine().lock_stripe(Address::of(self));
+            // SAFETY: the marker reads a wide cell only under that lock.
+            unsafe { *self.0.get() = value };
+        }
+    }
+
+    /// `T` is one pointer.
+    #[inline]
+    unsafe fn as_atomic(&self) -> &AtomicPtr<()> {
+        // SAFETY: it has a pointer's layout, and while marking is on every write is atomic.
+        unsafe { AtomicPtr::from_ptr(self.0.get().cast()) }
+    }
+}
+
+// SAFETY: the marker reads the value atomically or under the writer's lock, and a writer shades
+// what it overwrites.
+unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        if T::__IS_POINTER {
+            // Acquire: pairs with `set_while_marking`.
+            // SAFETY: `T` is one pointer, and these are the bits of a `T`.
+            let value: T =
+                unsafe { mem::transmute_copy(&self.as_atomic().load(Ordering::Acquire)) };
+            value.trace(tracer);
+        } else if T::NEEDS_TRACE {
+            tracer.0.striped(Address::of(self), |tracer| {
+                self.get().trace(Tracer::wrap(tracer))
+            });
+        }
+    }
+
+    #[inline]
+    fn __trace_slice(mut cells: &[Self], tracer: &mut Tracer) {
+        if T::__IS_POINTER || size_of::<T>() == 0 {
+            return cells.iter().for_each(|cell| cell.trace(tracer));
+        }
+        while let Some(first) = cells.first().map(|cell| Address::of(cell)) {
+            let in_stripe = (STRIPE_BYTES - first.0 % STRIPE_BYTES).div_ceil(size_of::<T>());
+            let (neighbours, rest) = cells.split_at(in_stripe.min(cells.len()));
+            tracer.0.striped(first, |tracer| {
+                neighbours
+                    .iter()
+                    .for_each(|cell| cell.get().trace(Tracer::wrap(tracer)));
+            });
+            cells = rest;
+        }
+    }
+}
+
+// SAFETY: it owns its value, which is rebound.
+unsafe impl<'a, T: Rebind<'a, Out: Copy>> Rebind<'a> for GcCell<T> {
+    type Out = GcCell<T::Out>;
+}
+
+impl<T: Copy> Clone for GcCell<T> {
+    fn clone(&self) -> Self {
+        Self::new(self.get())
+    }
+}
+
+impl<T: Copy> From<T> for GcCell<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T: Copy + fmt::Debug> fmt::Debug for GcCell<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("GcCell").field(&self.get()).finish()
+    }
+}

@@ -1,0 +1,146 @@
+//! The cell for values that several mutators change.
+
+use super::stamped;
+use crate::{Context, Rebind, Share, Trace, Tracer};
+use spangc_runtime::{Backoff, Stamp};
+use std::cell::UnsafeCell;
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// A lock around a value that may hold pointers, for objects that mutators share.
+///
+/// A guard cannot outlive a safepoint, so it is meant to be held briefly: a waiting mutator spins,
+/// then yields, then polls, and lets a running cycle go on meanwhile. The lock is not reentrant, and
+/// a panic does not poison it. It is traced as a [`GcRefCell`](crate::GcRefCell) is.
+///
+/// ```
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let log = cx.share(cx.alloc(spangc::GcMutex::new(vec![cx.alloc_str("first")])));
+/// log.get(cx).lock(cx).push(cx.alloc_str("second"));
+/// assert_eq!(log.get(cx).lock(cx).len(), 2);
+/// # });
+/// ```
+#[derive(Default)]
+pub struct GcMutex<T> {
+    stamp: Stamp,
+    locked: AtomicBool,
+    value: UnsafeCell<T>,
+}
+
+impl<T> GcMutex<T> {
+    /// An unlocked mutex that holds `value`.
+    pub fn new(value: T) -> Self {
+        Self {
+            stamp: Stamp::default(),
+            locked: AtomicBool::new(false),
+            value: UnsafeCell::new(value),
+        }
+    }
+
+    /// Waits for the lock. This is no safepoint.
+    #[inline]
+    pub fn lock<'a, 'gc: 'a>(&'a self, cx: &'gc Context) -> GcMutexGuard<'a, T>
+    where
+        T: Trace<'gc>,
+    {
+        let mut backoff = Backoff::default();
+        loop {
+            if let Some(guard) = self.try_lock(cx) {
+                return guard;
+            }
+            // Relaxed: `try_lock` does the ordering.
+            while self.locked.load(Ordering::Relaxed) {
+                cx.engine().answer_handshake();
+                backoff.snooze();
+            }
+        }
+    }
+
+    /// Takes the lock, if it is free.
+    #[inline]
+    pub fn try_lock<'a, 'gc: 'a>(&'a self, cx: &'gc Context) -> Option<GcMutexGuard<'a, T>>
+    where
+        T: Trace<'gc>,
+    {
+        // Acquire: pairs with the Release in the guard's `drop`.
+        (!self.locked.swap(true, Ordering::Acquire)).then(|| {
+            // SAFETY: we have the lock, and the guard keeps `cx` borrowed.
+            let value = unsafe { stamped::open(&self.stamp, &self.value, cx) };
+            GcMutexGuard {
+                value,
+                locked: &self.locked,
+                _value: PhantomData,
+            }
+        })
+    }
+
+    /// The value.
+    pub fn into_inner(self) -> T {
+        self.value.into_inner()
+    }
+}
+
+// SAFETY: the stamp keeps the marker and the lock's holder apart.
+unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcMutex<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        stamped::trace(&self.stamp, &self.value, tracer);
+    }
+}
+
+// SAFETY: it owns its value, which is rebound.
+unsafe impl<'a, T: Rebind<'a, Out: Sized>> Rebind<'a> for GcMutex<T> {
+    type Out = GcMutex<T::Out>;
+}
+
+// SAFETY: the lock guards the value. Pointers can be copied out of it, so it must be `Share` itself.
+unsafe impl<T: Share> Share for GcMutex<T> {}
+
+impl<T> fmt::Debug for GcMutex<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("GcMutex").finish_non_exhaustive()
+    }
+}
+
+/// Holds a [`GcMutex`] until it is dropped.
+pub struct GcMutexGuard<'a, T> {
+    value: NonNull<T>,
+    locked: &'a AtomicBool,
+    _value: PhantomData<&'a mut T>,
+}
+
+impl<T> Deref for GcMutexGuard<'_, T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: we have the lock.
+        unsafe { self.value.as_ref() }
+    }
+}
+
+impl<T> DerefMut for GcMutexGuard<'_, T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: we have the lock, and the marker is done with the value.
+        unsafe { self.value.as_mut() }
+    }
+}
+
+impl<T> Drop for GcMutexGuard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        self.locked.store(false, Ordering::Release);
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for GcMutexGuard<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (**self).fmt(f)
+    }
+}

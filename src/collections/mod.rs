@@ -1,0 +1,11 @@
+//! Growable collections whose memory is the heap's.
+
+mod map;
+mod pieces;
+mod stack;
+mod table;
+mod vec;
+
+pub use map::GcMap;
+pub use stack::{Stack, StackError, StackMut};
+pub use vec::GcVec;

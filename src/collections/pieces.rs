@@ -1,0 +1,93 @@
+//! Buffers that are traced, and made safe to write, one piece at a time.
+//!
+//! Each piece has a stamp, and is to the marker what a `GcRefCell` is. So a write needs no lock and
+//! shades nothing, and costs at most the tracing of one piece, however long the buffer.
+
+use crate::{Context, Tracer};
+use spangc_runtime::{self as rt, Address, PIECE, Stamp, WorkItem};
+use std::ops::Range;
+
+/// # Safety
+///
+/// `Self` is only ever a heap object. `stamps` are those that `write_stamps` made for it, and it
+/// changes an item only after `secure` for that item.
+pub(super) unsafe trait Pieces: Sized {
+    /// One for each `PIECE` items, or none if the items hold no pointers.
+    fn stamps(&self) -> &[Stamp];
+
+    /// Traces those of `items` that exist.
+    ///
+    /// # Safety
+    ///
+    /// Nobody is changing them.
+    unsafe fn trace_items(&self, items: Range<usize>, tracer: &mut Tracer);
+
+    /// Returns once the item at `index` may change.
+    #[inline(always)]
+    fn secure(&self, cx: &Context, index: usize) {
+        if cx.engine().is_marking() {
+            self.secure_piece(cx, index / PIECE);
+        }
+    }
+
+    #[inline(never)]
+    fn secure_piece(&self, cx: &Context, piece: usize) {
+        if let Some(stamp) = self.stamps().get(piece) {
+            // SAFETY: this runs under the claim of the stamp.
+            cx.engine()
+                .secure(stamp, |tracer| unsafe { self.trace_piece(piece, tracer) });
+        }
+    }
+
+    /// As `secure`, for each of `items`.
+    fn secure_all(&self, cx: &Context, items: Range<usize>) {
+        if cx.engine().is_marking() {
+            (items.start / PIECE..items.end.div_ceil(PIECE))
+                .for_each(|at| self.secure_piece(cx, at));
+        }
+    }
+
+    /// As `trace_items`.
+    unsafe fn trace_piece(&self, piece: usize, tracer: &mut rt::Tracer) {
+        // SAFETY: passed on from the caller.
+        unsafe { self.trace_items(piece * PIECE..(piece + 1) * PIECE, Tracer::wrap(tracer)) };
+    }
+
+    /// Traces the first of `pieces` now and queues the rest, in halves.
+    fn trace_pieces(&self, mut pieces: Range<usize>, tracer: &mut rt::Tracer) {
+        while pieces.len() > 1 && !tracer.is_walking() {
+            let middle = pieces.start + pieces.len() / 2;
+            // SAFETY: a heap object lasts until marking is over, and `run` is given what it expects.
+            tracer.push(unsafe {
+                WorkItem::at(self, middle << 32 | pieces.end, |this, range, tracer| {
+                    let pieces = range.addr() >> 32..range.addr() as u32 as usize;
+                    (*this.cast::<Self>()).trace_pieces(pieces, tracer);
+                })
+            });
+            pieces.end = middle;
+        }
+        for piece in pieces {
+            // SAFETY: this runs under the claim of the stamp, or with the world stopped.
+            tracer.stamped(&self.stamps()[piece], |tracer| unsafe {
+                self.trace_piece(piece, tracer)
+            });
+        }
+    }
+}
+
+/// The most items in a buffer: a work item packs two piece numbers into one word.
+pub(super) const MOST_ITEMS: usize = u32::MAX as usize * PIECE;
+
+pub(super) fn stamp_count(needs_trace: bool, items: usize) -> usize {
+    if needs_trace {
+        items.div_ceil(PIECE)
+    } else {
+        0
+    }
+}
+
+/// Initialises `count` stamps at `stamps`, for a buffer that has just been allocated.
+pub(super) unsafe fn write_stamps(cx: &Context, stamps: Address, count: usize) {
+    // SAFETY: the caller has room for them.
+    unsafe { crate::alloc::fill(stamps.as_ptr(), count, |_| cx.engine().fresh_stamp()) };
+}

@@ -1,0 +1,383 @@
+//! Value stacks.
+
+use crate::error::or_panic;
+use crate::tracer::handle;
+use crate::{AllocError, BorrowError, Context, Gc, Rebind, Trace, Tracer};
+use spangc_runtime::{self as rt, Address, MIN_STACK, StackPool, Stamp};
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+use std::{fmt, slice};
+
+/// How large a stack may grow, unless it is told otherwise.
+const DEFAULT_MAX_BYTES: usize = 256 << 20;
+
+/// An interpreter's stack of values: the running one, or a suspended coroutine's.
+///
+/// It starts at 2 KiB and doubles by copying. A cycle that finds it under a quarter full shrinks it.
+/// Its memory is pooled, counts toward the limits, and is reused at once when it grows.
+///
+/// It is a `Copy` handle: keep it in an object, with which it dies, or in a
+/// [`RootCell`](crate::RootCell). To use it, [`open`](Self::open) it. If the marker has not traced it
+/// yet in this cycle, that does; after which pushes, pops and writes have no barrier at all.
+///
+/// ```
+/// use spangc::Stack;
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let stack = Stack::new(cx);
+/// stack.open(cx).push(cx.alloc_str("argument")).unwrap();
+/// let stack = cx.root_cell(stack);
+/// cx.collect();
+/// let mut values = stack.get(cx).open(cx);
+/// assert_eq!(&*values[0], "argument");
+/// values.set_max_len(1);
+/// assert!(values.push(cx.alloc_str("one too many")).is_err());
+/// # });
+/// ```
+#[repr(transparent)]
+pub struct Stack<'gc, T: Copy>(Gc<'gc, State<T>>, PhantomData<Cell<Gc<'gc, T>>>);
+
+handle!(Stack<'gc, T> where T: Copy);
+
+/// Only ever a heap object. The marker uses `block`, `bytes` and `len` under the claim of the stamp,
+/// and a mutator only once that is published.
+struct State<T> {
+    stamp: Stamp,
+    open: Cell<bool>,
+    block: Cell<Address>,
+    bytes: Cell<usize>,
+    /// Out of date while a guard is alive, but never more than the items that are initialised.
+    len: Cell<usize>,
+    max_len: Cell<usize>,
+    /// A heap's pool outlives its objects.
+    pool: NonNull<StackPool>,
+    _items: PhantomData<T>,
+}
+
+impl<T> State<T> {
+    fn pool(&self) -> &StackPool {
+        // SAFETY: see the field.
+        unsafe { self.pool.as_ref() }
+    }
+
+    /// The items that fit, within the maximum.
+    #[inline]
+    fn limit(&self) -> usize {
+        (self.bytes.get() / size_of::<T>()).min(self.max_len.get())
+    }
+
+    /// Copies the items to `block`, which has `bytes`, and returns the old block and its size.
+    unsafe fn move_to(&self, block: Address, bytes: usize) -> (Address, usize) {
+        let old = self.block.replace(block);
+        // SAFETY: the caller's block is new, and has room for them.
+        unsafe {
+            block
+                .as_ptr::<T>()
+                .copy_from_nonoverlapping(old.as_ptr(), self.len.get())
+        };
+        (old, self.bytes.replace(bytes))
+    }
+
+    /// Only under the claim of the stamp, or in a walk: then no guard is alive.
+    unsafe fn trace_and_shrink<'gc>(&self, tracer: &mut rt::Tracer)
+    where
+        T: Trace<'gc>,
+    {
+        let (len, bytes) = (self.len.get(), self.bytes.get());
+        let fitting = (2 * len * size_of::<T>())
+            .next_power_of_two()
+            .max(MIN_STACK);
+        if fitting < bytes
+            && !tracer.is_walking()
+            && let Ok(block) = self.pool().take(fitting)
+        {
+            // SAFETY: the items fit, and nothing else points into the old block.
+            unsafe {
+                let (old, bytes) = self.move_to(block, fitting);
+                self.pool().give(old, bytes);
+            }
+        }
+        tracer.note_outside(bytes);
+        // SAFETY: that many items are initialised, and nobody is changing them.
+        Tracer::wrap(tracer)
+            .slice(unsafe { slice::from_raw_parts(self.block.get().as_ptr::<T>(), len) });
+    }
+}
+
+impl<T> Drop for State<T> {
+    fn drop(&mut self) {
+        // SAFETY: the block is this stack's, and dies with it.
+        unsafe { self.pool().give(self.block.get(), self.bytes.get()) };
+    }
+}
+
+// SAFETY: the stamp keeps the marker and the guard apart, and dropping it reads no item.
+unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for State<T> {
+    // Even a stack of numbers is visited, to be shrunk.
+    const NEEDS_TRACE: bool = true;
+
+    fn trace(&self, tracer: &mut Tracer) {
+        // SAFETY: that is what `stamped` provides.
+        tracer.0.stamped(&self.stamp, |tracer| unsafe {
+            self.trace_and_shrink(tracer)
+        });
+    }
+}
+
+impl<'gc, T: Copy + Trace<'gc>> Stack<'gc, T> {
+    /// An empty stack, which may grow to 256 MiB.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new`](Self::try_new) fails.
+    #[track_caller]
+    pub fn new(cx: &'gc Context) -> Self {
+        or_panic(Self::try_new(cx))
+    }
+
+    /// An empty stack, or the reason that there is no room for it.
+    pub fn try_new(cx: &'gc Context) -> Result<Self, AllocError> {
+        const {
+            let fits = size_of::<T>() > 0 && align_of::<T>() <= MIN_STACK;
+            assert!(
+                fits,
+                "a stack's items must have a size, and be aligned to 2 KiB at most"
+            );
+        }
+        let state = State {
+            stamp: cx.engine().fresh_stamp(),
+            open: Cell::new(false),
+            block: Cell::new(cx.engine().take_stack(MIN_STACK).map_err(AllocError::new)?),
+            bytes: Cell::new(MIN_STACK),
+            len: Cell::new(0),
+            max_len: Cell::new(DEFAULT_MAX_BYTES / size_of::<T>()),
+            pool: cx.engine().stack_pool().into(),
+            _items: PhantomData,
+        };
+        Ok(Self(cx.try_alloc(state)?, PhantomData))
+    }
+
+    /// Opens the stack until the guard is dropped, which must be before the next safepoint.
+    ///
+    /// # Panics
+    ///
+    /// If it is open already.
+    #[inline]
+    #[track_caller]
+    pub fn open(&self, cx: &'gc Context) -> StackMut<'gc, T> {
+        match self.try_open(cx) {
+            Ok(guard) => guard,
+            Err(error) => error.panic(),
+        }
+    }
+
+    /// Opens the stack, unless it is open already.
+    #[inline]
+    pub fn try_open(&self, cx: &'gc Context) -> Result<StackMut<'gc, T>, BorrowError> {
+        let state = &*self.0;
+        if state.open.replace(true) {
+            return Err(BorrowError("the `Stack` is already open"));
+        }
+        // SAFETY: `secure` calls this under the claim of the stamp.
+        cx.engine().secure(&state.stamp, |tracer| unsafe {
+            state.trace_and_shrink(tracer)
+        });
+        let (base, len) = (state.block.get().as_ptr(), state.len.get());
+        Ok(StackMut {
+            base,
+            len,
+            limit: state.limit(),
+            stack: *self,
+            cx,
+        })
+    }
+}
+
+// SAFETY: the heap owns the stack, and its items are rebound.
+unsafe impl<'a, T: Copy + Rebind<'a, Out: Copy>> Rebind<'a> for Stack<'_, T> {
+    type Out = Stack<'a, T::Out>;
+}
+
+/// A [`Stack`] could not grow. It is as it was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum StackError {
+    /// It would pass its [`max_len`](StackMut::max_len).
+    Overflow,
+    /// The heap has no room.
+    OutOfMemory(AllocError),
+}
+
+impl fmt::Display for StackError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Overflow => f.write_str("stack overflow: the stack is at its maximum length"),
+            Self::OutOfMemory(error) => error.fmt(f),
+        }
+    }
+}
+
+impl std::error::Error for StackError {}
+
+/// An open [`Stack`]. It holds the pointer, length and capacity itself, as a `Vec` does, and
+/// dereferences to a slice of the items.
+pub struct StackMut<'gc, T: Copy> {
+    base: *mut T,
+    len: usize,
+    /// Pushing past this takes the slow path. It is under `len` if the maximum has been lowered.
+    limit: usize,
+    stack: Stack<'gc, T>,
+    cx: &'gc Context,
+}
+
+/// It takes and returns values, not the guard, so that the guard can stay in registers.
+#[cold]
+#[inline(never)]
+fn grow<T>(
+    state: &State<T>,
+    cx: &Context,
+    len: usize,
+    additional: usize,
+) -> Result<(), StackError> {
+    let needed = len
+        .checked_add(additional)
+        .filter(|&needed| needed <= state.max_len.get());
+    let bytes = needed
+        .ok_or(StackError::Overflow)?
+        .checked_mul(size_of::<T>());
+    let bytes = bytes
+        .and_then(usize::checked_next_power_of_two)
+        .ok_or(AllocError::TOO_LARGE);
+    let bytes = bytes.map_err(StackError::OutOfMemory)?;
+    let block = cx
+        .engine()
+        .take_stack(bytes)
+        .map_err(AllocError::new)
+        .map_err(StackError::OutOfMemory)?;
+    state.len.set(len);
+    // SAFETY: the items fit, the marker is done with the stack, and the guard is about to reload.
+    unsafe {
+        let (old, bytes) = state.move_to(block, bytes);
+        cx.engine().give_stack(old, bytes);
+    }
+    Ok(())
+}
+
+impl<T: Copy> StackMut<'_, T> {
+    /// Makes room for `additional` more items.
+    #[inline(always)]
+    pub fn reserve(&mut self, additional: usize) -> Result<(), StackError> {
+        if additional > self.limit.saturating_sub(self.len) {
+            self.grow(additional)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn grow(&mut self, additional: usize) -> Result<(), StackError> {
+        let state = Gc::as_ref(self.stack.0);
+        grow(state, self.cx, self.len, additional)?;
+        (self.base, self.limit) = (state.block.get().as_ptr(), state.limit());
+        Ok(())
+    }
+
+    /// Adds an item on top.
+    #[inline(always)]
+    pub fn push(&mut self, item: T) -> Result<(), StackError> {
+        if self.len >= self.limit {
+            self.grow(1)?;
+        }
+        // SAFETY: there is room for it.
+        unsafe { self.base.add(self.len).write(item) };
+        self.len += 1;
+        Ok(())
+    }
+
+    /// Removes the top item.
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<T> {
+        let top = *self.last()?;
+        self.len -= 1;
+        Some(top)
+    }
+
+    /// Removes the items from `len` on.
+    #[inline(always)]
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    /// Adds `items` on top.
+    #[inline]
+    pub fn extend_from_slice(&mut self, items: &[T]) -> Result<(), StackError> {
+        self.reserve(items.len())?;
+        // SAFETY: there is room for them, and `&mut self` means that they are not in this stack.
+        unsafe {
+            self.base
+                .add(self.len)
+                .copy_from_nonoverlapping(items.as_ptr(), items.len())
+        };
+        self.len += items.len();
+        Ok(())
+    }
+
+    /// Makes the length `len`, by removing items or by adding copies of `filler`.
+    #[inline(always)]
+    pub fn resize(&mut self, len: usize, filler: T) -> Result<(), StackError> {
+        self.reserve(len.saturating_sub(self.len))?;
+        // SAFETY: there is room up to `len`.
+        (self.len..len).for_each(|index| unsafe { self.base.add(index).write(filler) });
+        self.len = len;
+        Ok(())
+    }
+
+    /// How many items fit before it grows.
+    pub fn capacity(&self) -> usize {
+        self.stack.0.bytes.get() / size_of::<T>()
+    }
+
+    /// The length past which growing is [`StackError::Overflow`].
+    pub fn max_len(&self) -> usize {
+        self.stack.0.max_len.get()
+    }
+
+    /// Sets [`max_len`](Self::max_len), for this guard and later ones. Items above it stay.
+    pub fn set_max_len(&mut self, max_len: usize) {
+        self.stack.0.max_len.set(max_len);
+        self.limit = self.stack.0.limit();
+    }
+}
+
+impl<T: Copy> Deref for StackMut<'_, T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        // SAFETY: that many items are initialised, and this is the only guard.
+        unsafe { slice::from_raw_parts(self.base, self.len) }
+    }
+}
+
+impl<T: Copy> DerefMut for StackMut<'_, T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as in `deref`, and the marker is done with them.
+        unsafe { slice::from_raw_parts_mut(self.base, self.len) }
+    }
+}
+
+impl<T: Copy> Drop for StackMut<'_, T> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.stack.0.len.set(self.len);
+        self.stack.0.open.set(false);
+    }
+}
+
+impl<T: Copy + fmt::Debug> fmt::Debug for StackMut<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        (**self).fmt(f)
+    }
+}

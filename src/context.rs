@@ -1,0 +1,154 @@
+//! Mutators, and the context that one has while it runs.
+
+use crate::{AllocError, Heap, thread_bound};
+use spangc_runtime as rt;
+use std::fmt;
+use std::ptr::NonNull;
+
+/// An allocation cache and a set of roots: one interpreter's way into a [`Heap`].
+///
+/// It is `Send`, so a whole VM can move between threads, or live across an `.await`, between two
+/// calls of [`enter`](Self::enter). While it is not entered it holds nobody up, and pins no memory
+/// but what its roots reach. It keeps its heap alive; dropping it lets go of all its roots.
+pub struct Mutator {
+    engine: Box<rt::Mutator>,
+    heap: Heap,
+}
+
+impl Mutator {
+    pub(crate) fn new(heap: &Heap) -> Self {
+        Self {
+            engine: rt::Mutator::new(heap.engine()),
+            heap: heap.clone(),
+        }
+    }
+
+    /// Runs `body` with this mutator on the current thread. Entering and leaving are safepoints.
+    ///
+    /// # Panics
+    ///
+    /// If this thread is inside another `enter`, of any heap, and not in [`Context::blocking`]; or
+    /// if it is running a destructor or a callback for the collector.
+    #[track_caller]
+    pub fn enter<R>(&mut self, body: impl FnOnce(&mut Context) -> R) -> R {
+        let heap = NonNull::from(&self.heap);
+        let result = self.engine.enter(|engine| {
+            thread_bound::drop_returned();
+            body(&mut Context {
+                engine: engine.into(),
+                poll: engine.poll().into(),
+                heap,
+            })
+        });
+        thread_bound::drop_returned();
+        result
+    }
+
+    /// The heap that it belongs to.
+    pub fn heap(&self) -> &Heap {
+        &self.heap
+    }
+}
+
+impl fmt::Debug for Mutator {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Mutator").finish_non_exhaustive()
+    }
+}
+
+/// A [`Mutator`] that is running on this thread.
+///
+/// Calls that take `&self` allocate and write; no cycle begins and no destructor runs in them. Calls
+/// that take `&mut self` are *safepoints*, where both can happen. Every [`Gc`](crate::Gc) borrows
+/// the context, so the compiler proves that none is in use at a safepoint.
+///
+/// Memory is reclaimed only if the program reaches safepoints, so call
+/// [`safepoint`](Self::safepoint) in every loop that allocates.
+pub struct Context {
+    // All three outlive the context, which exists only inside `enter` and cannot be moved out.
+    engine: NonNull<rt::Mutator>,
+    poll: NonNull<rt::Poll>,
+    heap: NonNull<Heap>,
+}
+
+impl Context {
+    #[inline(always)]
+    pub(crate) fn engine(&self) -> &rt::Mutator {
+        // SAFETY: see the fields.
+        unsafe { self.engine.as_ref() }
+    }
+
+    /// The heap that it belongs to.
+    #[inline]
+    pub fn heap(&self) -> &Heap {
+        // SAFETY: see the fields.
+        unsafe { self.heap.as_ref() }
+    }
+
+    /// Whether the collector wants a safepoint. It costs one load.
+    ///
+    /// An interpreter's inner loop can keep its pointers in local variables until this is true, and
+    /// only then store them and call [`safepoint`](Self::safepoint).
+    #[inline(always)]
+    pub fn should_yield(&self) -> bool {
+        // SAFETY: see the fields.
+        unsafe { self.poll.as_ref() }.is_raised()
+    }
+
+    /// Lets the collector start a cycle or run destructors, if it wants to. When it does not, this
+    /// is one load and a branch.
+    #[inline(always)]
+    pub fn safepoint(&mut self) {
+        #[cold]
+        #[inline(never)]
+        unsafe fn slow(engine: &rt::Mutator) {
+            // SAFETY: passed on from the caller.
+            unsafe { engine.safepoint() };
+            thread_bound::drop_returned();
+        }
+        if self.should_yield() {
+            // SAFETY: every pointer and guard borrows `self`.
+            unsafe { slow(self.engine()) };
+        }
+    }
+
+    /// Runs a whole cycle. On return, all that was unreachable at the call is destroyed and counted
+    /// in the [`Stats`](crate::Stats).
+    ///
+    /// It waits for every other running mutator of the heap to reach a safepoint.
+    pub fn collect(&mut self) {
+        // SAFETY: every pointer and guard borrows `self`.
+        unsafe { self.engine().collect() };
+        thread_bound::drop_returned();
+    }
+
+    /// Makes room under the [`memory_limit`](crate::HeapBuilder::memory_limit) for one allocation
+    /// of `bytes`, by collecting if need be.
+    ///
+    /// An allocation cannot start a cycle, so call this before one that is a large share of the
+    /// limit. Another mutator may still take the room first.
+    ///
+    /// # Errors
+    ///
+    /// If the live data leaves no such room.
+    pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
+        // SAFETY: every pointer and guard borrows `self`.
+        unsafe { self.engine().reserve(bytes) }.map_err(AllocError::new)
+    }
+
+    /// Steps out of the heap while `body` runs, so that a wait for I/O, a lock or another thread
+    /// holds no other mutator up. `body` may enter another mutator, of any heap.
+    ///
+    /// It steps back in on return and on unwind. If another context is active on the thread by
+    /// then, which takes a suspended stackful coroutine, the process aborts with a message.
+    pub fn blocking<R>(&mut self, body: impl FnOnce() -> R) -> R {
+        // SAFETY: every pointer and guard borrows `self`, and `body` cannot.
+        unsafe { self.engine().blocking(body) }
+    }
+}
+
+impl fmt::Debug for Context {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Context").finish_non_exhaustive()
+    }
+}

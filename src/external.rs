@@ -1,0 +1,197 @@
+//! Memory that objects own outside the heap.
+
+use crate::error::or_panic;
+use crate::{AllocError, Context, Rebind, Share, Trace, Tracer};
+use spangc_runtime::Ledger;
+use std::collections::{BinaryHeap, HashMap, HashSet, VecDeque};
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+/// Bytes on a heap's account, until this is dropped.
+pub(crate) struct Charge {
+    ledger: Arc<Ledger>,
+    bytes: usize,
+}
+
+impl Charge {
+    pub fn new(cx: &Context) -> Self {
+        Self {
+            ledger: cx.engine().ledger().clone(),
+            bytes: 0,
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    /// Changes the amount, even past the limit. Returns the increase, for [`Context::pay_for`].
+    pub fn set(&mut self, bytes: usize) -> usize {
+        let before = std::mem::replace(&mut self.bytes, bytes);
+        match bytes.checked_sub(before) {
+            Some(0) => {}
+            Some(more) => self.ledger.add_external(more),
+            None => self.ledger.remove_external(before - bytes),
+        }
+        bytes.saturating_sub(before)
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        self.set(0);
+    }
+}
+
+impl Context {
+    /// Does the collector's work for memory just charged. That may mark, so hold no table's lock.
+    #[inline]
+    pub(crate) fn pay_for(&self, bytes: usize) {
+        if bytes > 0 {
+            self.engine().external_added(bytes);
+        }
+    }
+}
+
+/// A value that can say how much memory it owns outside itself, for [`External`].
+///
+/// The implementations for collections count their own buffer, not what their items own in turn, so
+/// that measuring takes constant time. Implement it for your type to count more.
+pub trait ExternalSize {
+    /// The bytes that dropping `self` would free. An estimate will do.
+    fn external_size(&self) -> usize;
+}
+
+macro_rules! by_capacity {
+    ($([$($generics:tt)*] $collection:ty => $item:ty),* $(,)?) => {$(
+        impl<$($generics)*> ExternalSize for $collection {
+            fn external_size(&self) -> usize {
+                self.capacity().saturating_mul(size_of::<$item>())
+            }
+        }
+    )*};
+}
+by_capacity! {
+    [] String => u8, [T] Vec<T> => T, [T] VecDeque<T> => T, [T] BinaryHeap<T> => T,
+    [K, V, S] HashMap<K, V, S> => (K, V), [T, S] HashSet<T, S> => T,
+}
+
+impl<T: ?Sized> ExternalSize for Box<T> {
+    fn external_size(&self) -> usize {
+        size_of_val::<T>(self)
+    }
+}
+
+impl<T: ExternalSize> ExternalSize for Option<T> {
+    fn external_size(&self) -> usize {
+        self.as_ref().map_or(0, T::external_size)
+    }
+}
+
+/// A value whose memory outside the heap drives collection and counts toward the limits.
+///
+/// A small object that owns a big `Vec` looks small to the collector, so dead ones pile up. Wrapped
+/// in this, the `Vec` is measured when it is made and after every change, and is taken off the
+/// account when it is dropped. There is no way to change it without measuring.
+///
+/// ```
+/// use spangc::{External, GcRefCell};
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let image = cx.alloc(GcRefCell::new(External::new(cx, vec![0u8; 1 << 20])));
+/// assert_eq!(cx.heap().stats().external_bytes, 1 << 20);
+/// image.borrow_mut(cx).update(cx, |pixels| *pixels = Vec::new());
+/// assert_eq!(cx.heap().stats().external_bytes, 0);
+/// # });
+/// ```
+pub struct External<T> {
+    value: T,
+    charge: Charge,
+}
+
+/// No process owns more, and sums of such sizes cannot overflow.
+const MOST: usize = 1 << 44;
+
+impl<T: ExternalSize> External<T> {
+    /// Puts `value` on the account of `cx`'s heap.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new`](Self::try_new) fails.
+    #[track_caller]
+    pub fn new(cx: &Context, value: T) -> Self {
+        or_panic(Self::try_new(cx, value))
+    }
+
+    /// Puts `value` on the account, or drops it if that would pass the memory limit.
+    pub fn try_new(cx: &Context, value: T) -> Result<Self, AllocError> {
+        let (mut charge, bytes) = (Charge::new(cx), value.external_size().min(MOST));
+        cx.engine()
+            .try_add_external(bytes)
+            .map_err(AllocError::new)?;
+        charge.bytes = bytes;
+        Ok(Self { value, charge })
+    }
+
+    /// Changes the value and measures it again, also if `change` panics.
+    ///
+    /// The memory exists by then, so growth is counted even past the memory limit, after which the
+    /// heap cannot grow. To refuse a large growth beforehand, call [`Context::reserve`].
+    pub fn update<R>(&mut self, cx: &Context, change: impl FnOnce(&mut T) -> R) -> R {
+        struct Measure<'a, T: ExternalSize>(&'a mut External<T>);
+        impl<T: ExternalSize> Drop for Measure<'_, T> {
+            fn drop(&mut self) {
+                self.0.charge.set(self.0.value.external_size().min(MOST));
+            }
+        }
+        if !Arc::ptr_eq(&self.charge.ledger, cx.engine().ledger()) {
+            self.charge = Charge::new(cx);
+        }
+        let (before, measure) = (self.charge.bytes, Measure(self));
+        let result = change(&mut measure.0.value);
+        drop(measure);
+        cx.pay_for(self.charge.bytes.saturating_sub(before));
+        result
+    }
+}
+
+impl<T> External<T> {
+    /// Takes the value off the account.
+    pub fn into_inner(self) -> T {
+        self.value
+    }
+}
+
+impl<T> Deref for External<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T: fmt::Debug> fmt::Debug for External<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.value.fmt(f)
+    }
+}
+
+// SAFETY: it traces its value. The charge is `Send`, and dropping it does not look at the value.
+unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for External<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        tracer.0.note_outside(self.charge.bytes);
+        self.value.trace(tracer);
+    }
+}
+
+// SAFETY: it owns its value, which is rebound.
+unsafe impl<'a, T: Rebind<'a, Out: Sized>> Rebind<'a> for External<T> {
+    type Out = External<T::Out>;
+}
+
+// SAFETY: nothing of its own changes through `&self`.
+unsafe impl<T: Share> Share for External<T> {}

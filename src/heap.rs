@@ -1,0 +1,95 @@
+//! The handle of a heap.
+
+use crate::{HeapBuilder, Mutator, SizeClassStats, Stats};
+use spangc_runtime as rt;
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+/// One isolated, garbage-collected heap. Clones are handles of the same heap.
+///
+/// A heap that holds little is cheap, and all heaps of the process share the background threads, so
+/// one per plugin, tenant or request is fine.
+///
+/// When the last `Heap` and [`Mutator`] are dropped, every remaining destructor runs and the memory
+/// is unmapped, before that drop returns. If a destructor drops them while a background thread is
+/// working for the heap, that thread does it when it is done. Roots do not keep a heap alive.
+#[derive(Clone)]
+pub struct Heap(rt::Heap);
+
+impl Heap {
+    /// A heap with the default settings, or those that the environment gives: see [`HeapBuilder`].
+    pub fn new() -> Self {
+        Self::builder().build()
+    }
+
+    /// Settings for a new heap.
+    pub fn builder() -> HeapBuilder {
+        HeapBuilder::default()
+    }
+
+    pub(crate) fn with_config(config: rt::Config) -> Self {
+        Self(rt::Heap::new(config))
+    }
+
+    #[inline]
+    pub(crate) fn engine(&self) -> &rt::Heap {
+        &self.0
+    }
+
+    /// A new mutator, with no roots. Any number may run at once, each on its own thread.
+    pub fn mutator(&self) -> Mutator {
+        Mutator::new(self)
+    }
+
+    /// The heap's totals. This is cheap, and stops nobody.
+    pub fn stats(&self) -> Stats {
+        Stats::new(self.0.totals())
+    }
+
+    /// How full each size class is, smallest first, with large objects last. It takes time in
+    /// proportion to the heap.
+    ///
+    /// A span that a running mutator is allocating from counts as it was when that began. The
+    /// figures are exact right after [`Context::collect`](crate::Context::collect).
+    pub fn size_classes(&self) -> Vec<SizeClassStats> {
+        SizeClassStats::from_census(&self.0.census())
+    }
+
+    /// Gives all idle pages back to the OS now, as the heap would soon do unasked. It does not
+    /// start a cycle, so [`collect`](crate::Context::collect) first to free the most.
+    pub fn release_memory(&self) {
+        self.0.release_memory();
+    }
+
+    /// Changes [`gc_percent`](HeapBuilder::gc_percent) while the heap runs.
+    pub fn set_gc_percent(&self, percent: u32) {
+        self.0.change_policy(|policy| policy.percent = percent);
+    }
+
+    /// Changes [`soft_limit`](HeapBuilder::soft_limit) while the heap runs. `usize::MAX` lifts it.
+    pub fn set_soft_limit(&self, bytes: usize) {
+        self.0.change_policy(|policy| policy.soft_limit = bytes);
+    }
+
+    /// Changes [`memory_limit`](HeapBuilder::memory_limit) while the heap runs. `usize::MAX` lifts
+    /// it. If more than `bytes` is live, that stays, and the heap cannot grow.
+    pub fn set_memory_limit(&self, bytes: usize) {
+        self.0.change_policy(|policy| policy.memory_limit = bytes);
+    }
+}
+
+impl Default for Heap {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+// No panic leaves a heap half-updated.
+impl UnwindSafe for Heap {}
+impl RefUnwindSafe for Heap {}
+
+impl fmt::Debug for Heap {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Heap").field(&self.stats()).finish()
+    }
+}

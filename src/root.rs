@@ -1,0 +1,235 @@
+//! Roots: what keeps objects alive across safepoints.
+
+use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
+use spangc_runtime::{self as rt, RootSlot, RootValue};
+use std::fmt;
+use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+/// Makes a root invariant in `T`, and `Send` and `Sync` whatever `T` is.
+type Invariant<T> = PhantomData<fn(*mut T) -> *mut T>;
+
+/// Keeps an object, and all that it reaches, alive for one [`Mutator`](crate::Mutator).
+///
+/// `T` is the object's type with `'static` for `'gc`. A root may be cloned, sent, and dropped or
+/// forgotten in any order and on any thread, also after its heap is gone; but only its own mutator
+/// can open it, so the object need not be `Sync`. Making and dropping one takes no lock and, once
+/// the table has grown to fit, no `malloc`.
+///
+/// A root that is stored in the heap still counts as a root, so a cycle through it is never freed.
+///
+/// ```
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let root = cx.root(cx.alloc_str("kept"));
+/// cx.collect();
+/// assert_eq!(&*root.get(cx), "kept");
+/// # });
+/// ```
+pub struct Root<T: ?Sized>(RootSlot, Invariant<T>);
+
+/// A [`Root`] that any mutator of the same heap can open. The object must be [`Share`].
+///
+/// ```
+/// let heap = spangc::Heap::new();
+/// let shared = heap.mutator().enter(|cx| cx.share(cx.alloc_str("for all")));
+/// std::thread::spawn(move || heap.mutator().enter(|cx| assert_eq!(&*shared.get(cx), "for all")))
+///     .join()
+///     .unwrap();
+/// ```
+pub struct SharedRoot<T: ?Sized>(RootSlot, Invariant<T>);
+
+/// A root that holds a small value itself, such as an interpreter's `Value`, and can be updated.
+///
+/// It is as cheap as a [`Root`], allocates nothing in the heap, and belongs to one mutator in the
+/// same way. Use it for the locals of a recursive evaluator, and for handles such as
+/// [`Stack`](crate::Stack) and [`WeakMap`](crate::WeakMap).
+///
+/// ```
+/// use spangc::{Gc, Trace};
+///
+/// #[derive(Clone, Copy, Trace)]
+/// enum Value<'gc> { Number(f64), Text(Gc<'gc, str>) }
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let local = cx.root_cell(Value::Number(1.0));
+/// local.set(cx, Value::Text(cx.alloc_str("kept")));
+/// cx.collect();
+/// assert!(matches!(local.get(cx), Value::Text(text) if &*text == "kept"));
+/// # });
+/// ```
+pub struct RootCell<T>(RootSlot, Invariant<T>);
+
+/// The slot holds a `T`, and its writer is not running.
+unsafe fn trace_value<'gc, T: Trace<'gc>>(value: *const RootValue, tracer: &mut rt::Tracer) {
+    // SAFETY: passed on from the caller.
+    unsafe { &*value.cast::<T>() }.trace(Tracer::wrap(tracer));
+}
+
+impl Context {
+    /// Keeps an object alive across safepoints, for this mutator.
+    #[inline]
+    pub fn root<'gc, T>(&'gc self, gc: Gc<'gc, T>) -> Root<T::Out>
+    where
+        T: ?Sized + Trace<'gc> + Rebind<'static>,
+    {
+        // SAFETY: a pointer fits a slot, and this is its type's function.
+        Root(
+            unsafe { self.engine().root(gc, trace_value::<Gc<'gc, T>>) },
+            PhantomData,
+        )
+    }
+
+    /// Keeps an object alive across safepoints, for every mutator of this heap.
+    pub fn share<'gc, T>(&'gc self, gc: Gc<'gc, T>) -> SharedRoot<T::Out>
+    where
+        T: ?Sized + Trace<'gc> + Rebind<'static> + Share,
+    {
+        // SAFETY: as in `root`.
+        SharedRoot(
+            unsafe { self.engine().share(gc, trace_value::<Gc<'gc, T>>) },
+            PhantomData,
+        )
+    }
+
+    /// Keeps a value across safepoints, for this mutator. A value of over 32 bytes is a
+    /// compile-time error: allocate it, and root the pointer.
+    #[inline]
+    pub fn root_cell<'gc, T>(&'gc self, value: T) -> RootCell<T::Out>
+    where
+        T: Copy + Trace<'gc> + Rebind<'static, Out: Sized>,
+    {
+        const {
+            assert!(
+                size_of::<T>() <= size_of::<RootValue>()
+                    && align_of::<T>() <= align_of::<RootValue>(),
+                "a `RootCell` holds at most 32 bytes, aligned to 16: allocate the value and root that"
+            );
+        }
+        // SAFETY: it fits a slot, and this is its type's function.
+        RootCell(
+            unsafe { self.engine().root(value, trace_value::<T>) },
+            PhantomData,
+        )
+    }
+
+    #[inline]
+    #[track_caller]
+    fn open_root(&self, slot: &RootSlot) -> *mut RootValue {
+        self.engine().open_root(slot).expect(
+            "this root belongs to another mutator: to use an object from several, make a \
+             `SharedRoot` with `Context::share`",
+        )
+    }
+}
+
+impl<T: ?Sized> Root<T> {
+    /// The object.
+    ///
+    /// # Panics
+    ///
+    /// Unless `cx` belongs to the mutator that made this root.
+    #[inline]
+    #[track_caller]
+    pub fn get<'gc>(&self, cx: &'gc Context) -> Gc<'gc, <T as Rebind<'gc>>::Out>
+    where
+        T: Rebind<'gc>,
+    {
+        // SAFETY: the slot holds such a pointer, but for the lifetime, and is open.
+        unsafe { cx.open_root(&self.0).cast::<Gc<'gc, T::Out>>().read() }
+    }
+}
+
+impl<T: ?Sized> SharedRoot<T> {
+    /// The object.
+    ///
+    /// # Panics
+    ///
+    /// Unless `cx` belongs to the heap in which this root was made.
+    #[inline]
+    #[track_caller]
+    pub fn get<'gc>(&self, cx: &'gc Context) -> Gc<'gc, <T as Rebind<'gc>>::Out>
+    where
+        T: Rebind<'gc>,
+    {
+        let value = cx.engine().open_shared_root(&self.0);
+        let value = value.expect("this shared root belongs to another heap");
+        // SAFETY: the slot holds such a pointer, but for the lifetime, and is open.
+        unsafe { value.cast::<Gc<'gc, T::Out>>().read() }
+    }
+}
+
+impl<T> RootCell<T> {
+    /// The value.
+    ///
+    /// # Panics
+    ///
+    /// Unless `cx` belongs to the mutator that made this root.
+    #[inline]
+    #[track_caller]
+    pub fn get<'gc>(&self, cx: &'gc Context) -> <T as Rebind<'gc>>::Out
+    where
+        T: Rebind<'gc, Out: Copy>,
+    {
+        // SAFETY: the slot holds such a value, but for the lifetime, and is open. Only its mutator,
+        // which is on this thread, can be using it.
+        unsafe { cx.open_root(&self.0).cast::<T::Out>().read() }
+    }
+
+    /// Replaces the value.
+    ///
+    /// # Panics
+    ///
+    /// Unless `cx` belongs to the mutator that made this root.
+    #[inline]
+    #[track_caller]
+    pub fn set<'gc>(&self, cx: &'gc Context, value: <T as Rebind<'gc>>::Out)
+    where
+        T: Rebind<'gc, Out: Copy>,
+    {
+        // SAFETY: as in `get`.
+        unsafe { cx.open_root(&self.0).cast::<T::Out>().write(value) };
+    }
+}
+
+macro_rules! any_root {
+    ($($name:ident<T $(: ?$sized:ident)?>),*) => {$(
+        impl<T $(: ?$sized)?> fmt::Debug for $name<T> {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, "{}<{}>", stringify!($name), std::any::type_name::<T>())
+            }
+        }
+
+        impl<T $(: ?$sized)?> UnwindSafe for $name<T> {}
+        impl<T $(: ?$sized)?> RefUnwindSafe for $name<T> {}
+
+        // SAFETY: it is `Send` and `'static`, and its table traces what it holds.
+        unsafe impl<T: 'static $(+ ?$sized)?> Trace<'_> for $name<T> {
+            const NEEDS_TRACE: bool = false;
+
+            fn trace(&self, _: &mut Tracer) {}
+        }
+
+        // SAFETY: it is `'static`, and left alone.
+        unsafe impl<T: 'static $(+ ?$sized)?> Rebind<'_> for $name<T> {
+            type Out = Self;
+        }
+
+        // SAFETY: it is `Sync`, and checks who opens it.
+        unsafe impl<T $(: ?$sized)?> Share for $name<T> {}
+    )*};
+}
+any_root!(Root<T: ?Sized>, SharedRoot<T: ?Sized>, RootCell<T>);
+
+impl<T: ?Sized> Clone for Root<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}
+
+impl<T: ?Sized> Clone for SharedRoot<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self(self.0.clone(), PhantomData)
+    }
+}

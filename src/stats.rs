@@ -1,0 +1,244 @@
+//! What a heap reports of itself.
+
+use crate::size::Bytes;
+use spangc_runtime::{self as rt, PAGE, SpanUse};
+use std::collections::BTreeMap;
+use std::fmt;
+use std::time::Duration;
+
+/// A heap's totals, from [`Heap::stats`](crate::Heap::stats). `Display` gives a table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Cycles that have finished, sweep and all.
+    pub cycles: u64,
+    /// Bytes of slots ever allocated. A running mutator counts each span's free slots as it takes
+    /// the span, and gives back the rest when it leaves or collects.
+    pub allocated_bytes: u64,
+    /// Bytes of slots that the last finished cycle marked.
+    pub live_bytes: usize,
+    /// Slots not yet known to be dead, stacks and external memory: what the goal applies to.
+    pub heap_bytes: usize,
+    /// The `heap_bytes` by which the next cycle should have marked, or `usize::MAX` for none.
+    pub goal_bytes: usize,
+    /// Spans of objects and stacks, with their free slots and their records of destructors. The
+    /// memory limit applies to this plus `external_bytes`.
+    pub in_use_bytes: usize,
+    /// Free pages that have not been given back to the OS.
+    pub idle_bytes: usize,
+    /// Pages ever given back to the OS.
+    pub released_bytes: u64,
+    /// Memory outside the heap that [`External`](crate::External) values, weak maps, interners and
+    /// finalization queues own.
+    pub external_bytes: usize,
+    /// Time that mutators have been stopped for the start of a cycle, for verification, or to
+    /// collect at the memory limit. Collections that they asked for do not count.
+    pub total_pause: Duration,
+    /// The longest of those pauses.
+    pub max_pause: Duration,
+    /// Time that mutators have spent marking, or running destructors, to keep the collector on
+    /// schedule.
+    pub total_assist: Duration,
+    /// The longest of those assists.
+    pub max_assist: Duration,
+    /// Destructors that panicked.
+    pub destructor_panics: u64,
+    /// Panics in [`Trace::trace`](crate::Trace::trace). A cycle with one frees nothing.
+    pub trace_panics: u64,
+}
+
+impl Stats {
+    pub(crate) fn new(totals: rt::Totals) -> Self {
+        Self {
+            cycles: totals.cycles,
+            allocated_bytes: totals.allocated_bytes,
+            live_bytes: totals.live_bytes,
+            heap_bytes: totals.size_bytes,
+            goal_bytes: totals.goal_bytes,
+            in_use_bytes: totals.in_use_bytes,
+            idle_bytes: totals.idle_bytes,
+            released_bytes: totals.released_bytes,
+            external_bytes: totals.external_bytes,
+            total_pause: totals.pauses.total,
+            max_pause: totals.pauses.max,
+            total_assist: totals.assists.total,
+            max_assist: totals.assists.max,
+            destructor_panics: totals.destructor_panics,
+            trace_panics: totals.trace_panics,
+        }
+    }
+}
+
+fn millis(time: Duration) -> f64 {
+    time.as_secs_f64() * 1e3
+}
+
+impl fmt::Display for Stats {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "cycles     {}", self.cycles)?;
+        for (name, bytes) in [
+            ("allocated", self.allocated_bytes),
+            ("live", self.live_bytes as u64),
+            ("heap", self.heap_bytes as u64),
+            ("goal", self.goal_bytes as u64),
+            ("in use", self.in_use_bytes as u64),
+            ("idle", self.idle_bytes as u64),
+            ("released", self.released_bytes),
+            ("external", self.external_bytes as u64),
+        ] {
+            writeln!(f, "{name:<11}{}", Bytes(bytes))?;
+        }
+        for (name, total, max) in [
+            ("pauses", self.total_pause, self.max_pause),
+            ("assists", self.total_assist, self.max_assist),
+        ] {
+            writeln!(
+                f,
+                "{name:<11}{:.3} ms, longest {:.3} ms",
+                millis(total),
+                millis(max)
+            )?;
+        }
+        write!(
+            f,
+            "panics     {} in destructors, {} in trace",
+            self.destructor_panics, self.trace_panics
+        )
+    }
+}
+
+/// One row of [`Heap::size_classes`](crate::Heap::size_classes).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SizeClassStats {
+    /// The size of a slot, or `None` for the objects over 32 KiB, which have a span each.
+    pub slot_size: Option<usize>,
+    /// Spans of this class.
+    pub spans: usize,
+    /// Their pages, in bytes.
+    pub span_bytes: usize,
+    /// Their slots that are in use, whether by live objects or by garbage not yet swept.
+    pub used_slots: usize,
+    /// Those slots, in bytes.
+    pub used_bytes: usize,
+}
+
+impl SizeClassStats {
+    pub(crate) fn from_census(spans: &[rt::SpanRecord]) -> Vec<Self> {
+        let mut rows = BTreeMap::new();
+        for span in spans {
+            let SpanUse::Objects(class) = span.usage else {
+                continue;
+            };
+            let slot_size = (!class.is_large()).then(|| class.slot_size());
+            let row: &mut Self = rows.entry(slot_size.unwrap_or(usize::MAX)).or_default();
+            row.slot_size = slot_size;
+            row.spans += 1;
+            row.span_bytes += span.pages * PAGE;
+            row.used_slots += span.used_slots;
+            row.used_bytes += span.used_slots * slot_size.unwrap_or(span.pages * PAGE);
+        }
+        rows.into_values().collect()
+    }
+}
+
+/// Why a cycle began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CycleCause {
+    /// The heap had grown enough, by `gc_percent` or for a limit.
+    Growth,
+    /// The program, or stress mode, asked for it.
+    Explicit,
+    /// A mutator had to stop and collect to stay under the memory limit.
+    Limit,
+    /// The heap was over `min_heap`, and had gone some seconds without one.
+    Idle,
+}
+
+/// One finished cycle, for [`HeapBuilder::on_cycle`](crate::HeapBuilder::on_cycle).
+///
+/// `Display` gives the line that `SPANGC_TRACE=1` prints:
+///
+/// ```text
+/// gc 7 @0.412s growth: mark 3.120 ms, sweep 1.004 ms, pause 0.011 ms, assist 0.950 ms, 27.2 MiB -> 31.9 MiB -> 17.0 MiB, goal 32.0 MiB -> 34.0 MiB
+/// ```
+///
+/// Its figures are the fields below, in order. Sizes count as [`Stats::heap_bytes`] does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct CycleReport {
+    /// Counts from 1.
+    pub number: u64,
+    /// When it began, since the heap was made.
+    pub started_at: Duration,
+    /// Why it began.
+    pub cause: CycleCause,
+    /// From its start to the end of marking, while mutators ran.
+    pub mark_time: Duration,
+    /// From then to the end of sweeping, while mutators ran.
+    pub sweep_time: Duration,
+    /// Its share of [`Stats::total_pause`].
+    pub pause: Duration,
+    /// Its share of [`Stats::total_assist`].
+    pub assist_time: Duration,
+    /// The heap's size at its start.
+    pub start_bytes: usize,
+    /// The size at the end of marking.
+    pub peak_bytes: usize,
+    /// What survived, including all that was allocated during marking.
+    pub live_bytes: usize,
+    /// The goal that `peak_bytes` aimed at.
+    pub goal_bytes: usize,
+    /// The goal of the next cycle.
+    pub next_goal_bytes: usize,
+}
+
+impl CycleReport {
+    pub(crate) fn new(record: &rt::CycleRecord) -> Self {
+        Self {
+            number: record.number,
+            started_at: record.started_at,
+            cause: match record.cause {
+                rt::Cause::Growth => CycleCause::Growth,
+                rt::Cause::Explicit => CycleCause::Explicit,
+                rt::Cause::Limit => CycleCause::Limit,
+                rt::Cause::Idle => CycleCause::Idle,
+            },
+            mark_time: record.mark_time,
+            sweep_time: record.sweep_time,
+            pause: record.pause,
+            assist_time: record.assist_time,
+            start_bytes: record.start_bytes,
+            peak_bytes: record.peak_bytes,
+            live_bytes: record.live_bytes,
+            goal_bytes: record.goal_bytes,
+            next_goal_bytes: record.next_goal_bytes,
+        }
+    }
+}
+
+impl fmt::Display for CycleReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let cause = format!("{:?}", self.cause).to_lowercase();
+        write!(
+            f,
+            "gc {} @{:.3}s {cause}: ",
+            self.number,
+            self.started_at.as_secs_f64()
+        )?;
+        let times = [
+            self.mark_time,
+            self.sweep_time,
+            self.pause,
+            self.assist_time,
+        ];
+        for (name, time) in ["mark", "sweep", "pause", "assist"].into_iter().zip(times) {
+            write!(f, "{name} {:.3} ms, ", millis(time))?;
+        }
+        let sizes = [self.start_bytes, self.peak_bytes, self.live_bytes];
+        let [start, peak, live] = sizes.map(|bytes| Bytes(bytes as u64));
+        let [goal, next] = [self.goal_bytes, self.next_goal_bytes].map(|bytes| Bytes(bytes as u64));
+        write!(f, "{start} -> {peak} -> {live}, goal {goal} -> {next}")
+    }
+}

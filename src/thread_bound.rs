@@ -1,0 +1,134 @@
+//! Host objects that must stay on their thread.
+
+use crate::{Rebind, Share, Trace, Tracer};
+use spangc_runtime::unpoisoned;
+use std::any::Any;
+use std::cell::{OnceCell, RefCell};
+use std::collections::HashMap;
+use std::fmt;
+use std::marker::PhantomData;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+/// Where other threads leave the keys of values whose handles they have dropped.
+#[derive(Default)]
+struct Returns {
+    keys: Mutex<Vec<u64>>,
+    /// Spares the lock. Relaxed: whoever must see a key is ordered after it by the cycle's end.
+    any: AtomicBool,
+}
+
+/// The values that belong to this thread.
+#[derive(Default)]
+struct Home {
+    values: RefCell<HashMap<u64, Rc<dyn Any>>>,
+    returns: Arc<Returns>,
+}
+
+thread_local! {
+    static HOME: OnceCell<Home> = const { OnceCell::new() };
+}
+
+/// `None` if this thread has no values, or is exiting.
+fn at_home<R>(visit: impl FnOnce(&Home) -> Option<R>) -> Option<R> {
+    HOME.try_with(|home| visit(home.get()?)).ok()?
+}
+
+/// Drops this thread's values whose handles are gone.
+#[inline(never)]
+pub(crate) fn drop_returned() {
+    at_home(|home| {
+        if home.returns.any.load(Relaxed) {
+            let mut keys = unpoisoned(home.returns.keys.lock());
+            home.returns.any.store(false, Relaxed);
+            let returned = std::mem::take(&mut *keys);
+            drop(keys);
+            for key in returned {
+                let value = home.values.borrow_mut().remove(&key);
+                // As for any destructor that the collector runs, a panic goes no further.
+                let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| drop(value)));
+            }
+        }
+        Some(())
+    });
+}
+
+/// Keeps a value that is not `Send`, such as an `Rc` or a window handle, in a heap object.
+///
+/// The value never leaves the thread that made it. If the collector drops this handle on another
+/// thread, the value is dropped on its own: when that next enters or leaves a heap, collects, does
+/// work at a safepoint, or exits.
+///
+/// ```
+/// use spangc::ThreadBound;
+/// use std::rc::Rc;
+///
+/// let window = Rc::new("main window");
+/// spangc::Heap::new().mutator().enter(|cx| {
+///     let object = cx.alloc(ThreadBound::new(window.clone()));
+///     assert_eq!(**object.get().unwrap(), "main window");
+///     cx.collect();
+///     assert_eq!(Rc::strong_count(&window), 1);
+/// });
+/// ```
+pub struct ThreadBound<T> {
+    key: u64,
+    returns: Arc<Returns>,
+    _value: PhantomData<fn(T) -> T>,
+}
+
+impl<T: 'static> ThreadBound<T> {
+    /// Binds `value` to the current thread. If that is already exiting, the value is dropped.
+    pub fn new(value: T) -> Self {
+        static NEXT_KEY: AtomicU64 = AtomicU64::new(0);
+        // Relaxed: it only has to be unique.
+        let key = NEXT_KEY.fetch_add(1, Relaxed);
+        let returns = HOME.try_with(|home| {
+            let home = home.get_or_init(Home::default);
+            home.values.borrow_mut().insert(key, Rc::new(value));
+            home.returns.clone()
+        });
+        Self {
+            key,
+            returns: returns.unwrap_or_default(),
+            _value: PhantomData,
+        }
+    }
+
+    /// The value, or `None` on any thread but its own.
+    pub fn get(&self) -> Option<Rc<T>> {
+        at_home(|home| home.values.borrow().get(&self.key)?.clone().downcast().ok())
+    }
+}
+
+impl<T> Drop for ThreadBound<T> {
+    fn drop(&mut self) {
+        if at_home(|home| home.values.borrow_mut().remove(&self.key)).is_none() {
+            let mut keys = unpoisoned(self.returns.keys.lock());
+            keys.push(self.key);
+            self.returns.any.store(true, Relaxed);
+        }
+    }
+}
+
+impl<T> fmt::Debug for ThreadBound<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "ThreadBound<{}>", std::any::type_name::<T>())
+    }
+}
+
+// SAFETY: the handle is `Send` and `'static`, and holds no pointer.
+unsafe impl<T: 'static> Trace<'_> for ThreadBound<T> {
+    const NEEDS_TRACE: bool = false;
+
+    fn trace(&self, _: &mut Tracer) {}
+}
+
+// SAFETY: it is `'static`, and left alone.
+unsafe impl<T: 'static> Rebind<'_> for ThreadBound<T> {
+    type Out = Self;
+}
+
+// SAFETY: the handle is `Sync`.
+unsafe impl<T> Share for ThreadBound<T> {}

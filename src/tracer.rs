@@ -1,0 +1,164 @@
+//! The typed face of the marker.
+
+use crate::Trace;
+use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, Words, WorkItem};
+use std::ptr::{self, NonNull};
+
+/// What [`Trace::trace`] shows its pointers to. All that you can do with one is pass it on.
+#[repr(transparent)]
+pub struct Tracer(pub(crate) rt::Tracer);
+
+/// A thin or wide pointer as the two words of a work item.
+union Parts<T: ?Sized> {
+    pointer: *const T,
+    words: Words,
+}
+
+#[inline(always)]
+fn to_words<T: ?Sized>(pointer: *const T) -> Words {
+    const { assert!(size_of::<*const T>() <= size_of::<Words>()) };
+    let mut parts = Parts {
+        words: [ptr::null(); 2],
+    };
+    parts.pointer = pointer;
+    // SAFETY: both words are initialised, and any word is a valid raw pointer.
+    unsafe { parts.words }
+}
+
+/// `words` came from `to_words::<T>`, and the object is still there.
+#[inline(always)]
+unsafe fn from_words<'a, T: ?Sized>(words: Words) -> &'a T {
+    // SAFETY: passed on from the caller.
+    unsafe { &*Parts::<T> { words }.pointer }
+}
+
+/// Traces the `T` that the words stand for. Marking has not ended since they were reachable.
+#[inline]
+unsafe fn trace_object<'gc, T: ?Sized + Trace<'gc>>(
+    a: *const (),
+    b: *const (),
+    to: &mut rt::Tracer,
+) {
+    // SAFETY: nothing is swept before marking ends.
+    unsafe { from_words::<T>([a, b]) }.__trace_object(Tracer::wrap(to));
+}
+
+/// The address of an object, or `None` if it has no slot, and so no identity and no death.
+#[inline(always)]
+pub(crate) fn slot_address<T: ?Sized>(object: &T) -> Option<Address> {
+    // No arena lies as low as the alignment of an object in it.
+    let address = Address::of(object);
+    (size_of_val(object) != 0 || address.0 != align_of_val(object)).then_some(address)
+}
+
+/// Whether an object may share its mark bit with others.
+#[inline(always)]
+pub(crate) fn may_be_tiny<T: ?Sized>(object: &T) -> bool {
+    size_of_val(object) < GRANULE
+}
+
+impl Tracer {
+    #[inline(always)]
+    pub(crate) fn wrap(engine: &mut rt::Tracer) -> &mut Self {
+        // SAFETY: `Self` is a transparent wrapper.
+        unsafe { &mut *ptr::from_mut(engine).cast() }
+    }
+
+    /// Shades an object.
+    ///
+    /// # Safety
+    ///
+    /// `pointer` is to a whole object of this tracer's heap that has not been swept.
+    #[inline(always)]
+    pub(crate) unsafe fn object<'gc, T: ?Sized + Trace<'gc>>(&mut self, pointer: NonNull<T>) {
+        let object_type = const {
+            &ObjectType {
+                scan: T::NEEDS_TRACE,
+                trace: trace_object::<T>,
+                name: std::any::type_name::<T>,
+                // SAFETY: a walk calls this with the words below, while the object is reachable.
+                label: |words| unsafe { from_words::<T>(words) }.snapshot_label(),
+            }
+        };
+        // SAFETY: passed on from the caller. Only the pointer's metadata is looked at.
+        let object = unsafe { pointer.as_ref() };
+        if let Some(address) = slot_address(object) {
+            let words = to_words(pointer.as_ptr());
+            // SAFETY: these are the object's own words and functions.
+            unsafe {
+                self.0
+                    .visit(address, words, object_type, may_be_tiny(object))
+            };
+        }
+    }
+
+    /// Counts the items of a collection toward the work done.
+    #[inline]
+    pub(crate) fn count_work(&mut self, items: usize) {
+        self.0.count_work(items);
+    }
+
+    /// Traces `items` now.
+    #[inline]
+    pub(crate) fn slice<'gc, T: Trace<'gc>>(&mut self, items: &[T]) {
+        if T::NEEDS_TRACE {
+            self.count_work(items.len());
+            T::__trace_slice(items, self);
+        }
+    }
+
+    /// Traces a little of `items` now and queues the rest, in halves, so that others can help.
+    ///
+    /// The items must lie in a heap object's own slot, where they stay until marking is over.
+    #[inline]
+    pub(crate) fn slice_in_pieces<'gc, T: Trace<'gc>>(&mut self, mut items: &[T]) {
+        while T::NEEDS_TRACE && items.len() > PIECE && !self.0.is_walking() {
+            let (kept, later) = items.split_at(items.len() / 2);
+            // SAFETY: the items stay where they are, and `Trace` lets any thread trace them.
+            self.0
+                .push(unsafe { WorkItem::new(to_words(later), trace_object::<[T]>) });
+            items = kept;
+        }
+        self.slice(items);
+    }
+}
+
+impl std::fmt::Debug for Tracer {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Tracer").finish_non_exhaustive()
+    }
+}
+
+/// Implements [`Trace`] for a `Copy` handle whose one field is the pointer to its state.
+macro_rules! handle {
+    ($name:ident<'gc $(, $param:ident)*> where $($bounds:tt)*) => {
+        impl<'gc $(, $param)*> Clone for $name<'gc $(, $param)*> where $($bounds)* {
+            fn clone(&self) -> Self {
+                *self
+            }
+        }
+
+        impl<'gc $(, $param)*> Copy for $name<'gc $(, $param)*> where $($bounds)* {}
+
+        impl<'gc $(, $param)*> std::fmt::Debug for $name<'gc $(, $param)*> where $($bounds)* {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                write!(f, "{}({:p})", stringify!($name), self.0)
+            }
+        }
+
+        // SAFETY: it is one pointer with the lifetime `'gc`, which it traces.
+        unsafe impl<'gc $(, $param: $crate::Trace<'gc>)*> $crate::Trace<'gc>
+            for $name<'gc $(, $param)*>
+        where $($bounds)*
+        {
+            const NEEDS_TRACE: bool = true;
+            const __IS_POINTER: bool = true;
+
+            #[inline]
+            fn trace(&self, tracer: &mut $crate::Tracer) {
+                self.0.trace(tracer);
+            }
+        }
+    };
+}
+pub(crate) use handle;

@@ -1,0 +1,220 @@
+//! Finalization queues.
+
+use super::polite_lock::PoliteLock;
+use crate::error::or_panic;
+use crate::external::Charge;
+use crate::tracer::{handle, may_be_tiny, slot_address};
+use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
+use foldhash::fast::FixedState;
+use hashbrown::HashSet;
+use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
+use std::collections::VecDeque;
+
+/// Brings dead objects back, once each, to code that may use the heap: Lua's `__gc`.
+///
+/// In each cycle, in this order:
+///
+/// 1. All that is reachable is marked, through the values of weak maps too.
+/// 2. Every registered object that is still unmarked is queued, whether or not another leads to it.
+/// 3. All that the queued objects reach is marked, so they come back whole, cycles included.
+/// 4. Weak pointers, weak-map entries and symbols of what is unmarked even now are cleared.
+///
+/// So weak pointers to a queued object still work, and upgrading one during step 2 does not take it
+/// off the queue. Its destructor runs in a later cycle, once it has been popped and has died again.
+/// If the queue itself dies, or the heap is dropped, its objects are destroyed without coming back.
+///
+/// It is a `Copy` handle. Its lists are outside the heap, and count as external memory.
+///
+/// ```
+/// use spangc::FinalizationQueue;
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let queue = FinalizationQueue::new(cx);
+/// queue.register(cx, cx.alloc_str("last words"));
+/// let queue = cx.root_cell(queue);
+/// cx.collect();
+/// assert_eq!(&*queue.get(cx).pop(cx).unwrap(), "last words");
+/// assert!(queue.get(cx).pop(cx).is_none());
+/// # });
+/// ```
+pub struct FinalizationQueue<'gc, T: ?Sized>(Gc<'gc, Queue<'gc, T>>);
+
+handle!(FinalizationQueue<'gc, T> where T: ?Sized);
+
+/// Only ever a heap object. The lock makes it invariant.
+struct Queue<'gc, T: ?Sized>(PoliteLock<Lists<'gc, T>>);
+
+struct Lists<'gc, T: ?Sized> {
+    /// Not traced. Each is marked by some other way, or moves to `ready`, before the marks are final.
+    registered: VecDeque<Gc<'gc, T>>,
+    ready: VecDeque<Gc<'gc, T>>,
+    /// How many have ever left `ready`, so that a position in it stays valid.
+    popped: usize,
+    /// The objects in either list.
+    members: HashSet<Address, FixedState>,
+    charge: Charge,
+}
+
+impl<T: ?Sized> Lists<'_, T> {
+    fn recount(&mut self) -> usize {
+        let pointers = self.registered.capacity() + self.ready.capacity();
+        self.charge
+            .set(pointers * size_of::<Gc<T>>() + self.members.allocation_size())
+    }
+}
+
+/// The work items. Each takes a queue that was traced in this cycle, and a number.
+impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
+    /// Traces `ready` from a position on.
+    unsafe fn trace_ready(queue: *const (), from: *const (), tracer: &mut rt::Tracer) {
+        // SAFETY: the queue is not swept before marking ends.
+        let lists = unsafe { &*queue.cast::<Self>() }.0.lock_for_marker();
+        let start = from.addr().saturating_sub(lists.popped);
+        let end = lists.ready.len().min(start + PIECE);
+        if end < lists.ready.len() {
+            // SAFETY: as for the item that is running.
+            tracer.push(unsafe { WorkItem::at(queue, lists.popped + end, Self::trace_ready) });
+        }
+        tracer.count_work(end - start);
+        lists
+            .ready
+            .range(start..end)
+            .for_each(|object| object.trace(Tracer::wrap(tracer)));
+    }
+
+    /// Looks at so many of `registered`: the dead move to `ready`, and the others to the back.
+    unsafe fn sort_out(queue: *const (), count: *const (), tracer: &mut rt::Tracer) {
+        // SAFETY: the queue is not swept before marking ends.
+        let mut lists = unsafe { &*queue.cast::<Self>() }.0.lock_for_marker();
+        let count = count.addr().min(lists.registered.len());
+        for _ in 0..count.min(PIECE) {
+            let object = lists
+                .registered
+                .pop_front()
+                .expect("only the marker takes from it");
+            // SAFETY: it has survived every sweep so far, and `register` has tracked it if tiny.
+            let alive = unsafe {
+                let address = Address::of(&*object);
+                if may_be_tiny(&*object) {
+                    rt::is_marked_itself(address)
+                } else {
+                    rt::is_marked(address)
+                }
+            };
+            if alive {
+                &mut lists.registered
+            } else {
+                &mut lists.ready
+            }
+            .push_back(object);
+        }
+        lists.recount();
+        tracer.count_work(count.min(PIECE));
+        // SAFETY: as for the item that is running.
+        unsafe {
+            match count.saturating_sub(PIECE) {
+                0 => tracer.defer(Stage::Resurrect, WorkItem::at(queue, 0, Self::trace_ready)),
+                left => tracer.push(WorkItem::at(queue, left, Self::sort_out)),
+            }
+        }
+    }
+}
+
+// SAFETY: see `Lists`. Whoever pops an object shades it, and dropping the lists follows no pointer.
+unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Queue<'gc, T> {
+    const NEEDS_TRACE: bool = true;
+
+    fn trace(&self, tracer: &mut Tracer) {
+        if tracer.0.is_walking() {
+            let lists = self.0.lock();
+            tracer.0.note_outside(lists.charge.bytes());
+            lists.ready.iter().for_each(|object| object.trace(tracer));
+            let addresses = lists
+                .registered
+                .iter()
+                .map(|&object| Address::of(Gc::as_ptr(object)));
+            return addresses.for_each(|object| tracer.0.note_weak(object));
+        }
+        // SAFETY: the queue is a heap object, so it is traced as a work item, and lasts.
+        unsafe {
+            tracer.0.push(WorkItem::at(self, 0, Self::trace_ready));
+            tracer.0.defer(
+                Stage::Finalize,
+                WorkItem::at(self, usize::MAX, Self::sort_out),
+            );
+        }
+    }
+}
+
+impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
+    /// An empty queue.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new`](Self::try_new) fails.
+    #[track_caller]
+    pub fn new(cx: &'gc Context) -> Self {
+        or_panic(Self::try_new(cx))
+    }
+
+    /// An empty queue, or the reason that there is no room for it.
+    pub fn try_new(cx: &'gc Context) -> Result<Self, AllocError> {
+        let (registered, ready, members) = Default::default();
+        let lists = Lists {
+            registered,
+            ready,
+            popped: 0,
+            members,
+            charge: Charge::new(cx),
+        };
+        cx.try_alloc(Queue(PoliteLock::new(lists))).map(Self)
+    }
+
+    /// Has `object` queued when it dies. Registering it again does nothing until it has been popped.
+    ///
+    /// An object without size or destructor never dies, so it is never queued.
+    pub fn register(&self, cx: &'gc Context, object: Gc<'gc, T>) {
+        let Some(address) = slot_address(&*object) else {
+            return;
+        };
+        if may_be_tiny(&*object) {
+            // SAFETY: we hold it, and shade it next.
+            unsafe { rt::track_tiny(address) };
+        }
+        cx.engine()
+            .shade(|tracer| object.trace(Tracer::wrap(tracer)));
+        let mut lists = self.0.0.lock();
+        if lists.members.insert(address) {
+            lists.registered.push_back(object);
+        }
+        let grown = lists.recount();
+        drop(lists);
+        cx.pay_for(grown);
+    }
+
+    /// Takes an object that has died, in no particular order.
+    pub fn pop(&self, cx: &'gc Context) -> Option<Gc<'gc, T>> {
+        let mut lists = self.0.0.lock();
+        let object = lists.ready.pop_front()?;
+        // The marker may not have got to it, and now never will.
+        cx.engine()
+            .shade(|tracer| object.trace(Tracer::wrap(tracer)));
+        lists.popped += 1;
+        lists.members.remove(&Address::of(&*object));
+        if lists.members.capacity() > 8 * lists.members.len() + 64 {
+            lists.members.shrink_to_fit();
+            lists.registered.shrink_to_fit();
+            lists.ready.shrink_to_fit();
+            lists.recount();
+        }
+        Some(object)
+    }
+}
+
+// SAFETY: the heap owns the queue, and the type is rebound.
+unsafe impl<'a, T: ?Sized + Rebind<'a>> Rebind<'a> for FinalizationQueue<'_, T> {
+    type Out = FinalizationQueue<'a, T::Out>;
+}
+
+// SAFETY: the lists have a lock, and the objects are `Share`.
+unsafe impl<T: ?Sized + Share> Share for FinalizationQueue<'_, T> {}

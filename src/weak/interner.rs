@@ -1,0 +1,132 @@
+//! The string interner.
+
+use super::table::{Entries, Entry, WeakTable};
+use crate::error::or_panic;
+use crate::tracer::handle;
+use crate::{AllocError, Context, Gc, Rebind, Share, Symbol, Trace, Tracer};
+use foldhash::fast::FixedState;
+use spangc_runtime::Address;
+use std::cell::Cell;
+use std::hash::BuildHasher;
+use std::marker::PhantomData;
+
+/// A set of strings that gives the same [`Symbol`] for the same text, and lets go of unused ones.
+///
+/// It is a `Copy` handle. Its table is outside the heap, and counts as external memory. A symbol's
+/// text is under 4 GiB.
+///
+/// ```
+/// use spangc::{Gc, Interner};
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let names = Interner::new(cx);
+/// assert!(Gc::ptr_eq(names.intern(cx, "x"), names.intern(cx, "x")));
+/// let names = cx.root_cell(names);
+/// cx.collect();
+/// assert!(names.get(cx).get(cx, "x").is_none());
+/// # });
+/// ```
+#[repr(transparent)]
+pub struct Interner<'gc>(Gc<'gc, WeakTable<()>>, PhantomData<Cell<&'gc ()>>);
+
+handle!(Interner<'gc> where);
+
+fn hash(cx: &Context, text: &str) -> u32 {
+    FixedState::with_seed(cx.heap().engine().hash_seed()).hash_one(text) as u32
+}
+
+impl<'gc> Interner<'gc> {
+    /// An empty interner.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new`](Self::try_new) fails.
+    #[track_caller]
+    pub fn new(cx: &'gc Context) -> Self {
+        or_panic(Self::try_new(cx))
+    }
+
+    /// An empty interner, or the reason that there is no room for it.
+    pub fn try_new(cx: &'gc Context) -> Result<Self, AllocError> {
+        Ok(Self(cx.try_alloc(WeakTable::new(cx))?, PhantomData))
+    }
+
+    /// Removes the entry if it finds a symbol that is dead, but not yet cleared.
+    fn find(
+        cx: &'gc Context,
+        entries: &mut Entries<()>,
+        text: &str,
+        hash: u32,
+    ) -> Option<Gc<'gc, Symbol>> {
+        // SAFETY: each entry is a symbol that has not been swept. It escapes only once revived.
+        let symbol = |entry: &Entry<()>| unsafe { Gc::<Symbol>::from_ptr(entry.object.as_ptr()) };
+        let at = entries.find(hash, |entry| symbol(entry).as_str() == text)?;
+        let (address, found) = (entries.entry(at).object, symbol(entries.entry(at)));
+        // SAFETY: just read from a table that drops unmarked entries.
+        if unsafe {
+            cx.engine()
+                .revive(address, |tracer| found.trace(Tracer::wrap(tracer)))
+        } {
+            return Some(found);
+        }
+        entries.remove(at);
+        None
+    }
+
+    /// The symbol for `text`, if there is one.
+    pub fn get(&self, cx: &'gc Context, text: &str) -> Option<Gc<'gc, Symbol>> {
+        let hash = hash(cx, text);
+        Self::find(cx, &mut self.0.lock(), text, hash)
+    }
+
+    /// The symbol for `text`, made if need be.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_intern`](Self::try_intern) fails.
+    #[track_caller]
+    pub fn intern(&self, cx: &'gc Context, text: &str) -> Gc<'gc, Symbol> {
+        or_panic(self.try_intern(cx, text))
+    }
+
+    /// The symbol for `text`, or the reason that there is no room for a new one.
+    pub fn try_intern(&self, cx: &'gc Context, text: &str) -> Result<Gc<'gc, Symbol>, AllocError> {
+        let hash = hash(cx, text);
+        if let Some(symbol) = Self::find(cx, &mut self.0.lock(), text, hash) {
+            return Ok(symbol);
+        }
+        let symbol = cx.alloc_symbol(text, hash)?;
+        let mut entries = self.0.lock();
+        // Another mutator may have been quicker.
+        if let Some(symbol) = Self::find(cx, &mut entries, text, hash) {
+            return Ok(symbol);
+        }
+        let grown = entries.add(Entry {
+            object: Address::of(&*symbol),
+            hash,
+            mortal: true,
+            value: (),
+        });
+        drop(entries);
+        cx.pay_for(grown);
+        Ok(symbol)
+    }
+
+    /// The number of symbols, including those that have died since the last cycle.
+    pub fn len(&self, _cx: &'gc Context) -> usize {
+        self.0.lock().len()
+    }
+
+    /// Whether [`len`](Self::len) is 0.
+    pub fn is_empty(&self, cx: &'gc Context) -> bool {
+        self.len(cx) == 0
+    }
+}
+
+// SAFETY: the heap owns the table.
+unsafe impl<'a> Rebind<'a> for Interner<'_> {
+    type Out = Interner<'a>;
+}
+
+// SAFETY: the table has a lock, and symbols are `Share`.
+unsafe impl Share for Interner<'_> {}

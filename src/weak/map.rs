@@ -1,0 +1,122 @@
+//! Weak maps.
+
+use super::table::{Entry, WeakTable, identity_hash};
+use crate::error::or_panic;
+use crate::tracer::{handle, slot_address};
+use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
+use spangc_runtime::Address;
+use std::cell::Cell;
+use std::marker::PhantomData;
+
+/// A map from objects, by identity, to values that last for as long as their keys do.
+///
+/// The entries are ephemerons: a value is kept only while both the map and its key are reachable,
+/// so one that points to its own key dies with it. Marking takes linear time however they chain.
+/// A pointer-free key of under 8 bytes keeps its entry until its neighbours in the block are dead.
+///
+/// It is a `Copy` handle. Its table is outside the heap, and counts as external memory.
+///
+/// ```
+/// use spangc::WeakMap;
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let (map, kept, lost) = (WeakMap::new(cx), cx.alloc_str("a kept key"), cx.alloc_str("a lost key"));
+/// map.insert(cx, kept, kept);
+/// map.insert(cx, lost, lost);
+/// let (map, kept) = (cx.root_cell(map), cx.root(kept));
+/// cx.collect();
+/// assert_eq!(map.get(cx).len(cx), 1);
+/// assert!(map.get(cx).get(cx, kept.get(cx)).is_some());
+/// # });
+/// ```
+#[repr(transparent)]
+pub struct WeakMap<'gc, K: ?Sized, V: Copy>(
+    Gc<'gc, WeakTable<V>>,
+    PhantomData<Cell<(Gc<'gc, K>, V)>>,
+);
+
+handle!(WeakMap<'gc, K, V> where K: ?Sized, V: Copy);
+
+impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
+    /// An empty map.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_new`](Self::try_new) fails.
+    #[track_caller]
+    pub fn new(cx: &'gc Context) -> Self {
+        or_panic(Self::try_new(cx))
+    }
+
+    /// An empty map, or the reason that there is no room for it.
+    pub fn try_new(cx: &'gc Context) -> Result<Self, AllocError> {
+        Ok(Self(cx.try_alloc(WeakTable::new(cx))?, PhantomData))
+    }
+
+    /// The marker may not have got to a value yet, and may never, if its entry goes.
+    fn hand_out(cx: &'gc Context, value: V) -> V {
+        cx.engine()
+            .shade(|tracer| value.trace(Tracer::wrap(tracer)));
+        value
+    }
+
+    /// Sets the value of `key`, and returns the old one.
+    pub fn insert(&self, cx: &'gc Context, key: Gc<'gc, K>, value: V) -> Option<V> {
+        let (object, mut entries) = (Address::of(&*key), self.0.lock());
+        if let Some(at) = entries.find_object(object) {
+            return Some(Self::hand_out(
+                cx,
+                std::mem::replace(&mut entries.entry(at).value, value),
+            ));
+        }
+        let mortal = slot_address(&*key).is_some();
+        let grown = entries.add(Entry {
+            object,
+            hash: identity_hash(object),
+            mortal,
+            value,
+        });
+        drop(entries);
+        cx.pay_for(grown);
+        None
+    }
+
+    /// The value of `key`.
+    pub fn get(&self, cx: &'gc Context, key: Gc<'gc, K>) -> Option<V> {
+        let mut entries = self.0.lock();
+        let at = entries.find_object(Address::of(&*key))?;
+        Some(Self::hand_out(cx, entries.entry(at).value))
+    }
+
+    /// Removes the entry of `key`, and returns its value.
+    pub fn remove(&self, cx: &'gc Context, key: Gc<'gc, K>) -> Option<V> {
+        let mut entries = self.0.lock();
+        let at = entries.find_object(Address::of(&*key))?;
+        Some(Self::hand_out(cx, entries.remove(at).value))
+    }
+
+    /// The number of entries, including those whose keys have died since the last cycle.
+    pub fn len(&self, _cx: &'gc Context) -> usize {
+        self.0.lock().len()
+    }
+
+    /// Whether [`len`](Self::len) is 0.
+    pub fn is_empty(&self, cx: &'gc Context) -> bool {
+        self.len(cx) == 0
+    }
+
+    /// Whether both are handles of the same map.
+    pub fn ptr_eq(this: Self, other: Self) -> bool {
+        Gc::ptr_eq(this.0, other.0)
+    }
+}
+
+// SAFETY: the heap owns the table, and both types are rebound.
+unsafe impl<'a, K: ?Sized + Rebind<'a>, V: Copy + Rebind<'a, Out: Copy>> Rebind<'a>
+    for WeakMap<'_, K, V>
+{
+    type Out = WeakMap<'a, K::Out, V::Out>;
+}
+
+// SAFETY: the table has a lock, and its contents are `Share`.
+unsafe impl<K: ?Sized + Share, V: Copy + Share> Share for WeakMap<'_, K, V> {}

@@ -1,0 +1,15 @@
+//! Pointers and tables that do not keep their objects alive.
+//!
+//! The state of each is a heap object of its own, so a work item can point to it until marking ends.
+
+mod finalization;
+mod interner;
+mod map;
+mod pointer;
+mod polite_lock;
+mod table;
+
+pub use finalization::FinalizationQueue;
+pub use interner::Interner;
+pub use map::WeakMap;
+pub use pointer::Weak;

@@ -1,0 +1,217 @@
+//! The table behind weak maps and interners: entries that last for as long as their object does.
+//!
+//! The entries are dense, and the marker goes through them from the end, a piece at a time. Removing
+//! one moves the last into its place, so whatever mutators do in between, none is missed.
+
+use super::polite_lock::PoliteLock;
+use crate::external::Charge;
+use crate::{Context, Trace, Tracer};
+use hashbrown::HashTable;
+use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
+use std::sync::MutexGuard;
+
+/// The marker shrinks a table itself only if that is this little work. Else the next insert does.
+const SHRINK_AT_ONCE: usize = 4096;
+
+#[derive(Clone, Copy)]
+pub(super) struct Entry<V> {
+    pub object: Address,
+    pub hash: u32,
+    /// False if the object has no slot.
+    pub mortal: bool,
+    pub value: V,
+}
+
+pub(super) struct Entries<V> {
+    list: Vec<Entry<V>>,
+    positions: HashTable<u32>,
+    charge: Charge,
+}
+
+/// The hash of an entry that is looked up by its object's identity.
+pub(super) fn identity_hash(object: Address) -> u32 {
+    let product = u128::from(object.0 as u64) * 0x9E37_79B9_7F4A_7C15;
+    ((product >> 64) as u64 ^ product as u64 ^ (product as u64 >> 32)) as u32
+}
+
+/// hashbrown uses both ends of a hash.
+fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl<V: Copy> Entries<V> {
+    pub fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    #[inline]
+    pub fn find(&self, hash: u32, mut matches: impl FnMut(&Entry<V>) -> bool) -> Option<usize> {
+        let is_it =
+            |&at: &u32| self.list[at as usize].hash == hash && matches(&self.list[at as usize]);
+        self.positions
+            .find(widen(hash), is_it)
+            .map(|&at| at as usize)
+    }
+
+    pub fn find_object(&self, object: Address) -> Option<usize> {
+        self.find(identity_hash(object), |entry| entry.object == object)
+    }
+
+    pub fn entry(&mut self, at: usize) -> &mut Entry<V> {
+        &mut self.list[at]
+    }
+
+    /// Adds an entry that is not there. Returns the bytes to pay for, once the lock is let go.
+    #[must_use]
+    pub fn add(&mut self, entry: Entry<V>) -> usize {
+        self.shrink_if_sparse();
+        let at = self
+            .list
+            .len()
+            .try_into()
+            .expect("a weak table holds at most 2³² entries");
+        self.list.push(entry);
+        let list = &self.list;
+        self.positions
+            .insert_unique(widen(entry.hash), at, |&at| widen(list[at as usize].hash));
+        self.recount()
+    }
+
+    pub fn remove(&mut self, at: usize) -> Entry<V> {
+        let (entry, last) = (self.list.swap_remove(at), self.list.len());
+        let position = self
+            .positions
+            .find_entry(widen(entry.hash), |&found| found as usize == at);
+        position.expect("every entry has a position").remove();
+        if let Some(moved) = self.list.get(at) {
+            let position = self
+                .positions
+                .find_mut(widen(moved.hash), |&found| found as usize == last);
+            *position.expect("every entry has a position") = at as u32;
+        }
+        entry
+    }
+
+    fn shrink_if_sparse(&mut self) {
+        if self.list.capacity() > 8 * self.list.len() + 64 {
+            self.list.shrink_to(2 * self.list.len());
+            let list = &self.list;
+            self.positions
+                .shrink_to(list.capacity(), |&at| widen(list[at as usize].hash));
+        }
+    }
+
+    fn recount(&mut self) -> usize {
+        let bytes = self.list.capacity() * size_of::<Entry<V>>() + self.positions.allocation_size();
+        self.charge.set(bytes)
+    }
+}
+
+/// Only ever a heap object.
+pub(super) struct WeakTable<V>(PoliteLock<Entries<V>>);
+
+impl<V: Copy> WeakTable<V> {
+    pub fn new(cx: &Context) -> Self {
+        let (list, positions) = Default::default();
+        Self(PoliteLock::new(Entries {
+            list,
+            positions,
+            charge: Charge::new(cx),
+        }))
+    }
+
+    #[inline]
+    pub fn lock(&self) -> MutexGuard<'_, Entries<V>> {
+        self.0.lock()
+    }
+}
+
+/// The work items. Each takes a table that was traced in this cycle, and a number.
+impl<'gc, V: Copy + Trace<'gc>> WeakTable<V> {
+    /// Locks the table, queues `run` for the rest, and returns the piece of entries before `end`.
+    unsafe fn piece<'a>(
+        table: *const (),
+        end: *const (),
+        run: rt::WorkFn,
+        tracer: &mut rt::Tracer,
+    ) -> (MutexGuard<'a, Entries<V>>, std::ops::Range<usize>) {
+        // SAFETY: the table is not swept before marking ends.
+        let entries = unsafe { &*table.cast::<Self>() }.0.lock_for_marker();
+        let end = end.addr().min(entries.len());
+        let start = end.saturating_sub(PIECE);
+        if start > 0 {
+            // SAFETY: as for the item that is running.
+            tracer.push(unsafe { WorkItem::at(table, start, run) });
+        }
+        tracer.count_work(4 * (end - start));
+        (entries, start..end)
+    }
+
+    /// Traces each value whose key is marked, and has the others wait for theirs.
+    unsafe fn scan(table: *const (), end: *const (), tracer: &mut rt::Tracer) {
+        // SAFETY: every entry's object has survived every sweep so far, and so has the table.
+        unsafe {
+            let (entries, piece) = Self::piece(table, end, Self::scan, tracer);
+            for entry in &entries.list[piece] {
+                let wake = WorkItem::at(table, entry.object.0, Self::key_marked);
+                if !entry.mortal || !tracer.wait_for(entry.object, wake) {
+                    entry.value.trace(Tracer::wrap(tracer));
+                }
+            }
+        }
+    }
+
+    unsafe fn key_marked(table: *const (), key: *const (), tracer: &mut rt::Tracer) {
+        // SAFETY: the table is not swept before marking ends.
+        let entries = unsafe { &*table.cast::<Self>() }.0.lock_for_marker();
+        if let Some(at) = entries.find_object(Address(key.addr())) {
+            entries.list[at].value.trace(Tracer::wrap(tracer));
+        }
+    }
+
+    unsafe fn clear(table: *const (), end: *const (), tracer: &mut rt::Tracer) {
+        // SAFETY: as in `scan`.
+        let (mut entries, piece) = unsafe { Self::piece(table, end, Self::clear, tracer) };
+        for at in piece.clone().rev() {
+            let Entry { object, mortal, .. } = entries.list[at];
+            // SAFETY: as in `scan`.
+            if mortal && !unsafe { rt::is_marked(object) } {
+                entries.remove(at);
+            }
+        }
+        if piece.start == 0 && entries.len() <= SHRINK_AT_ONCE {
+            entries.shrink_if_sparse();
+            entries.recount();
+        }
+    }
+}
+
+// SAFETY: a value is traced once its key is marked, an entry is removed before its key can be swept,
+// and whoever takes a value out shades it. All of that is under the lock.
+unsafe impl<'gc, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<V> {
+    const NEEDS_TRACE: bool = true;
+
+    fn trace(&self, tracer: &mut Tracer) {
+        if tracer.0.is_walking() {
+            let entries = self.lock();
+            tracer.0.note_outside(entries.charge.bytes());
+            for entry in &entries.list {
+                entry.mortal.then(|| tracer.0.note_weak(entry.object));
+                entry.value.trace(tracer);
+            }
+            return;
+        }
+        // SAFETY: the table is a heap object, so it is traced as a work item, and lasts.
+        unsafe {
+            if V::NEEDS_TRACE {
+                tracer.0.defer(
+                    Stage::Ephemerons,
+                    WorkItem::at(self, usize::MAX, Self::scan),
+                );
+            }
+            tracer
+                .0
+                .defer(Stage::Clear, WorkItem::at(self, usize::MAX, Self::clear));
+        }
+    }
+}
