@@ -14,9 +14,12 @@ mod external;
 mod gc;
 mod heap;
 mod impls;
+mod inspect;
 mod root;
 mod size;
 mod stats;
+#[cfg(feature = "testing")]
+pub mod testing;
 mod thin;
 mod thread_bound;
 mod trace;

@@ -21,10 +21,14 @@ mod allocator;
 mod collector;
 pub mod coverage;
 mod heap;
+#[cfg(all(test, loom))]
+mod models;
 mod mutator;
 mod os;
 mod stats;
 mod sync;
+#[cfg(all(test, not(loom)))]
+mod tests;
 mod thread_state;
 mod timer;
 mod workers;

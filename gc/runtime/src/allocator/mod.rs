@@ -12,11 +12,11 @@ pub(crate) mod cache;
 pub(crate) mod central;
 pub(crate) mod descriptor;
 pub(crate) mod ledger;
-mod page_bitmap;
+pub(crate) mod page_bitmap;
 pub(crate) mod page_heap;
 pub(crate) mod size_class;
 pub(crate) mod span;
-mod span_set;
+pub(crate) mod span_set;
 pub(crate) mod stack_pool;
 pub(crate) mod sweepgen;
 

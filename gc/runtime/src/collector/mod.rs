@@ -3,7 +3,7 @@
 //! Progress never depends on one thread. Whoever has the time (a worker, an allocating mutator, a
 //! caller of `collect`) takes the next step of the `cycle`.
 
-mod active_sweep;
+pub(crate) mod active_sweep;
 mod background;
 pub(crate) mod cycle;
 pub(crate) mod pacer;

@@ -1,0 +1,1 @@
+//! Tools to fuzz your own types and interpreter against the collector.
