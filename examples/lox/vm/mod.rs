@@ -1,0 +1,105 @@
+//! Runs compiled programs on a spangc heap.
+//!
+//! The interpreter borrows the context shared, so it holds bare pointers and nothing is collected
+//! under it. When the collector wants a turn, or an allocation fails, it saves its frames in the
+//! rooted [`State`] and returns here, where the context can be borrowed mutably.
+
+mod class;
+mod error;
+mod frame;
+mod interpreter;
+mod load;
+mod native;
+mod number;
+mod runtime;
+mod state;
+mod value;
+
+use std::cell::Cell;
+use std::io::Write;
+
+use spangc::{Context, Gc, Heap, Mutator, Root};
+
+use crate::bytecode::Program;
+pub use error::{Fault, RuntimeError};
+use interpreter::{Pause, interpret};
+use runtime::Runtime;
+use state::{SavedFrame, State};
+use value::Value;
+
+/// A Lox machine. Its globals last from one program to the next.
+pub struct Vm {
+    mutator: Mutator,
+    state: Root<State<'static>>,
+}
+
+impl Vm {
+    pub fn new(heap: &Heap) -> Result<Self, Fault> {
+        let mut mutator = heap.mutator();
+        let state = mutator.enter(|cx| {
+            let state = State::new(cx)?;
+            native::define_all(cx, &state)?;
+            Ok::<_, Fault>(cx.root(state))
+        })?;
+        Ok(Self { mutator, state })
+    }
+
+    /// Runs `program`, which prints to `out`.
+    pub fn run(&mut self, program: &Program, out: &mut dyn Write) -> Result<(), RuntimeError> {
+        self.mutator.enter(|cx| {
+            let result = run(cx, &self.state, program, out);
+            let state = self.state.get(cx);
+            let result = result.map_err(|fault| RuntimeError::new(fault, &state));
+            state.unwind(cx);
+            result
+        })
+    }
+
+    /// Lends the context between programs, when the globals are all that is alive.
+    pub fn inspect<R>(&mut self, look: impl FnOnce(&mut Context) -> R) -> R {
+        self.mutator.enter(look)
+    }
+}
+
+fn run(
+    cx: &mut Context,
+    state: &Root<State<'static>>,
+    program: &Program,
+    out: &mut dyn Write,
+) -> Result<(), Fault> {
+    if start(cx, &state.get(cx), program).is_err() {
+        cx.collect();
+        start(cx, &state.get(cx), program)?;
+    }
+
+    let starved = Cell::new(false);
+    loop {
+        let runtime = Runtime {
+            cx,
+            state: Gc::as_ref(state.get(cx)),
+            starved: &starved,
+        };
+        match interpret(&runtime, out) {
+            Ok(Pause::Finished) => return Ok(()),
+            Ok(Pause::Yield) => cx.safepoint(),
+            // Allocation never collects. Memory has run out only if it fails again after this.
+            Err(Fault::OutOfMemory) if !starved.replace(true) => cx.collect(),
+            Err(fault) => return Err(fault),
+        }
+    }
+}
+
+/// Makes the script the first frame.
+fn start<'gc>(cx: &'gc Context, state: &State<'gc>, program: &Program) -> Result<(), Fault> {
+    let closure = load::load(cx, state, program)?;
+    state.stack.open(cx).push(Value::Closure(closure))?;
+    state.frames.push(
+        cx,
+        SavedFrame {
+            closure,
+            next: 0,
+            base: 0,
+        },
+    );
+    Ok(())
+}

@@ -1,0 +1,26 @@
+//! Tests of the Lox example: its language, limits and command line, and through them the heap.
+
+#[path = "lox/cli.rs"]
+mod cli;
+#[path = "lox/harness.rs"]
+mod harness;
+#[path = "lox/language.rs"]
+mod language;
+#[path = "lox/limits.rs"]
+mod limits;
+#[path = "lox/memory.rs"]
+mod memory;
+#[path = "lox/random_programs.rs"]
+mod random_programs;
+#[path = "lox/reader.rs"]
+mod reader;
+
+// The front end is compiled in, so that a property can try thousands of inputs. The VM, which is
+// not, is what reads most of the bytecode.
+#[allow(dead_code)]
+#[path = "../examples/lox/bytecode.rs"]
+mod bytecode;
+#[path = "../examples/lox/compiler/mod.rs"]
+mod compiler;
+#[path = "../examples/lox/source.rs"]
+mod source;
