@@ -1,0 +1,93 @@
+//! The HTML report: markup, CSS and SVG, with no script. Each section has a bounded size.
+
+mod html;
+mod page_map;
+mod paths;
+mod timeline;
+mod types;
+
+use super::Output;
+use super::objects::Objects;
+use crate::Stats;
+use crate::size::Bytes;
+use html::{Count, bytes, counted, time};
+use spangc_runtime::{CycleRecord, SpanRecord};
+use std::io::{self, Write};
+use types::Ranking;
+
+const HEAD: &str = concat!(
+    "<!doctype html>\n<html lang=en><meta charset=utf-8>\n",
+    "<meta http-equiv=Content-Security-Policy content=\"default-src 'none'; ",
+    "style-src 'unsafe-inline'\">\n",
+    "<meta name=viewport content=\"width=device-width,initial-scale=1\">\n",
+    "<title>Heap report</title>\n<style>\n",
+    include_str!("style.css"),
+    "</style>\n<h1>Heap report <small>spangc ",
+    env!("CARGO_PKG_VERSION"),
+    "</small></h1>\n",
+);
+
+pub(super) struct Report {
+    pub stats: Stats,
+    pub history: Vec<CycleRecord>,
+    pub spans: Vec<SpanRecord>,
+    pub objects: Objects,
+}
+
+impl Report {
+    pub fn write(mut self, out: &mut Output<'_>) -> io::Result<()> {
+        let ranking = Ranking::new(&self.objects);
+        self.spans.sort_unstable_by_key(|span| span.base);
+        out.write_all(HEAD.as_bytes())?;
+        self.write_figures(&ranking, out)?;
+        timeline::write(&self.history, out)?;
+        page_map::write(&self.spans, out)?;
+        writeln!(out, "<div class=columns>")?;
+        types::write(&self.objects, &ranking, out)?;
+        paths::write(&self.objects, &ranking, out)?;
+        writeln!(out, "</div>\n{}</html>", include_str!("primer.html"))
+    }
+
+    fn write_figures(&self, ranking: &Ranking<'_>, out: &mut Output<'_>) -> io::Result<()> {
+        let stats = &self.stats;
+        writeln!(out, "<div class=figures>")?;
+        let mut figure = |name, value: &dyn std::fmt::Display, note: String| {
+            writeln!(out, "<div>{name}<b>{value}</b><small>{note}</small></div>")
+        };
+        let objects = counted(ranking.total.objects, "object");
+        figure("Reachable", &bytes(ranking.total.bytes), objects)?;
+        let outside = format!(
+            "{} idle, {} external",
+            bytes(stats.idle_bytes),
+            bytes(stats.external_bytes)
+        );
+        figure("In spans", &bytes(stats.in_use_bytes), outside)?;
+        figure(
+            "Goal",
+            &bytes(stats.goal_bytes),
+            "for the next cycle".to_owned(),
+        )?;
+        let allocated = format!("{} ever allocated", Bytes(stats.allocated_bytes));
+        figure("Cycles", &Count(stats.cycles as usize), allocated)?;
+        for (name, max, total) in [
+            ("Longest pause", stats.max_pause, stats.total_pause),
+            ("Longest assist", stats.max_assist, stats.total_assist),
+        ] {
+            figure(name, &time(max), format!("{} in all", time(total)))?;
+        }
+        writeln!(out, "</div>")?;
+        for (panics, place) in [
+            (stats.destructor_panics, "destructors"),
+            (
+                stats.trace_panics,
+                "<code>trace</code>; a cycle with one frees nothing",
+            ),
+        ] {
+            if panics > 0 {
+                let panics = counted(panics as usize, "panic");
+                writeln!(out, "<p class=warning>{panics} in {place}.</p>")?;
+            }
+        }
+        Ok(())
+    }
+}

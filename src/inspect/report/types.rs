@@ -1,0 +1,129 @@
+//! Types by live bytes, each with its largest labels.
+
+use super::html::{Count, Text, bytes, counted, percent};
+use crate::inspect::Output;
+use crate::inspect::objects::{Objects, Type};
+use foldhash::fast::FixedState;
+use spangc_runtime::Object;
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::io::{self, Write};
+
+const TYPES_SHOWN: usize = 16;
+const LABELS_SHOWN: usize = 4;
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub objects: usize,
+    pub bytes: usize,
+}
+
+impl Tally {
+    fn add(&mut self, other: Self) {
+        self.objects += other.objects;
+        self.bytes = self.bytes.saturating_add(other.bytes);
+    }
+}
+
+/// The objects of one type.
+pub(super) struct Group<'a> {
+    pub of_type: &'a Type,
+    pub total: Tally,
+    /// By [`grouping_label`], largest first. Never empty.
+    pub labels: Vec<(Option<u32>, Tally)>,
+}
+
+pub(super) struct Ranking<'a> {
+    pub total: Tally,
+    /// Largest first.
+    pub groups: Vec<Group<'a>>,
+}
+
+/// The label that an object is counted under. A string's text is not one.
+pub(super) fn grouping_label(object: &Object, of_type: &Type) -> Option<u32> {
+    object.label.filter(|_| !of_type.is_text)
+}
+
+impl<'a> Ranking<'a> {
+    pub fn new(objects: &'a Objects) -> Self {
+        let mut tallies = HashMap::<_, Tally, FixedState>::default();
+        for object in &objects.graph.objects {
+            let (of_type, bytes) = (objects.type_of(object), objects.bytes(object));
+            let key = (of_type.index, grouping_label(object, of_type));
+            tallies
+                .entry(key)
+                .or_default()
+                .add(Tally { objects: 1, bytes });
+        }
+        let mut total = Tally::default();
+        let empty = |of_type| Group {
+            of_type,
+            total,
+            labels: Vec::new(),
+        };
+        let mut groups: Vec<_> = objects.types().map(empty).collect();
+        for ((index, label), tally) in tallies {
+            total.add(tally);
+            groups[index].total.add(tally);
+            groups[index].labels.push((label, tally));
+        }
+        for Group { labels, .. } in &mut groups {
+            let order = |&(label, tally): &(_, Tally)| (Reverse(tally.bytes), label);
+            if labels.len() > LABELS_SHOWN {
+                labels.select_nth_unstable_by_key(LABELS_SHOWN, order);
+                labels.truncate(LABELS_SHOWN);
+            }
+            labels.sort_unstable_by_key(order);
+        }
+        groups.sort_by_key(|group| Reverse(group.total.bytes));
+        Self { total, groups }
+    }
+}
+
+pub(super) fn write(
+    objects: &Objects,
+    ranking: &Ranking<'_>,
+    out: &mut Output<'_>,
+) -> io::Result<()> {
+    write!(
+        out,
+        "<section><header><h2>Types by live bytes</h2></header>"
+    )?;
+    if ranking.groups.is_empty() {
+        return writeln!(out, "<p>No object is reachable from a root.</p></section>");
+    }
+    writeln!(
+        out,
+        "<table class=types><tr><th>Type and labels<th>Objects<th>Size<th>Share"
+    )?;
+    let mut row = |class: &str, name: &str, tally: Tally| {
+        let (name, count, size) = (Text(name), Count(tally.objects), bytes(tally.bytes));
+        let share = percent(tally.bytes, ranking.total.bytes);
+        writeln!(
+            out,
+            "<tr class={class}><td><bdi>{name}</bdi><td>{count}<td>{size}\
+             <td><span class=bar style='--fill:{share:.1}%'></span>{share:.1}%"
+        )
+    };
+    let (largest, rest) = ranking
+        .groups
+        .split_at(ranking.groups.len().min(TYPES_SHOWN));
+    for group in largest {
+        row("type", &group.of_type.name, group.total)?;
+        for &(label, tally) in &group.labels {
+            if let Some(label) = label {
+                row("label", objects.label(label), tally)?;
+            }
+        }
+    }
+    if !rest.is_empty() {
+        let mut tally = Tally::default();
+        rest.iter().for_each(|group| tally.add(group.total));
+        row("rest", &counted(rest.len(), "other type"), tally)?;
+    }
+    writeln!(
+        out,
+        "</table><p>An object counts its slot, and any stack or external memory that it owns.</p>\
+         </section>"
+    )
+}
