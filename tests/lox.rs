@@ -22,5 +22,5 @@ mod reader;
 mod bytecode;
 #[path = "../examples/lox/compiler/mod.rs"]
 mod compiler;
-#[path = "../examples/lox/source.rs"]
+#[path = "../examples/common/source.rs"]
 mod source;

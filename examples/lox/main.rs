@@ -7,6 +7,7 @@ mod bytecode;
 mod compiler;
 mod failure;
 mod options;
+#[path = "../common/source.rs"]
 mod source;
 mod vm;
 
