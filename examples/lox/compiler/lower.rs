@@ -1,15 +1,11 @@
-//! Turns stack operations into register instructions.
-//!
-//! The value at depth `n` of the stack belongs in slot `n` of the frame. A constant or a local that
-//! is pushed is only noted, so that its consumer can name it directly. Such values are *settled*,
-//! copied to their own slots, before anything that could change a local (an assignment or a call)
-//! and wherever control flow splits or joins.
+//! Turns stack operations into register instructions, fusing neighbours where it can.
 
 use std::cell::Cell;
 
+use super::emitter::{Emitter, Operand};
 use super::ir::{Arithmetic, Comparison, Offset, Op, Step};
 use super::{CompileError, Place};
-use crate::bytecode::{Instruction, Name, Position, Prototype, Reg, Target};
+use crate::bytecode::{Instruction, Name, Prototype, Reg, Target};
 
 /// Fills in the code of `prototype`.
 pub fn lower(
@@ -24,22 +20,12 @@ pub fn lower(
             is_target[index.wrapping_add_signed(offset)] = true;
         }
     }
-    let parameters = Reg::from(prototype.arity) + 1;
     let lowering = Lowering {
-        prototype: Prototype {
-            frame_size: parameters,
-            ..prototype
-        },
+        out: Emitter::new(prototype),
         steps,
         is_target,
         has_captured_locals,
         next: 0,
-        stack: (0..parameters).map(Operand::Slot).collect(),
-        settled: 0,
-        position: Position {
-            line: 0,
-            live_slots: 0,
-        },
     };
     lowering.run()
 }
@@ -57,41 +43,20 @@ fn thread_jumps(steps: &mut [Step]) {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Operand {
-    Slot(Reg),
-    Nil,
-    Bool(bool),
-    Number(f64),
-    String(u8),
-}
-
-/// An operand taken off the stack, with the slot that was its own.
-#[derive(Clone, Copy)]
-struct Popped {
-    value: Operand,
-    home: Reg,
-}
-
 struct Lowering<'src> {
-    prototype: Prototype<'src>,
+    out: Emitter<'src>,
     steps: Vec<Step>,
     is_target: Vec<bool>,
     has_captured_locals: bool,
     /// The index of the first step that has not been consumed.
     next: usize,
-    stack: Vec<Operand>,
-    /// At least this many operands at the bottom of `stack` are in their own slots.
-    settled: usize,
-    /// Goes with the instructions now being emitted.
-    position: Position,
 }
 
 impl<'src> Lowering<'src> {
     fn run(mut self) -> Result<Prototype<'src>, CompileError> {
         let mut addresses = vec![0; self.steps.len()];
         while let Some(&Step { op, line }) = self.steps.get(self.next) {
-            if self.depth() == Reg::MAX {
+            if self.out.depth() == Reg::MAX {
                 let message = "Too many values in one expression.";
                 return Err(CompileError {
                     line,
@@ -99,58 +64,54 @@ impl<'src> Lowering<'src> {
                     message,
                 });
             }
-            self.position = Position {
-                line,
-                live_slots: self.live_slots(),
-            };
+            self.out.begin_step(line);
             if self.is_target[self.next] {
-                self.settle();
-                addresses[self.next] = self.prototype.code.len() as Target;
+                self.out.settle();
+                addresses[self.next] = self.out.next_address();
             }
             self.next += 1;
             self.step(op);
-            self.prototype.frame_size = self.prototype.frame_size.max(self.depth());
         }
+        let mut prototype = self.out.finish();
         // Until now a jump has named a step.
-        for target in self
-            .prototype
+        for target in prototype
             .code
             .iter_mut()
             .filter_map(Instruction::target_mut)
         {
             *target = addresses[*target as usize];
         }
-        Ok(self.prototype)
+        Ok(prototype)
     }
 
     fn step(&mut self, op: Op) {
         match op {
-            Op::Nil => self.stack.push(Operand::Nil),
-            Op::Bool(value) => self.stack.push(Operand::Bool(value)),
-            Op::Number(value) => self.stack.push(Operand::Number(value)),
-            Op::String(index) => self.stack.push(Operand::String(index)),
-            Op::Pop => _ = self.pop(),
+            Op::Nil => self.out.push(Operand::Nil),
+            Op::Bool(value) => self.out.push(Operand::Bool(value)),
+            Op::Number(value) => self.out.push(Operand::Number(value)),
+            Op::String(index) => self.out.push(Operand::String(index)),
+            Op::Pop => _ = self.out.pop(),
 
-            Op::DeclareLocal => self.settle(),
+            Op::DeclareLocal => self.out.settle(),
             Op::CloseLocal => {
-                let first = self.pop().home;
-                self.emit(Instruction::CloseUpvalues { first });
+                let first = self.out.pop().home;
+                self.out.emit(Instruction::CloseUpvalues { first });
             }
-            Op::GetLocal(slot) => self.stack.push(Operand::Slot(slot.into())),
+            Op::GetLocal(slot) => self.out.push(Operand::Slot(slot.into())),
             Op::SetLocal(slot) => {
-                let value = self.pop().value;
-                self.settle();
-                self.load(slot.into(), value);
-                self.stack.push(Operand::Slot(slot.into()));
+                let value = self.out.pop().value;
+                self.out.settle();
+                self.out.load(slot.into(), value);
+                self.out.push(Operand::Slot(slot.into()));
             }
             Op::GetUpvalue(index) => self.produce(|to| Instruction::GetUpvalue { to, index }),
             Op::SetUpvalue(index) => {
-                let from = self.top_register();
-                self.emit(Instruction::SetUpvalue { index, from });
+                let from = self.out.top_register();
+                self.out.emit(Instruction::SetUpvalue { index, from });
             }
             Op::DefineGlobal(name) => {
-                let from = self.pop_register();
-                self.emit(Instruction::DefineGlobal {
+                let from = self.out.pop_register();
+                self.out.emit(Instruction::DefineGlobal {
                     global: name.into(),
                     from,
                 });
@@ -162,14 +123,14 @@ impl<'src> Lowering<'src> {
                 });
             }
             Op::SetGlobal(name) => {
-                let from = self.top_register();
-                self.emit(Instruction::SetGlobal {
+                let from = self.out.top_register();
+                self.out.emit(Instruction::SetGlobal {
                     global: name.into(),
                     from,
                 });
             }
             Op::GetProperty(name) => {
-                let object = self.pop_register();
+                let object = self.out.pop_register();
                 let (key, index) = empty_cache();
                 self.produce(|to| Instruction::GetProperty {
                     to,
@@ -181,7 +142,7 @@ impl<'src> Lowering<'src> {
             }
             Op::SetProperty(name) => self.set_property(name),
             Op::GetSuper(name) => {
-                let (class, this) = (self.pop_register(), self.pop_register());
+                let (class, this) = (self.out.pop_register(), self.out.pop_register());
                 self.produce(|to| Instruction::GetSuper {
                     to,
                     this,
@@ -192,15 +153,15 @@ impl<'src> Lowering<'src> {
 
             Op::Arithmetic(operator) => self.arithmetic(operator),
             Op::Compare(comparison) => self.compare(comparison),
-            Op::Negate => match self.stack.last_mut() {
+            Op::Negate => match self.out.top_mut() {
                 Some(Operand::Number(value)) => *value = -*value,
                 _ => {
-                    let from = self.pop_register();
+                    let from = self.out.pop_register();
                     self.produce(|to| Instruction::Negate { to, from });
                 }
             },
             Op::Not => {
-                let from = self.pop_register();
+                let from = self.out.pop_register();
                 match self.fuse_branch() {
                     Some((when, target)) => {
                         self.jump(Instruction::JumpTruthy {
@@ -218,7 +179,7 @@ impl<'src> Lowering<'src> {
                 target: self.target(offset),
             }),
             Op::Branch(when, offset) => {
-                let value = self.pop_register();
+                let value = self.out.pop_register();
                 self.jump(Instruction::JumpTruthy {
                     value,
                     when,
@@ -226,8 +187,8 @@ impl<'src> Lowering<'src> {
                 });
             }
             Op::ShortCircuit(when, offset) => {
-                self.settle();
-                let value = self.pop().home;
+                self.out.settle();
+                let value = self.out.pop().home;
                 self.jump(Instruction::JumpTruthy {
                     value,
                     when,
@@ -240,7 +201,7 @@ impl<'src> Lowering<'src> {
             }
             Op::Invoke(name, arguments) => self.invoke(name, arguments),
             Op::InvokeSuper(name, arguments) => {
-                let class = self.pop_register();
+                let class = self.out.pop_register();
                 let (key, index) = empty_cache();
                 self.call(arguments, |base| Instruction::InvokeSuper {
                     base,
@@ -252,44 +213,44 @@ impl<'src> Lowering<'src> {
                 });
             }
             Op::Return => {
-                let result = self.pop();
+                let result = self.out.pop();
                 let instruction = match result.value {
                     Operand::Nil => Instruction::ReturnNil,
                     _ => Instruction::Return {
-                        from: self.register(result),
+                        from: self.out.register(result),
                     },
                 };
                 if self.has_captured_locals {
-                    self.emit(Instruction::CloseUpvalues { first: 0 });
+                    self.out.emit(Instruction::CloseUpvalues { first: 0 });
                 }
-                self.emit(instruction);
+                self.out.emit(instruction);
             }
 
             Op::Closure(function) => self.produce(|to| Instruction::Closure { to, function }),
             Op::Class(name) => self.produce(|to| Instruction::Class { to, name }),
             Op::Inherit => {
-                let (class, superclass) = (self.pop_register(), self.top_register());
-                self.emit(Instruction::Inherit { class, superclass });
+                let (class, superclass) = (self.out.pop_register(), self.out.top_register());
+                self.out.emit(Instruction::Inherit { class, superclass });
             }
             Op::Method(name) => {
-                let (method, class) = (self.pop_register(), self.top_register());
-                self.emit(Instruction::Method {
+                let (method, class) = (self.out.pop_register(), self.out.top_register());
+                self.out.emit(Instruction::Method {
                     class,
                     method,
                     name,
                 });
             }
             Op::Print => {
-                let from = self.pop_register();
-                self.emit(Instruction::Print { from });
+                let from = self.out.pop_register();
+                self.out.emit(Instruction::Print { from });
             }
         }
     }
 
     fn set_property(&mut self, name: Name) {
-        let (from, object) = (self.pop_register(), self.pop_register());
+        let (from, object) = (self.out.pop_register(), self.out.pop_register());
         let (key, index) = empty_cache();
-        self.emit(Instruction::SetProperty {
+        self.out.emit(Instruction::SetProperty {
             object,
             from,
             name,
@@ -302,7 +263,7 @@ impl<'src> Lowering<'src> {
     }
 
     fn arithmetic(&mut self, operator: Arithmetic) {
-        let (right, left) = (self.pop(), self.pop_register());
+        let (right, left) = (self.out.pop(), self.out.pop_register());
         if let Operand::Number(right) = right.value {
             return self.produce(|to| match operator {
                 Arithmetic::Add => Instruction::AddNumber { to, left, right },
@@ -311,7 +272,7 @@ impl<'src> Lowering<'src> {
                 Arithmetic::Divide => Instruction::DivideNumber { to, left, right },
             });
         }
-        let right = self.register(right);
+        let right = self.out.register(right);
         self.produce(|to| match operator {
             Arithmetic::Add => Instruction::Add { to, left, right },
             Arithmetic::Subtract => Instruction::Subtract { to, left, right },
@@ -322,13 +283,13 @@ impl<'src> Lowering<'src> {
 
     fn compare(&mut self, comparison: Comparison) {
         use Comparison::*;
-        let (right, left) = (self.pop(), self.pop_register());
+        let (right, left) = (self.out.pop(), self.out.pop_register());
         let mut when = true;
         while self.fuse(|op| (op == Op::Not).then_some(())).is_some() {
             when = !when;
         }
         let Some((taken_when, target)) = self.fuse_branch() else {
-            let right = self.register(right);
+            let right = self.out.register(right);
             return self.produce(|to| match comparison {
                 Equal => Instruction::Equal {
                     to,
@@ -378,7 +339,7 @@ impl<'src> Lowering<'src> {
                     target,
                 },
             },
-            _ => match (comparison, self.register(right)) {
+            _ => match (comparison, self.out.register(right)) {
                 (Equal, right) => Instruction::JumpEqual {
                     left,
                     right,
@@ -404,10 +365,7 @@ impl<'src> Lowering<'src> {
 
     fn invoke(&mut self, name: Name, arguments: u8) {
         // The instruction copies the receiver into the new frame itself.
-        let home = self.depth() - Reg::from(arguments) - 1;
-        let receiver = &mut self.stack[usize::from(home)];
-        let value = std::mem::replace(receiver, Operand::Slot(home));
-        let this = self.register(Popped { value, home });
+        let this = self.out.take_in_place(arguments);
         let (key, index) = empty_cache();
         self.call(arguments, |base| Instruction::Invoke {
             base,
@@ -420,16 +378,16 @@ impl<'src> Lowering<'src> {
     }
 
     fn call(&mut self, arguments: u8, instruction: impl FnOnce(Reg) -> Instruction) {
-        self.settle();
+        self.out.settle();
         for _ in 0..arguments {
-            self.pop();
+            self.out.pop();
         }
-        self.emit(instruction(self.depth() - 1));
+        self.out.emit(instruction(self.out.depth() - 1));
     }
 
     fn jump(&mut self, instruction: Instruction) {
-        self.settle();
-        self.emit(instruction);
+        self.out.settle();
+        self.out.emit(instruction);
     }
 
     /// Emits an instruction that has a result, aimed straight at a local if that is where it goes.
@@ -439,11 +397,11 @@ impl<'src> Lowering<'src> {
             _ => None,
         });
         if local.is_some() {
-            self.settle();
+            self.out.settle();
         }
-        let to = local.unwrap_or(self.depth());
-        self.emit(instruction(to));
-        self.stack.push(Operand::Slot(to));
+        let to = local.unwrap_or(self.out.depth());
+        self.out.emit(instruction(to));
+        self.out.push(Operand::Slot(to));
     }
 
     /// Consumes the next step if `accept` takes it and nothing jumps to it.
@@ -464,78 +422,6 @@ impl<'src> Lowering<'src> {
     /// The step to which the one just consumed jumps.
     fn target(&self, offset: Offset) -> Target {
         (self.next - 1).wrapping_add_signed(offset) as Target
-    }
-
-    fn depth(&self) -> Reg {
-        self.stack.len() as Reg
-    }
-
-    /// The depth, less the operands of the coming step that are not in their slots.
-    fn live_slots(&self) -> Reg {
-        let unsettled = |&slot: &Reg| self.stack[usize::from(slot)] != Operand::Slot(slot);
-        self.depth()
-            - (0..self.depth())
-                .rev()
-                .take(2)
-                .take_while(unsettled)
-                .count() as Reg
-    }
-
-    fn pop(&mut self) -> Popped {
-        let value = self
-            .stack
-            .pop()
-            .expect("the parser keeps the stack balanced");
-        self.settled = self.settled.min(self.stack.len());
-        Popped {
-            value,
-            home: self.depth(),
-        }
-    }
-
-    fn pop_register(&mut self) -> Reg {
-        let operand = self.pop();
-        self.register(operand)
-    }
-
-    fn top_register(&mut self) -> Reg {
-        let slot = self.pop_register();
-        self.stack.push(Operand::Slot(slot));
-        slot
-    }
-
-    /// A slot that holds the operand.
-    fn register(&mut self, Popped { value, home }: Popped) -> Reg {
-        if let Operand::Slot(slot) = value {
-            return slot;
-        }
-        self.load(home, value);
-        home
-    }
-
-    fn settle(&mut self) {
-        for index in self.settled..self.stack.len() {
-            self.load(index as Reg, self.stack[index]);
-            self.stack[index] = Operand::Slot(index as Reg);
-        }
-        self.settled = self.stack.len();
-    }
-
-    fn load(&mut self, to: Reg, value: Operand) {
-        self.emit(match value {
-            Operand::Slot(from) if from == to => return,
-            Operand::Slot(from) => Instruction::Move { to, from },
-            Operand::Nil => Instruction::Nil { to },
-            Operand::Bool(value) => Instruction::Bool { to, value },
-            Operand::Number(value) => Instruction::Number { to, value },
-            Operand::String(index) => Instruction::String { to, index },
-        });
-        self.position.live_slots = self.position.live_slots.max(to + 1);
-    }
-
-    fn emit(&mut self, instruction: Instruction) {
-        self.prototype.code.push(instruction);
-        self.prototype.positions.push(self.position);
     }
 }
 

@@ -3,6 +3,7 @@
 //! The parser makes one pass and emits operations of a stack machine ([`ir`]), reporting the errors
 //! that clox does. [`lower`] then turns each function into register instructions.
 
+mod emitter;
 mod expression;
 mod ir;
 mod lower;

@@ -23,15 +23,12 @@ pub enum Fault {
 }
 
 impl Fault {
-    pub const NOT_NUMBERS: Self = Self::Type("Operands must be numbers.");
     pub const NOT_ADDABLE: Self = Self::Type("Operands must be two numbers or two strings.");
 
-    #[cold]
     pub fn undefined_variable(state: &State, global: u32) -> Self {
         Self::UndefinedVariable(state.globals.name(global).to_string())
     }
 
-    #[cold]
     pub fn undefined_property(name: &Symbol) -> Self {
         Self::UndefinedProperty(name.to_string())
     }

@@ -1,12 +1,13 @@
 //! Call frames in the form that the running interpreter wants, and their way in and out of the heap.
 
-use std::{array, slice};
+use std::{array, mem, slice};
 
 use spangc::{Context, Gc};
 
+use super::error::Fault;
 use super::state::{MAX_FRAMES, SavedFrame, State};
-use super::value::{Closure, Function};
-use crate::bytecode::{Instruction, Target};
+use super::value::{Closure, Function, Value};
+use crate::bytecode::{Instruction, Reg, Target};
 
 #[derive(Clone)]
 pub struct Frame<'gc> {
@@ -30,6 +31,12 @@ impl<'gc> Frame<'gc> {
     #[inline]
     pub fn function(&self) -> &'gc Function<'gc> {
         Gc::as_ref(*self.closure.header())
+    }
+
+    /// Whether `slots`, the stack from this frame on, is long enough.
+    #[inline]
+    pub fn fits(&self, slots: &[Value]) -> bool {
+        slots.len() >= usize::from(self.function().frame_size)
     }
 
     #[inline]
@@ -90,15 +97,29 @@ impl<'gc> Callers<'gc> {
         }
     }
 
-    /// False if there is no room.
-    #[inline]
-    pub fn push(&mut self, frame: Frame<'gc>) -> bool {
+    /// Suspends `running`, and replaces it with a frame for `closure` that starts at its `base`.
+    #[inline(always)]
+    pub fn enter(
+        &mut self,
+        running: &mut Frame<'gc>,
+        closure: Gc<'gc, Closure<'gc>>,
+        base: Reg,
+        arguments: u8,
+    ) -> Result<(), Fault> {
+        let expected = closure.header().arity;
+        if arguments != expected {
+            return Err(Fault::Arity {
+                expected,
+                got: arguments,
+            });
+        }
         let Some(free) = self.frames.get_mut(self.len) else {
-            return false;
+            return Err(Fault::StackOverflow);
         };
-        *free = frame;
+        let callee = Frame::new(closure, running.base + usize::from(base));
+        *free = mem::replace(running, callee);
         self.len += 1;
-        true
+        Ok(())
     }
 
     #[inline]

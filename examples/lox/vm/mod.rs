@@ -5,6 +5,7 @@
 //! rooted [`State`] and returns here, where the context can be borrowed mutably.
 
 mod class;
+mod dispatch;
 mod error;
 mod frame;
 mod interpreter;

@@ -1,4 +1,7 @@
-//! The work of instructions that allocate or search, kept out of the interpreter's loop.
+//! The work of instructions that allocate or search.
+//!
+//! One that runs out of memory is run again after a collection, so it changes nothing that a script
+//! can see until its last allocation has succeeded.
 
 use std::cell::Cell;
 
@@ -18,7 +21,7 @@ pub struct Runtime<'gc> {
 }
 
 /// A closure to enter, if the call is not over already. Slot 0 of its frame is ready.
-pub type Callee<'gc> = Option<Gc<'gc, Closure<'gc>>>;
+type Callee<'gc> = Option<Gc<'gc, Closure<'gc>>>;
 
 impl<'gc> Runtime<'gc> {
     /// Every instruction that can run out of memory passes its outcome through here, once.
@@ -41,7 +44,6 @@ impl<'gc> Runtime<'gc> {
     }
 
     /// `+` on anything but two numbers.
-    #[inline(never)]
     pub fn concatenate(&self, left: Value<'gc>, right: Value<'gc>) -> Result<Value<'gc>, Fault> {
         let (Value::String(left), Value::String(right)) = (left, right) else {
             return Err(Fault::NOT_ADDABLE);
@@ -53,7 +55,6 @@ impl<'gc> Runtime<'gc> {
         )
     }
 
-    #[inline(never)]
     pub fn get_property(
         &self,
         object: Value<'gc>,
@@ -69,7 +70,6 @@ impl<'gc> Runtime<'gc> {
         }
     }
 
-    #[inline(never)]
     pub fn set_property(
         &self,
         object: Value<'gc>,
@@ -83,7 +83,6 @@ impl<'gc> Runtime<'gc> {
         self.allocated(class::set_field(self.cx, instance, name, value, cache))
     }
 
-    #[inline(never)]
     pub fn bind(
         &self,
         class: &Class<'gc>,
@@ -101,7 +100,6 @@ impl<'gc> Runtime<'gc> {
     }
 
     /// Begins a call. `window` is the callee's slot 0 followed by the arguments.
-    #[inline(never)]
     pub fn call(
         &self,
         callee: Value<'gc>,
@@ -129,7 +127,6 @@ impl<'gc> Runtime<'gc> {
     }
 
     /// Begins a call of the property `name` of `this`.
-    #[inline(never)]
     pub fn invoke(
         &self,
         this: Value<'gc>,
@@ -154,7 +151,6 @@ impl<'gc> Runtime<'gc> {
     }
 
     /// Makes a closure inside `parent`, whose frame is at `base`.
-    #[inline(never)]
     pub fn closure(
         &self,
         function: Gc<'gc, Function<'gc>>,
@@ -179,13 +175,11 @@ impl<'gc> Runtime<'gc> {
         self.allocated(closure.map(Value::Closure))
     }
 
-    #[inline(never)]
     pub fn class(&self, name: Gc<'gc, Symbol>) -> Result<Value<'gc>, Fault> {
         let class = Class::new(name, self.state.new_class_key());
         self.allocated(self.cx.try_alloc(class).map(Value::Class))
     }
 
-    #[inline(never)]
     pub fn inherit(&self, class: Value<'gc>, superclass: Value<'gc>) -> Result<(), Fault> {
         let (Value::Class(class), Value::Class(superclass)) = (class, superclass) else {
             return Err(Fault::Type("Superclass must be a class."));
@@ -193,7 +187,6 @@ impl<'gc> Runtime<'gc> {
         self.allocated(class.inherit(self.cx, &superclass))
     }
 
-    #[inline(never)]
     pub fn add_method(
         &self,
         class: Value<'gc>,

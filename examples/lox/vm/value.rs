@@ -9,6 +9,9 @@ use super::number::Number;
 use crate::bytecode::{Capture, Instruction, Name, Position, Reg};
 
 #[derive(Clone, Copy, Trace)]
+// A tag as wide as the payload would be copied with it in one load, which stalls if the two were
+// just stored one by one.
+#[repr(u32)]
 pub enum Value<'gc> {
     Nil,
     False,
