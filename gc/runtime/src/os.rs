@@ -7,6 +7,9 @@ use std::ops::Range;
 /// Whether released pages read as zero afterwards. Elsewhere they may keep their contents.
 pub(crate) const RELEASE_ZEROES: bool = cfg!(target_os = "linux");
 
+/// The size and alignment of a transparent huge page, where pages are 4 KiB.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+
 /// Zeroed memory that starts on an arena boundary, unmapped on drop.
 pub(crate) struct Mapping {
     #[cfg_attr(not(unix), expect(dead_code, reason = "only advice reads it"))]
@@ -58,20 +61,23 @@ impl Mapping {
         false
     }
 
-    /// Asks for, or declines, transparent huge pages from `offset` to the end. Only a hint.
-    pub fn advise_huge_pages(&self, _offset: usize, _wanted: bool) {
+    /// Declines transparent huge pages for the whole mapping, on a system that gives them unasked.
+    pub fn decline_huge_pages(&self) {
+        #[cfg(target_os = "linux")]
+        let _ = self.raw.advise(memmap2::Advice::NoHugePage);
+    }
+
+    /// Asks for, or declines, huge pages when `bytes` are next touched. False if there are none.
+    pub fn advise_huge_pages(&self, _bytes: Range<usize>, _wanted: bool) -> bool {
         #[cfg(target_os = "linux")]
         {
             use memmap2::Advice::{HugePage, NoHugePage};
-            // Advice that takes in the unused ends keeps the kernel from splitting the mapping.
-            let start = if _offset == 0 {
-                0
-            } else {
-                self.raw_offset(_offset)
-            };
             let advice = if _wanted { HugePage } else { NoHugePage };
-            let _ = self.raw.advise_range(advice, start, self.raw.len() - start);
+            let start = self.raw_offset(_bytes.start);
+            self.raw.advise_range(advice, start, _bytes.len()).is_ok()
         }
+        #[cfg(not(target_os = "linux"))]
+        false
     }
 
     #[cfg(unix)]

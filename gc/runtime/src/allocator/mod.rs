@@ -137,13 +137,13 @@ impl Allocator {
         }
     }
 
-    /// A new, swept span, and whether it holds only zeros.
+    /// A new, swept span, and how many of its first bytes may be other than zero.
     pub fn new_span(
         &self,
         shape: SpanShape,
         cache: &mut PageCache,
         now: Sweepgen,
-    ) -> Result<(Span, bool), Refusal> {
+    ) -> Result<(Span, usize), Refusal> {
         self.ledger.reserve(shape.footprint())?;
         let cacheable = shape.pages < PageCache::LIMIT && shape.align_pages == 1;
         if cacheable && cache.is_empty() {
@@ -162,7 +162,7 @@ impl Allocator {
         let span = unsafe { Span::new(run.base, run.pages, shape.class) };
         span.descriptor().sweepgen.publish(now, SweepState::Swept);
         os::set_accessible(run.base, run.pages * PAGE, shape.class.is_large());
-        Ok((span, run.zeroed))
+        Ok((span, run.dirty_pages * PAGE))
     }
 
     pub fn freed_spans(&self) -> FreedSpans<'_> {

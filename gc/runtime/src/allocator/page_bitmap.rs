@@ -112,6 +112,17 @@ impl PageBitmap {
         }
     }
 
+    /// The first aligned group of `pages` pages, a multiple of 64, that are all released.
+    pub fn find_released(&self, pages: usize) -> Option<usize> {
+        let mut groups = self.released.as_raw_slice().chunks(pages / 64);
+        Some(groups.position(|words| words.iter().all(|&word| word == !0))? * pages)
+    }
+
+    /// How many of `pages`, from the start, it takes to cover all that are not released.
+    pub fn unreleased_prefix(&self, pages: Range<usize>) -> usize {
+        self.released[pages].last_zero().map_or(0, |last| last + 1)
+    }
+
     /// Takes free pages, and returns how many of them were released.
     pub fn take(&mut self, pages: Range<usize>) -> usize {
         let released = |(word, mask)| self.take_block(word, mask).released.count_ones() as usize;

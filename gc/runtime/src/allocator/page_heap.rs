@@ -13,8 +13,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 const USABLE_PAGES: usize = ARENA_PAGES - HEADER_PAGES;
-/// A heap with fewer resident pages than this declines huge pages, which would bloat it.
-const HUGE_PAGES_FROM: usize = (4 << 20) / PAGE;
 /// Pages per system call when releasing, so that others can have them back soon.
 const RELEASE_STEP: usize = (2 << 20) / PAGE;
 
@@ -23,8 +21,8 @@ const RELEASE_STEP: usize = (2 << 20) / PAGE;
 pub(crate) struct PageRun {
     pub base: Address,
     pub pages: usize,
-    /// They are known to hold only zeros.
-    pub zeroed: bool,
+    /// The pages after the first so many are known to hold only zeros.
+    pub dirty_pages: usize,
 }
 
 /// Up to 64 neighbouring pages that one mutator hands out without a lock.
@@ -47,12 +45,13 @@ impl PageCache {
         let first = (fits != 0).then(|| fits.trailing_zeros() as usize)?;
         let mask = low_bits(pages) << first;
         let zeroed = os::RELEASE_ZEROES && self.block.released & mask == mask;
+        let dirty_pages = if zeroed { 0 } else { pages };
         self.block.free &= !mask;
         self.block.released &= !mask;
         Some(PageRun {
             base: self.base + first * PAGE,
             pages,
-            zeroed,
+            dirty_pages,
         })
     }
 }
@@ -63,7 +62,6 @@ struct ArenaPages {
     bitmap: PageBitmap,
     /// No page from here on has ever been handed out.
     high_water: usize,
-    huge_pages: bool,
 }
 
 #[derive(Default)]
@@ -85,6 +83,7 @@ impl State {
 /// The counters are Relaxed: they steer policy and statistics, and guard no memory.
 pub(crate) struct PageHeap {
     state: Mutex<State>,
+    /// Whether an oversized object asks for them.
     huge_pages: bool,
     /// Pages per OS page.
     release_unit: usize,
@@ -139,13 +138,16 @@ impl PageHeap {
                 .bitmap
                 .find(pages + align_pages - 1)?
                 .next_multiple_of(align_pages);
+            let dirty_pages = match os::RELEASE_ZEROES {
+                true => arena.bitmap.unreleased_prefix(first..first + pages),
+                false => arena.high_water.saturating_sub(first).min(pages),
+            };
             let released = arena.bitmap.take(first..first + pages);
-            let zeroed = released == pages && (os::RELEASE_ZEROES || first >= arena.high_water);
             arena.high_water = arena.high_water.max(first + pages);
             let run = PageRun {
                 base: arena.mapping.base() + first * PAGE,
                 pages,
-                zeroed,
+                dirty_pages,
             };
             Some((run, pages, released))
         })
@@ -176,29 +178,45 @@ impl PageHeap {
     ) -> Option<T> {
         loop {
             let mut state = self.lock();
-            let mut arenas = state.arenas.iter_mut().flatten();
-            let Some(((taken, pages, released), arena)) =
-                arenas.find_map(|arena| Some((take(arena)?, arena)))
-            else {
-                drop(state);
-                self.grow()?;
-                continue;
-            };
-            self.idle.fetch_sub(pages - released, Relaxed);
-            let large = self.resident.fetch_add(released, Relaxed) + released > HUGE_PAGES_FROM;
-            if self.huge_pages && large && released > 0 && !arena.huge_pages {
-                arena.huge_pages = true;
-                let mapping = arena.mapping.clone();
-                drop(state);
-                mapping.advise_huge_pages(HEADER_PAGES * PAGE, true);
+            let found = state.arenas.iter_mut().flatten().find_map(|arena| take(arena));
+            if let Some((taken, pages, released)) = found {
+                self.idle.fetch_sub(pages - released, Relaxed);
+                self.resident.fetch_add(released, Relaxed);
+                return Some(taken);
             }
-            return Some(taken);
+            drop(state);
+            self.grow()?;
         }
+    }
+
+    /// Makes the next untouched 2 MiB idle pages, backed by one huge page. False if there is none.
+    ///
+    /// The fault can take milliseconds, so arenas decline huge pages but for this moment, and an
+    /// allocation that gets ahead of the caller takes small ones. It also keeps the kernel from
+    /// filling released holes in again.
+    pub fn fault_huge_page(&self) -> bool {
+        const PAGES: usize = os::HUGE_PAGE / PAGE;
+        let taken = self.take_with(|arena| {
+            let first = arena.bitmap.find_released(PAGES)?;
+            arena.bitmap.take(first..first + PAGES);
+            Some(((arena.mapping.clone(), first * PAGE), PAGES, PAGES))
+        });
+        let Some((mapping, offset)) = taken else { return false };
+        let (base, bytes) = (mapping.base() + offset, offset..offset + os::HUGE_PAGE);
+        let supported = mapping.advise_huge_pages(bytes.clone(), true);
+        os::set_accessible(base, 1, true);
+        // SAFETY: we have taken the pages, and give them back unused.
+        unsafe {
+            base.as_ptr::<u8>().write_volatile(0);
+            mapping.advise_huge_pages(bytes, false);
+            self.give(&[(base, PAGES)]);
+        }
+        supported
     }
 
     fn grow(&self) -> Option<()> {
         let mapping = Arc::new(Mapping::new(ARENA)?);
-        mapping.advise_huge_pages(0, false);
+        mapping.decline_huge_pages();
         // SAFETY: just mapped, and kept for as long as the reference.
         let header = unsafe { Arena::of(mapping.base()) };
         // Take the page fault before the lock.
@@ -208,7 +226,6 @@ impl PageHeap {
             mapping,
             bitmap,
             high_water: 0,
-            huge_pages: false,
         });
         let arenas = &mut self.lock().arenas;
         let index = arenas
@@ -224,14 +241,17 @@ impl PageHeap {
     fn map_oversized(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
         let offset = HEADER_PAGES.next_multiple_of(align_pages) * PAGE;
         let mapping = Mapping::new(pages.checked_mul(PAGE)?.checked_add(offset)?)?;
-        mapping.advise_huge_pages(offset, self.huge_pages);
+        mapping.decline_huge_pages();
+        if self.huge_pages {
+            mapping.advise_huge_pages(offset..offset + pages * PAGE, true);
+        }
         let base = mapping.base() + offset;
         self.lock().oversized.insert(base, mapping);
         self.resident.fetch_add(pages, Relaxed);
         Some(PageRun {
             base,
             pages,
-            zeroed: true,
+            dirty_pages: 0,
         })
     }
 
@@ -297,14 +317,9 @@ impl PageHeap {
         let already = arena.bitmap.take(run.clone());
         let idle = run.len() - already;
         self.idle.fetch_sub(idle, Relaxed);
-        let (mapping, had_huge_pages) = (arena.mapping.clone(), arena.huge_pages);
-        arena.huge_pages = false;
+        let mapping = arena.mapping.clone();
         drop(state);
 
-        if had_huge_pages {
-            // Else the kernel would fill the holes in again, to make huge pages of them.
-            mapping.advise_huge_pages(0, false);
-        }
         // SAFETY: the run was free, and we have taken it.
         let released = unsafe { mapping.release(run.start * PAGE..run.end * PAGE) };
 

@@ -60,14 +60,14 @@ impl IdleWatch {
 }
 
 impl Collector {
-    fn spawn_job(&self, most: usize) -> bool {
+    pub(super) fn spawn_job(&self, most: usize) -> bool {
         let this = self.this.clone();
         self.jobs
             .spawn(most, move || _ = this.upgrade().inspect(|this| this.job()))
     }
 
     /// As many workers as the heap may use, and as there are cores that no mutator is using.
-    fn spare_workers(&self) -> usize {
+    pub(super) fn spare_workers(&self) -> usize {
         self.config
             .workers
             .min(cores().saturating_sub(self.world.running()))
@@ -131,7 +131,8 @@ impl Collector {
             let (mut tracer, began) = (Tracer::new(&self.marking), Instant::now());
             let mut last_step = began;
             let out_of_time = loop {
-                let stepped = self.step(&mut tracer, Some(Duration::ZERO));
+                let growing = self.world.running() > 0 && self.fault_huge_page();
+                let stepped = growing || self.step(&mut tracer, Some(Duration::ZERO));
                 let (now, phase) = (Instant::now(), self.world.phase());
                 if stepped {
                     last_step = now;

@@ -6,6 +6,7 @@
 pub(crate) mod active_sweep;
 mod background;
 pub(crate) mod cycle;
+mod huge_pages;
 pub(crate) mod pacer;
 pub(crate) mod roots;
 mod scavenger;
@@ -109,6 +110,8 @@ pub(crate) struct Collector {
     resident_limit: AtomicUsize,
     /// Without workers: the resident bytes above which allocation gives idle pages back.
     retain: AtomicUsize,
+    /// The resident bytes from which huge pages are asked for.
+    huge_pages_from: AtomicUsize,
     /// The timer wants a cycle, but a mutator is running.
     pub idle_cycle_wanted: AtomicBool,
     pub assist_work: AtomicU64,
@@ -157,6 +160,10 @@ impl Collector {
                 exhausted: AtomicBool::default(),
                 resident_limit: AtomicUsize::default(),
                 retain: AtomicUsize::new(usize::MAX),
+                huge_pages_from: AtomicUsize::new(match config.huge_pages {
+                    true if cfg!(target_os = "linux") => huge_pages::LARGE_HEAP,
+                    _ => usize::MAX,
+                }),
                 idle_cycle_wanted: AtomicBool::default(),
                 assist_work: AtomicU64::default(),
                 pauses: Stopwatch::default(),

@@ -70,13 +70,11 @@ fn scale(value: usize, numerator: usize, denominator: usize) -> usize {
 
 impl Pacer {
     pub fn record(&mut self, policy: &Policy, outcome: Outcome) {
-        let unassisted = outcome.work.saturating_sub(outcome.assist_work) as usize;
+        // A mutator hardly allocates while it assists, so a little assisting hides a lot of runway.
+        let (work, assisted) = (outcome.work as usize, outcome.assist_work as usize);
+        let hidden = scale(outcome.allocated_while_marking, 16 * assisted, work);
         self.runways.rotate_right(1);
-        self.runways[0] = scale(
-            outcome.allocated_while_marking,
-            outcome.work as usize,
-            unassisted,
-        );
+        self.runways[0] = outcome.allocated_while_marking.saturating_add(hidden);
         self.last = outcome;
         let squeezed = self.soft_goal(policy) < outcome.live + outcome.live / 16;
         self.squeezed = if squeezed {

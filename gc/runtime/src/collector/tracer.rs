@@ -21,6 +21,11 @@ use std::{mem, ptr};
 const STACK_ITEMS: usize = 1024;
 /// How many objects are on their way from memory while one is traced.
 const PREFETCH_DEPTH: usize = 16;
+/// An object this near the last one skips that queue. Structures that were built in one go are then
+/// traced depth first, which the branch predictor can follow.
+const NEAR: usize = 64 << 10;
+/// Such a run moves through memory one way or the other, so this far off is prefetched both ways.
+const LOOK_AHEAD: usize = 2 << 10;
 /// Work between two looks at the budget and at the other markers.
 const SLICE: u64 = 512;
 /// Items of a long slice or table that are traced in one step.
@@ -378,19 +383,31 @@ impl Tracer {
         // A budget too small for the queue is a test's single step.
         let depth = PREFETCH_DEPTH.min(budget.try_into().unwrap_or(usize::MAX));
         let mut next_look = budget.min(SLICE);
+        let mut last = 0usize;
         loop {
-            while tail - head < depth
-                && let Some(item) = self.stack.pop()
-            {
-                os::prefetch(item.words[0].addr());
-                queue[tail % PREFETCH_DEPTH] = item;
-                tail += 1;
-            }
-            if head == tail {
-                return;
-            }
-            let WorkItem { words: [a, b], run } = queue[head % PREFETCH_DEPTH];
-            head += 1;
+            let WorkItem { words: [a, b], run } = match self.stack.pop() {
+                Some(item) if is_near(item.words[0].addr(), last) => {
+                    os::prefetch(item.words[0].addr().wrapping_sub(LOOK_AHEAD));
+                    os::prefetch(item.words[0].addr().wrapping_add(LOOK_AHEAD));
+                    item
+                }
+                Some(item) => {
+                    os::prefetch(item.words[0].addr());
+                    queue[tail % PREFETCH_DEPTH] = item;
+                    tail += 1;
+                    if tail - head < depth {
+                        continue;
+                    }
+                    head += 1;
+                    queue[(head - 1) % PREFETCH_DEPTH]
+                }
+                None if head == tail => return,
+                None => {
+                    head += 1;
+                    queue[(head - 1) % PREFETCH_DEPTH]
+                }
+            };
+            last = a.addr();
             // SAFETY: whoever made the item vouched for this call, and marking is not over.
             unsafe { run(a, b, self) };
             self.work += 1;
@@ -408,6 +425,11 @@ impl Tracer {
             }
         }
     }
+}
+
+#[inline(always)]
+fn is_near(a: usize, b: usize) -> bool {
+    a.wrapping_sub(b).wrapping_add(NEAR) < 2 * NEAR
 }
 
 /// Whether the object at `object` is marked. A tiny one counts as marked if its block is.

@@ -40,14 +40,12 @@ impl Mutator {
     /// Room for `len` bytes, all zero. Pages that are fresh from the OS are left untouched.
     pub fn allocate_zeroed(&self, len: usize) -> Result<Address, Refusal> {
         let layout = Layout::array::<u8>(len).map_err(|_| Refusal::TooLarge)?;
-        let (object, zeroed) = match Placement::of(len, 1, Contents::NoScan) {
+        let (object, dirty) = match Placement::of(len, 1, Contents::NoScan) {
             Placement::Large(contents) => self.allocate_large(layout, contents)?,
-            placement => (self.allocate(placement, layout)?, false),
+            placement => (self.allocate(placement, layout)?, len),
         };
-        if !zeroed {
-            // SAFETY: we have just allocated that many bytes.
-            unsafe { object.as_ptr::<u8>().write_bytes(0, len) };
-        }
+        // SAFETY: we have just allocated `len` bytes.
+        unsafe { object.as_ptr::<u8>().write_bytes(0, dirty.min(len)) };
         Ok(object)
     }
 
@@ -106,7 +104,7 @@ impl Mutator {
             })
     }
 
-    fn new_span(&self, shape: SpanShape) -> Result<(Span, bool), Refusal> {
+    fn new_span(&self, shape: SpanShape) -> Result<(Span, usize), Refusal> {
         let (collector, mut pages) = (self.collector(), self.cache.pages.borrow_mut());
         let bytes = shape.pages * PAGE;
         let from_page_heap = pages.is_empty() || shape.pages > 1;
@@ -118,6 +116,9 @@ impl Mutator {
             .new_span(shape, &mut pages, self.cache.epoch().sweepgen);
         if from_page_heap {
             collector.scavenge_for_allocation(bytes);
+            if !shape.class.is_large() {
+                collector.grow_ahead();
+            }
         }
         span
     }
@@ -134,13 +135,13 @@ impl Mutator {
         }
     }
 
-    /// Also says whether the object's memory is all zeros.
+    /// Also says how many of the object's first bytes may be other than zero.
     #[inline(never)]
     fn allocate_large(
         &self,
         layout: Layout,
         contents: Contents,
-    ) -> Result<(Address, bool), Refusal> {
+    ) -> Result<(Address, usize), Refusal> {
         if layout.align() > MAX_ALIGN {
             return Err(Refusal::TooLarge);
         }
@@ -149,7 +150,7 @@ impl Mutator {
         let (allocator, bytes) = (&self.collector().allocator, shape.pages * PAGE);
         allocator.ledger.could_ever_fit(shape.footprint())?;
         self.pay_for(bytes);
-        let (mut span, zeroed) = self.or_after_collecting(|| self.new_span(shape))?;
+        let (mut span, dirty) = self.or_after_collecting(|| self.new_span(shape))?;
         let (object, epoch) = (span.base(), self.cache.epoch());
         span.begin_allocating(epoch.born_marked);
         span.end_full();
@@ -159,7 +160,7 @@ impl Mutator {
             .of(shape.class)
             .push(span, epoch.sweepgen, &crossbeam_epoch::pin());
         self.check_thresholds();
-        Ok((object, zeroed))
+        Ok((object, dirty))
     }
 
     /// If `attempt` fails, frees what can be freed without a safepoint and tries once more.
