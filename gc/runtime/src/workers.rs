@@ -2,6 +2,7 @@
 
 use crate::sync::unpoisoned;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, OnceLock};
 
@@ -55,8 +56,15 @@ impl Jobs {
         if self.spawned.fetch_update(Relaxed, Relaxed, room).is_err() {
             return false;
         }
-        // First in, first out, so that no heap starves the others.
-        pool().map(|pool| pool.spawn_fifo(job)).is_some()
+        let Some(pool) = pool() else { return false };
+        // Our own queue, since rayon would run a worker's own jobs before those of other heaps.
+        static QUEUE: Mutex<VecDeque<Box<dyn FnOnce() + Send>>> = Mutex::new(VecDeque::new());
+        unpoisoned(QUEUE.lock()).push_back(Box::new(job));
+        pool.spawn(|| {
+            let oldest = unpoisoned(QUEUE.lock()).pop_front();
+            oldest.expect("one job for each spawn")();
+        });
+        true
     }
 
     pub fn spawned(&self) -> usize {

@@ -6,6 +6,7 @@ use super::Allocator;
 use super::page_heap::PageCache;
 use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::Span;
+use super::span_set::pin;
 use super::stack_pool::StackCache;
 use super::sweepgen::{SweepState, Sweepgen};
 use crate::address::{Address, GRANULE};
@@ -153,7 +154,7 @@ impl Cache {
     pub fn flush(&self, allocator: &Allocator, next: Epoch) {
         let mut used = self.used.borrow_mut();
         if !used.is_empty() {
-            let (guard, marked) = (crossbeam_epoch::pin(), self.epoch().born_marked);
+            let (guard, marked) = (pin(), self.epoch().born_marked);
             for class in used.drain(..) {
                 let run = &self.runs[class.index()];
                 let unused = run.next.take()..run.end.take();

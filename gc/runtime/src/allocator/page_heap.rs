@@ -178,7 +178,11 @@ impl PageHeap {
     ) -> Option<T> {
         loop {
             let mut state = self.lock();
-            let found = state.arenas.iter_mut().flatten().find_map(|arena| take(arena));
+            let found = state
+                .arenas
+                .iter_mut()
+                .flatten()
+                .find_map(|arena| take(arena));
             if let Some((taken, pages, released)) = found {
                 self.idle.fetch_sub(pages - released, Relaxed);
                 self.resident.fetch_add(released, Relaxed);
@@ -201,7 +205,9 @@ impl PageHeap {
             arena.bitmap.take(first..first + PAGES);
             Some(((arena.mapping.clone(), first * PAGE), PAGES, PAGES))
         });
-        let Some((mapping, offset)) = taken else { return false };
+        let Some((mapping, offset)) = taken else {
+            return false;
+        };
         let (base, bytes) = (mapping.base() + offset, offset..offset + os::HUGE_PAGE);
         let supported = mapping.advise_huge_pages(bytes.clone(), true);
         os::set_accessible(base, 1, true);

@@ -7,11 +7,20 @@
 use crate::address::Address;
 use crate::sync::atomic::AtomicUsize;
 use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
-use crossbeam_epoch::{Atomic, Guard, Owned, Shared};
+use crossbeam_epoch::{Atomic, Collector, Guard, LocalHandle, Owned, Shared};
+use std::sync::LazyLock;
 
 const BLOCK_ENTRIES: usize = if cfg!(loom) { 2 } else { 125 };
 const EMPTY: usize = 0;
 const TAKEN: usize = 1;
+
+/// Pins this thread, for the span sets of all heaps. Pinning the default collector would run other
+/// crates' deferred destructors, inside an allocation.
+pub(crate) fn pin() -> Guard {
+    static COLLECTOR: LazyLock<Collector> = LazyLock::new(Collector::new);
+    thread_local!(static HANDLE: LocalHandle = COLLECTOR.register());
+    (HANDLE.try_with(LocalHandle::pin)).unwrap_or_else(|_| COLLECTOR.register().pin())
+}
 
 struct Block {
     // Relaxed: each only hands out distinct indices; the entries carry the data.

@@ -24,7 +24,11 @@ impl Collector {
         }
         // Only memory that will be used: up to the goal, unless a lack of safepoints has overrun it.
         let goal = self.books().plan.goal;
-        let peak = if size - size / 8 > goal { usize::MAX } else { goal };
+        let peak = if size - size / 8 > goal {
+            usize::MAX
+        } else {
+            goal
+        };
         resident + HUGE_PAGE <= peak.min(self.resident_limit.load(Relaxed))
     }
 
@@ -35,7 +39,8 @@ impl Collector {
         }
         let (pages, began) = (&self.allocator.pages, Instant::now());
         if !pages.fault_huge_page() || began.elapsed() > SLOW_FAULT {
-            self.huge_pages_from.store(pages.resident_bytes() / 4 * 5, Relaxed);
+            self.huge_pages_from
+                .store(pages.resident_bytes() / 4 * 5, Relaxed);
         }
         true
     }

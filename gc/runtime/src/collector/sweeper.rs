@@ -10,6 +10,7 @@ use crate::allocator::central::Fill;
 use crate::allocator::descriptor::Destructor;
 use crate::allocator::size_class::{Contents, SPAN_CLASSES, SpanClass};
 use crate::allocator::span::{Span, Unmarked};
+use crate::allocator::span_set::pin;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
 use crate::coverage::{Event, hit};
 use crate::sync::unpoisoned;
@@ -120,7 +121,7 @@ impl Sweeper {
                 unsafe { freed.push(span) };
             } else {
                 let central = allocator.centrals.of(span.class());
-                central.push(span, shift.now, &crossbeam_epoch::pin());
+                central.push(span, shift.now, &pin());
             }
         }
         // Before the shift ends, so that a finished sweep has given back every page.
@@ -132,7 +133,7 @@ impl Sweeper {
     pub fn sweep_for_slot(&self, allocator: &Allocator, class: SpanClass) -> Option<Span> {
         debug_assert!(class.contents() != Contents::Destructor);
         let mut shift = self.begin_shift()?;
-        let (central, guard) = (allocator.centrals.of(class), crossbeam_epoch::pin());
+        let (central, guard) = (allocator.centrals.of(class), pin());
         let found = (0..SEARCH_BUDGET).find_map(|_| {
             let pop = |fill| Some((central.pop_unswept(fill, shift.now, &guard)?, fill));
             let Some((mut span, fill)) = pop(Fill::Partial).or_else(|| pop(Fill::Full)) else {
@@ -189,7 +190,7 @@ impl Shift<'_> {
             .find_map(|class| {
                 let in_lane = (class.contents() == Contents::Destructor) == destructors;
                 let central = allocator.centrals.if_used(class).filter(|_| in_lane)?;
-                let guard = crossbeam_epoch::pin();
+                let guard = pin();
                 let pop = |fill| central.pop_unswept(fill, self.now, &guard);
                 pop(Fill::Full).or_else(|| pop(Fill::Partial))
             });

@@ -73,7 +73,8 @@ impl<Packet> Default for WorkPool<Packet> {
 impl<Packet> WorkPool<Packet> {
     /// Begins a cycle. The world is stopped.
     pub fn open(&self) {
-        self.state.swap(0, AcqRel);
+        let before = self.state.swap(0, AcqRel);
+        assert!(before < ONE, "the last cycle left work in the pool");
     }
 
     /// Shares a packet, which spoils any probe.
@@ -83,8 +84,13 @@ impl<Packet> WorkPool<Packet> {
 
     fn publish_all(&self, shelf: usize, packets: impl ExactSizeIterator<Item = Packet>) {
         let count = packets.len();
-        let add = |state| Some((state & !PROBING) + count * ONE);
-        let _ = self.state.fetch_update(AcqRel, Acquire, add);
+        // After an abandoned cycle a barrier can still find unmarked objects. They no longer matter,
+        // and nobody would take their packets before the next cycle.
+        let moot = |state| state & (CLOSED | ABANDONED) == CLOSED | ABANDONED;
+        let add = |state| (!moot(state)).then(|| (state & !PROBING) + count * ONE);
+        if self.state.fetch_update(AcqRel, Acquire, add).is_err() {
+            return;
+        }
         let mut shelf = unpoisoned(self.shelves[shelf % SHELVES].lock());
         self.shelved.fetch_add(count, Relaxed);
         shelf.extend(packets);
