@@ -14,8 +14,8 @@ use std::io::{self, BufWriter, Write};
 type Output<'a> = BufWriter<&'a mut dyn Write>;
 
 impl Context {
-    /// Writes every reachable object of the heap in V8's `.heapsnapshot` format, which the Memory
-    /// panel of Chrome DevTools loads.
+    /// Collects, and writes every reachable object of the heap in V8's `.heapsnapshot` format, which
+    /// the Memory panel of Chrome DevTools loads.
     ///
     /// An object is named by its [label](crate::Trace::snapshot_label), or else by its Rust type.
     /// The heap's other mutators are stopped while it is walked, but not while `out` is written.
@@ -51,9 +51,8 @@ impl Context {
     pub fn write_report(&mut self, mut out: impl Write) -> io::Result<()> {
         // Before the collection, which would leave every span swept.
         let spans = self.engine().census();
-        self.collect();
-        let (stats, history) = (self.heap().stats(), self.heap().engine().history());
         let graph = self.object_graph();
+        let (stats, history) = (self.heap().stats(), self.heap().engine().history());
         self.write_outside(&mut out, |out| {
             let objects = Objects::new(graph);
             Report {
@@ -67,6 +66,8 @@ impl Context {
     }
 
     fn object_graph(&mut self) -> ObjectGraph {
+        // A walk follows every value of a weak map, so the entries of dead keys must go first.
+        self.collect();
         // SAFETY: every pointer and guard borrows `self`.
         unsafe { self.engine().object_graph() }
     }
