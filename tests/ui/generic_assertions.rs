@@ -1,0 +1,38 @@
+// What generic code asserts about the types that it is used with.
+
+use spangc::{Context, Gc, Stack, Trace, Tracer};
+
+struct ByHand;
+
+#[allow(unsafe_code)]
+// SAFETY: it holds nothing.
+unsafe impl Trace<'_> for ByHand {
+    const NEEDS_TRACE: bool = cfg!(bad);
+
+    fn trace(&self, _: &mut Tracer) {}
+}
+
+#[derive(Trace)]
+struct WithLifetime<'gc>(ByHand, Gc<'gc, u8>);
+
+//~ field `1` needs tracing, but the generics of `Generic` do not say so
+#[derive(Trace)]
+struct Generic<T>(T, ByHand);
+
+pub fn allocate(cx: &Context) {
+    cx.root(cx.alloc(Generic(1_u8, ByHand)));
+}
+
+#[derive(Clone, Copy, Trace)]
+#[cfg_attr(bad, repr(align(4096)))]
+struct Aligned(u8);
+
+//~ a `RootCell` holds at most 32 bytes
+pub fn wide_root_cell(cx: &Context) {
+    cx.root_cell([0_u8; if cfg!(bad) { 33 } else { 32 }]);
+}
+
+//~ a stack's items must have a size, and be aligned
+pub fn over_aligned_stack(cx: &Context) {
+    Stack::<Aligned>::new(cx);
+}
