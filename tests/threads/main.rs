@@ -1,0 +1,9 @@
+//! Several threads on one heap, and the barriers that make that safe. These also run under the
+//! sanitizers.
+
+mod barriers;
+mod places;
+mod sharing;
+#[allow(dead_code, reason = "the tests of the heap use the rest")]
+#[path = "../heap/support.rs"]
+mod support;
