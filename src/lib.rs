@@ -1,4 +1,58 @@
-//! A garbage-collected heap for interpreters.
+//! A garbage-collected heap for interpreters: a span allocator and a concurrent mark-sweep collector,
+//! behind pointers that the borrow checker keeps safe.
+//!
+//! ```
+//! use spangc::{Gc, GcCell, Heap, Trace};
+//!
+//! #[derive(Trace)]
+//! struct Node<'gc> {
+//!     name: Gc<'gc, str>,
+//!     next: GcCell<Option<Gc<'gc, Node<'gc>>>>,
+//! }
+//!
+//! Heap::new().mutator().enter(|cx| {
+//!     let node = cx.alloc(Node { name: cx.alloc_str("a"), next: GcCell::new(None) });
+//!     node.next.set(cx, Some(node)); // a cycle
+//!     let root = cx.root(node);
+//!     cx.collect(); // using `node` below this line does not compile
+//!     assert_eq!(&*root.get(cx).name, "a");
+//! });
+//! ```
+//!
+//! # The one rule
+//!
+//! A [`Gc<'gc, T>`](Gc) borrows the [`Context`]. A cycle can begin only at a *safepoint*: a call that
+//! borrows the context mutably, such as [`Context::safepoint`]. So the compiler proves that no
+//! unrooted pointer is in use when one does, at any depth of recursion. Keep what you need in a
+//! root, reach a safepoint often, and take the pointers out again afterwards.
+//!
+//! # What to use for what
+//!
+//! | To | Use |
+//! |---|---|
+//! | set up | [`Heap`], [`HeapBuilder`], [`Mutator`], [`#[derive(Trace)]`](macro@Trace) |
+//! | keep things across a safepoint | [`Root`], [`RootCell`], [`Stack`] |
+//! | change an object | [`GcCell`], [`GcRefCell`] |
+//! | store a script's data | [`GcVec`], [`GcMap`], [`ThinStr`], [`ThinSlice`], [`Interner`] |
+//! | point without keeping alive | [`Weak`], [`WeakMap`], [`FinalizationQueue`] |
+//! | hold the host's objects | [`DynTrace`], [`External`], [`ThreadBound`] |
+//! | share between threads | [`SharedRoot`], [`AtomicGc`], [`GcMutex`], [`Context::blocking`] |
+//! | see inside | [`Stats`], [`CycleReport`], [`Context::write_heap_snapshot`], [`Context::write_report`] |
+//!
+//! # Destructors
+//!
+//! A type with no generic parameter may implement `Drop`, so a destructor never sees a `Gc`. It runs
+//! exactly once: on a background thread, at a safepoint, or when the heap is dropped; never inside an
+//! allocation. If it panics, that is caught and counted. It may not enter a heap. For clean-up that
+//! needs the heap, use a [`FinalizationQueue`].
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `hashbrown`, `indexmap`, `smallvec` | [`Trace`](trait@Trace) for those crates' collections |
+//! | `testing` | the `testing` module, to fuzz your types and interpreter with quickcheck |
+//! | `tracing` | debug-level spans and an event per cycle, with the target `spangc` |
 
 extern crate self as spangc;
 
