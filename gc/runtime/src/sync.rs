@@ -1,10 +1,10 @@
-//! The primitives that the model-checked protocols use: loom's under `--cfg loom`, else std's.
+//! The primitives that the model-checked protocols use: loom's in the models, else std's.
 
 use std::sync::{LockResult, PoisonError};
 
-#[cfg(loom)]
+#[cfg(all(test, loom))]
 pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard, atomic};
-#[cfg(not(loom))]
+#[cfg(not(all(test, loom)))]
 pub(crate) use std::sync::{Condvar, Mutex, MutexGuard, atomic};
 
 /// Ignores poisoning: only a user's `trace` can panic under an engine lock, and it only reads.
@@ -22,9 +22,9 @@ impl Backoff {
     /// Waits a little.
     pub fn snooze(&mut self) {
         self.spins = self.spins.saturating_add(1);
-        #[cfg(loom)]
+        #[cfg(all(test, loom))]
         loom::thread::yield_now();
-        #[cfg(not(loom))]
+        #[cfg(not(all(test, loom)))]
         match self.spins {
             ..64 => std::hint::spin_loop(),
             64..2048 => std::thread::yield_now(),

@@ -1,1 +1,86 @@
-//! The protocols under loom.
+//! The protocols under loom, which runs each model in many orders, up to a bound on preemptions,
+//! and with the stale reads that the memory model allows. `.ci/loom` runs them.
+//!
+//! The protocols are the engine's own code. What they guard is stood in for by a [`Guarded`], which
+//! fails the model if an ordering is too weak to keep two accesses apart.
+
+mod cycle;
+mod marking;
+mod span_set;
+mod stamp;
+mod stops;
+mod sweep;
+
+use loom::cell::UnsafeCell;
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+
+/// Explores `model`, and returns the outcomes that it had, so that a test can tell that each side
+/// of a race won at least once. `LOOM_MAX_PREEMPTIONS` overrides the bound.
+fn explore<Outcome: Ord + Send + 'static>(
+    preemptions: usize,
+    model: impl Fn(Order) -> Outcome + Copy + Send + Sync + 'static,
+) -> Vec<Outcome> {
+    let outcomes = Arc::new(Mutex::new(BTreeSet::new()));
+    for order in [Order::AsWritten, Order::Reversed] {
+        let (mut builder, seen) = (loom::model::Builder::new(), outcomes.clone());
+        builder.preemption_bound.get_or_insert(preemptions);
+        builder.max_branches = 10_000;
+        builder.check(move || {
+            let outcome = model(order);
+            seen.lock().unwrap().insert(outcome);
+        });
+    }
+    let outcomes = std::mem::take(&mut *outcomes.lock().unwrap());
+    outcomes.into_iter().collect()
+}
+
+/// Which side of a race has the head start. Each gets it in turn, since loom does not reorder one
+/// thread's load with another's later store if that thread has loaded the same word in between.
+#[derive(Clone, Copy)]
+enum Order {
+    AsWritten,
+    Reversed,
+}
+
+impl Order {
+    /// Runs both at once. The `Arc` is std's, so its counts order nothing in a model.
+    fn race<Shared: 'static, A: 'static, B: 'static>(
+        self,
+        shared: &Arc<Shared>,
+        first: impl FnOnce(&Arc<Shared>) -> A + 'static,
+        second: impl FnOnce(&Arc<Shared>) -> B + 'static,
+    ) -> (A, B) {
+        let theirs = shared.clone();
+        match self {
+            Self::AsWritten => {
+                let second = loom::thread::spawn(move || second(&theirs));
+                (first(shared), second.join().unwrap())
+            }
+            Self::Reversed => {
+                let first = loom::thread::spawn(move || first(&theirs));
+                let second = second(shared);
+                (first.join().unwrap(), second)
+            }
+        }
+    }
+}
+
+/// Plain memory, which only a protocol keeps from being raced on.
+#[derive(Default)]
+struct Guarded(UnsafeCell<usize>);
+
+// SAFETY: loom checks every access, and panics before one that races.
+unsafe impl Sync for Guarded {}
+
+impl Guarded {
+    fn get(&self) -> usize {
+        // SAFETY: as for `Sync`.
+        self.0.with(|value| unsafe { *value })
+    }
+
+    fn increment(&self) {
+        // SAFETY: as for `Sync`.
+        self.0.with_mut(|value| unsafe { *value += 1 });
+    }
+}
