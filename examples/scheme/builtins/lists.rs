@@ -1,0 +1,124 @@
+//! Pairs, lists and vectors, and comparing them.
+
+use std::collections::HashSet;
+
+use super::{ANY, count, native, predicate};
+use crate::error::Result;
+use crate::value::{Args, Builtin, Value};
+
+pub const ALL: &[Builtin] = &[
+    predicate!("pair?", Value::Pair(_)),
+    predicate!("null?", Value::Nil),
+    predicate!("vector?", Value::Vector(_)),
+    native("list?", 1..=1, |a| {
+        Ok(Value::Bool(a.values[0].items().is_some()))
+    }),
+    native("eq?", 2..=2, |a| {
+        Ok(Value::Bool(a.values[0].is(a.values[1])))
+    }),
+    native("eqv?", 2..=2, |a| {
+        Ok(Value::Bool(a.values[0].is(a.values[1])))
+    }),
+    native("equal?", 2..=2, |a| {
+        Ok(Value::Bool(equal(a.values[0], a.values[1])))
+    }),
+    native("cons", 2..=2, |a| {
+        Value::cons(a.cx, a.values[0], a.values[1])
+    }),
+    native("car", 1..=1, |a| Ok(a.pair(0)?.car.get())),
+    native("cdr", 1..=1, |a| Ok(a.pair(0)?.cdr.get())),
+    native("set-car!", 2..=2, |a| {
+        a.pair(0)?.car.set(a.cx, a.values[1]);
+        Ok(Value::Void)
+    }),
+    native("set-cdr!", 2..=2, |a| {
+        a.pair(0)?.cdr.set(a.cx, a.values[1]);
+        Ok(Value::Void)
+    }),
+    native("list", 0..=ANY, |a| Value::list(a.cx, a.values, Value::Nil)),
+    native("length", 1..=1, |a| count(a.list(0)?.len())),
+    native("reverse", 1..=1, |a| {
+        a.list(0)?
+            .into_iter()
+            .try_fold(Value::Nil, |rest, item| Value::cons(a.cx, item, rest))
+    }),
+    native("append", 0..=ANY, |a| {
+        let (&last, lists) = a.values.split_last().unwrap_or((&Value::Nil, &[]));
+        (0..lists.len()).try_rfold(last, |tail, index| Value::list(a.cx, &a.list(index)?, tail))
+    }),
+    native("memq", 2..=2, |a| member(a, Value::is)),
+    native("memv", 2..=2, |a| member(a, Value::is)),
+    native("member", 2..=2, |a| member(a, equal)),
+    native("vector", 0..=ANY, |a| {
+        Value::vector(a.cx, a.values.len(), |index| a.values[index])
+    }),
+    native("make-vector", 1..=2, |a| {
+        Value::vector(a.cx, a.below(0, ANY)?, |_| a.optional(1))
+    }),
+    native("vector-length", 1..=1, |a| count(a.vector(0)?.len())),
+    native("vector-ref", 2..=2, |a| {
+        let vector = a.vector(0)?;
+        Ok(vector[a.below(1, vector.len())?].get())
+    }),
+    native("vector-set!", 3..=3, |a| {
+        let vector = a.vector(0)?;
+        vector[a.below(1, vector.len())?].set(a.cx, a.values[2]);
+        Ok(Value::Void)
+    }),
+    native("list->vector", 1..=1, |a| {
+        let items = a.list(0)?;
+        Value::vector(a.cx, items.len(), |index| items[index])
+    }),
+    native("vector->list", 1..=1, |a| {
+        a.vector(0)?
+            .iter()
+            .try_rfold(Value::Nil, |rest, item| Value::cons(a.cx, item.get(), rest))
+    }),
+];
+
+fn member<'gc>(a: Args<'_, 'gc>, same: fn(Value<'gc>, Value<'gc>) -> bool) -> Result<Value<'gc>> {
+    // The landmark moves up at each power of two, so a circle soon leads back to it.
+    let (mut rest, mut landmark, mut steps) = (a.values[1], Value::Void, 0_usize);
+    loop {
+        match rest {
+            Value::Nil => return Ok(Value::Bool(false)),
+            Value::Pair(pair) if same(a.values[0], pair.car.get()) => return Ok(rest),
+            Value::Pair(pair) if !rest.is(landmark) => {
+                steps += 1;
+                if steps.is_power_of_two() {
+                    landmark = rest;
+                }
+                rest = pair.cdr.get();
+            }
+            _ => return Err(a.expected("a proper list", 1)),
+        }
+    }
+}
+
+/// Compares each two objects once, so it ends on circular data too.
+fn equal<'gc>(left: Value<'gc>, right: Value<'gc>) -> bool {
+    let (mut pending, mut seen) = (vec![(left, right)], HashSet::new());
+    while let Some((left, right)) = pending.pop() {
+        let mut is_new = || seen.insert((left.identity(), right.identity()));
+        match (left, right) {
+            _ if left == right => {}
+            (Value::Pair(left), Value::Pair(right)) => {
+                if is_new() {
+                    pending.push((left.cdr.get(), right.cdr.get()));
+                    pending.push((left.car.get(), right.car.get()));
+                }
+            }
+            (Value::Vector(left), Value::Vector(right)) if left.len() == right.len() => {
+                if is_new() {
+                    pending.extend(
+                        left.iter()
+                            .zip(right.iter())
+                            .map(|(l, r)| (l.get(), r.get())),
+                    );
+                }
+            }
+            _ => return false,
+        }
+    }
+    true
+}

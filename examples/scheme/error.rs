@@ -1,0 +1,65 @@
+//! What can go wrong in a program.
+
+use std::{fmt, io};
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Counts from 1. The prelude has none, so that its errors name the line of their caller.
+pub type Line = Option<usize>;
+
+#[derive(Debug)]
+pub enum Error {
+    Program { message: String, line: Line },
+    Io(io::Error),
+}
+
+impl Error {
+    pub fn new(message: impl fmt::Display) -> Self {
+        Self::Program {
+            message: message.to_string(),
+            line: None,
+        }
+    }
+
+    /// Names `line`, unless a more exact one is known.
+    pub fn at(mut self, line: Line) -> Self {
+        if let Self::Program { line: known, .. } = &mut self {
+            *known = known.or(line);
+        }
+        self
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Program {
+                message,
+                line: Some(line),
+            } => write!(f, "[line {line}] Error: {message}"),
+            Self::Program {
+                message,
+                line: None,
+            } => write!(f, "Error: {message}"),
+            Self::Io(error) => write!(f, "Error: input or output failed: {error}"),
+        }
+    }
+}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+impl From<spangc::AllocError> for Error {
+    fn from(error: spangc::AllocError) -> Self {
+        Self::new(error)
+    }
+}
+
+impl From<spangc::StackError> for Error {
+    fn from(error: spangc::StackError) -> Self {
+        Self::new(error)
+    }
+}

@@ -1,0 +1,405 @@
+//! Tests of the Scheme example, run as a user would run it.
+
+// The reader is compiled in, so that a property can try thousands of inputs.
+#[path = "../examples/scheme/error.rs"]
+mod error;
+#[path = "../examples/scheme/reader.rs"]
+mod reader;
+#[path = "../examples/common/source.rs"]
+mod source;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{self, Command, Stdio};
+use std::sync::LazyLock;
+use std::{fs, iter, thread};
+
+use quickcheck::QuickCheck;
+
+/// Cargo builds examples for some test commands only, so this asks for an up-to-date one.
+static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
+    let output = Command::new(env!("CARGO"))
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .args([
+            "build",
+            "--example=scheme",
+            "--message-format=json-render-diagnostics",
+        ])
+        .args((!cfg!(debug_assertions)).then_some("--release"))
+        .output()
+        .unwrap();
+    assert!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    let messages = String::from_utf8(output.stdout).unwrap();
+    let (_, rest) = messages.rsplit_once(r#""executable":""#).unwrap();
+    rest.split('"').next().unwrap().replace(r"\\", r"\").into()
+});
+
+const PLAIN: &[&str] = &[];
+const VERIFY: &[&str] = &["SPANGC_VERIFY"];
+const MODES: [&[&str]; 4] = [
+    PLAIN,
+    VERIFY,
+    &["SPANGC_STRESS"],
+    &["SPANGC_STRESS", "SPANGC_VERIFY"],
+];
+
+/// Gives stdout, stderr and the exit code.
+fn run(mode: &[&str], arguments: &[&str], input: &[u8]) -> (String, String, i32) {
+    let mut command = Command::new(&*BINARY);
+    for setting in ["STRESS", "VERIFY", "TRACE", "PERCENT", "SOFT_LIMIT"] {
+        command.env_remove(format!("SPANGC_{setting}"));
+    }
+    command
+        .envs(mode.iter().map(|switch| (switch, "1")))
+        .args(arguments);
+    let mut child = command
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut stdin = child.stdin.take().unwrap();
+    let output = thread::scope(|scope| {
+        scope.spawn(move || stdin.write_all(input).unwrap());
+        child.wait_with_output().unwrap()
+    });
+    let [stdout, stderr] =
+        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+    let code = output
+        .status
+        .code()
+        .unwrap_or_else(|| panic!("crashed ({}): {stderr}", output.status));
+    (stdout, stderr, code)
+}
+
+fn run_file(contents: impl AsRef<[u8]>) -> (String, String, i32) {
+    let name = format!("scheme-{}-{:?}", process::id(), thread::current().id());
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    fs::write(&path, contents).unwrap();
+    let outcome = run(PLAIN, &[path.to_str().unwrap()], b"");
+    fs::remove_file(path).unwrap();
+    outcome
+}
+
+/// Types each row's input on a line of one REPL. Beside it is what it prints: a value, an error
+/// after `!`, or nothing.
+fn session(modes: &[&[&str]], rows: &[(&str, &str)]) {
+    let (mut input, mut values, mut errors) = (String::new(), String::new(), String::new());
+    for (line, (typed, printed)) in (1..).zip(rows) {
+        input += &format!("{typed}\n");
+        match printed.strip_prefix('!') {
+            Some(message) => errors += &format!("[line {line}] Error: {message}\n"),
+            None if printed.is_empty() => {}
+            None => values += &format!("{printed}\n"),
+        }
+    }
+    for mode in modes {
+        let (stdout, stderr, code) = run(mode, &[], input.as_bytes());
+        assert_eq!(
+            (&stderr, &stdout, code),
+            (&errors, &values, 0),
+            "with {mode:?}"
+        );
+    }
+}
+
+#[test]
+fn special_forms() {
+    session(
+        &MODES,
+        &[
+            (
+                "(define (counter) (define n 0) (lambda () (set! n (+ n 1)) n))",
+                "",
+            ),
+            (
+                "(let ((a (counter)) (b (counter))) (a) (a) (list (a) (b)))",
+                "(3 1)",
+            ),
+            ("((lambda (a . rest) (cons rest a)) 1 2 3)", "((2 3) . 1)"),
+            ("(let* ((x 1) (x (+ x 1))) x)", "2"),
+            (
+                "(letrec ((f (lambda (n) (if (= n 0) 'f (g (- n 1))))) (g (lambda (n) (f n)))) (f 5))",
+                "f",
+            ),
+            (
+                "(let next ((n 3) (seen '())) (if (= n 0) seen (next (- n 1) (cons n seen))))",
+                "(1 2 3)",
+            ),
+            (
+                "(do ((v (make-vector 3)) (i 0 (+ i 1))) ((= i 3) v) (vector-set! v i (* i i)))",
+                "#(0 1 4)",
+            ),
+            (
+                "(list (and) (or) (and 1 2) (or #f 3) (and #f (car 0)) (when 1 2) (unless #f 4))",
+                "(#t #f 2 3 #f 2 4)",
+            ),
+            (
+                "(list (cond (#f 1) (7) (else 2)) (case (* 2 3) ((2 3) 'low) ((6) 'six) (else 'no)))",
+                "(7 six)",
+            ),
+            (
+                "`(1 ,(+ 1 1) ,@(list 3 4) #(,5) . ,(+ 3 3))",
+                "(1 2 3 4 #(5) . 6)",
+            ),
+            (
+                "`(a `(b ,(c ,(+ 1 2))))",
+                "(a (quasiquote (b (unquote (c 3)))))",
+            ),
+            (
+                "(let ([if list]) (if 1 2 #;9 #| a #| b |# |# 3)) ; shadowed",
+                "(1 2 3)",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn procedures() {
+    session(
+        &MODES,
+        &[
+            (
+                "(list (- 5) (/ 6 3) (/ 2) (+ 1 2.5) (modulo -7 2) (remainder -7 2) (expt 2 10))",
+                "(-5 2 0.5 3.5 1 -1 1024)",
+            ),
+            (
+                "(list (< 1 2 2) (<= 1 2 2.0) (sqrt 16) (exact (round 2.5)) (max 1 9 3) (/ -1.0 0))",
+                "(#f #t 4 2 9 -inf.0)",
+            ),
+            ("(map + (iota 3) '(10 20 30 40))", "(10 21 32)"),
+            (
+                "(fold-right cons '() (filter odd? (append '(1 2) '() '(3 4 5))))",
+                "(1 3 5)",
+            ),
+            (
+                r#"(list (assoc "b" '(("a" . 1) ("b" . 2))) (member '(1) '(0 (1) 2)))"#,
+                r#"(("b" . 2) ((1) 2))"#,
+            ),
+            ("(apply apply (list + 1 '(2 3)))", "6"),
+            (
+                r#"(string-append (substring "größe" 1 4) "\n" (number->string 1.5))"#,
+                r#""röß\n1.5""#,
+            ),
+            (
+                r#"(list (string->list "a ") (string->number "x") (eq? 'a (string->symbol "a")))"#,
+                r"((#\a #\space) #f #t)",
+            ),
+            (
+                r#"(define t (make-hash-table)) (for-each (lambda (k) (hash-table-set! t k (list k))) '(1 a "s"))"#,
+                "",
+            ),
+            (
+                r#"(hash-table-delete! t 1) (list (hash-table-ref t "s") (hash-table-ref t 1 'no) (hash-table-count t))"#,
+                r#"(("s") no 2)"#,
+            ),
+        ],
+    );
+}
+
+#[test]
+fn values_in_flight_survive_collections_at_depth() {
+    session(
+        &MODES,
+        &[
+            (
+                "(define (nest n) (if (= n 0) (begin (collect-garbage) '()) (cons (list n (number->string n)) (nest (- n 1)))))",
+                "",
+            ),
+            (
+                "(equal? (reverse (nest 50)) (map (lambda (n) (list (+ n 1) (number->string (+ n 1)))) (iota 50)))",
+                "#t",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn garbage_is_collected_unasked_inside_nested_evaluation() {
+    session(
+        &[PLAIN, VERIFY],
+        &[
+            (
+                "(define (churn n) (if (= n 0) (gc-cycles) (begin (make-vector 200 n) (churn (- n 1)))))",
+                "",
+            ),
+            (
+                "(define (dive n) (if (= n 0) (list (> (churn 20000) 1)) (cons (vector n) (dive (- n 1)))))",
+                "",
+            ),
+            ("(list-tail (dive 2000) 1998)", "(#(2) #(1) #t)"),
+        ],
+    );
+}
+
+#[test]
+fn weak_tables_hold_ephemerons() {
+    session(
+        &MODES,
+        &[
+            (
+                "(define t (make-weak-table)) (define head (list 'head))",
+                "",
+            ),
+            (
+                "(let ((own (vector 1))) (weak-table-set! t own (list own)))",
+                "",
+            ),
+            (
+                "(let ((link (lambda () 1))) (weak-table-set! t head link) (weak-table-set! t link 'end))",
+                "",
+            ),
+            (
+                "(collect-garbage) (list (weak-table-count t) (weak-table-ref t (weak-table-ref t head)))",
+                "(2 end)",
+            ),
+            ("(set! head #f) (collect-garbage) (weak-table-count t)", "0"),
+            (
+                "(weak-table-set! t 1 2)",
+                "!weak-table-set!: expected a key that lives in the heap, got 1",
+            ),
+        ],
+    );
+    let memo = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/scheme/memo.scm");
+    assert_eq!(
+        run(VERIFY, &[memo], b"").0,
+        "whole tree: 63 sizes cached\nleft half: 31 sizes cached\n"
+    );
+}
+
+#[test]
+fn tail_calls_take_no_space_and_other_recursion_is_bounded() {
+    session(
+        &[PLAIN, VERIFY],
+        &[
+            (
+                "(define (spin n) (cond ((= n 0) (collect-garbage) (gc-live-bytes)) (else (and 1 (or #f (when 1 (apply spin (list (- n 1)))))))))",
+                "",
+            ),
+            ("(< (spin 30000) 200000)", "#t"),
+            (
+                "(define (away) (+ 1 (away))) (away)",
+                "!recursion is more than 10000 levels deep",
+            ),
+            ("(length (map - (iota 20000)))", "20000"),
+            (
+                "(define (deep) (fold (lambda (_ inner) (list inner)) '() (iota 20000))) (equal? (deep) (deep))",
+                "#t",
+            ),
+            ("(deep)", "!cannot print data more than 10000 levels deep"),
+        ],
+    );
+}
+
+#[test]
+fn errors_name_their_cause_and_line() {
+    session(
+        &MODES,
+        &[
+            ("(+ 1 (car 5))", "!car: expected a pair, got 5"),
+            ("(map cdr '(1))", "!cdr: expected a pair, got 1"),
+            ("(set! nowhere 1)", "!unbound variable: nowhere"),
+            ("(letrec ((a b) (b 1)) a)", "!unbound variable: b"),
+            ("(1 2)", "!not a procedure: 1"),
+            (
+                "((lambda (a) a))",
+                "!lambda: wrong number of arguments: expected 1, got 0",
+            ),
+            ("(* 9223372036854775807 2)", "!*: integer overflow"),
+            ("(quotient 1 0)", "!quotient: division by zero"),
+            ("(vector-ref #(1) 1)", "!vector-ref: 1 is out of range"),
+            (
+                "(make-vector 9223372036854775807)",
+                "!allocation failed: its size or alignment is too large",
+            ),
+            (r#"(error "no good:" "x" 1)"#, r#"!no good: "x" 1"#),
+            ("(if)", "!malformed `if`"),
+            ("(lambda (a a) 1)", "!`a` is bound twice"),
+            ("(let ((a)) a)", "!a binding is a name and one expression"),
+            (
+                "(define ring (list 1 2)) (set-cdr! (cdr ring) ring) ring",
+                "!cannot print circular data",
+            ),
+            ("(memq 3 ring)", "!memq: expected a proper list, got ..."),
+            ("(equal? ring (cons 1 (cons 2 ring)))", "#t"),
+            (
+                "(define v (vector 1)) (vector-set! v 0 (list v)) (display v)",
+                "!cannot print circular data",
+            ),
+            (") 'skipped", "!unexpected `)`"),
+            ("'(1 . 2 3)", "!expected `)`"),
+            ("#z", "!unknown syntax `#z`"),
+            (
+                "99999999999999999999",
+                "!99999999999999999999 does not fit in 64 bits",
+            ),
+            (&"(".repeat(100_000), "!nested more than 500 levels deep"),
+            (&"'".repeat(100_000), "!nested more than 500 levels deep"),
+            (
+                &format!("(let* ({}) a)", "(a 1)".repeat(600)),
+                "!scopes are nested more than 500 levels deep",
+            ),
+            ("(display \"open", "!this string is never closed"),
+        ],
+    );
+}
+
+#[test]
+fn files_run_however_they_were_saved() {
+    let text = "(display \"é\n\")\n(define (f)\n  (car '()))\n(f)\n";
+    let windows = format!("\u{FEFF}{}", text.replace('\n', "\r\n"));
+    let utf16: Vec<_> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [text.as_bytes(), windows.as_bytes(), &utf16] {
+        let error = "[line 4] Error: car: expected a pair, got ()\n";
+        assert_eq!(run_file(bytes), ("é\n".into(), error.into(), 70));
+    }
+    assert_eq!(
+        run_file("1\n(list\n2\n").1,
+        "[line 2] Error: this list is never closed\n"
+    );
+    let (_, error, code) = run_file(b"1\n\"\xE9\"");
+    assert!(
+        error.starts_with("[line 2] Error: Invalid UTF-8") && code == 65,
+        "{error}"
+    );
+    assert_eq!(run(PLAIN, &["no-such-file.scm"], b"").2, 74);
+    assert_eq!(run(PLAIN, &["--what"], b"").2, 64);
+}
+
+/// Reads to the end, and checks that an error names one of the text's lines.
+fn read_all(text: String) {
+    let lines = 1..=text.matches('\n').count() + 1;
+    let mut reader = reader::Reader::new(iter::once(Ok(text)), Some(1));
+    while let Some(read) = reader.read().transpose() {
+        if let Err(error) = read {
+            assert!(
+                matches!(error, error::Error::Program { line: Some(line), .. } if lines.contains(&line))
+            );
+        }
+    }
+}
+
+#[test]
+fn no_input_crashes_the_reader() {
+    fn property(bytes: Vec<u8>, text: String) {
+        // Random text seldom spells any syntax, so the bytes also pick from these.
+        let pieces: Vec<_> = "( ) [ ] #( #\\ #; #| |# # ' ` , ,@ . \" \\ ; \n \t a é 1 - e #t"
+            .split(' ')
+            .collect();
+        read_all(
+            bytes
+                .iter()
+                .map(|&byte| pieces[usize::from(byte) % pieces.len()])
+                .collect(),
+        );
+        read_all(text);
+        read_all(source::decode(&bytes).unwrap_or_default());
+    }
+    QuickCheck::new()
+        .tests(5000)
+        .quickcheck(property as fn(_, _));
+}
