@@ -1,8 +1,8 @@
 //! An exact walk of the reachable objects, which uses neither marks nor stamps.
 
 use super::roots::RootSnapshot;
-use super::tracer::{Found, Marking, Tracer};
-use crate::address::Address;
+use super::tracer::{Found, Marking, ObjectType, Tracer, Words};
+use crate::address::{Address, GRANULE};
 use crate::allocator::arena::Arena;
 use foldhash::fast::FixedState;
 use std::collections::{HashMap, VecDeque};
@@ -45,6 +45,7 @@ pub struct ObjectGraph {
 
 impl ObjectGraph {
     /// The targets of an object's pointers, in the order in which it traces them.
+    #[inline]
     pub fn edges(&self, object: ObjectId) -> &[ObjectId] {
         let end = |index: usize| self.objects[index].edges_end;
         &self.edges[(object as usize).checked_sub(1).map_or(0, end)..end(object as usize)]
@@ -62,11 +63,48 @@ pub(crate) struct BadPointer {
 /// Says what is wrong with a pointer's target, if anything.
 pub(crate) type Check<'a> = &'a dyn Fn(Address) -> Result<(), &'static str>;
 
+/// The id of the object at each address. Neighbours share a row, so that the hash table is a
+/// fraction of the size, and objects that were allocated together are found together.
+#[derive(Default)]
+struct Ids {
+    row_of: HashMap<usize, usize, FixedState>,
+    rows: Vec<[ObjectId; Self::ROW]>,
+}
+
+impl Ids {
+    /// Granules in a row.
+    const ROW: usize = 32;
+    const NONE: ObjectId = ObjectId::MAX;
+
+    /// The key of a row, and a place in it. Each offset into a tiny block has rows of its own.
+    fn place(address: Address) -> (usize, usize) {
+        let column = address.0 / GRANULE % Self::ROW;
+        (address.0 - column * GRANULE, column)
+    }
+
+    fn get(&self, address: Address) -> Option<ObjectId> {
+        let (key, column) = Self::place(address);
+        Some(self.rows[*self.row_of.get(&key)?][column]).filter(|&id| id != Self::NONE)
+    }
+
+    /// Where the id for `address` is kept, which holds `NONE` at first.
+    fn entry(&mut self, address: Address) -> &mut ObjectId {
+        let (key, column) = Self::place(address);
+        let row = *self.row_of.entry(key).or_insert_with(|| {
+            self.rows.push([Self::NONE; Self::ROW]);
+            self.rows.len() - 1
+        });
+        &mut self.rows[row][column]
+    }
+}
+
 struct Walk<'a> {
     graph: ObjectGraph,
-    ids: HashMap<Address, ObjectId, FixedState>,
+    ids: Ids,
     name_ids: HashMap<String, u32, FixedState>,
-    pending: VecDeque<Found>,
+    /// Spares hashing a type's name for each of its objects.
+    type_names: HashMap<*const ObjectType, u32, FixedState>,
+    pending: VecDeque<(Words, &'static ObjectType)>,
     check: Check<'a>,
 }
 
@@ -76,6 +114,15 @@ impl Walk<'_> {
             let id = self.graph.names.len() as u32;
             self.graph.names.push(name.to_owned());
             self.name_ids.insert(name.to_owned(), id);
+            id
+        })
+    }
+
+    fn type_name_id(&mut self, object_type: &'static ObjectType) -> u32 {
+        let key = std::ptr::from_ref(object_type);
+        self.type_names.get(&key).copied().unwrap_or_else(|| {
+            let id = self.name_id((object_type.name)());
+            self.type_names.insert(key, id);
             id
         })
     }
@@ -99,16 +146,19 @@ impl Walk<'_> {
     }
 
     fn reach(&mut self, found: Found, parent: Option<ObjectId>) -> Result<ObjectId, BadPointer> {
-        let (address, name) = (found.address, (found.object_type.name)());
-        if let Some(&id) = self.ids.get(&address) {
-            return Ok(id);
+        let (address, object_type) = (found.address, found.object_type);
+        let known = self.ids.entry(address);
+        if *known != Ids::NONE {
+            return Ok(*known);
         }
-        self.vet(parent, address, name)?;
-        let id =
-            ObjectId::try_from(self.graph.objects.len()).expect("at most 2³² objects in a walk");
+        let id = self.graph.objects.len() as ObjectId;
+        assert!(id != Ids::NONE, "too many objects for a walk");
+        *known = id;
+        self.vet(parent, address, (object_type.name)())?;
         // SAFETY: a reachable object keeps its arena mapped.
         let slot_bytes = unsafe { Arena::of(address) }.span_of(address).slot_size();
-        let (type_name, label, outside_bytes, edges_end) = (self.name_id(name), None, 0, 0);
+        let (type_name, label, outside_bytes, edges_end) =
+            (self.type_name_id(object_type), None, 0, 0);
         let object = Object {
             address,
             slot_bytes,
@@ -119,8 +169,7 @@ impl Walk<'_> {
             edges_end,
         };
         self.graph.objects.push(object);
-        self.ids.insert(address, id);
-        self.pending.push_back(found);
+        self.pending.push_back((found.words, object_type));
         Ok(id)
     }
 }
@@ -136,11 +185,12 @@ pub(crate) unsafe fn walk(
     with_labels: bool,
     check: Check<'_>,
 ) -> Result<ObjectGraph, BadPointer> {
-    let (graph, ids, name_ids, pending) = Default::default();
+    let (graph, ids, name_ids, type_names, pending) = Default::default();
     let mut walk = Walk {
         graph,
         ids,
         name_ids,
+        type_names,
         pending,
         check,
     };
@@ -154,10 +204,7 @@ pub(crate) unsafe fn walk(
         }
     }
     for id in 0.. {
-        let Some(Found {
-            words, object_type, ..
-        }) = walk.pending.pop_front()
-        else {
+        let Some((words, object_type)) = walk.pending.pop_front() else {
             break;
         };
         // SAFETY: the object is reachable, these are its own functions, and nobody is writing it.
@@ -184,7 +231,7 @@ pub(crate) unsafe fn walk(
         object.outside_bytes = std::mem::take(&mut findings.outside_bytes);
         object.edges_end = walk.graph.edges.len();
     }
-    let resolve = |(holder, target)| Some((holder, *walk.ids.get(&target)?));
+    let resolve = |(holder, target)| Some((holder, walk.ids.get(target)?));
     walk.graph.weak_edges = weak.into_iter().filter_map(resolve).collect();
     Ok(walk.graph)
 }
