@@ -56,12 +56,15 @@ impl Report {
         };
         let objects = counted(ranking.total.objects, "object");
         figure("Reachable", &bytes(ranking.total.bytes), objects)?;
-        let outside = format!(
-            "{} idle, {} external",
-            bytes(stats.idle_bytes),
-            bytes(stats.external_bytes)
-        );
-        figure("In spans", &bytes(stats.in_use_bytes), outside)?;
+        let outside = match stats.external_bytes {
+            0 => format!("and {} idle", bytes(stats.idle_bytes)),
+            external => format!(
+                "{} idle, {} external",
+                bytes(stats.idle_bytes),
+                bytes(external)
+            ),
+        };
+        figure("In spans now", &bytes(stats.in_use_bytes), outside)?;
         figure(
             "Goal",
             &bytes(stats.goal_bytes),
