@@ -69,6 +69,8 @@ mod gc;
 mod heap;
 mod impls;
 mod inspect;
+#[cfg(doctest)]
+mod manual;
 mod root;
 mod size;
 mod stats;
