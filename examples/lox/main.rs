@@ -110,12 +110,10 @@ impl<'a> Dump<'a> {
     /// Creates the files up front, so that a bad path does not waste a run.
     fn create_all(options: &'a Options) -> Result<Vec<Self>, Failure> {
         let kinds: [(_, Describe); 2] = [
-            (&options.heap_snapshot, |_, _| {
-                Err(io::ErrorKind::Unsupported.into())
+            (&options.heap_snapshot, |cx, file| {
+                cx.write_heap_snapshot(file)
             }),
-            (&options.gc_report, |_, _| {
-                Err(io::ErrorKind::Unsupported.into())
-            }),
+            (&options.gc_report, |cx, file| cx.write_report(file)),
         ];
         let mut in_use: Vec<_> = options.script.iter().flat_map(fs::canonicalize).collect();
         let mut dumps = Vec::new();

@@ -160,6 +160,51 @@ fn statistics_go_to_stderr() {
     );
 }
 
+/// The names of the nodes of type `object` in a heap snapshot.
+fn object_names(snapshot: &[u8]) -> Vec<String> {
+    let json: serde_json::Value = serde_json::from_slice(snapshot).unwrap();
+    let meta = &json["snapshot"]["meta"];
+    let index = |number: &serde_json::Value| number.as_u64().unwrap() as usize;
+    let width = meta["node_fields"].as_array().unwrap().len();
+    let nodes = json["nodes"].as_array().unwrap().chunks(width);
+    nodes
+        .filter(|node| meta["node_types"][0][index(&node[0])] == "object")
+        .map(|node| {
+            json["strings"][index(&node[1])]
+                .as_str()
+                .unwrap()
+                .to_owned()
+        })
+        .collect()
+}
+
+#[test]
+fn snapshot_and_report_show_the_globals_also_after_an_error() {
+    let source = "class Kept {} class Dropped {} var kept = Kept(); Dropped();";
+    for (ending, code) in [("", 0), ("nil();", 70)] {
+        let (snapshot, report) = (TempFile::new(""), TempFile::new(""));
+        let options = [
+            "--heap-snapshot",
+            snapshot.path(),
+            "--gc-report",
+            report.path(),
+        ];
+        assert_eq!(
+            run_with(Mode::Plain, &options, format!("{source}{ending}")).code,
+            code
+        );
+        let objects = object_names(&fs::read(&snapshot.0).unwrap());
+        let count = |name| objects.iter().filter(|&object| object == name).count();
+        assert_eq!(
+            (count("Kept"), count("Dropped"), count("class Dropped")),
+            (1, 0, 1),
+            "{objects:?}"
+        );
+        let report = fs::read_to_string(&report.0).unwrap();
+        assert!(report.contains("</html>") && report.contains("Kept"));
+    }
+}
+
 #[test]
 fn a_bad_output_file_is_refused_before_the_script_runs() {
     for option in ["--heap-snapshot", "--gc-report"] {

@@ -27,11 +27,11 @@ static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
         "{}",
         String::from_utf8_lossy(&output.stderr)
     );
-    let messages = String::from_utf8(output.stdout).unwrap();
-    let (_, rest) = messages
-        .rsplit_once(r#""executable":""#)
-        .expect("cargo names the binary");
-    rest.split('"').next().unwrap().replace(r"\\", r"\").into()
+    let messages =
+        serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
+    let mut binaries =
+        messages.filter_map(|message| Some(message.ok()?["executable"].as_str()?.into()));
+    binaries.next().expect("cargo names the binary")
 });
 
 #[derive(Clone, Copy, Debug)]
