@@ -4,6 +4,7 @@
 mod barriers;
 mod places;
 mod sharing;
+mod steps;
 #[allow(dead_code, reason = "the tests of the heap use the rest")]
 #[path = "../heap/support.rs"]
 mod support;

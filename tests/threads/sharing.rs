@@ -145,9 +145,16 @@ fn a_mutator_far_from_a_safepoint_keeps_its_unrooted_objects() {
                 assert_eq!(*unrooted, [7; 16]);
             } else {
                 meet.wait();
-                // This asks for a cycle, which cannot start; it must go on all the same.
-                churn(cx, 36 * KIB);
+                // This asks for a cycle, which cannot start. It must not wait for every object.
+                let waits = |_: &usize| {
+                    cx.alloc([0u64; 16]);
+                    let asked = cx.should_yield();
+                    cx.safepoint();
+                    asked
+                };
+                let waits = (0..64 * KIB / 128).filter(waits).take(9).count();
                 meet.wait();
+                assert!((1..9).contains(&waits), "{waits} waits");
             }
         });
     });
