@@ -119,6 +119,12 @@ unsafe impl<'a, T: ?Sized + Rebind<'a>> Rebind<'a> for Gc<'_, T> {
 unsafe impl<T: ?Sized + Share> Share for Gc<'_, T> {}
 
 impl<T: ?Sized + fmt::Debug> fmt::Debug for Gc<'_, T> {
+    #[cfg(feature = "testing")]
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        crate::testing::trace_check::format_target(&**self, f)
+    }
+
+    #[cfg(not(feature = "testing"))]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         (**self).fmt(f)
     }

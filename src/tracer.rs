@@ -142,6 +142,11 @@ macro_rules! handle {
 
         impl<'gc $(, $param)*> std::fmt::Debug for $name<'gc $(, $param)*> where $($bounds)* {
             fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                #[cfg(feature = "testing")]
+                $crate::testing::trace_check::sight(
+                    spangc_runtime::Address::of($crate::Gc::as_ptr(self.0)),
+                    std::any::type_name::<Self>(),
+                );
                 write!(f, "{}({:p})", stringify!($name), self.0)
             }
         }

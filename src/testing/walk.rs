@@ -1,0 +1,53 @@
+//! An exact list of the reachable objects.
+
+use crate::{Context, thread_bound};
+use std::sync::Arc;
+
+/// One object that [`walk`] reached.
+#[derive(Clone, Debug)]
+pub struct ReachableObject {
+    address: usize,
+    slot_bytes: usize,
+    outside_bytes: usize,
+    type_name: Arc<str>,
+}
+
+impl ReachableObject {
+    /// The address that [`Gc::as_ptr`](crate::Gc::as_ptr) gives for it.
+    pub fn address(&self) -> usize {
+        self.address
+    }
+
+    /// The size of its slot. Pointer-free objects of under 8 bytes share one.
+    pub fn slot_bytes(&self) -> usize {
+        self.slot_bytes
+    }
+
+    /// The stack and external memory that it owns.
+    pub fn outside_bytes(&self) -> usize {
+        self.outside_bytes
+    }
+
+    /// The [`type_name`](std::any::type_name) of `T` in the first `Gc<T>` that led to it.
+    pub fn type_name(&self) -> &str {
+        &self.type_name
+    }
+}
+
+/// Every object that the roots of `cx`'s heap reach, nearest first, found without the marker.
+///
+/// It finishes any running cycle and stops every mutator. The inner objects of collections and weak
+/// pointers are listed too; objects without size or destructor are not.
+pub fn walk(cx: &mut Context) -> Vec<ReachableObject> {
+    // SAFETY: every pointer and guard borrows `cx`.
+    let graph = unsafe { cx.engine().object_graph() };
+    thread_bound::drop_returned();
+    let names: Vec<Arc<str>> = graph.names.into_iter().map(Arc::from).collect();
+    let objects = graph.objects.iter().map(|object| ReachableObject {
+        address: object.address.0,
+        slot_bytes: object.slot_bytes,
+        outside_bytes: object.outside_bytes,
+        type_name: names[object.type_name as usize].clone(),
+    });
+    objects.collect()
+}
