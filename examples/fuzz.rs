@@ -1,0 +1,113 @@
+//! Fuzzes the collector: runs random programs against a model of the heap.
+//!
+//! `cargo run --release --example fuzz -- --seconds 60`
+
+#![forbid(unsafe_code)]
+
+#[path = "../tests/fuzz/audit.rs"]
+mod audit;
+#[path = "../tests/fuzz/coverage.rs"]
+mod coverage;
+#[path = "../tests/fuzz/exchange.rs"]
+mod exchange;
+#[path = "../tests/fuzz/generate.rs"]
+mod generate;
+#[path = "../tests/fuzz/graves.rs"]
+mod graves;
+#[path = "../tests/fuzz/machine.rs"]
+mod machine;
+#[path = "../tests/fuzz/model.rs"]
+mod model;
+#[path = "../tests/fuzz/moves.rs"]
+mod moves;
+#[path = "../tests/fuzz/objects.rs"]
+mod objects;
+#[path = "../tests/fuzz/program.rs"]
+mod program;
+#[path = "../tests/fuzz/runner.rs"]
+mod runner;
+#[path = "../tests/fuzz/stores.rs"]
+mod stores;
+
+use lexopt::prelude::*;
+use std::hash::{BuildHasher, RandomState};
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+const USAGE: &str = "\
+Usage: fuzz [--seconds N] [--programs N] [--seed S]
+
+  --seconds N   stop after N seconds (10, unless --programs is given)
+  --programs N  stop after N programs
+  --seed S      the first program's seed; each next one is 1 more (random)";
+
+const PROGRESS_EVERY: Duration = Duration::from_secs(5);
+/// A run of this many programs fails if there is a phase or path that none has reached.
+const ENOUGH_TO_COVER: u64 = 5000;
+
+struct Options {
+    time: Duration,
+    programs: u64,
+    seed: u64,
+}
+
+/// `None` asks for help.
+fn parse_options() -> Result<Option<Options>, lexopt::Error> {
+    let (mut parser, mut seconds, mut programs, mut seed) =
+        (lexopt::Parser::from_env(), None, None, None);
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Long("seconds") => seconds = Some(parser.value()?.parse()?),
+            Long("programs") => programs = Some(parser.value()?.parse()?),
+            Long("seed") => seed = Some(parser.value()?.parse()?),
+            Short('h') | Long("help") => return Ok(None),
+            _ => return Err(argument.unexpected()),
+        }
+    }
+    Ok(Some(Options {
+        time: Duration::from_secs(seconds.unwrap_or(programs.map_or(10, |_| u64::MAX))),
+        programs: programs.unwrap_or(u64::MAX),
+        seed: seed.unwrap_or_else(|| RandomState::new().hash_one(0) >> 16),
+    }))
+}
+
+fn fuzz(options: Options) -> Result<(), String> {
+    println!("fuzzing from seed {}", options.seed);
+    let (began, mut next_report, mut done) = (Instant::now(), PROGRESS_EVERY, 0);
+    while done < options.programs && began.elapsed() < options.time {
+        runner::check(options.seed.wrapping_add(done))?;
+        done += 1;
+        if began.elapsed() >= next_report {
+            let seconds = began.elapsed().as_secs_f64();
+            println!(
+                "{seconds:6.0} s {done:10} programs {:7.0} a second",
+                done as f64 / seconds
+            );
+            next_report = began.elapsed() + PROGRESS_EVERY;
+        }
+    }
+    if done >= ENOUGH_TO_COVER {
+        for (name, count) in coverage::counts() {
+            println!("{count:12}  {name}");
+        }
+        coverage::check_complete()?;
+    }
+    println!("{done} programs in {:.1?}, no failure", began.elapsed());
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    match parse_options().map(|options| options.map(fuzz)) {
+        Ok(None) => println!("{USAGE}"),
+        Ok(Some(Ok(()))) => {}
+        Ok(Some(Err(report))) => {
+            eprintln!("{report}");
+            return ExitCode::FAILURE;
+        }
+        Err(error) => {
+            eprintln!("fuzz: {error}\n\n{USAGE}");
+            return ExitCode::from(2);
+        }
+    }
+    ExitCode::SUCCESS
+}

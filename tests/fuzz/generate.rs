@@ -1,0 +1,483 @@
+//! Makes and shrinks programs.
+//!
+//! Each program has a few kinds of object and its own weights, so that it does the same thing to the
+//! same object often. It runs in rounds: build, start a cycle, and move pointers in its phases.
+
+use crate::program::*;
+use quickcheck::{Arbitrary, Gen};
+use spangc::testing::Phase;
+
+pub const PHASES: [Phase; 7] = {
+    use Phase::*;
+    [
+        Idle, Marking, Probing, Clearing, Verifying, Flushing, Sweeping,
+    ]
+};
+
+const CONTAINERS: [Kind; 15] = {
+    use Kind::*;
+    [
+        NarrowCells,
+        WideCells,
+        Atomics,
+        Slice,
+        ThinSlice,
+        BoxedCells,
+        RefVec,
+        RefMap,
+        Mutex,
+        NarrowVec,
+        WideVec,
+        Map,
+        Stack,
+        Hub,
+        Frozen,
+    ]
+};
+
+const LEAVES: [Kind; 12] = {
+    use Kind::*;
+    [
+        Leaf, Leaf, Leaf, Leaf, Leaf, ZeroSized, Str, ThinStr, Words, Zeroed, Witnesses, External,
+    ]
+};
+
+/// A few of these fill a span, which then has no destructor and is swept on demand.
+const SPAN_FILLER: Shape = Shape {
+    kind: Kind::Str,
+    len: 1000,
+    end: End::Silent,
+};
+
+/// `Gen` gives uniform numbers only as choices from a slice.
+static NUMBERS: [u16; 1024] = {
+    let (mut numbers, mut at) = ([0; 1024], 0);
+    while at < numbers.len() {
+        numbers[at] = at as u16;
+        at += 1;
+    }
+    numbers
+};
+
+struct Dice<'a>(&'a mut Gen);
+
+impl Dice<'_> {
+    fn of<T: Copy>(&mut self, choices: &[T]) -> T {
+        *self.0.choose(choices).expect("there are choices")
+    }
+
+    fn below(&mut self, bound: usize) -> u16 {
+        self.of(&NUMBERS[..bound])
+    }
+
+    fn one_in(&mut self, odds: usize) -> bool {
+        self.below(odds) == 0
+    }
+
+    fn pick(&mut self) -> Pick {
+        self.below(NUMBERS.len())
+    }
+
+    fn weighted(&mut self, weights: &[u16]) -> usize {
+        let mut left = self.below(weights.iter().sum::<u16>().into());
+        let chosen = weights.iter().position(|&weight| {
+            let within = left < weight;
+            left = left.saturating_sub(weight);
+            within
+        });
+        chosen.expect("the roll is below the sum")
+    }
+
+    /// A weight that is 0 in most programs.
+    fn rarely(&mut self, odds: usize, weight: u16) -> u16 {
+        if self.one_in(odds) { weight } else { 0 }
+    }
+
+    fn settings(&mut self) -> Settings {
+        let eager = self.one_in(6);
+        Settings {
+            verify: !self.one_in(3),
+            stress: self.one_in(50),
+            stepped: !self.one_in(12),
+            workers: self.rarely(50, 1) as usize * self.of(&[1, 2, 3]),
+            threads: 1 + self.rarely(150, 1) as usize * self.of(&[1, 2]),
+            gc_percent: if eager {
+                self.of(&[0, 10, 100])
+            } else {
+                self.of(&[100, 400, u32::MAX])
+            },
+            min_heap: if eager {
+                self.of(&[0, 64 << 10])
+            } else {
+                4 << 20
+            },
+            soft_limit: if self.one_in(20) {
+                self.of(&[0, 128 << 10])
+            } else {
+                usize::MAX
+            },
+        }
+    }
+}
+
+/// One program's taste. The numbers are weights.
+struct Author<'a> {
+    dice: Dice<'a>,
+    containers: [Kind; 3],
+    leaves: [Kind; 2],
+    weak: u16,
+    ephemerons: u16,
+    finalizers: u16,
+    symbols: u16,
+    long: u16,
+    giants: u16,
+    litter: u16,
+    limits: u16,
+    mutators: u16,
+    panics: u16,
+    trade: u16,
+}
+
+impl<'a> Author<'a> {
+    fn new(mut dice: Dice<'a>, settings: Settings) -> Self {
+        let mutators = dice.rarely(5, 6);
+        let mut containers = [(); 3].map(|()| dice.of(&CONTAINERS));
+        if mutators > 0 {
+            containers[0] = Kind::Hub;
+        }
+        Self {
+            containers,
+            leaves: [Kind::Leaf, dice.of(&LEAVES)],
+            weak: dice.rarely(4, 8),
+            ephemerons: dice.rarely(4, 8),
+            finalizers: dice.rarely(5, 8),
+            symbols: dice.rarely(8, 8),
+            long: dice.rarely(25, 6),
+            giants: dice.rarely(40, 2),
+            litter: dice.rarely(8, 5),
+            limits: dice.rarely(12, 4),
+            panics: dice.rarely(10, 2),
+            trade: if settings.threads > 1 { 30 } else { 0 },
+            mutators,
+            dice,
+        }
+    }
+
+    fn end(&mut self) -> End {
+        [End::Silent, End::Counted, End::Panics][self.dice.weighted(&[4, 6, self.panics])]
+    }
+
+    fn container(&mut self) -> Shape {
+        let (kind, end) = (self.dice.of(&self.containers), self.end());
+        let len = match self.dice.weighted(&[10, self.long]) {
+            0 => 1 + self.dice.below(5),
+            _ => 250 + self.dice.below(300),
+        };
+        Shape { kind, len, end }
+    }
+
+    fn leaf(&mut self) -> Shape {
+        let (kind, end) = (self.dice.of(&self.leaves), self.end());
+        let (kind, len) = match self.dice.weighted(&[20, 2, self.giants, self.giants]) {
+            0 => (kind, self.dice.below(24)),
+            1 => (kind, self.dice.below(300)),
+            2 if kind != Kind::Witnesses => (kind, self.dice.pick() * 48),
+            _ => (Kind::Giant, self.dice.pick()),
+        };
+        Shape { kind, len, end }
+    }
+
+    fn shape(&mut self) -> Shape {
+        let weights = [
+            12,
+            12,
+            self.ephemerons / 8,
+            self.finalizers / 8,
+            self.symbols / 8,
+        ];
+        match self.dice.weighted(&weights) {
+            0 => self.container(),
+            1 => self.leaf(),
+            2 => Shape::counted(Kind::WeakMap),
+            3 => Shape::counted(Kind::Queue),
+            _ => Shape::counted(Kind::Interner),
+        }
+    }
+
+    fn place(&mut self) -> Place {
+        let (first, second) = (self.dice.pick(), self.dice.pick());
+        match self.dice.weighted(&[1, 5, 2, 16]) {
+            0 => Place::Root(first),
+            1 => Place::FreeRoot(first),
+            2 => Place::Slot(first, second),
+            _ => Place::FreeSlot(first, second),
+        }
+    }
+
+    fn source(&mut self, new: u16) -> Source {
+        let (pick, access) = (
+            self.dice.pick(),
+            [Access::Get, Access::Remove, Access::Replace],
+        );
+        let weights = [
+            new,
+            2,
+            14,
+            2,
+            self.weak,
+            self.ephemerons / 2,
+            self.finalizers,
+            self.symbols,
+        ];
+        match self.dice.weighted(&weights) {
+            0 => Source::New(self.shape()),
+            1 => Source::Copy(pick),
+            2 => Source::Take(pick),
+            3 => Source::Hand,
+            4 => Source::Upgrade(pick),
+            5 => Source::Entry(pick, self.dice.of(&access)),
+            6 => Source::Finalized(pick),
+            _ => Source::Intern(pick, self.dice.below(4)),
+        }
+    }
+
+    fn sink(&mut self) -> Sink {
+        let (pick, place) = (self.dice.pick(), self.place());
+        let kept = self.dice.one_in(2).then_some(place);
+        let weights = [
+            20,
+            2,
+            2,
+            3,
+            self.weak,
+            self.ephemerons,
+            self.ephemerons / 2,
+            self.finalizers,
+        ];
+        match self.dice.weighted(&weights) {
+            0 => Sink::Put(place),
+            1 => Sink::Hand,
+            2 => Sink::Forget,
+            3 => Sink::Wrap(self.container(), place),
+            4 => Sink::Wrap(Shape::counted(Kind::Weak), place),
+            5 => Sink::Value(pick, self.dice.pick()),
+            6 => Sink::Key(pick, kept),
+            _ => Sink::Register(pick, kept),
+        }
+    }
+
+    fn reshape(&mut self) -> Reshape {
+        match self.dice.weighted(&[3, self.long / 2, 1, 3, 4]) {
+            0 => Reshape::Grow(1 + self.dice.below(8)),
+            1 => Reshape::Grow(self.dice.below(300)),
+            2 => Reshape::Truncate(self.dice.pick()),
+            3 => Reshape::Insert(self.dice.pick()),
+            _ => Reshape::Remove(self.dice.pick()),
+        }
+    }
+
+    fn crowd(&mut self) -> Op {
+        let (pick, new) = (self.dice.pick(), Source::New(Shape::counted(Kind::Leaf)));
+        let times = 250 + self.dice.below(50);
+        match self
+            .dice
+            .weighted(&[40, self.ephemerons, self.finalizers, self.finalizers])
+        {
+            0 => Op::Fill(pick),
+            1 => Op::Repeat(times, new, Sink::Value(pick, self.dice.pick())),
+            2 => Op::Repeat(times, new, Sink::Register(pick, None)),
+            _ => Op::Repeat(times / 8, Source::Finalized(pick), Sink::Put(self.place())),
+        }
+    }
+
+    fn safepoint(&mut self) -> Safepoint {
+        let pick = self.dice.below(MUTATORS);
+        let weights = [
+            3,
+            4,
+            self.limits,
+            self.mutators * 2,
+            self.mutators,
+            self.mutators / 3,
+        ];
+        match self.dice.weighted(&weights) {
+            0 => Safepoint::Poll,
+            1 => Safepoint::Step(1 + self.dice.below(4) as u8),
+            2 => Safepoint::Reserve(self.dice.below(20) as u8),
+            3 => Safepoint::Switch(pick),
+            4 => Safepoint::Nest(pick),
+            _ => Safepoint::Retire {
+                roots_first: self.dice.one_in(2),
+            },
+        }
+    }
+
+    /// `new` is the weight of allocation among the sources.
+    fn op(&mut self, new: u16) -> Op {
+        let safepoints = 5 + 2 * self.mutators;
+        let weights = [
+            80,
+            8,
+            4,
+            safepoints,
+            1,
+            self.long,
+            self.litter,
+            self.limits,
+            self.trade,
+        ];
+        match self.dice.weighted(&weights) {
+            0 => Op::Move(
+                self.source(new),
+                self.dice.of(&[0, 0, 0, 0, 0, 1, 1, 2, 5]),
+                self.sink(),
+            ),
+            1 => Op::Reshape(self.dice.pick(), self.reshape()),
+            2 => Op::Step(1 + self.dice.below(8) as u8),
+            3 => Op::Safepoint(self.safepoint()),
+            4 => match self.dice.below(8) {
+                0 => Op::Percent(self.dice.of(&[0, 50, u32::MAX])),
+                1 => Op::ReleaseMemory,
+                _ => Op::Inspect,
+            },
+            5 => self.crowd(),
+            6 if !self.dice.one_in(3) => Op::Litter(self.dice.below(40), SPAN_FILLER),
+            6 => {
+                let shape = self.leaf();
+                let most = if shape.len > 300 || shape.kind == Kind::Giant {
+                    3
+                } else {
+                    120
+                };
+                Op::Litter(self.dice.below(most), shape)
+            }
+            7 => Op::Limit((!self.dice.one_in(3)).then(|| self.dice.below(6) as u8)),
+            _ => Op::Trade(self.dice.pick()),
+        }
+    }
+
+    fn burst(&mut self, ops: &mut Vec<Op>, most: usize, new: u16) {
+        ops.extend((0..self.dice.below(most)).map(|_| self.op(new)));
+    }
+
+    /// Revives an object just as the collector is making up its mind that there is no more to mark.
+    fn revive(&mut self, ops: &mut Vec<Op>) {
+        let from = match self.dice.weighted(&[self.weak, self.symbols]) {
+            0 => Source::Upgrade(self.dice.pick()),
+            _ => Source::Intern(self.dice.pick(), self.dice.below(4)),
+        };
+        ops.push(Op::Step(self.dice.of(&[0, 0, 0, 1, 2])));
+        ops.push(Op::Move(from, 0, Sink::Put(self.place())));
+    }
+
+    fn round(&mut self, ops: &mut Vec<Op>) {
+        self.burst(ops, 20, 50);
+        if self.weak > 0 {
+            // An object with a child, which only a weak pointer leads to.
+            let (child, place) = (Source::New(Shape::counted(Kind::Leaf)), self.place());
+            ops.push(Op::Move(
+                child,
+                0,
+                Sink::Wrap(self.container(), Place::Root(5)),
+            ));
+            ops.push(Op::Move(
+                Source::Unroot(5),
+                0,
+                Sink::Wrap(Shape::counted(Kind::Weak), place),
+            ));
+        }
+        ops.push(Op::Safepoint(Safepoint::StepTo(Phase::Marking)));
+        self.burst(ops, 12, 4);
+        for &phase in &PHASES[2..] {
+            let weak =
+                self.weak + self.symbols > 0 && matches!(phase, Phase::Probing | Phase::Clearing);
+            if weak || self.dice.one_in(3) {
+                ops.push(match self.dice.one_in(2) {
+                    true => Op::StepTo(phase),
+                    false => Op::Safepoint(Safepoint::StepTo(phase)),
+                });
+                if weak {
+                    self.revive(ops);
+                }
+                self.burst(ops, 6, 12);
+            }
+        }
+        match self.dice.below(6) {
+            0 => {}
+            1 => ops.push(Op::Safepoint(Safepoint::Collect)),
+            _ => ops.push(Op::Safepoint(Safepoint::StepTo(Phase::Idle))),
+        }
+    }
+}
+
+impl Arbitrary for Op {
+    fn arbitrary(source: &mut Gen) -> Self {
+        Author::new(Dice(source), Settings::PLAIN).op(10)
+    }
+
+    fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
+        let root = Sink::Put(Place::FreeRoot(0));
+        let simpler: Vec<_> = match *self {
+            Self::Move(from, pause @ 1.., to) => pause
+                .shrink()
+                .map(|pause| Self::Move(from, pause, to))
+                .collect(),
+            Self::Move(Source::New(shape), 0, to) if shape.len > 0 => {
+                let shorter = shape.len.shrink().map(|len| Shape { len, ..shape });
+                shorter
+                    .map(|shape| Self::Move(Source::New(shape), 0, to))
+                    .collect()
+            }
+            Self::Move(_, _, Sink::Put(Place::FreeRoot(0))) => Vec::new(),
+            Self::Move(from, pause, _) => vec![Self::Move(from, pause, root)],
+            Self::Repeat(times, from, to) => times
+                .shrink()
+                .map(|times| Self::Repeat(times, from, to))
+                .collect(),
+            Self::Litter(count, shape) => count
+                .shrink()
+                .map(|count| Self::Litter(count, shape))
+                .collect(),
+            Self::Step(steps) => steps.shrink().map(Self::Step).collect(),
+            _ => Vec::new(),
+        };
+        Box::new(simpler.into_iter())
+    }
+}
+
+impl Arbitrary for Program {
+    fn arbitrary(source: &mut Gen) -> Self {
+        let mut dice = Dice(source);
+        let settings = dice.settings();
+        let (mut author, mut ops) = (Author::new(dice, settings), Vec::new());
+        for pick in 0..2 {
+            let first = Source::New(author.container());
+            ops.push(Op::Move(first, 0, Sink::Put(Place::FreeRoot(pick))));
+        }
+        for _ in 0..=author.dice.below(4) {
+            author.round(&mut ops);
+        }
+        Self { settings, ops }
+    }
+
+    fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
+        let (settings, ops) = (self.settings, self.ops.clone());
+        let alone = Settings {
+            workers: 0,
+            threads: 1,
+            ..settings
+        };
+        let plainer = [Settings::PLAIN, alone].into_iter();
+        let plainer = plainer.filter(move |plainer| *plainer != settings);
+        // Quickcheck removes aligned runs only, and ends with single operations.
+        let shorter = self.ops.shrink().map(move |ops| Self { settings, ops });
+        Box::new(
+            plainer
+                .map(move |settings| Self {
+                    settings,
+                    ops: ops.clone(),
+                })
+                .chain(shorter),
+        )
+    }
+}

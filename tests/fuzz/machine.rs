@@ -1,0 +1,272 @@
+//! Runs a program: its heap, threads, mutators and safepoints. A mismatch panics.
+
+use crate::audit::{Survivors, assert_nothing_kept_is_destroyed};
+use crate::exchange::Exchange;
+use crate::model::{Model, SHARED_ROOTS, roots_of};
+use crate::moves::{Anchor, Stretch};
+use crate::objects::Fallible;
+use crate::program::{MUTATORS, Op, Program, Safepoint, Settings};
+use crate::{coverage, graves};
+use spangc::testing::{self, Phase};
+use spangc::{AllocErrorKind, Context, Heap, Mutator, SharedRoot};
+
+const PAGE: usize = 8 << 10;
+/// Far more steps than a cycle of any program takes.
+const ENDLESS: usize = 1_000_000;
+
+/// A bug of the last cycle shows once that is over. A later cycle might cover it up.
+const EPILOGUE: [Op; 3] = [
+    Op::Safepoint(Safepoint::StepTo(Phase::Idle)),
+    Op::Inspect,
+    Op::Safepoint(Safepoint::Collect),
+];
+
+fn build_heap(settings: Settings) -> Heap {
+    let builder = if settings.stepped {
+        testing::heap()
+    } else {
+        Heap::builder()
+    };
+    (builder.verify(settings.verify).stress(settings.stress))
+        .workers(settings.workers)
+        .gc_percent(settings.gc_percent)
+        .min_heap(settings.min_heap)
+        .soft_limit(settings.soft_limit)
+        .build()
+}
+
+pub fn run(program: &Program) {
+    graves::reset();
+    let Program { settings, ops } = program;
+    let heap = build_heap(*settings);
+    let exchange = (settings.threads > 1).then(|| {
+        heap.mutator()
+            .enter(|cx| cx.share(cx.alloc(Exchange::default())))
+    });
+    let run_thread = |thread: usize| {
+        let (early, late) = ops.split_at(ops.len() * thread / settings.threads);
+        let mut machine = Machine {
+            heap: &heap,
+            exchange: exchange.as_ref(),
+            ops: &mut late.iter().chain(early).chain(&EPILOGUE).copied(),
+            has_limits: ops.iter().any(|op| matches!(op, Op::Limit(Some(_)))),
+            settings: *settings,
+            model: Model::default(),
+            anchors: Default::default(),
+            mutators: Default::default(),
+            entered: [false; MUTATORS],
+            deaths_checked: 0,
+        };
+        let mut next = Some(0);
+        while let Some(mutator) = next {
+            next = machine.enter(mutator);
+        }
+        machine.anchors
+    };
+    let anchors = std::thread::scope(|scope| {
+        let others: Vec<_> = (1..settings.threads)
+            .map(|thread| scope.spawn(move || drop(run_thread(thread))))
+            .collect();
+        let anchors = run_thread(0);
+        for other in others {
+            other
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        }
+        anchors
+    });
+    drop(heap);
+    graves::assert_all_died_once();
+    // Roots may outlive their heap.
+    drop(anchors);
+}
+
+/// One thread's part of a program.
+struct Machine<'a> {
+    heap: &'a Heap,
+    exchange: Option<&'a SharedRoot<Exchange<'static>>>,
+    ops: &'a mut dyn Iterator<Item = Op>,
+    has_limits: bool,
+    settings: Settings,
+    model: Model,
+    anchors: [Anchor; SHARED_ROOTS.end],
+    mutators: [Option<Mutator>; MUTATORS],
+    entered: [bool; MUTATORS],
+    deaths_checked: usize,
+}
+
+impl Machine<'_> {
+    /// Runs operations in one mutator until they end or leave it. Returns the next to enter.
+    fn enter(&mut self, index: usize) -> Option<usize> {
+        let mut mutator = self.mutators[index]
+            .take()
+            .unwrap_or_else(|| self.heap.mutator());
+        self.entered[index] = true;
+        let exit = mutator.enter(|cx| {
+            loop {
+                self.check_deaths();
+                let safepoint = self.run_to_safepoint(cx, index);
+                self.model.at_safepoint();
+                match safepoint {
+                    None | Some(Safepoint::Switch(_) | Safepoint::Retire { .. }) => {
+                        break safepoint;
+                    }
+                    Some(safepoint) => self.safepoint(cx, index, safepoint),
+                }
+            }
+        });
+        self.entered[index] = false;
+        let Some(Safepoint::Retire { roots_first }) = exit else {
+            self.mutators[index] = Some(mutator);
+            return match exit? {
+                Safepoint::Switch(next) => Some(next.into()),
+                _ => unreachable!("nothing else leaves a mutator"),
+            };
+        };
+        let mutator = roots_first.then_some(mutator);
+        self.anchors[roots_of(index)].fill_with(Anchor::default);
+        drop(mutator);
+        self.model.roots[roots_of(index)].fill(None);
+        self.model.at_safepoint();
+        Some(index)
+    }
+
+    fn check_deaths(&mut self) {
+        let deaths = graves::total_deaths();
+        if std::mem::replace(&mut self.deaths_checked, deaths) != deaths {
+            assert_nothing_kept_is_destroyed(&self.model);
+        }
+    }
+
+    fn allow_refusal(has_limits: bool, result: Fallible<()>) {
+        if let Err(error) = result {
+            assert!(
+                has_limits && error.kind() == AllocErrorKind::MemoryLimit,
+                "{error}"
+            );
+        }
+    }
+
+    fn run_to_safepoint(&mut self, cx: &Context, mutator: usize) -> Option<Safepoint> {
+        let (model, anchors) = (&mut self.model, &mut self.anchors[..]);
+        let mut stretch = Stretch {
+            cx,
+            mutator,
+            model,
+            anchors,
+            hand: Vec::new(),
+        };
+        let deaths = graves::total_deaths();
+        let mut refused = false;
+        let safepoint = loop {
+            let mut result = Ok(());
+            let Some(op) = self.ops.next() else {
+                break None;
+            };
+            match op {
+                Op::Move(from, pause, to) => {
+                    coverage::note_move(testing::phase(cx));
+                    result = stretch.transfer(from, pause, to);
+                }
+                Op::Repeat(times, from, to) => {
+                    result = (0..times).try_for_each(|_| stretch.transfer(from, 0, to))
+                }
+                Op::Fill(pick) => result = stretch.fill(pick),
+                Op::Reshape(pick, how) => result = stretch.reshape(pick, how),
+                Op::Litter(count, shape) => {
+                    result = (0..count).try_for_each(|_| stretch.make(shape, None).map(drop))
+                }
+                Op::Trade(pick) => {
+                    result = self
+                        .exchange
+                        .map_or(Ok(()), |it| it.get(cx).trade(cx, pick))
+                }
+                Op::Inspect => _ = stretch.inspect(),
+                Op::Step(steps) => (0..steps).for_each(|_| _ = testing::step(cx)),
+                Op::StepTo(phase) => step_to(phase, || {
+                    (testing::phase(cx) != phase).then(|| testing::step(cx))
+                }),
+                Op::Limit(None) => self.heap.set_memory_limit(usize::MAX),
+                Op::Limit(Some(pages)) => {
+                    let stats = self.heap.stats();
+                    let used = stats.in_use_bytes + stats.external_bytes;
+                    self.heap.set_memory_limit(used + usize::from(pages) * PAGE);
+                }
+                Op::Percent(percent) => self.heap.set_gc_percent(percent),
+                Op::ReleaseMemory => self.heap.release_memory(),
+                Op::Safepoint(safepoint) => break Some(safepoint),
+            }
+            refused |= result.is_err();
+            Self::allow_refusal(self.has_limits, result);
+        };
+        stretch.check_hand();
+        // A value that is refused is dropped on the spot.
+        if self.settings.replays_exactly() && !refused {
+            assert_eq!(
+                graves::total_deaths(),
+                deaths,
+                "a destructor ran between safepoints"
+            );
+        }
+        safepoint
+    }
+
+    fn safepoint(&mut self, cx: &mut Context, mutator: usize, safepoint: Safepoint) {
+        match safepoint {
+            Safepoint::Poll => cx.safepoint(),
+            Safepoint::Step(steps) => (0..steps).for_each(|_| _ = testing::step_at_safepoint(cx)),
+            Safepoint::StepTo(phase) => {
+                // A cycle may skip the phase, so one that ends on the way is the last.
+                let mut started = false;
+                step_to(phase, || {
+                    let now = testing::phase(cx);
+                    let missed = now == Phase::Idle && std::mem::replace(&mut started, true);
+                    (now != phase && !missed).then(|| testing::step_at_safepoint(cx))
+                });
+            }
+            Safepoint::Collect => self.collect(cx, mutator),
+            Safepoint::Reserve(pages) => {
+                Self::allow_refusal(self.has_limits, cx.reserve(usize::from(pages) * PAGE))
+            }
+            Safepoint::Nest(other) => cx.blocking(|| {
+                if !self.entered[usize::from(other)] {
+                    self.enter(other.into());
+                }
+            }),
+            Safepoint::Switch(_) | Safepoint::Retire { .. } => {
+                unreachable!("these leave the mutator")
+            }
+        }
+    }
+
+    fn collect(&mut self, cx: &mut Context, mutator: usize) {
+        let cycles = self.heap.stats().cycles;
+        cx.collect();
+        assert!(
+            self.heap.stats().cycles > cycles,
+            "`collect` counted no cycle"
+        );
+        let survivors = Survivors::of(&self.model);
+        survivors.check_destructors(&self.model);
+        self.model
+            .after_collect(&survivors.kept, &survivors.possible);
+        let (model, anchors) = (&mut self.model, &mut self.anchors[..]);
+        survivors.check_contents(&Stretch {
+            cx,
+            mutator,
+            model,
+            anchors,
+            hand: Vec::new(),
+        });
+        survivors.check_walk(cx, &self.model, self.settings.threads == 1);
+    }
+}
+
+/// Calls `step` until it has arrived (`None`) or is stuck (`Some(false)`).
+fn step_to(phase: Phase, mut step: impl FnMut() -> Option<bool>) {
+    let ended = (0..ENDLESS).any(|_| step() != Some(true));
+    assert!(
+        ended,
+        "the collector takes steps for ever on its way to {phase:?}"
+    );
+}

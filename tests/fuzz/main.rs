@@ -1,0 +1,27 @@
+//! The model-based fuzzer, seeded and quick. `examples/fuzz.rs` runs the same programs for longer.
+
+#![forbid(unsafe_code)]
+
+mod audit;
+mod coverage;
+mod exchange;
+mod generate;
+mod graves;
+mod machine;
+mod model;
+mod moves;
+mod objects;
+mod program;
+mod runner;
+mod stores;
+
+const PROGRAMS: u64 = 5000;
+
+/// The only test of this binary, so that no other adds to the engine's counts.
+#[test]
+fn random_programs_agree_with_the_model_and_reach_every_path() {
+    let result = (0..PROGRAMS).try_for_each(runner::check);
+    if let Err(report) = result.and_then(|()| coverage::check_complete()) {
+        panic!("{report}");
+    }
+}

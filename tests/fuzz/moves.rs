@@ -1,0 +1,521 @@
+//! The operations between two safepoints, done to the heap and the model alike.
+
+use crate::model::{Id, Member, Model, Node, Reach, Readiness, SHARED_ROOTS, Via, Ways, roots_of};
+use crate::objects::{Fallible, Hub, Maker, Object, Ref, Value, address};
+use crate::program::{Access, End, Kind, Pick, Place, Reshape, Shape, Sink, Source};
+use crate::stores::{Role, word};
+use spangc::{Context, Gc, Root, RootCell, SharedRoot, testing};
+
+/// A root of any kind.
+#[derive(Default)]
+pub enum Anchor {
+    #[default]
+    Empty,
+    Fixed(Root<dyn Object<'static>>),
+    Cell(RootCell<Value<'static>>),
+    Shared(SharedRoot<Hub<'static>>),
+}
+
+/// An unrooted pointer, and what the model calls its object.
+#[derive(Clone, Copy)]
+pub struct Held<'gc> {
+    id: Id,
+    object: Ref<'gc>,
+}
+
+/// A mutator from one safepoint to the next.
+pub struct Stretch<'a, 'gc> {
+    pub cx: &'gc Context,
+    pub mutator: usize,
+    pub model: &'a mut Model,
+    pub anchors: &'a mut [Anchor],
+    pub hand: Vec<Held<'gc>>,
+}
+
+fn choose<T>(mut candidates: impl Iterator<Item = T> + Clone, pick: Pick) -> Option<T> {
+    let count = candidates.clone().count();
+    candidates.nth(usize::from(pick).checked_rem(count)?)
+}
+
+impl<'gc> Stretch<'_, 'gc> {
+    fn node(&self, id: Id) -> &Node {
+        &self.model.nodes[id]
+    }
+
+    fn visible(&self) -> Reach {
+        self.model.reach(Ways::Visible(self.mutator))
+    }
+
+    /// Checks a pointer that was read from the heap against the model, before anything follows it.
+    fn vet(&self, found: Value<'gc>, expected: Option<Id>) -> Option<Held<'gc>> {
+        let shape = expected.map(|id| self.node(id).shape);
+        assert!(
+            found.map(address) == expected.map(|id| self.node(id).address),
+            "read a wrong pointer (null: {}) where the model has {shape:?}",
+            found.is_none(),
+        );
+        let (id, object, shape) = (expected?, found?, shape?);
+        let node = self.node(id);
+        assert!(!node.collected, "a {shape:?} came back after `collect`");
+        let destroyed = node.graves.iter().any(|grave| grave.deaths() > 0);
+        assert!(!destroyed, "reached a {shape:?} that was destroyed");
+        let intact = object.is_intact(id as u32, shape.len.into());
+        assert!(intact, "a reachable {shape:?} lost its contents");
+        Some(Held { id, object })
+    }
+
+    /// Follows one way to an object. Some reads shade, so reading more would hide bugs.
+    fn fetch(&self, reach: &Reach, id: Id) -> Held<'gc> {
+        let found = match reach.via[id].expect("it is reachable") {
+            Via::Root(root) => self.read_root(root),
+            Via::Slot(parent, at) => self.fetch(reach, parent).object.store().get(self.cx, at),
+            Via::Entry { map, key } => match self.role(reach, map) {
+                Role::WeakMap(map) => map.get(self.cx, self.fetch(reach, key).object),
+                _ => unreachable!("only a weak map has entries"),
+            },
+            Via::Queue => unreachable!("a mutator cannot look into a queue"),
+        };
+        self.vet(found, Some(id)).expect("it was expected")
+    }
+
+    fn role(&self, reach: &Reach, id: Id) -> Role<'gc> {
+        self.fetch(reach, id).object.store().role()
+    }
+
+    fn choose(&self, reach: &Reach, pick: Pick, fits: impl Fn(&Node) -> bool) -> Option<Id> {
+        choose(
+            reach
+                .order
+                .iter()
+                .copied()
+                .filter(|&id| fits(self.node(id))),
+            pick,
+        )
+    }
+
+    /// An object of a kind, which is made if there is none.
+    fn tool(&mut self, kind: Kind, pick: Pick) -> Fallible<(Id, Role<'gc>)> {
+        let reach = self.visible();
+        if let Some(id) = self.choose(&reach, pick, |node| node.shape.kind == kind) {
+            return Ok((id, self.role(&reach, id)));
+        }
+        let tool = self.make(Shape::counted(kind), None)?;
+        self.put(tool, Place::FreeRoot(pick))?;
+        Ok((tool.id, tool.object.store().role()))
+    }
+
+    fn read_root(&self, root: usize) -> Value<'gc> {
+        match &self.anchors[root] {
+            Anchor::Empty => None,
+            Anchor::Fixed(root) => Some(root.get(self.cx)),
+            Anchor::Cell(cell) => cell.get(self.cx),
+            Anchor::Shared(root) => Some(Hub::erase(root.get(self.cx))),
+        }
+    }
+
+    fn write_root(&mut self, root: usize, held: Option<Held<'gc>>) {
+        let (cx, value) = (self.cx, held.map(|held| held.object));
+        self.model.roots[root] = held.map(|held| held.id);
+        self.anchors[root] = match (&self.anchors[root], value) {
+            (Anchor::Cell(cell), _) => return cell.set(cx, value),
+            (_, None) => Anchor::Empty,
+            (_, Some(hub)) if SHARED_ROOTS.contains(&root) => {
+                Anchor::Shared(cx.share(Gc::downcast::<Hub>(hub).expect("only hubs are shared")))
+            }
+            (_, Some(object)) if root % 3 == 0 => Anchor::Fixed(cx.root(object)),
+            // The clone outlives the original.
+            (_, Some(object)) if root % 3 == 1 => Anchor::Fixed(Root::clone(&cx.root(object))),
+            _ => Anchor::Cell(cx.root_cell(value)),
+        };
+    }
+
+    fn write_slot(
+        &mut self,
+        to: Held<'gc>,
+        at: usize,
+        new: Option<Held<'gc>>,
+    ) -> Fallible<Option<Held<'gc>>> {
+        let old = to
+            .object
+            .store()
+            .replace(self.cx, at, new.map(|new| new.object))?;
+        let expected = std::mem::replace(
+            &mut self.model.nodes[to.id].slots[at],
+            new.map(|new| new.id),
+        );
+        Ok(self.vet(old, expected))
+    }
+
+    fn record(&mut self, object: Ref<'gc>, maker: Maker<'gc>, shape: Shape) -> Held<'gc> {
+        // Only now: a refused value is dropped by its caller, and two panics in one drop abort.
+        if let (End::Panics, Some(grave)) = (shape.end, maker.graves.first()) {
+            grave.make_it_panic();
+        }
+        self.model.nodes.push(Node {
+            shape,
+            address: address(object),
+            size: size_of_val(&*object),
+            graves: maker.graves,
+            slots: Vec::new(),
+            referent: None,
+            entries: Vec::new(),
+            members: Vec::new(),
+            collected: false,
+        });
+        Held {
+            id: self.model.nodes.len() - 1,
+            object,
+        }
+    }
+
+    pub fn make(&mut self, shape: Shape, first: Option<Held<'gc>>) -> Fallible<Held<'gc>> {
+        let first = first.filter(|first| shape.kind != Kind::Hub || self.is_hub(*first));
+        let mut maker = Maker::new(self.cx, self.model.nodes.len() as u32, shape);
+        let (object, slots) = maker.make(first.map(|first| first.object))?;
+        let (made, first) = (
+            self.record(object, maker, shape),
+            first.map(|first| first.id),
+        );
+        let node = &mut self.model.nodes[made.id];
+        node.slots = (0..slots).map(|at| first.filter(|_| at == 0)).collect();
+        node.referent = first.filter(|_| shape.kind == Kind::Weak);
+        Ok(made)
+    }
+
+    fn is_hub(&self, held: Held<'gc>) -> bool {
+        self.node(held.id).shape.kind == Kind::Hub
+    }
+
+    pub fn transfer(&mut self, from: Source, pause: u8, to: Sink) -> Fallible<()> {
+        let held = self.draw(from)?;
+        (0..pause).for_each(|_| _ = testing::step(self.cx));
+        held.map_or(Ok(()), |held| self.sink(held, to))
+    }
+
+    fn draw(&mut self, from: Source) -> Fallible<Option<Held<'gc>>> {
+        match from {
+            Source::New(shape) => self.make(shape, None).map(Some),
+            Source::Copy(pick) => {
+                let reach = self.visible();
+                Ok(self
+                    .choose(&reach, pick, |_| true)
+                    .map(|id| self.fetch(&reach, id)))
+            }
+            Source::Take(pick) => self.take(pick),
+            Source::Unroot(pick) => {
+                let root = choose(roots_of(self.mutator), pick).expect("a mutator has roots");
+                let held = self.vet(self.read_root(root), self.model.roots[root]);
+                self.write_root(root, None);
+                Ok(held)
+            }
+            Source::Hand => Ok(self
+                .hand
+                .pop()
+                .and_then(|held| self.vet(Some(held.object), Some(held.id)))),
+            Source::Upgrade(pick) => Ok(self.upgrade(pick)),
+            Source::Entry(pick, access) => self.entry(pick, access),
+            Source::Finalized(pick) => self.pop(pick),
+            Source::Intern(pick, number) => self.intern(pick, number).map(Some),
+        }
+    }
+
+    fn take(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
+        let reach = self.visible();
+        // Roots come first in the order. Three picks in four pass over them.
+        let in_slots = reach
+            .order
+            .iter()
+            .filter(|&&id| matches!(reach.via[id], Some(Via::Slot(..))));
+        let id = choose(in_slots, pick / 4).filter(|_| !pick.is_multiple_of(4));
+        let Some(&id) = id.or_else(|| choose(reach.order.iter(), pick / 4)) else {
+            return Ok(None);
+        };
+        match reach.via[id] {
+            Some(Via::Slot(parent, at)) if self.node(parent).shape.kind.is_container() => {
+                self.write_slot(self.fetch(&reach, parent), at, None)
+            }
+            via => {
+                let held = self.fetch(&reach, id);
+                if let Some(Via::Root(root)) = via {
+                    self.write_root(root, None);
+                }
+                Ok(Some(held))
+            }
+        }
+    }
+
+    fn upgrade(&self, pick: Pick) -> Option<Held<'gc>> {
+        let reach = self.visible();
+        let id = self.choose(&reach, pick, |node| node.shape.kind == Kind::Weak)?;
+        let (Role::Weak(weak), Some(target)) = (self.role(&reach, id), self.node(id).referent)
+        else {
+            unreachable!("it is a weak pointer");
+        };
+        let found = weak.upgrade(self.cx);
+        let must_live = || {
+            self.node(target).is_immortal()
+                || self.hand.iter().any(|held| held.id == target)
+                || self.model.reach(Ways::Kept).has(target)
+        };
+        self.vet(found, (found.is_some() || must_live()).then_some(target))
+    }
+
+    fn entry(&mut self, pick: Pick, access: Access) -> Fallible<Option<Held<'gc>>> {
+        let (id, Role::WeakMap(map)) = self.tool(Kind::WeakMap, pick)? else {
+            unreachable!("it is a weak map");
+        };
+        let (reach, entries) = (self.visible(), &self.node(id).entries);
+        let Some(at) = choose(
+            (0..entries.len()).filter(|&at| reach.has(entries[at].0)),
+            pick / 4,
+        ) else {
+            return Ok(None);
+        };
+        let (key, value) = (self.fetch(&reach, entries[at].0), entries[at].1);
+        let found = match access {
+            Access::Get => map.get(self.cx, key.object),
+            Access::Remove => {
+                self.model.nodes[id].entries.swap_remove(at);
+                map.remove(self.cx, key.object)
+            }
+            Access::Replace => {
+                self.model.nodes[id].entries[at].1 = key.id;
+                map.insert(self.cx, key.object, key.object)
+            }
+        };
+        Ok(self.vet(found, Some(value)))
+    }
+
+    fn pop(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
+        let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
+            unreachable!("it is a queue");
+        };
+        let members = &self.node(id).members;
+        let Some(object) = queue.pop(self.cx) else {
+            let owed = members
+                .iter()
+                .any(|member| member.readiness == Readiness::Yes);
+            assert!(!owed, "a dead object was not queued for finalization");
+            return Ok(None);
+        };
+        let at = members
+            .iter()
+            .position(|member| self.node(member.id).address == address(object));
+        let member = self.model.nodes[id]
+            .members
+            .remove(at.expect("popped an unregistered object"));
+        assert!(
+            member.readiness > Readiness::No,
+            "finalized an object that was never unreachable"
+        );
+        Ok(self.vet(Some(object), Some(member.id)))
+    }
+
+    fn intern(&mut self, pick: Pick, number: Pick) -> Fallible<Held<'gc>> {
+        let (id, Role::Interner(interner)) = self.tool(Kind::Interner, pick)? else {
+            unreachable!("it is an interner");
+        };
+        let (symbol, reach) = (
+            interner.try_intern(self.cx, &word(number.into()))?,
+            self.visible(),
+        );
+        let twin = self.choose(&reach, pick, |node| {
+            node.referent == Some(id) && node.shape.len == number && node.shape.kind == Kind::Symbol
+        });
+        if let Some(Role::Symbol(twin)) = twin.map(|twin| self.role(&reach, twin)) {
+            assert!(Gc::ptr_eq(symbol, twin), "two symbols for one word");
+        }
+        let shape = Shape {
+            len: number,
+            ..Shape::counted(Kind::Symbol)
+        };
+        let mut maker = Maker::new(self.cx, self.model.nodes.len() as u32, shape);
+        let made = self.record(maker.holding(symbol)?, maker, shape);
+        self.model.nodes[made.id].referent = Some(id);
+        Ok(made)
+    }
+
+    fn sink(&mut self, held: Held<'gc>, to: Sink) -> Fallible<()> {
+        let place = match to {
+            Sink::Put(place) => Some(place),
+            Sink::Hand => {
+                self.hand.push(held);
+                None
+            }
+            Sink::Forget => None,
+            Sink::Wrap(shape, place) => {
+                let wrapper = self.make(shape, Some(held))?;
+                return self.put(wrapper, place);
+            }
+            Sink::Value(map, pick) => {
+                // Half are keyed by the farthest object, which makes chains of entries.
+                let reach = self.visible();
+                let farthest = reach
+                    .order
+                    .last()
+                    .copied()
+                    .filter(|_| pick.is_multiple_of(2));
+                if let Some(key) = farthest.or_else(|| self.choose(&reach, pick / 2, |_| true)) {
+                    self.associate(map, self.fetch(&reach, key), held)?;
+                }
+                None
+            }
+            Sink::Key(map, place) => {
+                let value = self.make(Shape::counted(Kind::WideCells), Some(held))?;
+                self.associate(map, held, value)?;
+                place
+            }
+            Sink::Register(queue, place) => {
+                self.register(queue, held)?;
+                place
+            }
+        };
+        place.map_or(Ok(()), |place| self.put(held, place))
+    }
+
+    fn associate(&mut self, pick: Pick, key: Held<'gc>, value: Held<'gc>) -> Fallible<()> {
+        let (id, Role::WeakMap(map)) = self.tool(Kind::WeakMap, pick)? else {
+            unreachable!("it is a weak map");
+        };
+        if !self.node(key.id).is_immortal() {
+            let entries = &mut self.model.nodes[id].entries;
+            let old = entries.iter().position(|entry| entry.0 == key.id);
+            let old = old.map(|at| entries.swap_remove(at).1);
+            entries.push((key.id, value.id));
+            self.vet(map.insert(self.cx, key.object, value.object), old);
+        }
+        Ok(())
+    }
+
+    fn register(&mut self, pick: Pick, held: Held<'gc>) -> Fallible<()> {
+        let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
+            unreachable!("it is a queue");
+        };
+        queue.register(self.cx, held.object);
+        let known = self
+            .node(id)
+            .members
+            .iter()
+            .any(|member| member.id == held.id);
+        if !known && !self.node(held.id).is_immortal() {
+            let member = Member {
+                id: held.id,
+                readiness: Readiness::No,
+            };
+            self.model.nodes[id].members.push(member);
+        }
+        Ok(())
+    }
+
+    fn put(&mut self, held: Held<'gc>, place: Place) -> Fallible<()> {
+        let is_hub = self.is_hub(held);
+        let roots = roots_of(self.mutator).chain(SHARED_ROOTS.filter(move |_| is_hub));
+        let free_root = |pick| {
+            choose(
+                roots
+                    .clone()
+                    .filter(|&root| self.model.roots[root].is_none()),
+                pick,
+            )
+        };
+        let slot = |pick, slot, must_be_free: bool| {
+            let (reach, fits) = (self.visible(), |slot: &Option<Id>| {
+                !must_be_free || slot.is_none()
+            });
+            let id = self.choose(&reach, pick, |node| {
+                let kind = node.shape.kind;
+                kind.is_container() && (is_hub || kind != Kind::Hub) && node.slots.iter().any(fits)
+            })?;
+            let slots = &self.node(id).slots;
+            let at = choose((0..slots.len()).filter(|&at| fits(&slots[at])), slot)?;
+            Some((self.fetch(&reach, id), at))
+        };
+        let (pick, slot) = match place {
+            Place::Root(pick) => (choose(roots.clone(), pick), None),
+            Place::FreeRoot(pick) => match free_root(pick) {
+                None => (None, slot(pick, pick, true)),
+                root => (root, None),
+            },
+            Place::Slot(pick, at) => (free_root(pick), slot(pick, at, false)),
+            Place::FreeSlot(pick, at) => (free_root(pick), slot(pick, at, true)),
+        };
+        match (slot, pick) {
+            (Some((container, at)), _) => _ = self.write_slot(container, at, Some(held))?,
+            (None, Some(root)) => self.write_root(root, Some(held)),
+            (None, None) => self.hand.push(held),
+        }
+        Ok(())
+    }
+
+    pub fn fill(&mut self, pick: Pick) -> Fallible<()> {
+        let reach = self.visible();
+        let fits = |node: &Node| node.shape.kind.is_container() && node.shape.kind != Kind::Hub;
+        let Some(container) = self
+            .choose(&reach, pick, fits)
+            .map(|id| self.fetch(&reach, id))
+        else {
+            return Ok(());
+        };
+        for at in 0..self.node(container.id).slots.len() {
+            if self.node(container.id).slots[at].is_none() {
+                let leaf = self.make(Shape::counted(Kind::Leaf), None)?;
+                self.write_slot(container, at, Some(leaf))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn reshape(&mut self, pick: Pick, how: Reshape) -> Fallible<()> {
+        let (cx, reach) = (self.cx, self.visible());
+        let Some(id) = self.choose(&reach, pick, |node| node.shape.kind.is_growable()) else {
+            return Ok(());
+        };
+        let store = Gc::as_ref(self.fetch(&reach, id).object).store();
+        let node = &mut self.model.nodes[id];
+        let (len, is_sequence) = (node.slots.len(), !node.shape.kind.is_map());
+        let new_len = match how {
+            Reshape::Insert(at) if is_sequence => {
+                let at = usize::from(at) % (len + 1);
+                return store
+                    .open_slot(cx, at)
+                    .map(|()| node.slots.insert(at, None));
+            }
+            Reshape::Remove(at) if is_sequence && len > 0 => {
+                let at = usize::from(at) % len;
+                let expected = node.slots.remove(at);
+                let removed = self.vet(store.close_slot(cx, at), expected);
+                self.hand.extend(removed);
+                return Ok(());
+            }
+            Reshape::Grow(more) => len + usize::from(more),
+            Reshape::Truncate(to) => usize::from(to) % (len + 1),
+            Reshape::Insert(_) | Reshape::Remove(_) => len + 1,
+        };
+        store
+            .resize(cx, len, new_len)
+            .map(|()| node.slots.resize(new_len, None))
+    }
+
+    /// Reads every slot of every object that this mutator can get to, and returns the objects.
+    pub fn inspect(&self) -> Vec<(Id, Ref<'gc>)> {
+        let (reach, mut objects) = (self.visible(), Vec::new());
+        let mut found: Vec<Value<'gc>> = vec![None; self.model.nodes.len()];
+        for &id in &reach.order {
+            let object = found[id].unwrap_or_else(|| self.fetch(&reach, id).object);
+            for (at, &slot) in self.node(id).slots.iter().enumerate() {
+                if let Some(held) = self.vet(object.store().get(self.cx, at), slot) {
+                    found[held.id] = Some(held.object);
+                }
+            }
+            objects.push((id, object));
+        }
+        objects
+    }
+
+    /// What was held across steps of the collector is good until the safepoint.
+    pub fn check_hand(&self) {
+        for held in &self.hand {
+            self.vet(Some(held.object), Some(held.id));
+        }
+    }
+}
