@@ -14,7 +14,9 @@ fn marker(heap: &Arc<Heap>) {
 #[test]
 fn marking_waits_for_what_a_barrier_has_shaded() {
     let outcomes = explore(3, |order| {
-        let heap = Heap::marking(&[1, 2, NULL, NULL], NULL, &[Work::Shade(0)]);
+        let heap = Heap::marking(&[1, 2, NULL, NULL], 2, &[Work::Shade(0), Work::TraceWeak]);
+        // Marks that are final too early show as a live object's weak pointer being cleared.
+        assert!(heap.mark(0));
         let mut mutator = Mutator::step_in(&heap);
         let (phase, ()) = order.race(
             &heap,
@@ -30,6 +32,7 @@ fn marking_waits_for_what_a_barrier_has_shaded() {
         );
         heap.finish();
         assert_eq!(heap.survivors(), [0, 1, 2]);
+        assert_eq!(Mutator::step_in(&heap).upgrade(&heap), Upgrade::Alive);
         phase
     });
     assert!(outcomes.contains(&Phase::Marking) && outcomes.contains(&Phase::Probing));

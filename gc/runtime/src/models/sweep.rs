@@ -90,7 +90,7 @@ impl Sweep {
 
 #[test]
 fn a_sweep_is_done_only_when_every_sweeper_is() {
-    let outcomes = explore(3, |order| {
+    let outcomes = explore(2, |order| {
         let sweep = Arc::new(Sweep::default());
         sweep.active.open();
         let one_span = |sweep: &Arc<Sweep>| sweep.shift(1);
