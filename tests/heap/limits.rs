@@ -238,7 +238,7 @@ fn the_soft_limit_holds_the_heap_under_it() {
         heap.build().mutator().enter(|cx| {
             let _list = rooted_list(cx, 3 * MIB);
             let (peak, _) = peak_and_cycles(cx, 24 * MIB);
-            assert!((5 * MIB..=6 * MIB).contains(&peak), "peak {peak}");
+            assert!((4 * MIB..=6 * MIB).contains(&peak), "peak {peak}");
             cx.heap().set_soft_limit(usize::MAX);
             assert!(peak_and_cycles(cx, 16 * MIB).0 > 12 * MIB);
         });

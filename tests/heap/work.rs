@@ -1,0 +1,263 @@
+//! How much work the collector does, and when. It is counted, never timed; without workers it is
+//! all on the test's own thread.
+
+use crate::child::alone;
+use crate::support::*;
+use spangc::testing::{self, Phase};
+use spangc::{
+    Context, FinalizationQueue, Gc, GcCell, GcMap, GcVec, Rebind, Trace, Tracer, WeakMap,
+};
+use spangc_runtime::coverage::{self, Event};
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+thread_local! {
+    static TRACED: Cell<usize> = const { Cell::new(0) };
+    static MALLOCS: Cell<usize> = const { Cell::new(0) };
+}
+
+struct CountingAllocator;
+
+// SAFETY: it passes every call on to the system's allocator.
+unsafe impl GlobalAlloc for CountingAllocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        MALLOCS.set(MALLOCS.get() + 1);
+        // SAFETY: the caller's promises are the same.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        // SAFETY: the block came from `System`.
+        unsafe { System.dealloc(block, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+/// Counts how often it is traced.
+#[derive(Clone, Copy)]
+struct Probe<'gc>(Option<Gc<'gc, Probe<'gc>>>);
+
+// SAFETY: it traces its one pointer.
+unsafe impl<'gc> Trace<'gc> for Probe<'gc> {
+    const NEEDS_TRACE: bool = true;
+
+    fn trace(&self, tracer: &mut Tracer) {
+        TRACED.set(TRACED.get() + 1);
+        self.0.trace(tracer);
+    }
+}
+
+// SAFETY: only the lifetime changes.
+unsafe impl<'a> Rebind<'a> for Probe<'_> {
+    type Out = Probe<'a>;
+}
+
+fn traced_by(work: impl FnOnce()) -> usize {
+    TRACED.set(0);
+    work();
+    TRACED.get()
+}
+
+/// Far less than any of the structures below, and more than one assist should do.
+const ONE_STEP: usize = 20_000;
+const HUGE: usize = 500_000;
+
+fn incremental(test: impl FnOnce(&mut Context)) {
+    plain()
+        .workers(0)
+        .gc_percent(20)
+        .build()
+        .mutator()
+        .enter(test);
+}
+
+/// The most that one call of `step`, with its safepoint, traces in the course of two cycles.
+fn worst_step(cx: &mut Context, mut step: impl FnMut(&Context)) -> usize {
+    cx.collect();
+    let (mut worst, last_cycle) = (0, cx.heap().stats().cycles + 2);
+    while cx.heap().stats().cycles < last_cycle {
+        worst = worst.max(traced_by(|| {
+            step(cx);
+            cx.alloc([0u64; 16]);
+            cx.safepoint();
+        }));
+    }
+    assert!(worst > 0);
+    worst
+}
+
+#[test]
+fn giant_arrays_are_traced_in_short_steps() {
+    incremental(|cx| {
+        let both = cx.alloc((GcVec::new(), GcMap::new()));
+        for n in 0..HUGE / 4 {
+            both.0.push(cx, Probe(None));
+            both.1.insert(cx, n, Probe(None));
+        }
+        let slice = cx.alloc_slice_with(HUGE, |_| Probe(None));
+        let thin = cx.alloc_thin_slice((), HUGE, |_| GcCell::new((0u64, Probe(None))));
+        let _root = cx.root(cx.alloc((both, slice, thin)));
+        assert!(traced_by(|| cx.collect()) >= HUGE * 5 / 2);
+        let worst = worst_step(cx, |_| ());
+        assert!(worst < ONE_STEP, "{worst} items in one step");
+    });
+}
+
+#[test]
+fn overwriting_one_slot_costs_the_same_at_any_length() {
+    let cost = |len: usize| {
+        testing::heap()
+            .gc_percent(u32::MAX)
+            .build()
+            .mutator()
+            .enter(|cx| {
+                let vec = GcVec::new();
+                (0..len).for_each(|_| vec.push(cx, Probe(None)));
+                let slice = cx.alloc_slice_with(len, |_| GcCell::new(Probe(None)));
+                let root = cx.root(cx.alloc((vec, slice)));
+                let overwrite = |cx: &Context| {
+                    for _ in 0..1000 {
+                        root.get(cx).0.set(cx, 500, Probe(None));
+                        root.get(cx).1[500].set(cx, Probe(None));
+                    }
+                };
+                assert_eq!(traced_by(|| overwrite(cx)), 0);
+                testing::step_at_safepoint(cx);
+                assert_eq!(testing::phase(cx), Phase::Marking);
+                traced_by(|| overwrite(cx))
+            })
+    };
+    assert_eq!(cost(2000), cost(HUGE));
+}
+
+#[test]
+fn heavy_mutation_piles_up_no_work_for_the_end_of_marking() {
+    incremental(|cx| {
+        let cell = |_| GcCell::new(cx.alloc(Probe(Some(cx.alloc(Probe(None))))));
+        let (cells, mut dice) = (cx.root(cx.alloc_slice_with(HUGE / 2, cell)), Dice(0));
+        let worst = worst_step(cx, |cx| {
+            let cells = cells.get(cx);
+            for _ in 0..20 {
+                let (a, b) = (&cells[dice.below(HUGE / 2)], &cells[dice.below(HUGE / 2)]);
+                a.set(cx, b.replace(cx, a.get()));
+            }
+        });
+        assert!(worst < ONE_STEP, "{worst} objects in one step");
+    });
+}
+
+#[test]
+fn a_million_queued_objects_do_not_lengthen_any_step() {
+    incremental(|cx| {
+        let queue = FinalizationQueue::new(cx);
+        (0..1_000_000).for_each(|_| queue.register(cx, cx.alloc(Probe(None))));
+        let queue = cx.root_cell(queue);
+        let worst = worst_step(cx, |_| ());
+        assert!(worst < ONE_STEP, "{worst} objects in one step");
+        assert_eq!(
+            std::iter::from_fn(|| queue.get(cx).pop(cx)).count(),
+            1_000_000
+        );
+    });
+}
+
+#[test]
+fn a_chain_of_ephemerons_is_traced_once() {
+    incremental(|cx| {
+        let maps = [(); 3].map(|()| WeakMap::new(cx));
+        let keys: Vec<_> = (0..=10_000).map(|_| cx.alloc(Probe(None))).collect();
+        let mut order: Vec<_> = (0..10_000).collect();
+        Dice(0).shuffle(&mut order);
+        order
+            .iter()
+            .for_each(|&n| _ = maps[n % 3].insert(cx, keys[n], Probe(Some(keys[n + 1]))));
+        let _root = cx.root(cx.alloc((maps, keys[0])));
+        cx.collect();
+        // Each key, and each value.
+        assert!((20_001..=30_000).contains(&traced_by(|| cx.collect())));
+    });
+}
+
+fn spans_swept_by(work: impl FnOnce()) -> u64 {
+    let swept = || {
+        coverage::counts()
+            .find(|count| count.0 == Event::UnsweptToSweeping)
+            .unwrap()
+            .1
+    };
+    let before = swept();
+    work();
+    swept() - before
+}
+
+#[test]
+fn one_allocation_sweeps_a_bounded_number_of_full_spans() {
+    alone(|| {
+        testing::heap().verify(false).build().mutator().enter(|cx| {
+            let _survivors = cx.root(cx.alloc_slice_with(32 * KIB, |_| cx.alloc([0u64; 128])));
+            for size in [KIB, 48, 64 * KIB] {
+                cx.collect();
+                while testing::phase(cx) != Phase::Sweeping {
+                    testing::step_at_safepoint(cx);
+                }
+                let swept = spans_swept_by(|| _ = cx.alloc_zeroed_bytes(size));
+                assert!(
+                    (1..400).contains(&swept),
+                    "{swept} of 4096 spans for {size} bytes"
+                );
+            }
+        });
+    });
+}
+
+#[test]
+fn the_cost_of_a_cycle_follows_the_present_heap_and_not_its_peak() {
+    alone(|| {
+        incremental(|cx| {
+            let _list = rooted_list(cx, 64 * KIB);
+            let before = spans_swept_by(|| cx.collect());
+            (0..32 * KIB).for_each(|_| _ = cx.alloc([0u64; 128]));
+            assert!(spans_swept_by(|| cx.collect()) > 100 * before);
+            assert_eq!(spans_swept_by(|| cx.collect()), before);
+        });
+    });
+}
+
+#[test]
+fn rooting_takes_no_malloc_in_the_steady_state() {
+    fn descend(cx: &Context, object: Gc<'_, u64>, depth: usize) {
+        let (root, cell) = (cx.root(cx.alloc(())), cx.root_cell(*object));
+        if depth > 0 {
+            descend(cx, object, depth - 1);
+        }
+        cell.set(cx, 1);
+        drop(root.clone());
+    }
+    incremental(|cx| {
+        descend(cx, cx.alloc(0), 1000);
+        cx.collect();
+        let (object, before) = (cx.alloc(0), MALLOCS.get());
+        (0..100).for_each(|_| descend(cx, object, 1000));
+        assert_eq!(MALLOCS.get(), before);
+    });
+}
+
+#[test]
+fn vectors_and_maps_take_no_malloc_of_their_own() {
+    plain()
+        .workers(0)
+        .gc_percent(u32::MAX)
+        .build()
+        .mutator()
+        .enter(|cx| {
+            let before = MALLOCS.get();
+            for n in 0..10_000u64 {
+                let both = cx.alloc((GcVec::new(), GcMap::new()));
+                both.0.push(cx, n);
+                both.1.insert(cx, n, n);
+            }
+            assert!(MALLOCS.get() - before < 100);
+        });
+}
