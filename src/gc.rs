@@ -30,6 +30,10 @@ pub struct Gc<'gc, T: ?Sized> {
 impl<'gc, T: ?Sized> Gc<'gc, T> {
     /// A reference that lasts for `'gc`, where `Deref` gives one that borrows the pointer.
     #[inline]
+    #[expect(
+        clippy::should_implement_trait,
+        reason = "it does, but the trait cannot give `'gc`"
+    )]
     pub fn as_ref(this: Self) -> &'gc T
     where
         T: 'gc,
@@ -61,8 +65,9 @@ impl<'gc, T: ?Sized> Gc<'gc, T> {
     #[inline]
     pub unsafe fn from_ptr(pointer: *const T) -> Self {
         // SAFETY: it came from a `NonNull`.
+        let pointer = unsafe { NonNull::new_unchecked(pointer.cast_mut()) };
         Self {
-            pointer: unsafe { NonNull::new_unchecked(pointer.cast_mut()) },
+            pointer,
             _borrow: PhantomData,
         }
     }

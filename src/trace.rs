@@ -27,6 +27,7 @@ use crate::Tracer;
     label = "does not implement `Trace`",
     note = "add `#[derive(Trace)]` to the type",
     note = "a field that holds no `Gc` and is `Send + 'static` can be marked `#[trace(skip)]`",
+    note = "std's `Cell`, `RefCell`, `Mutex` and `Arc` cannot hold a `Gc`: use `GcCell`, `GcRefCell` or `GcMutex`",
     note = "a value that is not `Send`, such as an `Rc`, can be wrapped in `ThreadBound`"
 )]
 pub unsafe trait Trace<'gc> {

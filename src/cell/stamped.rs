@@ -11,9 +11,10 @@ pub(super) fn trace<'gc, T: Trace<'gc>>(stamp: &Stamp, value: &UnsafeCell<T>, tr
     if T::NEEDS_TRACE {
         // SAFETY: no `&mut` to the value outlives a safepoint, and none is made in a cycle before
         // the stamp is published.
-        tracer.0.stamped(stamp, |tracer| {
-            unsafe { &*value.get() }.trace(Tracer::wrap(tracer))
-        });
+        let value = || unsafe { &*value.get() };
+        tracer
+            .0
+            .stamped(stamp, |tracer| value().trace(Tracer::wrap(tracer)));
     }
 }
 
@@ -30,9 +31,9 @@ pub(super) unsafe fn open<'gc, T: Trace<'gc>>(
 ) -> NonNull<T> {
     if T::NEEDS_TRACE {
         // SAFETY: nobody is writing the value.
-        cx.engine().secure(stamp, |tracer| {
-            unsafe { &*value.get() }.trace(Tracer::wrap(tracer))
-        });
+        let value = || unsafe { &*value.get() };
+        cx.engine()
+            .secure(stamp, |tracer| value().trace(Tracer::wrap(tracer)));
     }
     NonNull::from(value).cast()
 }

@@ -27,6 +27,7 @@ const IDLE_CYCLE_AFTER: [Duration; 2] = [Duration::from_secs(3), Duration::from_
 #[derive(Default)]
 pub(super) struct IdleWatch {
     intake: usize,
+    cycle_seen: u64,
     /// When the last cycle ended, since the heap was made, and how long it marked.
     last_cycle: (Duration, Duration),
     /// Idle cycles in a row that freed little.
@@ -212,7 +213,11 @@ impl Tick for Collector {
             let again = match self.world.phase() {
                 Phase::Idle => self.look_after_idle_heap(),
                 _ => {
-                    self.hand_over();
+                    // The same cycle as at the last tick, so the mutators may have lost interest.
+                    let cycle = self.world.cycles_started();
+                    if std::mem::replace(&mut self.books().idle.cycle_seen, cycle) == cycle {
+                        self.hand_over();
+                    }
                     Some(CYCLE_TICK)
                 }
             };
