@@ -378,58 +378,75 @@ impl Tracer {
     }
 
     fn empty_stack(&mut self, budget: u64) {
-        let mut queue = [WorkItem::NOTHING; PREFETCH_DEPTH];
-        let (mut head, mut tail) = (0usize, 0usize);
+        let mut queue = PrefetchQueue {
+            items: [WorkItem::NOTHING; PREFETCH_DEPTH],
+            head: 0,
+            tail: 0,
+            tracer: self,
+        };
         // A budget too small for the queue is a test's single step.
-        let depth = PREFETCH_DEPTH.min(budget.try_into().unwrap_or(usize::MAX));
-        let mut next_look = budget.min(SLICE);
-        let mut last = 0usize;
-        loop {
-            let WorkItem { words: [a, b], run } = match self.stack.pop() {
-                Some(item) if is_near(item.words[0].addr(), last) => {
-                    os::prefetch(item.words[0].addr().wrapping_sub(LOOK_AHEAD));
-                    os::prefetch(item.words[0].addr().wrapping_add(LOOK_AHEAD));
-                    item
-                }
-                Some(item) => {
-                    os::prefetch(item.words[0].addr());
-                    queue[tail % PREFETCH_DEPTH] = item;
-                    tail += 1;
-                    if tail - head < depth {
-                        continue;
-                    }
-                    head += 1;
-                    queue[(head - 1) % PREFETCH_DEPTH]
-                }
-                None if head == tail => return,
-                None => {
-                    head += 1;
-                    queue[(head - 1) % PREFETCH_DEPTH]
-                }
-            };
+        let depth = PREFETCH_DEPTH.min(budget as usize);
+        let (mut last, mut next_look) = (0, budget.min(SLICE));
+        while let Some(WorkItem { words: [a, b], run }) = queue.next(last, depth) {
+            let tracer = &mut *queue.tracer;
             last = a.addr();
             // SAFETY: whoever made the item vouched for this call, and marking is not over.
-            unsafe { run(a, b, self) };
-            self.work += 1;
-            if self.work >= next_look {
-                if self.work >= budget {
-                    let queued = (head..tail)
-                        .rev()
-                        .map(|index| queue[index % PREFETCH_DEPTH]);
-                    return self.stack.extend(queued);
+            unsafe { run(a, b, tracer) };
+            tracer.work += 1;
+            if tracer.work >= next_look {
+                if tracer.work >= budget {
+                    return;
                 }
-                if self.stack.len() > 1 && !self.shared.pool.has_packets() {
-                    self.share_older_half();
+                if tracer.stack.len() > 1 && !tracer.shared.pool.has_packets() {
+                    tracer.share_older_half();
                 }
-                next_look = budget.min(self.work + SLICE);
+                next_look = budget.min(tracer.work + SLICE);
             }
         }
     }
 }
 
-#[inline(always)]
-fn is_near(a: usize, b: usize) -> bool {
-    a.wrapping_sub(b).wrapping_add(NEAR) < 2 * NEAR
+/// Items that are off the stack, and wait for their memory. When this is dropped, on unwind too,
+/// they go back: even an abandoned cycle must stamp every chunk of roots.
+struct PrefetchQueue<'a> {
+    items: [WorkItem; PREFETCH_DEPTH],
+    head: usize,
+    tail: usize,
+    tracer: &'a mut Tracer,
+}
+
+impl PrefetchQueue<'_> {
+    /// The item to run after the one for the object at `last`.
+    #[inline(always)]
+    fn next(&mut self, last: usize, depth: usize) -> Option<WorkItem> {
+        while let Some(item) = self.tracer.stack.pop() {
+            let object = item.words[0].addr();
+            if object.wrapping_sub(last).wrapping_add(NEAR) < 2 * NEAR {
+                os::prefetch(object.wrapping_sub(LOOK_AHEAD));
+                os::prefetch(object.wrapping_add(LOOK_AHEAD));
+                return Some(item);
+            }
+            os::prefetch(object);
+            self.items[self.tail % PREFETCH_DEPTH] = item;
+            self.tail += 1;
+            if self.tail - self.head >= depth {
+                break;
+            }
+        }
+        (self.head != self.tail).then(|| {
+            self.head += 1;
+            self.items[(self.head - 1) % PREFETCH_DEPTH]
+        })
+    }
+}
+
+impl Drop for PrefetchQueue<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        for index in (self.head..self.tail).rev() {
+            self.tracer.stack.push(self.items[index % PREFETCH_DEPTH]);
+        }
+    }
 }
 
 /// Whether the object at `object` is marked. A tiny one counts as marked if its block is.

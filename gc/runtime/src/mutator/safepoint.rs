@@ -21,6 +21,9 @@ use std::time::{Duration, Instant};
 
 /// Without workers: the marking that each safepoint does, so that a cycle ends without allocation.
 const SAFEPOINT_WORK: u64 = 256;
+/// How much a mutator that has given up on a stop may allocate before it tries again, at least. A
+/// stop empties its cache, so this has to cover a fresh span for each class in use.
+const LEAST_RESPITE: usize = 512 << 10;
 
 impl Mutator {
     /// Runs `body` with this mutator running on the current thread.
@@ -169,9 +172,10 @@ impl Mutator {
             let size = collector.allocator.ledger.size();
             let mut books = collector.books();
             books.patience = patience.saturating_mul(2).min(Duration::from_secs(1));
-            collector
-                .nudge_at
-                .store(size + books.plan.goal.min(size) / 16, Relaxed);
+            collector.nudge_at.store(
+                size + (books.plan.goal.min(size) / 16).max(LEAST_RESPITE),
+                Relaxed,
+            );
         }
         result.is_ok()
     }
