@@ -70,6 +70,7 @@ impl<T: Copy> GcCell<T> {
         self.0.into_inner()
     }
 
+    #[cold]
     #[inline(never)]
     fn set_while_marking<'gc>(&self, cx: &'gc Context, value: T)
     where

@@ -30,6 +30,7 @@ pub(super) unsafe trait Pieces: Sized {
         }
     }
 
+    #[cold]
     #[inline(never)]
     fn secure_piece(&self, cx: &Context, piece: usize) {
         if let Some(stamp) = self.stamps().get(piece) {
