@@ -305,7 +305,9 @@ fn pointers_compare_hash_and_format_as_their_objects() {
 
 #[test]
 fn pages_freed_by_one_size_class_serve_another() {
-    manual().mutator().enter(|cx| {
+    // Huge pages would be made ready ahead of need.
+    let builder = plain().workers(0).huge_pages(false).gc_percent(u32::MAX);
+    builder.build().mutator().enter(|cx| {
         let _keeps_the_arena = cx.root(cx.alloc(0u64));
         for size in [16, 48, 1000, 20 * KIB, 512 * KIB] {
             (0..4 * MIB / size).for_each(|_| _ = cx.alloc_slice_with(size / 8, |n| n));

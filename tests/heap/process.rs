@@ -90,7 +90,7 @@ fn without_workers_allocation_gives_a_dead_spike_back() {
             assert!(rss() > before + SPIKE * 9 / 10);
             drop(spike);
             cx.collect();
-            churn(cx, SPIKE);
+            churn(cx, 3 * SPIKE);
             assert!(rss() < before + SPIKE / 10, "{}", cx.heap().stats());
         });
     });

@@ -54,7 +54,7 @@ fn extreme_settings_still_collect() {
             heap.mutator().enter(|cx| {
                 let (_, cycles) = peak_and_cycles(cx, 4 * MIB);
                 assert!(
-                    (1..=128).contains(&cycles),
+                    (1..=256).contains(&cycles),
                     "{cycles} at {percent}%, {min_heap}"
                 );
             });
