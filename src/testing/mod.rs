@@ -23,6 +23,8 @@
 
 mod schedule;
 mod stepping;
+#[cfg(test)]
+mod tests;
 pub(crate) mod trace_check;
 mod walk;
 
