@@ -180,6 +180,10 @@ fn procedures() {
                 r#"(list (assoc "b" '(("a" . 1) ("b" . 2))) (member '(1) '(0 (1) 2)))"#,
                 r#"(("b" . 2) ((1) 2))"#,
             ),
+            (
+                "(let ((shared (list (- 0.0)))) (list shared shared))",
+                "((-0.0) (-0.0))",
+            ),
             ("(apply apply (list + 1 '(2 3)))", "6"),
             (
                 r#"(string-append (substring "größe" 1 4) "\n" (number->string 1.5))"#,
@@ -317,6 +321,7 @@ fn errors_name_their_cause_and_line() {
                 "!allocation failed: its size or alignment is too large",
             ),
             (r#"(error "no good:" "x" 1)"#, r#"!no good: "x" 1"#),
+            ("`,@x", "!`,@` belongs among the items of a list"),
             ("(if)", "!malformed `if`"),
             ("(lambda (a a) 1)", "!`a` is bound twice"),
             ("(let ((a)) a)", "!a binding is a name and one expression"),
@@ -324,7 +329,10 @@ fn errors_name_their_cause_and_line() {
                 "(define ring (list 1 2)) (set-cdr! (cdr ring) ring) ring",
                 "!cannot print circular data",
             ),
-            ("(memq 3 ring)", "!memq: expected a proper list, got ..."),
+            (
+                "(memq 3 ring)",
+                "!memq: expected a proper list, got (1 2 ...",
+            ),
             ("(equal? ring (cons 1 (cons 2 ring)))", "#t"),
             (
                 "(define v (vector 1)) (vector-set! v 0 (list v)) (display v)",

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::error::{Error, Result};
 use crate::reader::{CHAR_NAMES, ESCAPES};
-use crate::value::Value;
+use crate::value::{Value, Vector};
 
 const MAX_DEPTH: usize = 10_000;
 /// Shared structure can make the text exponentially larger than the value.
@@ -40,8 +40,10 @@ struct Printer {
     text: String,
     style: Style,
     max_bytes: usize,
-    /// The lists and vectors that are being printed.
-    open: HashSet<u64>,
+    depth: usize,
+    /// The pairs and vectors that lead to the value being printed, in order and as a set.
+    open: Vec<u64>,
+    is_open: HashSet<u64>,
 }
 
 impl Printer {
@@ -50,7 +52,9 @@ impl Printer {
             text: String::new(),
             style,
             max_bytes,
-            open: HashSet::new(),
+            depth: 0,
+            open: Vec::new(),
+            is_open: HashSet::new(),
         }
     }
 
@@ -62,18 +66,8 @@ impl Printer {
             )));
         }
         let text = match value {
-            Value::Pair(_) => {
-                let (items, tail) = value.unchain().ok_or_else(circular)?;
-                return self.container(value, "(", items.into_iter(), tail);
-            }
-            Value::Vector(items) => {
-                return self.container(
-                    value,
-                    "#(",
-                    items.iter().map(|item| item.get()),
-                    Value::Nil,
-                );
-            }
+            Value::Pair(_) => return self.nested("(", |this| this.list(value)),
+            Value::Vector(items) => return self.nested("#(", |this| this.vector(value, &items)),
             Value::Void => "#<void>",
             Value::Nil => "()",
             Value::Bool(true) => "#t",
@@ -99,38 +93,58 @@ impl Printer {
         Ok(())
     }
 
-    fn container<'gc>(
+    fn nested(
         &mut self,
-        whole: Value,
         opening: &str,
-        items: impl Iterator<Item = Value<'gc>>,
-        tail: Value,
+        inside: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
-        if self.open.len() == MAX_DEPTH {
+        if self.depth == MAX_DEPTH {
             return Err(Error::new(format!(
                 "cannot print data more than {MAX_DEPTH} levels deep"
             )));
         }
-        if !self.open.insert(whole.identity()) {
-            return Err(circular());
-        }
+        let outer = self.open.len();
+        self.depth += 1;
         self.text.push_str(opening);
-        for (index, item) in items.enumerate() {
-            self.text.extend((index > 0).then_some(' '));
-            self.value(item)?;
-        }
-        if !matches!(tail, Value::Nil) {
-            self.text.push_str(" . ");
-            self.value(tail)?;
-        }
+        inside(self)?;
         self.text.push(')');
-        self.open.remove(&whole.identity());
+        self.depth -= 1;
+        for closed in self.open.drain(outer..) {
+            self.is_open.remove(&closed);
+        }
         Ok(())
     }
-}
 
-fn circular() -> Error {
-    Error::new("cannot print circular data")
+    fn enter(&mut self, object: Value) -> Result<()> {
+        self.open.push(object.identity());
+        match self.is_open.insert(object.identity()) {
+            true => Ok(()),
+            false => Err(Error::new("cannot print circular data")),
+        }
+    }
+
+    fn list(&mut self, mut rest: Value) -> Result<()> {
+        while let Value::Pair(pair) = rest {
+            self.enter(rest)?;
+            self.value(pair.car.get())?;
+            rest = pair.cdr.get();
+            if let Value::Nil = rest {
+                return Ok(());
+            }
+            self.text.push(' ');
+        }
+        self.text.push_str(". ");
+        self.value(rest)
+    }
+
+    fn vector(&mut self, whole: Value, items: &Vector) -> Result<()> {
+        self.enter(whole)?;
+        for (index, item) in items.iter().enumerate() {
+            self.text.extend((index > 0).then_some(' '));
+            self.value(item.get())?;
+        }
+        Ok(())
+    }
 }
 
 fn quoted(text: &str) -> String {

@@ -74,26 +74,29 @@ impl<'gc> Value<'gc> {
         !matches!(self, Self::Bool(false))
     }
 
-    /// The items of a chain of pairs and what ends it, or `None` if it is circular.
-    pub fn unchain(mut self) -> Option<(Vec<Self>, Self)> {
-        let (mut items, mut landmark) = (Vec::new(), self);
-        while let Self::Pair(pair) = self {
-            items.push(pair.car.get());
-            self = pair.cdr.get();
-            if self.is(landmark) {
-                return None;
+    /// The pairs of a list. On a circular one it stops within a few laps.
+    pub fn pairs(self) -> impl Iterator<Item = Gc<'gc, Pair<'gc>>> {
+        // The landmark moves up at each power of two, so a circle soon leads back to it.
+        let (mut rest, mut landmark, mut steps) = (self, Self::Void, 0_usize);
+        iter::from_fn(move || match rest {
+            Self::Pair(pair) if !rest.is(landmark) => {
+                steps += 1;
+                if steps.is_power_of_two() {
+                    landmark = rest;
+                }
+                rest = pair.cdr.get();
+                Some(pair)
             }
-            if items.len().is_power_of_two() {
-                landmark = self;
-            }
-        }
-        Some((items, self))
+            _ => None,
+        })
     }
 
-    /// The items of a proper list.
-    pub fn items(self) -> Option<Vec<Self>> {
-        self.unchain()
-            .and_then(|(items, tail)| matches!(tail, Self::Nil).then_some(items))
+    /// Whether it ends, and with the empty list.
+    pub fn is_list(self) -> bool {
+        matches!(
+            self.pairs().last().map_or(self, |last| last.cdr.get()),
+            Self::Nil
+        )
     }
 
     pub fn object(self) -> Option<Gc<'gc, dyn Object<'gc> + 'gc>> {

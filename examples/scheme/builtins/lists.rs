@@ -10,9 +10,7 @@ pub const ALL: &[Builtin] = &[
     predicate!("pair?", Value::Pair(_)),
     predicate!("null?", Value::Nil),
     predicate!("vector?", Value::Vector(_)),
-    native("list?", 1..=1, |a| {
-        Ok(Value::Bool(a.values[0].items().is_some()))
-    }),
+    native("list?", 1..=1, |a| Ok(Value::Bool(a.values[0].is_list()))),
     native("eq?", 2..=2, |a| {
         Ok(Value::Bool(a.values[0].is(a.values[1])))
     }),
@@ -77,21 +75,11 @@ pub const ALL: &[Builtin] = &[
 ];
 
 fn member<'gc>(a: Args<'_, 'gc>, same: fn(Value<'gc>, Value<'gc>) -> bool) -> Result<Value<'gc>> {
-    // The landmark moves up at each power of two, so a circle soon leads back to it.
-    let (mut rest, mut landmark, mut steps) = (a.values[1], Value::Void, 0_usize);
-    loop {
-        match rest {
-            Value::Nil => return Ok(Value::Bool(false)),
-            Value::Pair(pair) if same(a.values[0], pair.car.get()) => return Ok(rest),
-            Value::Pair(pair) if !rest.is(landmark) => {
-                steps += 1;
-                if steps.is_power_of_two() {
-                    landmark = rest;
-                }
-                rest = pair.cdr.get();
-            }
-            _ => return Err(a.expected("a proper list", 1)),
-        }
+    let (wanted, list) = (a.values[0], a.values[1]);
+    match list.pairs().find(|pair| same(wanted, pair.car.get())) {
+        Some(pair) => Ok(Value::Pair(pair)),
+        None if list.is_list() => Ok(Value::Bool(false)),
+        None => Err(a.expected("a proper list", 1)),
     }
 }
 

@@ -72,9 +72,10 @@ impl<'gc> Args<'_, 'gc> {
     }
 
     pub fn list(&self, index: usize) -> Result<Vec<Value<'gc>>> {
-        self.values[index]
-            .items()
-            .ok_or_else(|| self.expected("a proper list", index))
+        match self.values[index] {
+            list if list.is_list() => Ok(list.pairs().map(|pair| pair.car.get()).collect()),
+            _ => Err(self.expected("a proper list", index)),
+        }
     }
 
     /// An integer from 0 up to, but not including, `end`.

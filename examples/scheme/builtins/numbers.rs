@@ -11,7 +11,10 @@ pub const ALL: &[Builtin] = &[
     predicate!("integer?", Value::Int(_)),
     native("+", 0..=ANY, |a| fold(a, 0, i64::checked_add, |x, y| x + y)),
     native("*", 0..=ANY, |a| fold(a, 1, i64::checked_mul, |x, y| x * y)),
-    native("-", 1..=ANY, |a| fold(a, 0, i64::checked_sub, |x, y| x - y)),
+    native("-", 1..=ANY, |a| match *a.values {
+        [Value::Real(real)] => Ok(Value::Real(-real)),
+        _ => fold(a, 0, i64::checked_sub, |x, y| x - y),
+    }),
     native("/", 1..=ANY, divide),
     native("quotient", 2..=2, |a| divide_ints(a, i64::checked_div)),
     native("remainder", 2..=2, |a| {
