@@ -14,6 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
 use hashbrown::HashMap;
+use spangc::testing::{self, Phase};
 use spangc::{AtomicGc, Context, Gc, GcCell, GcMap, GcMutex, GcRefCell, GcVec, Heap, Stack, Trace};
 
 use support::Filter;
@@ -178,9 +179,8 @@ struct Cells<'gc> {
 }
 
 fn barriers(filter: &Filter) {
-    // With no workers only allocation drives a cycle, so once begun it stays in marking.
-    let heap = Heap::builder().workers(0).build();
-    heap.mutator().enter(|cx| {
+    // This heap's cycle moves only when it is stepped, so it stays in marking.
+    testing::heap().build().mutator().enter(|cx| {
         let targets = std::array::from_fn(|index| cx.alloc(index as u64));
         let first = targets[0];
         let cells = cx.root(cx.alloc(Cells {
@@ -195,16 +195,9 @@ fn barriers(filter: &Filter) {
         cells.get(cx).list.push(cx, Value::Object(first));
         writes(filter, "off", cx, &cells.get(cx));
 
-        while heap.stats().total_pause.is_zero() {
-            repeat(|n| cx.alloc(n));
-            cx.safepoint();
-        }
+        testing::step_at_safepoint(cx);
         writes(filter, "marking", cx, &cells.get(cx));
-        let stats = heap.stats();
-        assert!(
-            stats.cycles == 0 && stats.total_assist.is_zero(),
-            "the cycle went on unasked"
-        );
+        assert_eq!(testing::phase(cx), Phase::Marking);
     });
 }
 
