@@ -15,5 +15,8 @@ mod inspecting {}
 #[doc = include_str!("../docs/migrating.md")]
 mod migrating {}
 
+#[doc = include_str!("../docs/testing.md")]
+mod testing {}
+
 #[doc = include_str!("../docs/tuning.md")]
 mod tuning {}
