@@ -75,6 +75,26 @@ fn the_map_shows_the_spans_from_before_the_collection() {
 }
 
 #[test]
+fn the_map_shows_a_sweep_that_is_under_way() {
+    let heap = Heap::builder()
+        .workers(0)
+        .gc_percent(100)
+        .stress(false)
+        .build();
+    heap.mutator().enter(|cx| {
+        // The size falls when marking ends, and with no workers the sweep is left for later.
+        let mut size = 0;
+        while heap.stats().heap_bytes >= size {
+            size = heap.stats().heap_bytes;
+            list(cx, 100);
+            cx.safepoint();
+        }
+        assert!(report(cx).contains("512 of 512 slots taken, not yet swept'"));
+        assert!(!report(cx).contains("not yet swept'"));
+    });
+}
+
+#[test]
 fn text_from_the_program_stays_text() {
     let tags = |text: &str| {
         in_heap(|cx| {

@@ -56,15 +56,8 @@ impl Report {
         };
         let objects = counted(ranking.total.objects, "object");
         figure("Reachable", &bytes(ranking.total.bytes), objects)?;
-        let outside = match stats.external_bytes {
-            0 => format!("and {} idle", bytes(stats.idle_bytes)),
-            external => format!(
-                "{} idle, {} external",
-                bytes(stats.idle_bytes),
-                bytes(external)
-            ),
-        };
-        figure("In spans now", &bytes(stats.in_use_bytes), outside)?;
+        let idle = format!("and {} idle", bytes(stats.idle_bytes));
+        figure("In spans now", &bytes(stats.in_use_bytes), idle)?;
         figure(
             "Goal",
             &bytes(stats.goal_bytes),

@@ -105,7 +105,8 @@ pub(super) fn write(history: &[CycleRecord], out: &mut Output<'_>) -> io::Result
          <svg viewBox='0 0 {WIDTH} {HEIGHT}' role=img aria-label='Heap size and pauses over time'>"
     )?;
     axes.write(out)?;
-    write_sizes(history, &axes, out)?;
+    write_heap(history, &axes, out)?;
+    write_goal(history, &axes, out)?;
     for cycle in history {
         write_cycle(cycle, &axes, out)?;
     }
@@ -119,7 +120,7 @@ pub(super) fn write(history: &[CycleRecord], out: &mut Output<'_>) -> io::Result
         let (shown, cycles) = (history.len(), Count(cycles));
         write!(
             out,
-            " Older cycles are sampled: {shown} of {cycles} are drawn."
+            " Older cycles are sampled: {shown} of {cycles} are drawn, and a band gives the range between them."
         )?;
     }
     if history.iter().all(|cycle| cycle.goal_bytes > axes.bytes) {
@@ -128,34 +129,47 @@ pub(super) fn write(history: &[CycleRecord], out: &mut Output<'_>) -> io::Result
     writeln!(out, "</p></section>")
 }
 
-fn write_sizes(history: &[CycleRecord], axes: &Axes, out: &mut Output<'_>) -> io::Result<()> {
-    let (mut heap, mut goal) = (format!("M{LEFT},{SIZE_BASE}"), String::new());
-    let (mut since, mut pen) = (LEFT, 'M');
-    let mut draw_goal = |bytes: usize, until: f64| {
-        if bytes <= axes.bytes {
-            goal += &format!("{pen}{since:.1},{:.1}H{until:.1}", axes.y(bytes));
-        }
-        (since, pen) = (until, if bytes <= axes.bytes { 'L' } else { 'M' });
-    };
+fn write_heap(history: &[CycleRecord], axes: &Axes, out: &mut Output<'_>) -> io::Result<()> {
+    let peak = |cycle: &CycleRecord| axes.point(marked_at(cycle), cycle.peak_bytes);
+    let live = |cycle: &CycleRecord| axes.point(marked_at(cycle), cycle.live_bytes);
+    let (mut line, mut bands) = (format!("M{LEFT},{SIZE_BASE}"), String::new());
+    let mut previous: Option<&CycleRecord> = None;
     for cycle in history {
-        let marked = marked_at(cycle);
-        for (at, bytes) in [
-            (cycle.started_at, cycle.start_bytes),
-            (marked, cycle.peak_bytes),
-            (marked, cycle.live_bytes),
-        ] {
-            heap += &format!("L{}", axes.point(at, bytes));
+        match previous.replace(cycle) {
+            // One tooth in place of the missing many would show a slow growth that never was.
+            Some(before) if before.number + 1 != cycle.number => {
+                let corners = [peak(before), peak(cycle), live(cycle), live(before)];
+                bands += &format!("M{}Z", corners.join("L"));
+            }
+            _ => {
+                let start = axes.point(cycle.started_at, cycle.start_bytes);
+                line += &format!("L{start}L{}", peak(cycle));
+            }
         }
-        draw_goal(cycle.goal_bytes, axes.x(marked));
+        line += &format!("L{}", live(cycle));
     }
-    if let Some(last) = history.last() {
-        draw_goal(last.next_goal_bytes, RIGHT);
-    }
-    writeln!(out, "<path class=area d='{heap}H{RIGHT}V{SIZE_BASE}'/>")?;
+    writeln!(out, "<path class=area d='{line}H{RIGHT}V{SIZE_BASE}'/>")?;
     writeln!(
         out,
-        "<path class=heap d='{heap}H{RIGHT}'/><path class=goal d='{goal}'/>"
+        "<path class=band d='{bands}'/><path class=heap d='{line}H{RIGHT}'/>"
     )
+}
+
+fn write_goal(history: &[CycleRecord], axes: &Axes, out: &mut Output<'_>) -> io::Result<()> {
+    let past = history
+        .iter()
+        .map(|it| (it.goal_bytes, axes.x(marked_at(it))));
+    let next = history.last().map(|last| (last.next_goal_bytes, RIGHT));
+    let (mut since, mut pen) = (LEFT, 'M');
+    write!(out, "<path class=goal d='")?;
+    for (goal, until) in past.chain(next) {
+        let is_shown = goal <= axes.bytes;
+        if is_shown {
+            write!(out, "{pen}{since:.1},{:.1}H{until:.1}", axes.y(goal))?;
+        }
+        (since, pen) = (until, if is_shown { 'L' } else { 'M' });
+    }
+    writeln!(out, "'/>")
 }
 
 fn write_cycle(cycle: &CycleRecord, axes: &Axes, out: &mut Output<'_>) -> io::Result<()> {

@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::io::{self, Write};
 
-const TYPES_SHOWN: usize = 16;
+const TYPES_SHOWN: usize = 12;
 const LABELS_SHOWN: usize = 4;
 
 #[derive(Clone, Copy, Default)]
