@@ -45,10 +45,10 @@ fn what_is_taken_out_survives(kind: Kind) {
             places
         },
         |cx, places| {
-            hide(
-                cx,
-                places.replace(cx, &places.own(cx), (kind, 0), parcel(cx, 2)),
-            )
+            // Before any allocation, whose assist would finish the marking.
+            let old = places.replace(cx, &places.own(cx), (kind, 0), None);
+            places.replace(cx, &places.own(cx), (kind, 0), parcel(cx, 2));
+            hide(cx, old)
         },
         |cx, mut places, hidden| {
             assert_eq!(hidden.get(cx).map(checked_id), Some(1));
@@ -233,6 +233,15 @@ fn what_is_registered_in_a_cycle_comes_back_once() {
             let pop = || both.get(cx).0.pop(cx).map(checked_id);
             assert_eq!((pop(), pop()), (Some(1), None));
         },
+    );
+}
+
+#[test]
+fn a_live_tiny_object_that_is_registered_in_a_cycle_is_not_finalized() {
+    after_each_step(
+        |cx| cx.root_cell((FinalizationQueue::<u8>::new(cx), cx.alloc(7u8))),
+        |cx, both| both.get(cx).0.register(cx, both.get(cx).1),
+        |cx, both, ()| assert!(both.get(cx).0.pop(cx).is_none()),
     );
 }
 
