@@ -386,6 +386,9 @@ impl<'a> Author<'a> {
                 Sink::Wrap(Shape::counted(Kind::Weak), place),
             ));
         }
+        // Spans that are full when the cycle starts, and wanted again before it has swept them.
+        let flood = self.dice.one_in(50).then_some(Op::Litter(20, SPAN_FILLER));
+        ops.extend(flood);
         ops.push(Op::Safepoint(Safepoint::StepTo(Phase::Marking)));
         self.burst(ops, 12, 4);
         for &phase in &PHASES[2..] {
@@ -401,6 +404,9 @@ impl<'a> Author<'a> {
                 }
                 self.burst(ops, 6, 12);
             }
+        }
+        if let Some(flood) = flood {
+            ops.extend([Op::Safepoint(Safepoint::StepTo(Phase::Sweeping)), flood]);
         }
         match self.dice.below(6) {
             0 => {}

@@ -122,7 +122,7 @@ impl<'gc> Stretch<'_, 'gc> {
             (_, Some(hub)) if SHARED_ROOTS.contains(&root) => {
                 Anchor::Shared(cx.share(Gc::downcast::<Hub>(hub).expect("only hubs are shared")))
             }
-            (_, Some(object)) if root % 3 == 0 => Anchor::Fixed(cx.root(object)),
+            (_, Some(object)) if root.is_multiple_of(3) => Anchor::Fixed(cx.root(object)),
             // The clone outlives the original.
             (_, Some(object)) if root % 3 == 1 => Anchor::Fixed(Root::clone(&cx.root(object))),
             _ => Anchor::Cell(cx.root_cell(value)),
