@@ -280,8 +280,8 @@ fn a_stack_acts_as_a_vec_while_cycles_run() {
                         stack.extend_from_slice(&[item; 300]).unwrap();
                         model.extend([n; 300]);
                     }
-                    ..50 if at < model.len() => (stack[at], model[at]) = (item, n),
-                    ..120 => assert_eq!(stack.pop().map(|n| *n), model.pop()),
+                    3..50 if at < model.len() => (stack[at], model[at]) = (item, n),
+                    50..120 => assert_eq!(stack.pop().map(|n| *n), model.pop()),
                     _ => {
                         stack.push(item).unwrap();
                         model.push(n);

@@ -57,7 +57,8 @@ type Spike = Root<[Gc<'static, [u64]>]>;
 
 /// Live objects, small and large, that have been written to.
 fn spike(cx: &Context, bytes: usize) -> Spike {
-    let object = |n: usize| cx.alloc_slice_with(if n % 17 == 0 { 8 * KIB } else { 512 }, |_| 1u64);
+    let object =
+        |n: usize| cx.alloc_slice_with(if n.is_multiple_of(17) { 8 * KIB } else { 512 }, |_| 1u64);
     cx.root(cx.alloc_slice_with(bytes / (128 * KIB) * 17, object))
 }
 
