@@ -45,6 +45,11 @@ impl Drop for Charge {
 }
 
 impl Context {
+    /// Whether the limit leaves room for `bytes` more. That may mark, so hold no table's lock.
+    pub(crate) fn check_room(&self, bytes: usize) -> Result<(), AllocError> {
+        self.engine().check_room(bytes).map_err(AllocError::new)
+    }
+
     /// Does the collector's work for memory just charged. That may mark, so hold no table's lock.
     #[inline]
     pub(crate) fn pay_for(&self, bytes: usize) {

@@ -110,10 +110,11 @@ impl<'a> Dump<'a> {
     /// Creates the files up front, so that a bad path does not waste a run.
     fn create_all(options: &'a Options) -> Result<Vec<Self>, Failure> {
         let kinds: [(_, Describe); 2] = [
+            // First, since both collect, and the report's map shows the pages before that.
+            (&options.gc_report, |cx, file| cx.write_report(file)),
             (&options.heap_snapshot, |cx, file| {
                 cx.write_heap_snapshot(file)
             }),
-            (&options.gc_report, |cx, file| cx.write_report(file)),
         ];
         let mut in_use: Vec<_> = options.script.iter().flat_map(fs::canonicalize).collect();
         let mut dumps = Vec::new();

@@ -270,19 +270,30 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     ///
     /// # Panics
     ///
-    /// If `index` is past the end, or where [`try_reserve`](Self::try_reserve) fails.
+    /// If `index` is past the end, or where [`try_insert`](Self::try_insert) fails.
     #[track_caller]
     pub fn insert(&self, cx: &'gc Context, index: usize, item: T) {
+        or_panic(self.try_insert(cx, index, item));
+    }
+
+    /// Adds an item at `index`, or says why there is no room.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is past the end.
+    #[track_caller]
+    pub fn try_insert(&self, cx: &'gc Context, index: usize, item: T) -> Result<(), AllocError> {
         let len = self.len();
         if index > len {
             out_of_bounds(index, len);
         }
-        self.push(cx, item);
+        self.try_push(cx, item)?;
         let buffer = self.buffer_with(index);
         buffer.secure_all(cx, index..len);
         // SAFETY: these items exist, and the marker is done with them.
         unsafe { &mut *ptr::slice_from_raw_parts_mut(buffer.item(index), len + 1 - index) }
             .rotate_right(1);
+        Ok(())
     }
 
     /// Removes the item at `index`, and moves down those after it.

@@ -56,10 +56,15 @@ struct Lists<'gc, T: ?Sized> {
 }
 
 impl<T: ?Sized> Lists<'_, T> {
+    /// An estimate: the set's true size depends on addresses, which differ from run to run.
+    const BYTES_EACH: usize = size_of::<Gc<T>>() + 12;
+
+    fn capacity(&self) -> usize {
+        self.registered.capacity() + self.ready.capacity()
+    }
+
     fn recount(&mut self) -> usize {
-        let pointers = self.registered.capacity() + self.ready.capacity();
-        self.charge
-            .set(pointers * size_of::<Gc<T>>() + self.members.allocation_size())
+        self.charge.set(self.capacity() * Self::BYTES_EACH)
     }
 }
 
@@ -173,9 +178,19 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
     /// Has `object` queued when it dies. Registering it again does nothing until it has been popped.
     ///
     /// An object without size or destructor never dies, so it is never queued.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_register`](Self::try_register) fails.
+    #[track_caller]
     pub fn register(&self, cx: &'gc Context, object: Gc<'gc, T>) {
+        or_panic(self.try_register(cx, object));
+    }
+
+    /// Has `object` queued when it dies, or says why the queue cannot grow.
+    pub fn try_register(&self, cx: &'gc Context, object: Gc<'gc, T>) -> Result<(), AllocError> {
         let Some(address) = slot_address(&*object) else {
-            return;
+            return Ok(());
         };
         if may_be_tiny(&*object) {
             // SAFETY: we hold it, and shade it next.
@@ -184,12 +199,19 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         cx.engine()
             .shade(|tracer| object.trace(Tracer::wrap(tracer)));
         let mut lists = self.0.0.lock();
+        if lists.registered.len() == lists.registered.capacity() {
+            let doubling = lists.registered.len() * Lists::<T>::BYTES_EACH;
+            drop(lists);
+            cx.check_room(doubling)?;
+            lists = self.0.0.lock();
+        }
         if lists.members.insert(address) {
             lists.registered.push_back(object);
         }
         let grown = lists.recount();
         drop(lists);
         cx.pay_for(grown);
+        Ok(())
     }
 
     /// Takes an object that has died, in no particular order.
@@ -201,7 +223,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
             .shade(|tracer| object.trace(Tracer::wrap(tracer)));
         lists.popped += 1;
         lists.members.remove(&Address::of(&*object));
-        if lists.members.capacity() > 8 * lists.members.len() + 64 {
+        if lists.capacity() > 8 * lists.members.len() + 64 {
             lists.members.shrink_to_fit();
             lists.registered.shrink_to_fit();
             lists.ready.shrink_to_fit();

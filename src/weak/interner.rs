@@ -96,20 +96,17 @@ impl<'gc> Interner<'gc> {
             return Ok(symbol);
         }
         let symbol = cx.alloc_symbol(text, hash)?;
-        let mut entries = self.0.lock();
-        // Another mutator may have been quicker.
-        if let Some(symbol) = Self::find(cx, &mut entries, text, hash) {
-            return Ok(symbol);
-        }
-        let grown = entries.add(Entry {
+        let entry = Entry {
             object: Address::of(&*symbol),
             hash,
             mortal: true,
             value: (),
-        });
-        drop(entries);
-        cx.pay_for(grown);
-        Ok(symbol)
+        };
+        // Another mutator may have been quicker.
+        let theirs = self
+            .0
+            .add_unless(cx, entry, |entries| Self::find(cx, entries, text, hash))?;
+        Ok(theirs.unwrap_or(symbol))
     }
 
     /// The number of symbols, including those that have died since the last cycle.

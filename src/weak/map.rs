@@ -61,24 +61,34 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
     }
 
     /// Sets the value of `key`, and returns the old one.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_insert`](Self::try_insert) fails.
+    #[track_caller]
     pub fn insert(&self, cx: &'gc Context, key: Gc<'gc, K>, value: V) -> Option<V> {
-        let (object, mut entries) = (Address::of(&*key), self.0.lock());
-        if let Some(at) = entries.find_object(object) {
-            return Some(Self::hand_out(
-                cx,
-                std::mem::replace(&mut entries.entry(at).value, value),
-            ));
-        }
-        let mortal = slot_address(&*key).is_some();
-        let grown = entries.add(Entry {
+        or_panic(self.try_insert(cx, key, value))
+    }
+
+    /// Sets the value of `key` and returns the old one, or says why the table cannot grow.
+    pub fn try_insert(
+        &self,
+        cx: &'gc Context,
+        key: Gc<'gc, K>,
+        value: V,
+    ) -> Result<Option<V>, AllocError> {
+        let (object, mortal) = (Address::of(&*key), slot_address(&*key).is_some());
+        let entry = Entry {
             object,
             hash: identity_hash(object),
             mortal,
             value,
-        });
-        drop(entries);
-        cx.pay_for(grown);
-        None
+        };
+        self.0.add_unless(cx, entry, |entries| {
+            let at = entries.find_object(object)?;
+            let old = std::mem::replace(&mut entries.entry(at).value, value);
+            Some(Self::hand_out(cx, old))
+        })
     }
 
     /// The value of `key`.

@@ -5,7 +5,7 @@
 
 use super::polite_lock::PoliteLock;
 use crate::external::Charge;
-use crate::{Context, Trace, Tracer};
+use crate::{AllocError, Context, Trace, Tracer};
 use hashbrown::HashTable;
 use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
 use std::sync::MutexGuard;
@@ -62,8 +62,7 @@ impl<V: Copy> Entries<V> {
     }
 
     /// Adds an entry that is not there. Returns the bytes to pay for, once the lock is let go.
-    #[must_use]
-    pub fn add(&mut self, entry: Entry<V>) -> usize {
+    fn add(&mut self, entry: Entry<V>) -> usize {
         self.shrink_if_sparse();
         let at = self
             .list
@@ -101,9 +100,10 @@ impl<V: Copy> Entries<V> {
         }
     }
 
+    /// An estimate: the index's true size depends on addresses, which differ from run to run.
     fn recount(&mut self) -> usize {
-        let bytes = self.list.capacity() * size_of::<Entry<V>>() + self.positions.allocation_size();
-        self.charge.set(bytes)
+        self.charge
+            .set(self.list.capacity() * (size_of::<Entry<V>>() + 8))
     }
 }
 
@@ -123,6 +123,33 @@ impl<V: Copy> WeakTable<V> {
     #[inline]
     pub fn lock(&self) -> MutexGuard<'_, Entries<V>> {
         self.0.lock()
+    }
+
+    /// Adds `entry`, unless `existing` finds something or the table cannot grow within the limit.
+    #[inline]
+    pub fn add_unless<R>(
+        &self,
+        cx: &Context,
+        entry: Entry<V>,
+        existing: impl Fn(&mut Entries<V>) -> Option<R>,
+    ) -> Result<Option<R>, AllocError> {
+        let mut may_grow = false;
+        loop {
+            let mut entries = self.lock();
+            if let Some(found) = existing(&mut entries) {
+                return Ok(Some(found));
+            }
+            if may_grow || entries.len() < entries.list.capacity() {
+                let grown = entries.add(entry);
+                drop(entries);
+                cx.pay_for(grown);
+                return Ok(None);
+            }
+            let doubling = entries.charge.bytes();
+            drop(entries);
+            cx.check_room(doubling)?;
+            may_grow = true;
+        }
     }
 }
 

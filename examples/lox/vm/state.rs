@@ -124,8 +124,7 @@ impl<'gc> OpenUpvalues<'gc> {
             place -= 1;
         }
         let upvalue = cx.try_alloc(Upvalue(GcCell::new(Variable::Open(index))))?;
-        self.0.try_reserve(cx, 1)?;
-        self.0.insert(cx, place, (index, upvalue));
+        self.0.try_insert(cx, place, (index, upvalue))?;
         Ok(upvalue)
     }
 

@@ -5,6 +5,8 @@
 
 /// The least room that a cycle leaves for allocation, so that even 0 percent makes progress.
 const MIN_HEADROOM: usize = 32 << 10;
+/// A heap with less than this live gets the runway of one with this much.
+const SMALL_HEAP: usize = 2 << 20;
 /// How many cycles the estimate of the runway remembers.
 const MEMORY: usize = 5;
 
@@ -116,7 +118,9 @@ impl Pacer {
         }
         goal = goal.max(live + MIN_HEADROOM);
 
-        let room = goal - live;
+        // What is allocated during marking counts as live, and so raises the next goal. With a
+        // runway of more than a share of the live size, that would feed on itself.
+        let room = (goal - live).min(live.max(SMALL_HEAP));
         let runway = self.runways.into_iter().max().unwrap_or(0);
         let trigger = match goal {
             usize::MAX => usize::MAX,

@@ -217,6 +217,11 @@ impl Mutator {
         &self.collector().allocator.ledger
     }
 
+    /// Whether the limit leaves room for `bytes` more.
+    pub fn check_room(&self, bytes: usize) -> Result<(), Refusal> {
+        self.or_after_collecting(|| self.ledger().fits(bytes))
+    }
+
     /// Counts memory outside the heap, unless that passes the limit.
     pub fn try_add_external(&self, bytes: usize) -> Result<(), Refusal> {
         self.ledger().could_ever_fit(bytes)?;
