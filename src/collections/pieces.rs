@@ -12,6 +12,9 @@ use std::ops::Range;
 /// `Self` is only ever a heap object. `stamps` are those that `write_stamps` made for it, and it
 /// changes an item only after `secure` for that item.
 pub(super) unsafe trait Pieces: Sized {
+    /// Whether the items can hold pointers.
+    const SCAN: bool;
+
     /// One for each `PIECE` items, or none if the items hold no pointers.
     fn stamps(&self) -> &[Stamp];
 
@@ -25,7 +28,7 @@ pub(super) unsafe trait Pieces: Sized {
     /// Returns once the item at `index` may change.
     #[inline(always)]
     fn secure(&self, cx: &Context, index: usize) {
-        if cx.engine().is_marking() {
+        if Self::SCAN && cx.engine().is_marking() {
             self.secure_piece(cx, index / PIECE);
         }
     }
@@ -42,7 +45,7 @@ pub(super) unsafe trait Pieces: Sized {
 
     /// As `secure`, for each of `items`.
     fn secure_all(&self, cx: &Context, items: Range<usize>) {
-        if cx.engine().is_marking() {
+        if Self::SCAN && cx.engine().is_marking() {
             (items.start / PIECE..items.end.div_ceil(PIECE))
                 .for_each(|at| self.secure_piece(cx, at));
         }

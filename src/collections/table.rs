@@ -236,6 +236,8 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
 
 // SAFETY: every write of an entry or a control byte is secured.
 unsafe impl<'gc, E: Copy + Trace<'gc>> Pieces for Table<E> {
+    const SCAN: bool = E::NEEDS_TRACE;
+
     #[inline]
     fn stamps(&self) -> &[Stamp] {
         let first = Address::of(self.place(self.slots))

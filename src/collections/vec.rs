@@ -82,6 +82,8 @@ impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
 
 // SAFETY: `GcVec` secures every item that it writes, adds or removes.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Pieces for Buffer<T> {
+    const SCAN: bool = T::NEEDS_TRACE;
+
     #[inline]
     fn stamps(&self) -> &[Stamp] {
         let first = Address::of(self.item(self.capacity))

@@ -11,8 +11,12 @@ use super::stack_pool::StackCache;
 use super::sweepgen::{SweepState, Sweepgen};
 use crate::address::{Address, GRANULE};
 use crate::coverage::{Event, hit};
+use crate::os;
 use crossbeam_epoch::Guard;
 use std::cell::{Cell, RefCell};
+
+/// How much of a new run is prefetched.
+const PREFETCH_BYTES: usize = 512;
 
 /// What is left of a run of free slots. It is used up when the two are equal.
 #[derive(Default)]
@@ -102,6 +106,9 @@ impl Cache {
         let found = span.next_run();
         self.spans[class.index()].set(Some(span));
         let Some(found) = found else { return false };
+        // The hardware prefetcher takes a few misses to find a new stream.
+        let head = found.start.0..found.end.0.min(found.start.0 + PREFETCH_BYTES);
+        head.step_by(64).for_each(os::prefetch);
         let run = &self.runs[class.index()];
         run.next.set(found.start);
         run.end.set(found.end);

@@ -93,6 +93,7 @@ impl Span {
         unsafe { &mut *self.descriptor().cursor.get() }
     }
 
+    #[inline(always)]
     fn slots(&self) -> Slots<'_> {
         // SAFETY: only the owner touches the cursor, and `&self` keeps it from writing.
         let cursor = unsafe { &*self.descriptor().cursor.get() };
@@ -110,6 +111,7 @@ impl Span {
         }
     }
 
+    #[inline]
     fn mark_bits(&self) -> &[AtomicU64] {
         self.arena()
             .mark_bits(self.base(), self.class().slot_starts().len())

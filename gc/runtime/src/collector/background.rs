@@ -141,9 +141,10 @@ impl Collector {
                     || now > last_step + LINGER
                 {
                     break false;
-                } else {
-                    std::hint::spin_loop();
                 }
+                // The OS may have woken us on a mutator's core. Between steps we hold no work, so
+                // this is the place to let it have that back.
+                std::thread::yield_now();
                 if now > began + TURN || self.jobs.is_closed() {
                     break true;
                 }

@@ -102,11 +102,7 @@ impl Collector {
                 self.marking.pool.abandon();
                 unpoisoned(self.verify_failure.lock()).get_or_insert(fault);
             }
-            Err(payload) => {
-                self.marking.pool.abandon();
-                self.marking.trace_panics.fetch_add(1, Relaxed);
-                thread_state::discard(payload);
-            }
+            Err(panic) => self.marking.abandon_after(panic),
         }
         stopped.end_verifying();
         Ok(())

@@ -5,8 +5,8 @@
 
 /// The least room that a cycle leaves for allocation, so that even 0 percent makes progress.
 const MIN_HEADROOM: usize = 32 << 10;
-/// A heap with less than this live gets the runway of one with this much.
-const SMALL_HEAP: usize = 2 << 20;
+/// How much of what was born marked the percentage applies to.
+const BORN_MARKED_ALLOWANCE: usize = 4 << 20;
 /// How many cycles the estimate of the runway remembers.
 const MEMORY: usize = 5;
 
@@ -100,9 +100,12 @@ impl Pacer {
 
     pub fn plan(&self, policy: &Policy) -> Plan {
         let live = self.last.live;
+        // What was born marked is mostly garbage. Counting it saves cycles, at a cost in memory
+        // that only a small heap can afford.
+        let base = live.min(self.settled() + BORN_MARKED_ALLOWANCE);
         let mut goal = match policy.percent {
             u32::MAX => usize::MAX,
-            percent => scale(live, 100 + percent as usize, 100).max(policy.min_heap),
+            percent => (live.saturating_add(scale(base, percent as usize, 100))).max(policy.min_heap),
         };
         if policy.soft_limit != usize::MAX {
             // The limiter. A cycle costs in proportion to the live size, so room for a fixed share
@@ -118,9 +121,7 @@ impl Pacer {
         }
         goal = goal.max(live + MIN_HEADROOM);
 
-        // What is allocated during marking counts as live, and so raises the next goal. With a
-        // runway of more than a share of the live size, that would feed on itself.
-        let room = (goal - live).min(live.max(SMALL_HEAP));
+        let room = goal - live;
         let runway = self.runways.into_iter().max().unwrap_or(0);
         let trigger = match goal {
             usize::MAX => usize::MAX,

@@ -41,14 +41,6 @@ impl Drop for Claim<'_> {
 }
 
 impl Stamp {
-    /// The stamp of contents that were never traced.
-    #[cfg(not(loom))]
-    #[expect(
-        clippy::declare_interior_mutable_const,
-        reason = "an initialiser, for const fns"
-    )]
-    pub const NEVER: Self = Self(AtomicU32::new(0));
-
     /// The stamp of contents made during or after `cycle`, which has no need to trace them.
     pub fn published(cycle: CycleId) -> Self {
         Self(AtomicU32::new(cycle.0))

@@ -12,6 +12,7 @@ use crate::address::Address;
 use crate::allocator::arena::{Arena, NewlyMarked};
 use crate::coverage::{Event, hit};
 use crate::os;
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -115,6 +116,16 @@ pub(crate) struct Marking {
     pub work: AtomicU64,
     pub trace_panics: AtomicU64,
     tracers: AtomicUsize,
+}
+
+impl Marking {
+    /// Gives the cycle up, because a `trace` has panicked.
+    #[cold]
+    pub fn abandon_after(&self, panic: Box<dyn Any + Send>) {
+        self.pool.abandon();
+        self.trace_panics.fetch_add(1, Relaxed);
+        crate::thread_state::discard(panic);
+    }
 }
 
 /// Marks the objects that it is shown, or, in a walk, only notes them.
@@ -324,11 +335,10 @@ impl Tracer {
     }
 
     /// Runs user code. If it panics we cannot know what it would have shown us.
+    #[inline(always)]
     pub(crate) fn guarded(&mut self, trace: impl FnOnce(&mut Self)) {
         if let Err(payload) = catch_unwind(AssertUnwindSafe(|| trace(self))) {
-            self.shared.pool.abandon();
-            self.shared.trace_panics.fetch_add(1, Relaxed);
-            crate::thread_state::discard(payload);
+            self.shared.abandon_after(payload);
         }
     }
 
