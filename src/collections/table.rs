@@ -18,7 +18,6 @@ use std::{iter, ptr};
 const GROUP: usize = 8;
 const EMPTY: u8 = 0xFF;
 const DELETED: u8 = 0x80;
-const LOW_BITS: u64 = u64::from_ne_bytes([0x01; GROUP]);
 const HIGH_BITS: u64 = u64::from_ne_bytes([0x80; GROUP]);
 
 /// Followed by the control bytes, the entries and the stamps. At least one slot is always empty.
@@ -41,8 +40,19 @@ impl Group {
     /// The high bit of each byte that is `tag`, and now and then of another full slot's.
     #[inline]
     fn matching(self, tag: u8) -> u64 {
-        let differences = self.0 ^ (LOW_BITS * u64::from(tag));
-        differences.wrapping_sub(LOW_BITS) & !differences & HIGH_BITS
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: SSE2 is part of x86-64.
+        let equal = unsafe {
+            use std::arch::x86_64::*;
+            let (bytes, tags) = (_mm_cvtsi64_si128(self.0 as i64), _mm_set1_epi8(tag as i8));
+            _mm_cvtsi128_si64(_mm_cmpeq_epi8(bytes, tags)) as u64
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let equal = {
+            let differences = self.0 ^ u64::from_ne_bytes([tag; GROUP]);
+            differences.wrapping_sub(HIGH_BITS >> 7) & !differences
+        };
+        equal & HIGH_BITS
     }
 
     #[inline]

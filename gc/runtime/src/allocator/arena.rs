@@ -6,6 +6,8 @@
 
 use super::descriptor::Descriptor;
 use crate::address::{ARENA_PAGES, Address, GRANULE, PAGE, PAGE_WORDS};
+use crate::os;
+use std::mem::offset_of;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, AtomicU64, AtomicUsize, Ordering};
 
@@ -50,6 +52,20 @@ impl Arena {
     pub unsafe fn of<'a>(address: Address) -> &'a Self {
         // SAFETY: the caller vouches for the mapping, and zeros are valid for every field.
         unsafe { &*address.arena_base().as_ptr() }
+    }
+
+    /// Starts to load the descriptor of a span and its first page's bits. It need not be mapped.
+    #[inline]
+    pub fn prefetch_span(base: Address) {
+        let (arena, bits) = (
+            base.arena_base().0,
+            base.page() * PAGE_WORDS * size_of::<u64>(),
+        );
+        os::prefetch(arena + offset_of!(Self, descriptors) + base.page() * size_of::<Descriptor>());
+        for bitmap in [offset_of!(Self, mark_bits), offset_of!(Self, alloc_bits)] {
+            os::prefetch(arena + bitmap + bits);
+            os::prefetch(arena + bitmap + bits + 64);
+        }
     }
 
     #[inline]

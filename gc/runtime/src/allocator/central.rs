@@ -1,5 +1,6 @@
 //! The central lists: for each span class, the spans that no cache or sweeper holds.
 
+use super::arena::Arena;
 use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::Span;
 use super::span_set::SpanSet;
@@ -32,7 +33,9 @@ impl Central {
     }
 
     pub fn pop_swept(&self, fill: Fill, now: Sweepgen, guard: &Guard) -> Option<Span> {
-        let base = self.sets[now.parity()][fill as usize].pop(guard)?;
+        let set = &self.sets[now.parity()][fill as usize];
+        let base = set.pop(guard)?;
+        set.peek(guard).into_iter().for_each(Arena::prefetch_span);
         // SAFETY: `push` gave up a span, and a set yields each entry once.
         Some(unsafe { Span::from_base(base) })
     }

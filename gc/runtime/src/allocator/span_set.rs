@@ -123,6 +123,15 @@ impl SpanSet {
         }
     }
 
+    /// What the next `pop` is likely to give. Only good for prefetching.
+    pub fn peek(&self, guard: &Guard) -> Option<Address> {
+        // SAFETY: as in `push`.
+        let block = unsafe { self.head.load(Acquire, guard).deref() };
+        // Relaxed: a guess will do.
+        let span = block.entries.get(block.popped.load(Relaxed))?.load(Relaxed);
+        (span > TAKEN).then_some(Address(span))
+    }
+
     fn advance_tail(&self, from: Shared<'_, Block>, to: Shared<'_, Block>, guard: &Guard) {
         // Failure means that another thread has done it.
         let _ = self.tail.compare_exchange(from, to, AcqRel, Acquire, guard);

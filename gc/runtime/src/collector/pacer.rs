@@ -105,7 +105,9 @@ impl Pacer {
         let base = live.min(self.settled() + BORN_MARKED_ALLOWANCE);
         let mut goal = match policy.percent {
             u32::MAX => usize::MAX,
-            percent => (live.saturating_add(scale(base, percent as usize, 100))).max(policy.min_heap),
+            percent => {
+                (live.saturating_add(scale(base, percent as usize, 100))).max(policy.min_heap)
+            }
         };
         if policy.soft_limit != usize::MAX {
             // The limiter. A cycle costs in proportion to the live size, so room for a fixed share
