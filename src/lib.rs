@@ -39,6 +39,9 @@
 //! | share between threads | [`SharedRoot`], [`AtomicGc`], [`GcMutex`], [`Context::blocking`] |
 //! | see inside | [`Stats`], [`CycleReport`], [`Context::write_heap_snapshot`], [`Context::write_report`] |
 //!
+//! The cells, `GcVec` and `GcMap` are fields: a script's table is a `Gc<GcMap<K, V>>`, or a struct
+//! with one in it. `Stack`, `Interner` and the weak types are `Copy` handles of objects of their own.
+//!
 //! # Destructors
 //!
 //! A type with no generic parameter may implement `Drop`, so a destructor never sees a `Gc`. It runs

@@ -65,6 +65,15 @@ impl<T: Copy> GcCell<T> {
         old
     }
 
+    /// Replaces the value with the default, and returns the old one.
+    #[inline]
+    pub fn take<'gc>(&self, cx: &'gc Context) -> T
+    where
+        T: Default + Trace<'gc>,
+    {
+        self.replace(cx, T::default())
+    }
+
     /// The value.
     pub fn into_inner(self) -> T {
         self.0.into_inner()

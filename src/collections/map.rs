@@ -79,6 +79,30 @@ impl<'gc, K: Copy, V: Copy> GcMap<'gc, K, V> {
         self.get(key).is_some()
     }
 
+    /// The next entry of a traversal that can cross safepoints, such as a script's `for` loop.
+    ///
+    /// Start `position` at 0. Removing entries and changing values meanwhile is fine. After a new
+    /// key is added, the rest of the traversal may miss or repeat entries.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let squares = cx.root(cx.alloc(spangc::GcMap::new()));
+    /// (1..=20).for_each(|n| _ = squares.get(cx).insert(cx, n, n * n));
+    /// let (mut position, mut sum) = (0, 0);
+    /// while let Some((n, square)) = squares.get(cx).next_entry(&mut position) {
+    ///     sum += square;
+    ///     squares.get(cx).remove(cx, &n);
+    ///     cx.collect();
+    /// }
+    /// assert_eq!((sum, squares.get(cx).len()), (2870, 0));
+    /// # });
+    /// ```
+    pub fn next_entry(&self, position: &mut usize) -> Option<(K, V)> {
+        let (slot, entry) = self.0.get()?.entry_from(*position)?;
+        *position = slot + 1;
+        Some(entry)
+    }
+
     /// The entries, in no particular order. The map may change meanwhile, but then the changes may
     /// or may not show.
     pub fn iter(&self) -> impl Iterator<Item = (K, V)> {
@@ -90,6 +114,18 @@ impl<'gc, K: Copy, V: Copy> GcMap<'gc, K, V> {
 }
 
 impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> GcMap<'gc, K, V> {
+    /// An empty map with room for `capacity` entries.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_reserve`](Self::try_reserve) fails.
+    #[track_caller]
+    pub fn with_capacity(cx: &'gc Context, capacity: usize) -> Self {
+        let map = Self::new();
+        map.reserve(cx, capacity);
+        map
+    }
+
     /// Makes room for `additional` more entries.
     ///
     /// # Panics

@@ -147,6 +147,15 @@ impl<E: Copy> Table<E> {
         groups.flat_map(|first| slots_in(first, self.group(first).1.vacant() ^ HIGH_BITS))
     }
 
+    /// The first entry at or after `slot`, and its slot.
+    pub fn entry_from(&self, slot: usize) -> Option<(usize, E)> {
+        let found = self
+            .full_slots(slot / GROUP * GROUP..self.slots)
+            .find(|&full| full >= slot)?;
+        // SAFETY: the slot is full.
+        Some((found, unsafe { self.place(found).read() }))
+    }
+
     /// The entries. One that is added or removed meanwhile may or may not be among them.
     pub fn iter(&self) -> impl Iterator<Item = E> {
         // SAFETY: as in `find`.

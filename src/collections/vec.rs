@@ -246,6 +246,25 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
         Ok(())
     }
 
+    /// Adds `items` at the end.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let list = spangc::GcVec::new();
+    /// list.extend_from_slice(cx, &[1, 2]);
+    /// assert!(list.iter().eq([1, 2]));
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_reserve`](Self::try_reserve) fails; after that has succeeded, it cannot.
+    #[track_caller]
+    pub fn extend_from_slice(&self, cx: &'gc Context, items: &[T]) {
+        self.reserve(cx, items.len());
+        items.iter().for_each(|&item| self.push(cx, item));
+    }
+
     /// Removes the last item.
     #[inline]
     pub fn pop(&self, cx: &'gc Context) -> Option<T> {

@@ -15,7 +15,11 @@ mod program;
 mod runner;
 mod stores;
 
-const PROGRAMS: u64 = 5000;
+/// Fewer under a sanitizer, which is many times slower.
+const PROGRAMS: u64 = match option_env!("SANITIZED") {
+    Some(_) => 2000,
+    None => 5000,
+};
 
 /// The only test of this binary, so that no other adds to the engine's counts.
 #[test]

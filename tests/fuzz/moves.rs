@@ -378,11 +378,12 @@ impl<'gc> Stretch<'_, 'gc> {
             unreachable!("it is a weak map");
         };
         if !self.node(key.id).is_immortal() {
+            let replaced = map.try_insert(self.cx, key.object, value.object)?;
             let entries = &mut self.model.nodes[id].entries;
             let old = entries.iter().position(|entry| entry.0 == key.id);
             let old = old.map(|at| entries.swap_remove(at).1);
             entries.push((key.id, value.id));
-            self.vet(map.insert(self.cx, key.object, value.object), old);
+            self.vet(replaced, old);
         }
         Ok(())
     }
@@ -391,7 +392,7 @@ impl<'gc> Stretch<'_, 'gc> {
         let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
             unreachable!("it is a queue");
         };
-        queue.register(self.cx, held.object);
+        queue.try_register(self.cx, held.object)?;
         let known = self
             .node(id)
             .members

@@ -310,6 +310,44 @@ fn external_memory_drives_collection() {
 }
 
 #[test]
+fn a_worker_that_holds_the_cycle_up_slows_allocation_down() {
+    #[derive(spangc::Trace)]
+    struct Slow;
+    impl Drop for Slow {
+        fn drop(&mut self) {
+            std::thread::sleep(std::time::Duration::from_millis(40));
+        }
+    }
+    plain().build().mutator().enter(|cx| {
+        for step in 0..1000 {
+            if step % 100 == 0 {
+                cx.alloc(Slow);
+            }
+            cx.alloc(External::new(cx, Vec::<u8>::with_capacity(MIB)));
+            cx.safepoint();
+            let external = cx.heap().stats().external_bytes;
+            assert!(external < 80 * MIB, "{external} bytes piled up");
+        }
+    });
+}
+
+#[test]
+fn weak_tables_refuse_to_grow_past_the_limit() {
+    plain().memory_limit(LIMIT).build().mutator().enter(|cx| {
+        let keys = cx.alloc_slice_with(LIMIT / 24, |n| cx.alloc(n));
+        let (map, queue) = (spangc::WeakMap::new(cx), spangc::FinalizationQueue::new(cx));
+        assert!(
+            keys.iter()
+                .any(|&key| map.try_insert(cx, key, key).is_err())
+        );
+        assert!(keys.iter().any(|&key| queue.try_register(cx, key).is_err()));
+        let stats = cx.heap().stats();
+        assert!(stats.in_use_bytes + stats.external_bytes <= LIMIT);
+        assert_eq!(map.try_insert(cx, keys[0], keys[1]), Ok(Some(keys[0])));
+    });
+}
+
+#[test]
 fn external_memory_counts_toward_the_limit() {
     plain().memory_limit(LIMIT).build().mutator().enter(|cx| {
         let buffer = |bytes| External::try_new(cx, Vec::<u8>::with_capacity(bytes));

@@ -177,7 +177,7 @@ fn every_caller_of_collect_sees_its_own_garbage_destroyed() {
 
 #[test]
 fn garbage_of_several_threads_never_fails_under_a_limit() {
-    const LIMIT: usize = 8 * MIB;
+    const LIMIT: usize = 4 * MIB;
     without_hanging(|| {
         for (builder, percent_live) in both().into_iter().flat_map(|b| [(b.clone(), 50), (b, 90)]) {
             let heap = builder.memory_limit(LIMIT).build();

@@ -201,6 +201,8 @@ pub(crate) struct SweepSchedule {
     /// Bytes of pages to sweep.
     total: usize,
     runway: usize,
+    /// What may be allocated before the next goal.
+    room: usize,
 }
 
 impl SweepSchedule {
@@ -210,6 +212,7 @@ impl SweepSchedule {
         Self {
             total,
             runway: (plan.trigger.saturating_sub(live) / 2).clamp(1, total.max(1)),
+            room: plan.goal.saturating_sub(live),
         }
     }
 
@@ -220,6 +223,11 @@ impl SweepSchedule {
         } else {
             scale(self.total, allocated, self.runway)
         }
+    }
+
+    /// Whether the next cycle should have been over by now.
+    pub fn is_overdue(&self, allocated: usize) -> bool {
+        allocated > self.room
     }
 
     pub fn total(&self) -> usize {

@@ -15,10 +15,16 @@ use std::time::{Duration, Instant};
 const ASSIST_WORK: [u64; 2] = [2 << 10, 8 << 10];
 /// The least sweeping worth taking the page heap's lock for.
 pub(super) const SWEEP_BATCH: usize = 16 * PAGE;
-/// How long one allocation past the goal waits, when others hold all the marking work.
-const THROTTLE: Duration = Duration::from_micros(40);
+/// How long an allocation past the goal waits for another thread that holds the cycle up, for each
+/// page and at most. That thread may be waiting for us, so this only slows the heap's growth.
+const THROTTLE: [Duration; 2] = [Duration::from_micros(40), Duration::from_millis(10)];
 /// How long an allocation at the limit waits for others to let marking end.
 const LIMIT_PATIENCE: Duration = Duration::from_millis(200);
+
+fn throttle(bytes: usize) -> Duration {
+    let [per_page, most] = THROTTLE;
+    (per_page * bytes.min(1 << 30) as u32 / PAGE as u32).min(most)
+}
 
 impl Mutator {
     /// Answers the collector's handshake, if it has asked. This is no safepoint.
@@ -78,18 +84,50 @@ impl Mutator {
         let collector = self.collector();
         match collector.world.phase() {
             Phase::Marking | Phase::Probing | Phase::Clearing => self.assist(bytes),
-            Phase::BarriersOff | Phase::Flushing => self.drive(),
+            Phase::BarriersOff | Phase::Flushing => {
+                self.drive();
+                let overdue = collector.books().mark_schedule.goal() < self.ledger().size();
+                if overdue {
+                    self.wait_while(bytes, || {
+                        self.drive();
+                        matches!(
+                            collector.world.phase(),
+                            Phase::BarriersOff | Phase::Flushing
+                        )
+                    });
+                }
+            }
             Phase::Verifying => self.poll.ask_for_safepoint(),
             Phase::Sweeping => {
                 let most = (SEARCH_BUDGET * PAGE).saturating_add(bytes.saturating_mul(4));
                 let debt = self.sweep_debt(bytes).min(most);
                 let paid = debt == 0 || self.sweep(Lanes::Plain, debt.max(SWEEP_BATCH));
+                if collector.sweeper.is_drained() && self.is_sweep_overdue() {
+                    self.wait_while(bytes, || !collector.sweeper.is_done());
+                }
                 if !paid || collector.sweeper.is_done() {
                     self.poll.ask_for_safepoint();
                 }
             }
+            Phase::Finishing if self.is_sweep_overdue() => {
+                self.wait_while(bytes, || collector.world.phase() == Phase::Finishing);
+            }
             Phase::Idle | Phase::Finishing => {}
         }
+    }
+
+    /// Gives up the core, for no longer than an allocation of `bytes` may be held up.
+    fn wait_while(&self, bytes: usize, mut held_up: impl FnMut() -> bool) {
+        let began = Instant::now();
+        while held_up() && began.elapsed() < throttle(bytes) {
+            std::thread::yield_now();
+        }
+        self.collector().assists.add(began.elapsed());
+    }
+
+    fn is_sweep_overdue(&self) -> bool {
+        let books = self.collector().books();
+        (books.sweep_schedule).is_overdue(grown(books.intake_at_sweep, self.ledger().intake()))
     }
 
     fn assist(&self, bytes: usize) {
@@ -106,7 +144,10 @@ impl Mutator {
             let least = if collector.config.stepped { 1 } else { least };
             let budget = debt.clamp(least, most.saturating_add(bytes as u64 / 2));
             let began = Instant::now();
-            while self.mark(budget) == 0 && size > schedule.goal() && began.elapsed() < THROTTLE {
+            while self.mark(budget) == 0
+                && size > schedule.goal()
+                && began.elapsed() < throttle(bytes)
+            {
                 self.drive();
                 if !self.barriers.get() {
                     break;

@@ -191,7 +191,7 @@ impl Mutator {
         let exhausted = collector.exhausted.load(Relaxed);
         self.exhausted_safepoints
             .set(if exhausted { passed } else { 0 });
-        exhausted && passed.is_power_of_two()
+        exhausted && (passed <= 2 || passed == 8u64.pow(passed.ilog(8)))
     }
 
     unsafe fn relieve_pressure(&self) {

@@ -54,3 +54,14 @@ fn each_span_goes_to_exactly_one_of_several_threads() {
             .eq((1..=THREADS * EACH).map(|page| Address(page * PAGE)))
     );
 }
+
+#[test]
+fn pinning_runs_nothing_that_other_crates_have_deferred() {
+    thread_local!(static RAN_HERE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
+    let foreign = crossbeam_epoch::pin();
+    foreign.defer(|| RAN_HERE.set(true));
+    foreign.flush();
+    drop(foreign);
+    (0..1000).for_each(|_| crate::allocator::span_set::pin().flush());
+    assert!(!RAN_HERE.get());
+}
