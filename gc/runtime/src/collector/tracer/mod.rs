@@ -1,8 +1,13 @@
-//! The tracer: one marker's stack of grey objects, and the loop that empties it.
+//! The tracer: one marker's stack of grey objects.
 //!
-//! A work item is a pointer and the function that traces its type, so objects need no header. An
-//! object is marked when it is found and traced later, after a wait in a short queue during which
-//! its memory is prefetched. Nothing recurses.
+//! An object is marked when it is found, and traced later, so nothing recurses.
+
+mod drain;
+mod marks;
+mod work_item;
+
+pub use marks::{is_marked, is_marked_itself, track_tiny};
+pub use work_item::{ObjectType, Words, WorkFn, WorkItem};
 
 use super::stamp::{CycleId, Stamp};
 use super::stripes::{StripeGuard, Stripes};
@@ -11,7 +16,6 @@ use super::work_pool::{STAGES, Stage, WorkPool};
 use crate::address::Address;
 use crate::allocator::arena::{Arena, NewlyMarked};
 use crate::coverage::{Event, hit};
-use crate::os;
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -20,72 +24,8 @@ use std::{mem, ptr};
 
 /// Items that a stack holds before it shares the older half.
 const STACK_ITEMS: usize = 1024;
-/// How many objects are on their way from memory while one is traced.
-const PREFETCH_DEPTH: usize = 16;
-/// An object this near the last one skips that queue. Structures that were built in one go are then
-/// traced depth first, which the branch predictor can follow.
-const NEAR: usize = 64 << 10;
-/// Such a run moves through memory one way or the other, so this far off is prefetched both ways.
-const LOOK_AHEAD: usize = 2 << 10;
-/// Work between two looks at the budget and at the other markers.
-const SLICE: u64 = 512;
 /// Items of a long slice or table that are traced in one step.
 pub const PIECE: usize = 256;
-
-/// The two words of a work item. They are pointers so as to keep provenance, but may be numbers.
-pub type Words = [*const (); 2];
-/// Does the work of an item.
-pub type WorkFn = unsafe fn(*const (), *const (), &mut Tracer);
-
-/// A piece of marking.
-#[derive(Clone, Copy)]
-pub struct WorkItem {
-    words: Words,
-    run: WorkFn,
-}
-
-// SAFETY: `new` demands that the item can be run on any thread.
-unsafe impl Send for WorkItem {}
-
-impl WorkItem {
-    /// # Safety
-    ///
-    /// It is sound to call `run` with `words`, on any thread, until this cycle's marking is over.
-    #[inline(always)]
-    pub unsafe fn new(words: Words, run: WorkFn) -> Self {
-        Self { words, run }
-    }
-
-    /// An item for `object` and a number, such as a position in it.
-    ///
-    /// # Safety
-    ///
-    /// As for [`new`](Self::new).
-    #[inline]
-    pub unsafe fn at<T>(object: *const T, number: usize, run: WorkFn) -> Self {
-        Self {
-            words: [object.cast(), ptr::without_provenance(number)],
-            run,
-        }
-    }
-
-    const NOTHING: Self = Self {
-        words: [ptr::null(); 2],
-        run: |_, _, _| {},
-    };
-}
-
-/// What is known of an object from the type of a pointer to it.
-pub struct ObjectType {
-    /// Whether it can hold pointers.
-    pub scan: bool,
-    /// Traces it.
-    pub trace: WorkFn,
-    /// The name of the Rust type.
-    pub name: fn() -> &'static str,
-    /// What the embedder calls this object.
-    pub label: unsafe fn(Words) -> Option<String>,
-}
 
 /// A pointer that a walk has come across.
 pub(crate) struct Found {
@@ -369,129 +309,4 @@ impl Tracer {
                 .fetch_add(mem::take(&mut self.work), Relaxed);
         }
     }
-
-    /// Marks until about `budget` work is done or there is none to be had. Returns the work done.
-    pub(crate) fn drain(&mut self, budget: u64) -> u64 {
-        self.flush();
-        let mut done = 0;
-        while done < budget
-            && let Some(packet) = self.shared.pool.take(self.shelf)
-        {
-            self.cycle = *crate::sync::unpoisoned(self.shared.cycle.lock());
-            self.stack.extend(packet);
-            self.guarded(|tracer| tracer.empty_stack(budget - done));
-            done += self.work.max(1);
-            self.flush();
-            self.shared.pool.finish();
-        }
-        done
-    }
-
-    fn empty_stack(&mut self, budget: u64) {
-        let mut queue = PrefetchQueue {
-            items: [WorkItem::NOTHING; PREFETCH_DEPTH],
-            head: 0,
-            tail: 0,
-            tracer: self,
-        };
-        // A budget too small for the queue is a test's single step.
-        let depth = PREFETCH_DEPTH.min(budget as usize);
-        let (mut last, mut next_look) = (0, budget.min(SLICE));
-        while let Some(WorkItem { words: [a, b], run }) = queue.next(last, depth) {
-            let tracer = &mut *queue.tracer;
-            last = a.addr();
-            // SAFETY: whoever made the item vouched for this call, and marking is not over.
-            unsafe { run(a, b, tracer) };
-            tracer.work += 1;
-            if tracer.work >= next_look {
-                if tracer.work >= budget {
-                    return;
-                }
-                if tracer.stack.len() > 1 && !tracer.shared.pool.has_packets() {
-                    tracer.share_older_half();
-                }
-                next_look = budget.min(tracer.work + SLICE);
-            }
-        }
-    }
-}
-
-/// Items that are off the stack, and wait for their memory. When this is dropped, on unwind too,
-/// they go back: even an abandoned cycle must stamp every chunk of roots.
-struct PrefetchQueue<'a> {
-    items: [WorkItem; PREFETCH_DEPTH],
-    head: usize,
-    tail: usize,
-    tracer: &'a mut Tracer,
-}
-
-impl PrefetchQueue<'_> {
-    /// The item to run after the one for the object at `last`.
-    #[inline(always)]
-    fn next(&mut self, last: usize, depth: usize) -> Option<WorkItem> {
-        while let Some(item) = self.tracer.stack.pop() {
-            let object = item.words[0].addr();
-            if object.wrapping_sub(last).wrapping_add(NEAR) < 2 * NEAR {
-                os::prefetch(object.wrapping_sub(LOOK_AHEAD));
-                os::prefetch(object.wrapping_add(LOOK_AHEAD));
-                return Some(item);
-            }
-            os::prefetch(object);
-            self.items[self.tail % PREFETCH_DEPTH] = item;
-            self.tail += 1;
-            if self.tail - self.head >= depth {
-                break;
-            }
-        }
-        (self.head != self.tail).then(|| {
-            self.head += 1;
-            self.items[(self.head - 1) % PREFETCH_DEPTH]
-        })
-    }
-}
-
-impl Drop for PrefetchQueue<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        for index in (self.head..self.tail).rev() {
-            self.tracer.stack.push(self.items[index % PREFETCH_DEPTH]);
-        }
-    }
-}
-
-/// Whether the object at `object` is marked. A tiny one counts as marked if its block is.
-///
-/// # Safety
-///
-/// An object starts at `object`, and its span has not been swept since it was last reachable.
-#[inline]
-pub unsafe fn is_marked(object: Address) -> bool {
-    // SAFETY: the object keeps its arena mapped.
-    unsafe { Arena::of(object) }.is_marked(object)
-}
-
-/// Makes the marker tell a tiny object from its neighbours, for [`is_marked_itself`].
-///
-/// # Safety
-///
-/// The caller holds a pointer to the tiny object at `object`, and shades it next.
-pub unsafe fn track_tiny(object: Address) {
-    // SAFETY: the object keeps its arena mapped.
-    unsafe { Arena::of(object) }
-        .span_of(object)
-        .add_tiny_marks();
-}
-
-/// Whether a tiny object that was given to [`track_tiny`] has been reached itself.
-///
-/// # Safety
-///
-/// As for [`is_marked`].
-pub unsafe fn is_marked_itself(object: Address) -> bool {
-    // SAFETY: the object keeps its arena mapped.
-    let mark = unsafe { Arena::of(object) }
-        .span_of(object)
-        .tiny_mark(object);
-    // Relaxed: see `Tracer::visit`.
-    mark.is_none_or(|(byte, bit)| byte.load(Relaxed) & bit != 0)
 }

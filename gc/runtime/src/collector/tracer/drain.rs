@@ -1,0 +1,104 @@
+//! The marking loop. An item waits in a short queue while its object is prefetched.
+
+use super::{Tracer, WorkItem};
+use crate::os;
+
+/// How many objects are on their way from memory while one is traced.
+const PREFETCH_DEPTH: usize = 16;
+/// An object this near the last one skips that queue. Structures that were built in one go are then
+/// traced depth first, which the branch predictor can follow.
+const NEAR: usize = 64 << 10;
+/// Such a run moves through memory one way or the other, so this far off is prefetched both ways.
+const LOOK_AHEAD: usize = 2 << 10;
+/// Work between two looks at the budget and at the other markers.
+const SLICE: u64 = 512;
+
+impl Tracer {
+    /// Marks until about `budget` work is done or there is none to be had. Returns the work done.
+    pub(crate) fn drain(&mut self, budget: u64) -> u64 {
+        self.flush();
+        let mut done = 0;
+        while done < budget
+            && let Some(packet) = self.shared.pool.take(self.shelf)
+        {
+            self.cycle = *crate::sync::unpoisoned(self.shared.cycle.lock());
+            self.stack.extend(packet);
+            self.guarded(|tracer| tracer.empty_stack(budget - done));
+            done += self.work.max(1);
+            self.flush();
+            self.shared.pool.finish();
+        }
+        done
+    }
+
+    fn empty_stack(&mut self, budget: u64) {
+        let mut queue = PrefetchQueue {
+            items: [WorkItem::NOTHING; PREFETCH_DEPTH],
+            head: 0,
+            tail: 0,
+            tracer: self,
+        };
+        // A budget too small for the queue is a test's single step.
+        let depth = PREFETCH_DEPTH.min(budget as usize);
+        let (mut last, mut next_look) = (0, budget.min(SLICE));
+        while let Some(WorkItem { words: [a, b], run }) = queue.next(last, depth) {
+            let tracer = &mut *queue.tracer;
+            last = a.addr();
+            // SAFETY: whoever made the item vouched for this call, and marking is not over.
+            unsafe { run(a, b, tracer) };
+            tracer.work += 1;
+            if tracer.work >= next_look {
+                if tracer.work >= budget {
+                    return;
+                }
+                if tracer.stack.len() > 1 && !tracer.shared.pool.has_packets() {
+                    tracer.share_older_half();
+                }
+                next_look = budget.min(tracer.work + SLICE);
+            }
+        }
+    }
+}
+
+/// Items that are off the stack, and wait for their memory. When this is dropped, on unwind too,
+/// they go back: even an abandoned cycle must stamp every chunk of roots.
+struct PrefetchQueue<'a> {
+    items: [WorkItem; PREFETCH_DEPTH],
+    head: usize,
+    tail: usize,
+    tracer: &'a mut Tracer,
+}
+
+impl PrefetchQueue<'_> {
+    /// The item to run after the one for the object at `last`.
+    #[inline(always)]
+    fn next(&mut self, last: usize, depth: usize) -> Option<WorkItem> {
+        while let Some(item) = self.tracer.stack.pop() {
+            let object = item.words[0].addr();
+            if object.wrapping_sub(last).wrapping_add(NEAR) < 2 * NEAR {
+                os::prefetch(object.wrapping_sub(LOOK_AHEAD));
+                os::prefetch(object.wrapping_add(LOOK_AHEAD));
+                return Some(item);
+            }
+            os::prefetch(object);
+            self.items[self.tail % PREFETCH_DEPTH] = item;
+            self.tail += 1;
+            if self.tail - self.head >= depth {
+                break;
+            }
+        }
+        (self.head != self.tail).then(|| {
+            self.head += 1;
+            self.items[(self.head - 1) % PREFETCH_DEPTH]
+        })
+    }
+}
+
+impl Drop for PrefetchQueue<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        for index in (self.head..self.tail).rev() {
+            self.tracer.stack.push(self.items[index % PREFETCH_DEPTH]);
+        }
+    }
+}

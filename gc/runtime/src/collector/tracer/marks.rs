@@ -1,0 +1,42 @@
+//! Reading marks, for the weak types.
+
+use crate::address::Address;
+use crate::allocator::arena::Arena;
+use std::sync::atomic::Ordering::Relaxed;
+
+/// Whether the object at `object` is marked. A tiny one counts as marked if its block is.
+///
+/// # Safety
+///
+/// An object starts at `object`, and its span has not been swept since it was last reachable.
+#[inline]
+pub unsafe fn is_marked(object: Address) -> bool {
+    // SAFETY: the object keeps its arena mapped.
+    unsafe { Arena::of(object) }.is_marked(object)
+}
+
+/// Makes the marker tell a tiny object from its neighbours, for [`is_marked_itself`].
+///
+/// # Safety
+///
+/// The caller holds a pointer to the tiny object at `object`, and shades it next.
+pub unsafe fn track_tiny(object: Address) {
+    // SAFETY: the object keeps its arena mapped.
+    unsafe { Arena::of(object) }
+        .span_of(object)
+        .add_tiny_marks();
+}
+
+/// Whether a tiny object that was given to [`track_tiny`] has been reached itself.
+///
+/// # Safety
+///
+/// As for [`is_marked`].
+pub unsafe fn is_marked_itself(object: Address) -> bool {
+    // SAFETY: the object keeps its arena mapped.
+    let mark = unsafe { Arena::of(object) }
+        .span_of(object)
+        .tiny_mark(object);
+    // Relaxed: see `Tracer::visit`.
+    mark.is_none_or(|(byte, bit)| byte.load(Relaxed) & bit != 0)
+}
