@@ -133,7 +133,9 @@ impl Context {
     /// If the live data leaves no such room.
     pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
         // SAFETY: every pointer and guard borrows `self`.
-        unsafe { self.engine().reserve(bytes) }.map_err(AllocError::new)
+        let reserved = unsafe { self.engine().reserve(bytes) };
+        thread_bound::drop_returned();
+        reserved.map_err(AllocError::new)
     }
 
     /// Steps out of the heap while `body` runs, so that a wait for I/O, a lock or another thread
@@ -143,7 +145,9 @@ impl Context {
     /// then, which takes a suspended stackful coroutine, the process aborts with a message.
     pub fn blocking<R>(&mut self, body: impl FnOnce() -> R) -> R {
         // SAFETY: every pointer and guard borrows `self`, and `body` cannot.
-        unsafe { self.engine().blocking(body) }
+        let result = unsafe { self.engine().blocking(body) };
+        thread_bound::drop_returned();
+        result
     }
 }
 

@@ -135,3 +135,21 @@ fn steps_go_through_every_phase() {
         );
     });
 }
+
+#[test]
+fn a_small_allocation_past_the_goal_does_the_same_in_every_run() {
+    let run = |bytes| {
+        heap().build().mutator().enter(|cx| {
+            let (map, key) = (crate::WeakMap::new(cx), cx.alloc(1u64));
+            map.insert(cx, key, key);
+            let map = cx.root_cell(map);
+            step_at_safepoint(cx);
+            let _past_the_goal = crate::External::new(cx, Vec::<u8>::with_capacity(1 << 20));
+            step(cx);
+            let _small = crate::External::new(cx, Vec::<u8>::with_capacity(bytes));
+            (phase(cx), map.get(cx).len(cx))
+        })
+    };
+    let unhurried = run(8192);
+    assert!((0..100).all(|_| run(1) == unhurried));
+}

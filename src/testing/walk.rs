@@ -37,7 +37,8 @@ impl ReachableObject {
 /// Every object that the roots of `cx`'s heap reach, nearest first, found without the marker.
 ///
 /// It finishes any running cycle and stops every mutator. The inner objects of collections and weak
-/// pointers are listed too; objects without size or destructor are not.
+/// pointers are listed too; objects without size or destructor are not. A weak map's values count
+/// until a cycle has found their keys dead, so [`collect`](Context::collect) first.
 pub fn walk(cx: &mut Context) -> Vec<ReachableObject> {
     // SAFETY: every pointer and guard borrows `cx`.
     let graph = unsafe { cx.engine().object_graph() };

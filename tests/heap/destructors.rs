@@ -308,3 +308,19 @@ fn a_thread_bound_value_is_dropped_when_its_thread_exits() {
     });
     assert_eq!((tokens.alive(), heap.stats().destructor_panics), (0, 0));
 }
+
+#[test]
+fn reserve_and_blocking_drop_host_objects_that_have_come_back() {
+    let safepoints: [fn(&mut spangc::Context); 2] =
+        [|cx| cx.reserve(1).unwrap(), |cx| cx.blocking(|| ())];
+    for safepoint in safepoints {
+        spangc::Heap::new().mutator().enter(|cx| {
+            let window = Rc::new(());
+            let handle = ThreadBound::new(window.clone());
+            std::thread::spawn(|| drop(handle)).join().unwrap();
+            assert_eq!(Rc::strong_count(&window), 2);
+            safepoint(cx);
+            assert_eq!(Rc::strong_count(&window), 1);
+        });
+    }
+}

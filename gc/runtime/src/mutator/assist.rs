@@ -144,12 +144,11 @@ impl Mutator {
             let least = if collector.config.stepped { 1 } else { least };
             let budget = debt.clamp(least, most.saturating_add(bytes as u64 / 2));
             let began = Instant::now();
-            while self.mark(budget) == 0
-                && size > schedule.goal()
-                && began.elapsed() < throttle(bytes)
-            {
+            while self.mark(budget) == 0 && size > schedule.goal() {
                 self.drive();
-                if !self.barriers.get() {
+                // The clock ends only a wait for others, so a lone mutator does the same in each run.
+                let waited = !pool.has_packets() && began.elapsed() >= throttle(bytes);
+                if waited || !self.barriers.get() {
                     break;
                 }
                 std::thread::yield_now();
