@@ -86,7 +86,7 @@ impl<'gc, K: Copy, V: Copy> GcMap<'gc, K, V> {
     ///
     /// ```
     /// # spangc::Heap::new().mutator().enter(|cx| {
-    /// let squares = cx.root(cx.alloc(spangc::GcMap::new()));
+    /// let squares = cx.root(cx.alloc(spangc::GcMap::<u32, u32>::new()));
     /// (1..=20).for_each(|n| _ = squares.get(cx).insert(cx, n, n * n));
     /// let (mut position, mut sum) = (0, 0);
     /// while let Some((n, square)) = squares.get(cx).next_entry(&mut position) {
