@@ -57,7 +57,8 @@ impl Default for HeapBuilder {
 
 impl HeapBuilder {
     /// How far the heap may grow past its live size before a cycle has ended. The default is 100,
-    /// which doubles it. Less saves memory and costs time; 0 collects after every 32 KiB.
+    /// which doubles it. Less saves memory and costs time; with 0, a heap over
+    /// [`min_heap`](Self::min_heap) starts a cycle about every 32 KiB.
     ///
     /// `u32::MAX` turns it off: cycles then start only for a limit, or by
     /// [`collect`](crate::Context::collect).

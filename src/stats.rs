@@ -36,8 +36,8 @@ pub struct Stats {
     pub total_pause: Duration,
     /// The longest of those pauses.
     pub max_pause: Duration,
-    /// Time that mutators have spent marking, or running destructors, to keep the collector on
-    /// schedule.
+    /// Time that mutators have spent keeping the collector on schedule: marking, sweeping at
+    /// safepoints, or waiting past the goal for another thread.
     pub total_assist: Duration,
     /// The longest of those assists.
     pub max_assist: Duration,

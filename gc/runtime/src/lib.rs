@@ -36,7 +36,7 @@ mod workers;
 pub use address::{Address, GRANULE, PAGE};
 pub use allocator::descriptor::{Destructor, SpanUse};
 pub use allocator::ledger::{Ledger, Refusal};
-pub use allocator::size_class::{Contents, MAX_ALIGN, Placement, SpanClass};
+pub use allocator::size_class::{Contents, Placement, SpanClass};
 pub use allocator::stack_pool::{MIN_STACK, StackPool};
 pub use allocator::sweepgen::SweepState;
 pub use collector::pacer::Policy;

@@ -5,7 +5,7 @@ use crate::address::{ARENA, GRANULE, PAGE, PAGE_WORDS};
 /// The largest object that shares a span with others.
 const MAX_SMALL: usize = 32 << 10;
 /// The largest alignment that an arena can give.
-pub const MAX_ALIGN: usize = ARENA / 2;
+pub(crate) const MAX_ALIGN: usize = ARENA / 2;
 
 /// Slot bytes and span pages of each size class. Class 0 stands for all large objects.
 #[rustfmt::skip]
