@@ -1,4 +1,6 @@
 //! What the code that `#[derive(Trace)]` writes refers to. Not for users; it may change at any time.
+//!
+//! Anybody can implement the traits here, so one that stands for a bound has it as a supertrait.
 
 use std::marker::PhantomData;
 pub use std::string::String;
@@ -30,7 +32,7 @@ pub fn named<T: ?Sized>() -> Exactly<T> {
     note = "if it holds a `Gc`, remove `#[trace(skip)]`",
     note = "otherwise use a type that is `Send`, such as `Arc` for `Rc`, or wrap it in `ThreadBound`"
 )]
-pub trait SendField {}
+pub trait SendField: Send {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Send> SendField for T {}
@@ -41,7 +43,7 @@ impl<T: ?Sized + Send> SendField for T {}
     label = "two mutators could use this at once",
     note = "use an atomic or a `Mutex`, or remove `#[trace(shared)]`"
 )]
-pub trait SyncField {}
+pub trait SyncField: Sync {}
 
 #[diagnostic::do_not_recommend]
 impl<T: ?Sized + Sync> SyncField for T {}

@@ -171,3 +171,14 @@ fn sharing(cx: &Context, item: Item) {
 #[cfg_attr(not(bad), trace(shared))]
 struct Implementor;
 impl SharedNative<'_> for Implementor {}
+
+/// With a trait object in a type, coherence lets an implementation past the blanket one.
+mod forged_proofs {
+    trait Private {}
+    struct Forged(std::rc::Rc<()>, &'static dyn Private);
+
+    #[cfg(bad)] //~ E0277
+    impl spangc::__derive::SendField for Forged {}
+    #[cfg(bad)] //~ E0277
+    impl spangc::__derive::SyncField for Forged {}
+}
