@@ -57,6 +57,12 @@ pub(crate) fn may_be_tiny<T: ?Sized>(object: &T) -> bool {
     size_of_val(object) < GRANULE
 }
 
+/// Whether items of this type are worth visiting. One without a size holds nothing, whatever its
+/// `Trace` says, and there can be any number of those in no memory at all.
+pub(crate) const fn holds_pointers<'gc, T: Trace<'gc>>() -> bool {
+    T::NEEDS_TRACE && size_of::<T>() > 0
+}
+
 impl Tracer {
     #[inline(always)]
     pub(crate) fn wrap(engine: &mut rt::Tracer) -> &mut Self {
@@ -101,7 +107,7 @@ impl Tracer {
     /// Traces `items` now.
     #[inline]
     pub(crate) fn slice<'gc, T: Trace<'gc>>(&mut self, items: &[T]) {
-        if T::NEEDS_TRACE {
+        if holds_pointers::<T>() {
             self.count_work(items.len());
             T::__trace_slice(items, self);
         }
@@ -112,7 +118,7 @@ impl Tracer {
     /// The items must lie in a heap object's own slot, where they stay until marking is over.
     #[inline]
     pub(crate) fn slice_in_pieces<'gc, T: Trace<'gc>>(&mut self, mut items: &[T]) {
-        while T::NEEDS_TRACE && items.len() > PIECE && !self.0.is_walking() {
+        while holds_pointers::<T>() && items.len() > PIECE && !self.0.is_walking() {
             let (kept, later) = items.split_at(items.len() / 2);
             // SAFETY: the items stay where they are, and `Trace` lets any thread trace them.
             self.0

@@ -132,7 +132,7 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
 
     #[inline]
     fn __trace_slice(mut cells: &[Self], tracer: &mut Tracer) {
-        if T::__IS_POINTER || size_of::<T>() == 0 {
+        if T::__IS_POINTER {
             return cells.iter().for_each(|cell| cell.trace(tracer));
         }
         while let Some(first) = cells.first().map(|cell| Address::of(cell)) {

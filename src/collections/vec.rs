@@ -3,6 +3,7 @@
 use super::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
 use crate::alloc::contents;
 use crate::error::or_panic;
+use crate::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
 use std::alloc::Layout;
@@ -58,7 +59,7 @@ impl<T: Copy> Buffer<T> {
 
 impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
     fn new(cx: &'gc Context, capacity: usize) -> Result<Gc<'gc, Self>, AllocError> {
-        let stamps = stamp_count(T::NEEDS_TRACE, capacity);
+        let stamps = stamp_count(holds_pointers::<T>(), capacity);
         let layout = Self::stamps_offset(capacity)
             .filter(|_| capacity <= MOST_ITEMS)
             .and_then(|at| {
@@ -66,7 +67,7 @@ impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
                 Some((Layout::from_size_align(size, align_of::<Self>()).ok()?, at))
             });
         let (layout, stamps_at) = layout.ok_or(AllocError::TOO_LARGE)?;
-        let object = cx.allocate(layout, contents(T::NEEDS_TRACE, false))?;
+        let object = cx.allocate(layout, contents(holds_pointers::<T>(), false))?;
         // SAFETY: the slot is new, and fits the header, the items and the stamps.
         unsafe {
             object.as_ptr::<Self>().write(Self {
@@ -82,14 +83,14 @@ impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
 
 // SAFETY: `GcVec` secures every item that it writes, adds or removes.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Pieces for Buffer<T> {
-    const SCAN: bool = T::NEEDS_TRACE;
+    const SCAN: bool = holds_pointers::<T>();
 
     #[inline]
     fn stamps(&self) -> &[Stamp] {
         let first = Address::of(self.item(self.capacity))
             .0
             .next_multiple_of(align_of::<Stamp>());
-        let count = stamp_count(T::NEEDS_TRACE, self.capacity);
+        let count = stamp_count(holds_pointers::<T>(), self.capacity);
         // SAFETY: `new` wrote them there.
         unsafe { &*ptr::slice_from_raw_parts(Address(first).as_ptr(), count) }
     }
@@ -103,7 +104,7 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Pieces for Buffer<T> {
 
 // SAFETY: it traces all its pieces.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for Buffer<T> {
-    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+    const NEEDS_TRACE: bool = holds_pointers::<T>();
 
     fn trace(&self, tracer: &mut Tracer) {
         self.trace_pieces(0..self.stamps().len(), &mut tracer.0);

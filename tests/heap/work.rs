@@ -261,3 +261,33 @@ fn vectors_and_maps_take_no_malloc_of_their_own() {
             assert!(MALLOCS.get() - before < 100);
         });
 }
+
+#[test]
+fn items_without_a_size_are_never_visited() {
+    #[derive(Clone, Copy)]
+    struct Nothing;
+    // SAFETY: it holds nothing.
+    unsafe impl Trace<'_> for Nothing {
+        const NEEDS_TRACE: bool = true;
+
+        fn trace(&self, _: &mut Tracer) {
+            TRACED.set(TRACED.get() + 1);
+        }
+    }
+    // SAFETY: it has no lifetime.
+    unsafe impl Rebind<'_> for Nothing {
+        type Out = Self;
+    }
+    manual().mutator().enter(|cx| {
+        let vec = GcVec::with_capacity(cx, u32::MAX as usize);
+        vec.extend_from_slice(cx, &[Nothing; 1000]);
+        let _root = cx.root(cx.alloc((
+            cx.alloc_thin_slice((), 1000, |_| Nothing),
+            cx.alloc_thin_slice((), 1000, |_| GcCell::new(Nothing)),
+            (vec, vec![Nothing; 1000], [Nothing; 1000]),
+            std::collections::VecDeque::from([Nothing; 1000]),
+        )));
+        assert_eq!(traced_by(|| cx.collect()), 0);
+        assert!(cx.heap().stats().live_bytes < KIB);
+    });
+}
