@@ -1,7 +1,7 @@
 //! The hash map.
 
 use super::table::Table;
-use crate::error::or_panic;
+use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
 use foldhash::fast::FixedState;
 use std::borrow::Borrow;

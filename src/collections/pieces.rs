@@ -93,5 +93,5 @@ pub(super) fn stamp_count(needs_trace: bool, items: usize) -> usize {
 /// Initialises `count` stamps at `stamps`, for a buffer that has just been allocated.
 pub(super) unsafe fn write_stamps(cx: &Context, stamps: Address, count: usize) {
     // SAFETY: the caller has room for them.
-    unsafe { crate::alloc::fill(stamps.as_ptr(), count, |_| cx.engine().fresh_stamp()) };
+    unsafe { crate::context::alloc::fill(stamps.as_ptr(), count, |_| cx.engine().fresh_stamp()) };
 }

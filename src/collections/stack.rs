@@ -1,7 +1,7 @@
 //! Value stacks.
 
-use crate::error::or_panic;
-use crate::tracer::handle;
+use crate::context::error::or_panic;
+use crate::trace::tracer::handle;
 use crate::{AllocError, BorrowError, Context, Gc, Rebind, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, MIN_STACK, StackPool, Stamp};
 use std::cell::Cell;

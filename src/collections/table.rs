@@ -6,7 +6,7 @@
 //! it, and the table is consistent whenever it runs.
 
 use super::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
-use crate::alloc::contents;
+use crate::context::alloc::contents;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
 use std::alloc::Layout;

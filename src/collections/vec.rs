@@ -1,9 +1,9 @@
 //! The growable vector.
 
 use super::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
-use crate::alloc::contents;
-use crate::error::or_panic;
-use crate::tracer::holds_pointers;
+use crate::context::alloc::contents;
+use crate::context::error::or_panic;
+use crate::trace::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
 use std::alloc::Layout;

@@ -1,6 +1,7 @@
 //! A heap whose collector a test advances by hand.
 
-use crate::{Context, HeapBuilder, thread_bound};
+use crate::host::thread_bound;
+use crate::{Context, HeapBuilder};
 use spangc_runtime as rt;
 
 /// Settings for a heap that one thread drives the same way in every run.

@@ -3,8 +3,9 @@
 //! While the recorder is on, a `Gc` that is formatted notes its address. Its `Debug` has no `Trace`
 //! bound, so the two accounts are taken apart and compared object by object, by address.
 
-use crate::tracer::slot_address;
-use crate::{Context, Rebind, Root, Trace, Tracer, thread_bound};
+use crate::host::thread_bound;
+use crate::trace::tracer::slot_address;
+use crate::{Context, Rebind, Root, Trace, Tracer};
 use spangc_runtime::Address;
 use std::any::type_name;
 use std::cell::RefCell;

@@ -1,6 +1,7 @@
 //! An exact list of the reachable objects.
 
-use crate::{Context, thread_bound};
+use crate::Context;
+use crate::host::thread_bound;
 use std::sync::Arc;
 
 /// One object that [`walk`] reached.

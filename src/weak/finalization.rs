@@ -1,9 +1,9 @@
 //! Finalization queues.
 
 use super::polite_lock::PoliteLock;
-use crate::error::or_panic;
-use crate::external::Charge;
-use crate::tracer::{handle, may_be_tiny, slot_address};
+use crate::context::error::or_panic;
+use crate::host::external::Charge;
+use crate::trace::tracer::{handle, may_be_tiny, slot_address};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use foldhash::fast::FixedState;
 use hashbrown::HashSet;

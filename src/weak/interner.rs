@@ -1,8 +1,8 @@
 //! The string interner.
 
 use super::table::{Entries, Entry, WeakTable};
-use crate::error::or_panic;
-use crate::tracer::handle;
+use crate::context::error::or_panic;
+use crate::trace::tracer::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Symbol, Trace, Tracer};
 use foldhash::fast::FixedState;
 use spangc_runtime::Address;

@@ -1,8 +1,8 @@
 //! Weak maps.
 
 use super::table::{Entry, WeakTable, identity_hash};
-use crate::error::or_panic;
-use crate::tracer::{handle, slot_address};
+use crate::context::error::or_panic;
+use crate::trace::tracer::{handle, slot_address};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::cell::Cell;

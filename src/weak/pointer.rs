@@ -1,7 +1,7 @@
 //! Weak pointers.
 
-use crate::error::or_panic;
-use crate::tracer::{handle, slot_address};
+use crate::context::error::or_panic;
+use crate::trace::tracer::{handle, slot_address};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, Stage, WorkItem};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

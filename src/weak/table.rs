@@ -4,7 +4,7 @@
 //! one moves the last into its place, so whatever mutators do in between, none is missed.
 
 use super::polite_lock::PoliteLock;
-use crate::external::Charge;
+use crate::host::external::Charge;
 use crate::{AllocError, Context, Trace, Tracer};
 use hashbrown::HashTable;
 use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};

@@ -1,6 +1,6 @@
 //! Text and numbers for the page.
 
-use crate::size::Bytes;
+use crate::heap::size::Bytes;
 use std::fmt::{self, Display, Write};
 use std::time::Duration;
 

@@ -9,7 +9,7 @@ mod types;
 use super::Output;
 use super::objects::Objects;
 use crate::Stats;
-use crate::size::Bytes;
+use crate::heap::size::Bytes;
 use html::{Count, bytes, counted, time};
 use spangc_runtime::{CycleRecord, SpanRecord};
 use std::io::{self, Write};

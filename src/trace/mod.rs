@@ -1,6 +1,9 @@
 //! The three traits that say what may live in the heap.
 
-use crate::Tracer;
+mod impls;
+pub(crate) mod tracer;
+
+pub use tracer::Tracer;
 
 /// A type that can live in the heap, and can show the collector the pointers that it holds.
 ///

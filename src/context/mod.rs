@@ -1,6 +1,14 @@
-//! Mutators, and the context that one has while it runs.
+//! Mutators, and the context that one has while it runs: allocation, roots and safepoints.
 
-use crate::{AllocError, Heap, thread_bound};
+pub(crate) mod alloc;
+pub(crate) mod error;
+mod root;
+
+pub use error::{AllocError, AllocErrorKind};
+pub use root::{Root, RootCell, SharedRoot};
+
+use crate::Heap;
+use crate::host::thread_bound;
 use spangc_runtime as rt;
 use std::fmt;
 use std::ptr::NonNull;

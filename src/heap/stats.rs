@@ -1,6 +1,6 @@
 //! What a heap reports of itself.
 
-use crate::size::Bytes;
+use crate::heap::size::Bytes;
 use spangc_runtime::{self as rt, PAGE, SpanUse};
 use std::collections::BTreeMap;
 use std::fmt;

@@ -1,6 +1,7 @@
 //! A heap's settings.
 
-use crate::{CycleReport, Heap, env};
+use super::env;
+use crate::{CycleReport, Heap};
 use spangc_runtime::{self as rt, CycleCallback, Policy};
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};

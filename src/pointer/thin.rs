@@ -3,8 +3,8 @@
 //! These types are only a header. Nobody outside this module can make, move or clone one, so a
 //! reference to one always points at a heap object, with its items behind it.
 
-use crate::alloc::{contents, fill};
-use crate::error::or_panic;
+use crate::context::alloc::{contents, fill};
+use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{Address, Contents};
 use std::alloc::Layout;

@@ -1,6 +1,15 @@
-//! The handle of a heap.
+//! The handle of a heap, with its settings and its statistics.
 
-use crate::{HeapBuilder, Mutator, SizeClassStats, Stats};
+mod builder;
+mod env;
+pub(crate) mod size;
+mod stats;
+
+pub use builder::HeapBuilder;
+pub use size::{ParseSizeError, parse_size};
+pub use stats::{CycleCause, CycleReport, SizeClassStats, Stats};
+
+use crate::Mutator;
 use spangc_runtime as rt;
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};

@@ -1,6 +1,6 @@
 //! Memory that objects own outside the heap.
 
-use crate::error::or_panic;
+use crate::context::error::or_panic;
 use crate::{AllocError, Context, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Ledger;
 use std::collections::{BinaryHeap, HashMap, HashSet, VecDeque};

@@ -1,6 +1,6 @@
 //! Allocating values, strings and slices.
 
-use crate::error::or_panic;
+use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Trace};
 use spangc_runtime::{Address, Contents, Placement};
 use std::alloc::Layout;
