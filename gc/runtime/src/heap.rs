@@ -1,9 +1,9 @@
 //! The counted handle of a heap. The last one to go tears the heap down.
 
-use crate::collector::pacer::Policy;
-use crate::collector::{Collector, Config};
+use crate::cycle::{Collector, Config};
+use crate::policy::pacer::Policy;
 use crate::stats::{CycleRecord, SpanRecord, Totals};
-use crate::thread_state;
+use crate::user_code;
 use std::sync::Arc;
 
 /// One isolated heap.
@@ -19,7 +19,7 @@ struct Owner(Arc<Collector>);
 impl Drop for Owner {
     fn drop(&mut self) {
         // A destructor must not wait for jobs: it may be running in one, or one may wait for it.
-        if self.0.jobs.close(!thread_state::is_in_user_code()) {
+        if self.0.jobs.close(!user_code::is_in_user_code()) {
             // SAFETY: every mutator holds a handle, this was the last, and `jobs` has said so.
             unsafe { self.0.tear_down() };
         }

@@ -18,20 +18,22 @@ macro_rules! traced {
 
 mod address;
 mod allocator;
-mod collector;
+mod background;
 pub mod coverage;
+mod cycle;
 mod heap;
+mod marker;
 #[cfg(all(test, loom))]
 mod models;
 mod mutator;
-mod os;
+mod platform;
+mod policy;
 mod stats;
+mod sweeper;
 mod sync;
 #[cfg(all(test, not(loom)))]
 mod tests;
-mod thread_state;
-mod timer;
-mod workers;
+mod user_code;
 
 pub use address::{Address, GRANULE, PAGE};
 pub use allocator::descriptor::{Destructor, SpanUse};
@@ -39,19 +41,19 @@ pub use allocator::ledger::{Ledger, Refusal};
 pub use allocator::size_class::{Contents, Placement, SpanClass};
 pub use allocator::stack_pool::{MIN_STACK, StackPool};
 pub use allocator::sweepgen::SweepState;
-pub use collector::pacer::Policy;
-pub use collector::roots::{RootSlot, RootTrace, RootValue};
-pub use collector::stamp::Stamp;
-pub use collector::stripes::STRIPE_BYTES;
-pub use collector::tracer::{
+pub use background::jobs::cores;
+pub use cycle::world::{Phase, Poll};
+pub use cycle::{Config, CycleCallback};
+pub use heap::Heap;
+pub use marker::roots::{RootSlot, RootTrace, RootValue};
+pub use marker::stamp::Stamp;
+pub use marker::stripes::STRIPE_BYTES;
+pub use marker::tracer::{
     ObjectType, PIECE, Tracer, Words, WorkFn, WorkItem, is_marked, is_marked_itself, track_tiny,
 };
-pub use collector::walk::{Object, ObjectGraph, ObjectId};
-pub use collector::work_pool::Stage;
-pub use collector::world::{Phase, Poll};
-pub use collector::{Config, CycleCallback};
-pub use heap::Heap;
+pub use marker::walk::{Object, ObjectGraph, ObjectId};
+pub use marker::work_pool::Stage;
 pub use mutator::Mutator;
+pub use policy::pacer::Policy;
 pub use stats::{Cause, CycleRecord, SpanRecord, Times, Totals};
 pub use sync::{Backoff, unpoisoned};
-pub use workers::cores;

@@ -6,7 +6,7 @@
 
 use super::descriptor::Descriptor;
 use crate::address::{ARENA_PAGES, Address, GRANULE, PAGE, PAGE_WORDS};
-use crate::os;
+use crate::platform;
 use std::mem::offset_of;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, AtomicU64, AtomicUsize, Ordering};
@@ -61,10 +61,12 @@ impl Arena {
             base.arena_base().0,
             base.page() * PAGE_WORDS * size_of::<u64>(),
         );
-        os::prefetch(arena + offset_of!(Self, descriptors) + base.page() * size_of::<Descriptor>());
+        platform::prefetch(
+            arena + offset_of!(Self, descriptors) + base.page() * size_of::<Descriptor>(),
+        );
         for bitmap in [offset_of!(Self, mark_bits), offset_of!(Self, alloc_bits)] {
-            os::prefetch(arena + bitmap + bits);
-            os::prefetch(arena + bitmap + bits + 64);
+            platform::prefetch(arena + bitmap + bits);
+            platform::prefetch(arena + bitmap + bits + 64);
         }
     }
 

@@ -11,7 +11,7 @@ use super::stack_pool::StackCache;
 use super::sweepgen::{SweepState, Sweepgen};
 use crate::address::{Address, GRANULE};
 use crate::coverage::{Event, hit};
-use crate::os;
+use crate::platform;
 use crossbeam_epoch::Guard;
 use std::cell::{Cell, RefCell};
 
@@ -108,7 +108,7 @@ impl Cache {
         let Some(found) = found else { return false };
         // The hardware prefetcher takes a few misses to find a new stream.
         let head = found.start.0..found.end.0.min(found.start.0 + PREFETCH_BYTES);
-        head.step_by(64).for_each(os::prefetch);
+        head.step_by(64).for_each(platform::prefetch);
         let run = &self.runs[class.index()];
         run.next.set(found.start);
         run.end.set(found.end);

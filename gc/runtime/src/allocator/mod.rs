@@ -21,7 +21,7 @@ pub(crate) mod stack_pool;
 pub(crate) mod sweepgen;
 
 use crate::address::{Address, PAGE};
-use crate::os;
+use crate::platform;
 use central::Centrals;
 use descriptor::SpanUse;
 use ledger::{Ledger, Refusal};
@@ -126,7 +126,7 @@ impl Drop for FreedSpans<'_> {
 
 impl Allocator {
     pub fn new(huge_pages: bool) -> Self {
-        let pages = Arc::new(PageHeap::new(huge_pages, os::release_unit()));
+        let pages = Arc::new(PageHeap::new(huge_pages, platform::release_unit()));
         let ledger = Arc::<Ledger>::default();
         let stacks = StackPool::new(pages.clone(), ledger.clone());
         Self {
@@ -161,7 +161,7 @@ impl Allocator {
         // SAFETY: we have just taken the pages, and no span outlives `tear_down`.
         let span = unsafe { Span::new(run.base, run.pages, shape.class) };
         span.descriptor().sweepgen.publish(now, SweepState::Swept);
-        os::set_accessible(run.base, run.pages * PAGE, shape.class.is_large());
+        platform::set_accessible(run.base, run.pages * PAGE, shape.class.is_large());
         Ok((span, run.dirty_pages * PAGE))
     }
 

@@ -6,7 +6,7 @@
 use super::arena::{Arena, HEADER_PAGES};
 use super::page_bitmap::{PageBitmap, PageBlock, low_bits};
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
-use crate::os::{self, Mapping};
+use crate::platform::{self, Mapping};
 use crate::sync::unpoisoned;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -44,7 +44,7 @@ impl PageCache {
         let fits = (1..pages).fold(self.block.free, |fits, _| fits & (fits >> 1));
         let first = (fits != 0).then(|| fits.trailing_zeros() as usize)?;
         let mask = low_bits(pages) << first;
-        let zeroed = os::RELEASE_ZEROES && self.block.released & mask == mask;
+        let zeroed = platform::RELEASE_ZEROES && self.block.released & mask == mask;
         let dirty_pages = if zeroed { 0 } else { pages };
         self.block.free &= !mask;
         self.block.released &= !mask;
@@ -138,7 +138,7 @@ impl PageHeap {
                 .bitmap
                 .find(pages + align_pages - 1)?
                 .next_multiple_of(align_pages);
-            let dirty_pages = match os::RELEASE_ZEROES {
+            let dirty_pages = match platform::RELEASE_ZEROES {
                 true => arena.bitmap.unreleased_prefix(first..first + pages),
                 false => arena.high_water.saturating_sub(first).min(pages),
             };
@@ -199,7 +199,7 @@ impl PageHeap {
     /// allocation that gets ahead of the caller takes small ones. It also keeps the kernel from
     /// filling released holes in again.
     pub fn fault_huge_page(&self) -> bool {
-        const PAGES: usize = os::HUGE_PAGE / PAGE;
+        const PAGES: usize = platform::HUGE_PAGE / PAGE;
         let taken = self.take_with(|arena| {
             let first = arena.bitmap.find_released(PAGES)?;
             arena.bitmap.take(first..first + PAGES);
@@ -208,9 +208,12 @@ impl PageHeap {
         let Some((mapping, offset)) = taken else {
             return false;
         };
-        let (base, bytes) = (mapping.base() + offset, offset..offset + os::HUGE_PAGE);
+        let (base, bytes) = (
+            mapping.base() + offset,
+            offset..offset + platform::HUGE_PAGE,
+        );
         let supported = mapping.advise_huge_pages(bytes.clone(), true);
-        os::set_accessible(base, 1, true);
+        platform::set_accessible(base, 1, true);
         // SAFETY: we have taken the pages, and give them back unused.
         unsafe {
             base.as_ptr::<u8>().write_volatile(0);

@@ -10,7 +10,7 @@ use super::arena::Arena;
 use super::descriptor::{Cursor, Descriptor, Destructor, SpanUse};
 use super::size_class::{Contents, SpanClass};
 use crate::address::{Address, GRANULE, PAGE};
-use crate::os;
+use crate::platform;
 use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -172,7 +172,7 @@ impl Span {
         cursor.free_index = end as u32;
         cursor.alloc_cache = alloc_cache;
         let run = self.base() + start * GRANULE..self.base() + end * GRANULE;
-        os::set_accessible(run.start, run.end - run.start, true);
+        platform::set_accessible(run.start, run.end - run.start, true);
         Some(run)
     }
 
@@ -185,7 +185,7 @@ impl Span {
     /// Stops allocating, and takes back `unused`, the rest of the last run.
     pub fn end_allocating(&mut self, unused: Range<Address>, marked: bool) {
         self.cursor().free_index = ((unused.start - self.base()) / GRANULE) as u32;
-        os::set_accessible(unused.start, unused.end - unused.start, false);
+        platform::set_accessible(unused.start, unused.end - unused.start, false);
         let (slots, mut free_slots) = (self.slots(), 0);
         for (index, word) in self
             .mark_bits()
@@ -276,7 +276,7 @@ impl Span {
                     // SAFETY: the slot is ours, and nothing reaches the object in it.
                     unsafe { object.as_ptr::<u8>().write_bytes(FREED_PATTERN, size) };
                 }
-                os::set_accessible(object, size, false);
+                platform::set_accessible(object, size, false);
             }
         }
     }

@@ -9,7 +9,7 @@ use super::ledger::{Ledger, Refusal};
 use super::page_bitmap::low_bits;
 use super::page_heap::PageHeap;
 use crate::address::{Address, PAGE};
-use crate::os;
+use crate::platform;
 use crate::sync::unpoisoned;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
@@ -75,12 +75,12 @@ impl StackPool {
 
     fn hand_out(&self, block: Address, bytes: usize) {
         self.ledger.add_stack(bytes);
-        os::set_accessible(block, bytes, true);
+        platform::set_accessible(block, bytes, true);
     }
 
     fn take_back(&self, block: Address, bytes: usize) {
         self.ledger.remove_stack(bytes);
-        os::set_accessible(block, bytes, false);
+        platform::set_accessible(block, bytes, false);
     }
 
     /// Adds between one and `most` blocks to `blocks`.

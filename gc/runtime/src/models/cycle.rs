@@ -4,8 +4,8 @@
 //! The marks and pointers are Relaxed, so that only the protocol under test orders anything.
 
 use super::Guarded;
-use crate::collector::work_pool::{Revival, Stage, WorkPool};
-use crate::collector::world::{Mode, Phase, Poll, World};
+use crate::cycle::world::{Mode, Phase, Poll, World};
+use crate::marker::work_pool::{Revival, Stage, WorkPool};
 use crate::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::Arc;
 

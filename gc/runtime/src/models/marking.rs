@@ -2,8 +2,8 @@
 
 use super::cycle::{Heap, Mutator, NULL, Upgrade, Work};
 use super::explore;
-use crate::collector::work_pool::Stage;
-use crate::collector::world::Phase;
+use crate::cycle::world::Phase;
+use crate::marker::work_pool::Stage;
 use std::sync::Arc;
 
 /// A background marker, which comes back once after it has found nothing to do.

@@ -1,7 +1,7 @@
 //! The stamp of a cell: its contents are traced once per cycle, and before they change.
 
 use super::{Guarded, explore};
-use crate::collector::stamp::{CycleId, Stamp};
+use crate::marker::stamp::{CycleId, Stamp};
 use std::sync::Arc;
 
 #[derive(Default)]

@@ -1,7 +1,7 @@
 //! Stopping the world. A lost wake-up shows as a deadlock, which loom reports.
 
 use super::{Guarded, explore};
-use crate::collector::world::{NotStopped, Phase, Poll, World};
+use crate::cycle::world::{NotStopped, Phase, Poll, World};
 use std::sync::Arc;
 use std::time::Duration;
 

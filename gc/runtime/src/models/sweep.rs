@@ -2,7 +2,7 @@
 
 use super::{Guarded, explore};
 use crate::allocator::sweepgen::{SpanSweepgen, SweepState, Sweepgen};
-use crate::collector::active_sweep::ActiveSweep;
+use crate::sweeper::active::ActiveSweep;
 use crate::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::Arc;
 

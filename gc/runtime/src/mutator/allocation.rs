@@ -14,8 +14,8 @@ use crate::allocator::size_class::{Contents, MAX_ALIGN, Placement, SpanClass};
 use crate::allocator::span::Span;
 use crate::allocator::span_set::pin;
 use crate::allocator::stack_pool::StackPool;
-use crate::collector::sweeper::{Lanes, SEARCH_BUDGET, Swept};
 use crate::coverage::{Event, hit};
+use crate::sweeper::{Lanes, SEARCH_BUDGET, Swept};
 use std::alloc::Layout;
 use std::sync::Arc;
 

@@ -3,10 +3,10 @@
 
 use super::Mutator;
 use crate::address::PAGE;
-use crate::collector::cycle::grown;
-use crate::collector::sweeper::{Lanes, SEARCH_BUDGET};
-use crate::collector::world::Phase;
 use crate::coverage::{Event, hit};
+use crate::cycle::phases::grown;
+use crate::cycle::world::Phase;
+use crate::sweeper::{Lanes, SEARCH_BUDGET};
 use crate::sync::Backoff;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};

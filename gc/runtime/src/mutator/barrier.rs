@@ -2,12 +2,12 @@
 
 use super::Mutator;
 use crate::address::Address;
-use crate::collector::roots::{Chunk, RootSlot, RootTrace, RootValue};
-use crate::collector::stamp::Stamp;
-use crate::collector::stripes::StripeGuard;
-use crate::collector::tracer::{Tracer, is_marked};
-use crate::collector::work_pool::Revival;
 use crate::coverage::{Event, hit};
+use crate::marker::roots::{Chunk, RootSlot, RootTrace, RootValue};
+use crate::marker::stamp::Stamp;
+use crate::marker::stripes::StripeGuard;
+use crate::marker::tracer::{Tracer, is_marked};
+use crate::marker::work_pool::Revival;
 use crate::sync::unpoisoned;
 
 impl Mutator {

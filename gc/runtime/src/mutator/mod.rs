@@ -9,12 +9,12 @@ mod stepping;
 
 use crate::allocator::cache::Cache;
 use crate::allocator::ledger::Refusal;
-use crate::collector::roots::{RootTable, TableId};
-use crate::collector::stamp::CycleId;
-use crate::collector::tracer::Tracer;
-use crate::collector::world::{Mode, Poll};
-use crate::collector::{Collector, MutatorRoots};
+use crate::cycle::world::{Mode, Poll};
+use crate::cycle::{Collector, MutatorRoots};
 use crate::heap::Heap;
+use crate::marker::roots::{RootTable, TableId};
+use crate::marker::stamp::CycleId;
+use crate::marker::tracer::Tracer;
 use crate::sync::unpoisoned;
 use std::cell::{Cell, RefCell, UnsafeCell};
 use std::sync::Arc;

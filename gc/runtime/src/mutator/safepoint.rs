@@ -9,13 +9,13 @@ use super::{Mutator, OnDrop};
 use crate::allocator::SpanShape;
 use crate::allocator::ledger::Refusal;
 use crate::allocator::size_class::{Contents, Placement};
-use crate::collector::sweeper::Lanes;
-use crate::collector::tracer::Tracer;
-use crate::collector::walk::ObjectGraph;
-use crate::collector::world::{NotStopped, Phase, Poll};
+use crate::cycle::world::{NotStopped, Phase, Poll};
+use crate::marker::tracer::Tracer;
+use crate::marker::walk::ObjectGraph;
 use crate::stats::{Cause, SpanRecord};
+use crate::sweeper::Lanes;
 use crate::sync::unpoisoned;
-use crate::thread_state;
+use crate::user_code;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
@@ -33,7 +33,7 @@ impl Mutator {
     /// If the thread is in a context already, or in a destructor.
     #[track_caller]
     pub fn enter<R>(&mut self, body: impl FnOnce(&Self) -> R) -> R {
-        thread_state::enter();
+        user_code::enter();
         self.resume();
         let _leave = OnDrop(|| self.suspend());
         // SAFETY: nothing has been handed out yet.
@@ -54,7 +54,7 @@ impl Mutator {
 
     fn suspend(&self) {
         self.step_out();
-        thread_state::leave();
+        user_code::leave();
         self.collector().hand_over();
         self.collector().watch_idle();
     }
@@ -69,7 +69,7 @@ impl Mutator {
         unsafe { self.safepoint() };
         self.suspend();
         let _back = OnDrop(|| {
-            thread_state::reenter();
+            user_code::reenter();
             self.resume();
         });
         body()

@@ -2,9 +2,9 @@
 
 use super::Mutator;
 use crate::address::PAGE;
-use crate::collector::sweeper::Lanes;
-use crate::collector::world::Phase;
+use crate::cycle::world::Phase;
 use crate::stats::Cause;
+use crate::sweeper::Lanes;
 #[cfg(feature = "testing")]
 use crate::{Address, Tracer};
 use std::time::Duration;

@@ -1,6 +1,6 @@
 //! The pacer, driving a simulated heap.
 
-use crate::collector::pacer::{Outcome, Pacer, Policy, Pressure, SweepSchedule};
+use crate::policy::pacer::{Outcome, Pacer, Policy, Pressure, SweepSchedule};
 use quickcheck::quickcheck;
 
 const MIB: usize = 1 << 20;

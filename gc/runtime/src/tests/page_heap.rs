@@ -4,7 +4,7 @@
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::allocator::arena::HEADER_PAGES;
 use crate::allocator::page_heap::{PageCache, PageHeap, PageRun};
-use crate::os;
+use crate::platform;
 use quickcheck::quickcheck;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -148,7 +148,7 @@ impl Model {
 }
 
 fn follows_the_model(os_page: usize, steps: Vec<(u8, u8)>) -> bool {
-    let unit = os_page.div_ceil(PAGE).max(os::release_unit());
+    let unit = os_page.div_ceil(PAGE).max(platform::release_unit());
     let mut model = Model::new(unit);
     // So few that one arena is enough.
     for (kind, number) in steps
@@ -189,7 +189,7 @@ quickcheck! {
 
 #[test]
 fn earlier_arenas_are_filled_first_and_empty_ones_are_unmapped() {
-    let heap = PageHeap::new(false, os::release_unit());
+    let heap = PageHeap::new(false, platform::release_unit());
     let pages = ARENA_PAGES * 2 / 3;
     let [first, second, huge] = [pages, pages, 2 * ARENA_PAGES].map(|n| heap.take(n, 1).unwrap());
     assert_ne!(first.base.arena_base(), second.base.arena_base());
@@ -209,7 +209,7 @@ fn earlier_arenas_are_filled_first_and_empty_ones_are_unmapped() {
 
 #[test]
 fn threads_take_give_and_release_without_wiping_each_other() {
-    let heap = PageHeap::new(false, os::release_unit().max(2));
+    let heap = PageHeap::new(false, platform::release_unit().max(2));
     let work = |tag: usize| {
         for round in 0..1000 {
             let run = heap.take(1 + (round + tag) % 5, 1).unwrap();

@@ -3,38 +3,27 @@
 //! Progress never depends on one thread. Whoever has the time (a worker, an allocating mutator, a
 //! caller of `collect`) takes the next step of the `cycle`.
 
-pub(crate) mod active_sweep;
 mod background;
-pub(crate) mod cycle;
 mod huge_pages;
-pub(crate) mod pacer;
-pub(crate) mod roots;
+pub(crate) mod phases;
 mod scavenger;
-pub(crate) mod stamp;
-pub(crate) mod stripes;
-pub(crate) mod sweeper;
-pub(crate) mod tracer;
-mod verify;
-mod waiters;
-pub(crate) mod walk;
-pub(crate) mod work_pool;
 pub(crate) mod world;
 
 use crate::allocator::Allocator;
 use crate::allocator::descriptor::SpanUse;
+use crate::background::alarm::{Alarm, Tick};
+use crate::background::jobs::Jobs;
+use crate::marker::roots::{RootSnapshot, RootTable, TableId};
+use crate::marker::tracer::Marking;
+use crate::policy::pacer::{MarkSchedule, Pacer, Plan, Policy, Pressure, SweepSchedule};
 use crate::stats::{CycleRecord, History, SpanRecord, Stopwatch, Totals};
+use crate::sweeper::Sweeper;
 use crate::sync::unpoisoned;
-use crate::timer::{Alarm, Tick};
-use crate::workers::Jobs;
-use pacer::{MarkSchedule, Pacer, Plan, Policy, Pressure, SweepSchedule};
-use roots::{RootSnapshot, RootTable, TableId};
 use std::cell::UnsafeCell;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::{Duration, Instant};
-use sweeper::Sweeper;
-use tracer::Marking;
 use world::World;
 
 /// How long a mutator waits, at first, for the others to reach a safepoint.
@@ -79,7 +68,7 @@ pub(crate) struct Books {
     pub sweep_schedule: SweepSchedule,
     pub intake_at_sweep: usize,
     pub patience: Duration,
-    cycle: cycle::Running,
+    cycle: phases::Running,
     idle: background::IdleWatch,
     finished: u64,
     live_slots: usize,
@@ -134,7 +123,7 @@ impl Collector {
             sweep_schedule: SweepSchedule::default(),
             intake_at_sweep: 0,
             patience: FIRST_PATIENCE,
-            cycle: cycle::Running::default(),
+            cycle: phases::Running::default(),
             idle: background::IdleWatch::default(),
             finished: 0,
             live_slots: 0,

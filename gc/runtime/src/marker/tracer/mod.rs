@@ -64,7 +64,7 @@ impl Marking {
     pub fn abandon_after(&self, panic: Box<dyn Any + Send>) {
         self.pool.abandon();
         self.trace_panics.fetch_add(1, Relaxed);
-        crate::thread_state::discard(panic);
+        crate::user_code::discard(panic);
     }
 }
 

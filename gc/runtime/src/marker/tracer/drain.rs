@@ -1,7 +1,7 @@
 //! The marking loop. An item waits in a short queue while its object is prefetched.
 
 use super::{Tracer, WorkItem};
-use crate::os;
+use crate::platform;
 
 /// How many objects are on their way from memory while one is traced.
 const PREFETCH_DEPTH: usize = 16;
@@ -76,11 +76,11 @@ impl PrefetchQueue<'_> {
         while let Some(item) = self.tracer.stack.pop() {
             let object = item.words[0].addr();
             if object.wrapping_sub(last).wrapping_add(NEAR) < 2 * NEAR {
-                os::prefetch(object.wrapping_sub(LOOK_AHEAD));
-                os::prefetch(object.wrapping_add(LOOK_AHEAD));
+                platform::prefetch(object.wrapping_sub(LOOK_AHEAD));
+                platform::prefetch(object.wrapping_add(LOOK_AHEAD));
                 return Some(item);
             }
-            os::prefetch(object);
+            platform::prefetch(object);
             self.items[self.tail % PREFETCH_DEPTH] = item;
             self.tail += 1;
             if self.tail - self.head >= depth {

@@ -2,11 +2,11 @@
 
 use super::Collector;
 use super::scavenger::{SLACK, expected_resident};
-use super::tracer::Tracer;
 use super::world::Phase;
+use crate::background::alarm::{TICK, Tick};
+use crate::background::jobs::cores;
+use crate::marker::tracer::Tracer;
 use crate::stats::{Cause, CycleRecord};
-use crate::timer::{TICK, Tick};
-use crate::workers::cores;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 

@@ -10,7 +10,7 @@
 
 use super::stamp::{CycleId, Stamp};
 use super::tracer::{Tracer, WorkItem};
-use crate::timer::Alarm;
+use crate::background::alarm::Alarm;
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;

@@ -1,7 +1,7 @@
 //! The scavenger: decides how many idle pages to keep, and gives the rest back to the OS.
 
 use super::Collector;
-use super::sweeper::Lanes;
+use crate::sweeper::Lanes;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Idle memory under this is not worth a system call, nor waking up for.

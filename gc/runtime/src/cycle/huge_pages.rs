@@ -1,7 +1,7 @@
 //! Decides when a growing heap has huge pages faulted in ahead of its allocation.
 
 use super::Collector;
-use crate::os::HUGE_PAGE;
+use crate::platform::HUGE_PAGE;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 

@@ -4,10 +4,10 @@
 //! mode, whenever it next looks; nobody waits. A *stop* waits until all have stepped out, which they
 //! do only at a safepoint. A mutator that is out holds no work and no span, and so needs neither.
 
-use super::stamp::CycleId;
-use super::work_pool::{Stage, WorkPool};
 use crate::allocator::cache::Epoch;
 use crate::coverage::{Event, hit};
+use crate::marker::stamp::CycleId;
+use crate::marker::work_pool::{Stage, WorkPool};
 use crate::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, Ordering::Relaxed};
 use crate::sync::{Condvar, Mutex, MutexGuard, unpoisoned};
 use std::sync::Arc;

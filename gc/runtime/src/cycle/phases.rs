@@ -1,17 +1,17 @@
 //! The steps of a cycle, from the pause that starts it to the report that ends it.
 
-use super::pacer::{Outcome, SweepSchedule};
-use super::roots::RootSnapshot;
-use super::sweeper::Lanes;
-use super::tracer::Tracer;
-use super::verify::verify;
-use super::walk::{ObjectGraph, walk};
 use super::world::{Mode, NotStopped, Phase, Stopped};
 use super::{Collector, FIRST_PATIENCE};
 use crate::allocator::span::Unmarked;
+use crate::marker::roots::RootSnapshot;
+use crate::marker::tracer::Tracer;
+use crate::marker::verify::verify;
+use crate::marker::walk::{ObjectGraph, walk};
+use crate::policy::pacer::{Outcome, SweepSchedule};
 use crate::stats::{Cause, CycleRecord};
+use crate::sweeper::Lanes;
 use crate::sync::unpoisoned;
-use crate::thread_state;
+use crate::user_code;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -173,11 +173,9 @@ impl Collector {
         }
         let record = self.close_books();
         #[cfg(feature = "tracing")]
-        thread_state::call_user_code(
-            || tracing::debug!(target: "spangc", ?record, "cycle finished"),
-        );
+        user_code::call_user_code(|| tracing::debug!(target: "spangc", ?record, "cycle finished"));
         if let Some(on_cycle) = &self.config.on_cycle {
-            thread_state::call_user_code(|| on_cycle(&record));
+            user_code::call_user_code(|| on_cycle(&record));
         }
         self.world.end_cycle();
         true
@@ -231,7 +229,7 @@ impl Collector {
             Phase::BarriersOff | Phase::Flushing => self.advance(),
             Phase::Sweeping => {
                 traced!("sweep");
-                let enough = |swept: &super::sweeper::Swept| swept.bytes >= SWEEP_STEP;
+                let enough = |swept: &crate::sweeper::Swept| swept.bytes >= SWEEP_STEP;
                 self.sweeper
                     .sweep(&self.allocator, Lanes::All, enough)
                     .bytes

@@ -3,7 +3,8 @@
 //! The span classes form two lanes. Plain spans may be swept anywhere, in an allocation too. Spans
 //! with destructors are swept only where user code may run.
 
-use super::active_sweep::{ActiveSweep, SweepTicket};
+pub(crate) mod active;
+
 use crate::address::{Address, PAGE};
 use crate::allocator::Allocator;
 use crate::allocator::central::Fill;
@@ -14,7 +15,8 @@ use crate::allocator::span_set::pin;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
 use crate::coverage::{Event, hit};
 use crate::sync::unpoisoned;
-use crate::thread_state;
+use crate::user_code;
+use active::{ActiveSweep, SweepTicket};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
@@ -161,7 +163,7 @@ impl Sweeper {
     /// `destructor` was recorded for the dead object at `object`, and is not run again.
     pub unsafe fn destroy(&self, destructor: Destructor, object: Address, slot_size: usize) {
         // SAFETY: passed on from the caller.
-        if !thread_state::call_user_code(|| unsafe { destructor(object, slot_size) }) {
+        if !user_code::call_user_code(|| unsafe { destructor(object, slot_size) }) {
             hit(Event::DestructorPanic);
             self.destructor_panics.fetch_add(1, Relaxed);
         }

@@ -1,0 +1,4 @@
+//! Jobs and timers.
+
+pub(crate) mod alarm;
+pub(crate) mod jobs;
