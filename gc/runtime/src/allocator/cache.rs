@@ -6,13 +6,11 @@ use super::Allocator;
 use super::page_heap::PageCache;
 use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::Span;
-use super::span_set::pin;
 use super::stack_pool::StackCache;
 use super::sweepgen::{SweepState, Sweepgen};
 use crate::address::{Address, GRANULE};
 use crate::coverage::{Event, hit};
 use crate::platform;
-use crossbeam_epoch::Guard;
 use std::cell::{Cell, RefCell};
 
 /// How much of a new run is prefetched.
@@ -116,10 +114,10 @@ impl Cache {
     }
 
     /// Files the class's span, once `next_run` has found it full.
-    pub fn retire(&self, class: SpanClass, allocator: &Allocator, guard: &Guard) {
+    pub fn retire(&self, class: SpanClass, allocator: &Allocator) {
         if let Some(mut span) = self.spans[class.index()].take() {
             span.end_full();
-            self.give_up(span, self.epoch(), allocator, guard);
+            self.give_up(span, self.epoch(), allocator);
         }
     }
 
@@ -139,7 +137,7 @@ impl Cache {
         assert!(self.next_run(class), "cached a span with no free slot");
     }
 
-    fn give_up(&self, span: Span, now: Epoch, allocator: &Allocator, guard: &Guard) {
+    fn give_up(&self, span: Span, now: Epoch, allocator: &Allocator) {
         let swept_in = self.epoch().sweepgen;
         let (event, from, to) = match swept_in == now.sweepgen {
             true => (Event::CachedToSwept, SweepState::Cached, SweepState::Swept),
@@ -151,24 +149,21 @@ impl Cache {
         };
         hit(event);
         span.descriptor().sweepgen.change(now.sweepgen, from, to);
-        allocator
-            .centrals
-            .of(span.class())
-            .push(span, swept_in, guard);
+        allocator.centrals.of(span.class()).push(span, swept_in);
     }
 
     /// Gives everything back, and goes on in the epoch `next`.
     pub fn flush(&self, allocator: &Allocator, next: Epoch) {
         let mut used = self.used.borrow_mut();
         if !used.is_empty() {
-            let (guard, marked) = (pin(), self.epoch().born_marked);
+            let marked = self.epoch().born_marked;
             for class in used.drain(..) {
                 let run = &self.runs[class.index()];
                 let unused = run.next.take()..run.end.take();
                 if let Some(mut span) = self.spans[class.index()].take() {
                     span.end_allocating(unused, marked);
                     allocator.ledger.remove_slots(span.free_bytes(), marked);
-                    self.give_up(span, next, allocator, &guard);
+                    self.give_up(span, next, allocator);
                 }
             }
         }

@@ -1,11 +1,9 @@
 //! The central lists: for each span class, the spans that no cache or sweeper holds.
 
-use super::arena::Arena;
 use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::Span;
 use super::span_set::SpanSet;
 use super::sweepgen::Sweepgen;
-use crossbeam_epoch::Guard;
 use std::sync::OnceLock;
 
 /// Whether a span had a free slot when it was filed.
@@ -23,25 +21,21 @@ pub(crate) struct Central {
 
 impl Central {
     /// Files a span that was last swept in `generation`.
-    pub fn push(&self, span: Span, generation: Sweepgen, guard: &Guard) {
+    pub fn push(&self, span: Span, generation: Sweepgen) {
         let fill = if span.descriptor().free_slots() == 0 {
             Fill::Full
         } else {
             Fill::Partial
         };
-        self.sets[generation.parity()][fill as usize].push(span.base(), guard);
+        self.sets[generation.parity()][fill as usize].push(span);
     }
 
-    pub fn pop_swept(&self, fill: Fill, now: Sweepgen, guard: &Guard) -> Option<Span> {
-        let set = &self.sets[now.parity()][fill as usize];
-        let base = set.pop(guard)?;
-        set.peek(guard).into_iter().for_each(Arena::prefetch_span);
-        // SAFETY: `push` gave up a span, and a set yields each entry once.
-        Some(unsafe { Span::from_base(base) })
+    pub fn pop_swept(&self, fill: Fill, now: Sweepgen) -> Option<Span> {
+        self.sets[now.parity()][fill as usize].pop()
     }
 
-    pub fn pop_unswept(&self, fill: Fill, now: Sweepgen, guard: &Guard) -> Option<Span> {
-        self.pop_swept(fill, now.next(), guard)
+    pub fn pop_unswept(&self, fill: Fill, now: Sweepgen) -> Option<Span> {
+        self.pop_swept(fill, now.next())
     }
 }
 

@@ -44,6 +44,8 @@ pub(crate) struct Descriptor {
     /// As of when a cache or a sweeper last let go.
     free_slots: AtomicU16,
     pages: AtomicUsize,
+    /// The span after this one in a span set, under that set's lock.
+    next_in_set: AtomicUsize,
     /// One `Destructor` or null per slot. Only spans of a destructor class have the table.
     destructors: AtomicPtr<AtomicPtr<()>>,
     /// Only spans with a tiny object that is registered for finalization have the table.
@@ -117,6 +119,14 @@ impl Descriptor {
 
     pub(super) fn set_free_slots(&self, slots: usize) {
         self.free_slots.store(slots as u16, Ordering::Relaxed);
+    }
+
+    pub(super) fn next_in_set(&self) -> Address {
+        Address(self.next_in_set.load(Ordering::Relaxed))
+    }
+
+    pub(super) fn set_next_in_set(&self, span: Address) {
+        self.next_in_set.store(span.0, Ordering::Relaxed);
     }
 
     pub(super) fn add_destructor_table(&self) {

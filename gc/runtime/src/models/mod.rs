@@ -6,7 +6,6 @@
 
 mod cycle;
 mod marking;
-mod span_set;
 mod stamp;
 mod stops;
 mod sweep;

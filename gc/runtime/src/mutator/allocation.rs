@@ -12,7 +12,6 @@ use crate::allocator::descriptor::Destructor;
 use crate::allocator::ledger::{Ledger, Refusal};
 use crate::allocator::size_class::{Contents, MAX_ALIGN, Placement, SpanClass};
 use crate::allocator::span::Span;
-use crate::allocator::span_set::pin;
 use crate::allocator::stack_pool::StackPool;
 use crate::coverage::{Event, hit};
 use crate::sweeper::{Lanes, SEARCH_BUDGET, Swept};
@@ -74,7 +73,7 @@ impl Mutator {
     #[inline(never)]
     fn refill(&self, class: SpanClass) -> Result<(), Refusal> {
         let allocator = &self.collector().allocator;
-        self.cache.retire(class, allocator, &pin());
+        self.cache.retire(class, allocator);
         // First, since it may answer a handshake, which empties the cache.
         self.pay_for(class.pages() * PAGE);
         let span = self.or_after_collecting(|| match self.reusable_span(class) {
@@ -92,7 +91,7 @@ impl Mutator {
     fn reusable_span(&self, class: SpanClass) -> Option<Span> {
         let (collector, epoch) = (self.collector(), self.cache.epoch());
         let central = collector.allocator.centrals.of(class);
-        let swept = central.pop_swept(Fill::Partial, epoch.sweepgen, &pin());
+        let swept = central.pop_swept(Fill::Partial, epoch.sweepgen);
         swept
             .inspect(|_| hit(Event::RefillPartialSwept))
             .or_else(|| {
@@ -159,7 +158,7 @@ impl Mutator {
         allocator
             .centrals
             .of(shape.class)
-            .push(span, epoch.sweepgen, &pin());
+            .push(span, epoch.sweepgen);
         self.check_thresholds();
         Ok((object, dirty))
     }

@@ -11,7 +11,6 @@ use crate::allocator::central::Fill;
 use crate::allocator::descriptor::Destructor;
 use crate::allocator::size_class::{Contents, SPAN_CLASSES, SpanClass};
 use crate::allocator::span::{Span, Unmarked};
-use crate::allocator::span_set::pin;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
 use crate::coverage::{Event, hit};
 use crate::sync::unpoisoned;
@@ -123,7 +122,7 @@ impl Sweeper {
                 unsafe { freed.push(span) };
             } else {
                 let central = allocator.centrals.of(span.class());
-                central.push(span, shift.now, &pin());
+                central.push(span, shift.now);
             }
         }
         // Before the shift ends, so that a finished sweep has given back every page.
@@ -135,15 +134,15 @@ impl Sweeper {
     pub fn sweep_for_slot(&self, allocator: &Allocator, class: SpanClass) -> Option<Span> {
         debug_assert!(class.contents() != Contents::Destructor);
         let mut shift = self.begin_shift()?;
-        let (central, guard) = (allocator.centrals.of(class), pin());
+        let central = allocator.centrals.of(class);
         let found = (0..SEARCH_BUDGET).find_map(|_| {
-            let pop = |fill| Some((central.pop_unswept(fill, shift.now, &guard)?, fill));
+            let pop = |fill| Some((central.pop_unswept(fill, shift.now)?, fill));
             let Some((mut span, fill)) = pop(Fill::Partial).or_else(|| pop(Fill::Full)) else {
                 return Some(None);
             };
             shift.sweep(&mut span);
             if span.descriptor().free_slots() == 0 {
-                central.push(span, shift.now, &guard);
+                central.push(span, shift.now);
                 return None;
             }
             hit(match fill {
@@ -192,8 +191,7 @@ impl Shift<'_> {
             .find_map(|class| {
                 let in_lane = (class.contents() == Contents::Destructor) == destructors;
                 let central = allocator.centrals.if_used(class).filter(|_| in_lane)?;
-                let guard = pin();
-                let pop = |fill| central.pop_unswept(fill, self.now, &guard);
+                let pop = |fill| central.pop_unswept(fill, self.now);
                 pop(Fill::Full).or_else(|| pop(Fill::Partial))
             });
         let reached = found

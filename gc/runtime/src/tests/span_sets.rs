@@ -1,67 +1,51 @@
-//! The lock-free span set against a queue.
+//! The span set against a queue.
 
-use crate::address::{Address, PAGE};
-use crate::allocator::span_set::{SpanSet, pin};
+use crate::allocator::page_heap::PageCache;
+use crate::allocator::size_class::SpanClass;
+use crate::allocator::span::Span;
+use crate::allocator::span_set::SpanSet;
+use crate::allocator::sweepgen::Sweepgen;
+use crate::allocator::{Allocator, SpanShape};
 use quickcheck::quickcheck;
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::{iter, thread};
 
+fn spans(allocator: &Allocator, count: usize) -> Vec<Span> {
+    allocator.ledger.set_limit(usize::MAX);
+    let (shape, mut cache) = (SpanShape::small(SpanClass::TINY), PageCache::default());
+    let new = |_| allocator.new_span(shape, &mut cache, Sweepgen::default());
+    (0..count).map(new).map(|new| new.unwrap().0).collect()
+}
+
 quickcheck! {
-    fn one_thread_sees_a_queue(bursts: Vec<(u8, u8)>) -> bool {
+    fn one_thread_sees_a_queue(bursts: Vec<(u8, u8)>) -> () {
+        let allocator = Allocator::new(false);
         let (set, mut model) = (SpanSet::default(), VecDeque::new());
-        let mut spans = (1..).map(|page| Address(page * PAGE));
+        // Popped spans come back, with the links that they had before.
+        let mut outside = spans(&allocator, 300);
         for (pushes, pops) in bursts {
-            for span in spans.by_ref().take(pushes.into()) {
-                set.push(span, &pin());
-                model.push_back(span);
+            for span in iter::from_fn(|| outside.pop()).take(pushes.into()) {
+                model.push_back(span.base());
+                set.push(span);
             }
-            (0..pops).for_each(|_| assert_eq!(set.pop(&pin()), model.pop_front()));
+            for _ in 0..pops {
+                let span = set.pop();
+                assert_eq!(span.as_ref().map(Span::base), model.pop_front());
+                outside.extend(span);
+            }
         }
-        // Some are left for `drop`.
-        true
     }
 }
 
 #[test]
-fn each_span_goes_to_exactly_one_of_several_threads() {
-    const THREADS: usize = 4;
-    const EACH: usize = 50_000;
-    let set = &SpanSet::default();
-    let work = |thread: usize| {
-        let mut popped = Vec::new();
-        for n in 0..EACH {
-            set.push(Address((1 + thread * EACH + n) * PAGE), &pin());
-            // Nobody pops more than it has pushed, so the set cannot be empty.
-            while n % (1 + thread * 100) == 0 && popped.len() < n {
-                popped.push(set.pop(&pin()).expect("a span"));
-            }
-        }
-        popped
-    };
-    let mut all: Vec<_> = thread::scope(|scope| {
-        let threads: Vec<_> = (0..THREADS)
-            .map(|thread| scope.spawn(move || work(thread)))
-            .collect();
-        threads
-            .into_iter()
-            .flat_map(|thread| thread.join().unwrap())
-            .collect()
-    });
-    all.extend(iter::from_fn(|| set.pop(&pin())));
-    all.sort_unstable();
-    assert!(
-        all.into_iter()
-            .eq((1..=THREADS * EACH).map(|page| Address(page * PAGE)))
-    );
-}
-
-#[test]
-fn pinning_runs_nothing_that_other_crates_have_deferred() {
-    thread_local!(static RAN_HERE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });
-    let foreign = crossbeam_epoch::pin();
-    foreign.defer(|| RAN_HERE.set(true));
-    foreign.flush();
-    drop(foreign);
-    (0..1000).for_each(|_| crate::allocator::span_set::pin().flush());
-    assert!(!RAN_HERE.get());
+fn threads_that_pass_spans_around_lose_none() {
+    let (allocator, set) = (Allocator::new(false), SpanSet::default());
+    let all = spans(&allocator, 8);
+    let bases: BTreeSet<_> = all.iter().map(Span::base).collect();
+    all.into_iter().for_each(|span| set.push(span));
+    let pass_on = || (0..50_000).for_each(|_| set.push(set.pop().expect("a span for each")));
+    thread::scope(|scope| (0..4).for_each(|_| _ = scope.spawn(pass_on)));
+    let mut left: Vec<_> = iter::from_fn(|| Some(set.pop()?.base())).collect();
+    left.sort_unstable();
+    assert!(left.into_iter().eq(bases));
 }
