@@ -28,6 +28,8 @@ mod program;
 mod runner;
 #[path = "../tests/fuzz/stores.rs"]
 mod stores;
+#[path = "../tests/fuzz/turns.rs"]
+mod turns;
 
 use lexopt::prelude::*;
 use std::hash::{BuildHasher, RandomState};

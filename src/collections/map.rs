@@ -1,6 +1,7 @@
 //! The hash map.
 
-use super::table::Table;
+use super::index::ShortHash;
+use super::table::{Found, Table};
 use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
 use foldhash::fast::FixedState;
@@ -12,7 +13,8 @@ use std::hash::{BuildHasher, Hash};
 ///
 /// It needs no `malloc` and no destructor, counts toward the limits, and is traced in short steps.
 /// It is one word, and sits in your object as a cell does: its methods take `&self`, and give copies.
-/// It hashes with foldhash, seeded at random for each heap, so its order differs from run to run.
+/// It hashes with foldhash, seeded at random for each heap. Its order differs from run to run, but
+/// in a heap without [`workers`](crate::HeapBuilder::workers). It holds up to 1.8 billion entries.
 ///
 /// ```
 /// # spangc::Heap::new().mutator().enter(|cx| {
@@ -27,12 +29,12 @@ pub struct GcMap<'gc, K: Copy, V: Copy>(GcCell<Option<MapTable<'gc, K, V>>>);
 type MapTable<'gc, K, V> = Gc<'gc, Table<(K, V)>>;
 
 #[inline]
-fn hash<E>(table: &Table<E>, key: &(impl Hash + ?Sized)) -> u64 {
-    FixedState::with_seed(table.seed).hash_one(key)
+fn hash<E>(table: &Table<E>, key: &(impl Hash + ?Sized)) -> ShortHash {
+    ShortHash::of(FixedState::with_seed(table.seed).hash_one(key))
 }
 
 #[inline]
-fn find<K, V, Q>(table: &Table<(K, V)>, hash: u64, key: &Q) -> Option<(usize, (K, V))>
+fn find<K, V, Q>(table: &Table<(K, V)>, hash: ShortHash, key: &Q) -> Option<(Found, (K, V))>
 where
     K: Copy + Borrow<Q>,
     V: Copy,
@@ -98,18 +100,14 @@ impl<'gc, K: Copy, V: Copy> GcMap<'gc, K, V> {
     /// # });
     /// ```
     pub fn next_entry(&self, position: &mut usize) -> Option<(K, V)> {
-        let (slot, entry) = self.0.get()?.entry_from(*position)?;
-        *position = slot + 1;
-        Some(entry)
+        self.0.get()?.next_entry(position)
     }
 
     /// The entries, in no particular order. The map may change meanwhile, but then the changes may
     /// or may not show.
     pub fn iter(&self) -> impl Iterator<Item = (K, V)> {
-        self.0
-            .get()
-            .into_iter()
-            .flat_map(|table| Gc::as_ref(table).iter())
+        let (table, mut position) = (self.0.get(), 0);
+        std::iter::from_fn(move || table?.next_entry(&mut position))
     }
 }
 
@@ -138,8 +136,13 @@ impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> GcMap<'gc, K, 
 
     /// Makes room for `additional` more entries, or says why there is none.
     pub fn try_reserve(&self, cx: &'gc Context, additional: usize) -> Result<(), AllocError> {
-        if additional > self.0.get().map_or(0, |table| table.room()) {
-            self.rebuild(cx, additional)?;
+        if additional
+            > self
+                .0
+                .get()
+                .map_or(0, |table| table.capacity() - table.len())
+        {
+            self.grow(cx, additional)?;
         }
         Ok(())
     }
@@ -147,20 +150,8 @@ impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> GcMap<'gc, K, 
     /// The old table stays as it is, so the marker can still trace the snapshot in it.
     #[cold]
     #[inline(never)]
-    fn rebuild(
-        &self,
-        cx: &'gc Context,
-        additional: usize,
-    ) -> Result<MapTable<'gc, K, V>, AllocError> {
-        // A table that is mostly deleted slots gets smaller, and any other bigger.
-        let (len, capacity) = (self.len(), self.0.get().map_or(0, |table| table.capacity()));
-        let new = Table::new(
-            cx,
-            len.saturating_add(additional)
-                .max((2 * len).min(capacity + 1)),
-        )?;
-        self.iter()
-            .for_each(|entry| new.add(cx, hash(&new, &entry.0), entry));
+    fn grow(&self, cx: &'gc Context, additional: usize) -> Result<MapTable<'gc, K, V>, AllocError> {
+        let new = Table::new(cx, self.len().saturating_add(additional), self.0.get())?;
         self.0.set(cx, Some(new));
         Ok(new)
     }
@@ -179,19 +170,20 @@ impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> GcMap<'gc, K, 
     /// Sets the value of `key` and returns the old one, or says why there is no room.
     #[inline]
     pub fn try_insert(&self, cx: &'gc Context, key: K, value: V) -> Result<Option<V>, AllocError> {
-        if let Some(table) = self.0.get() {
-            let hash = hash(&table, &key);
-            if let Some((slot, (key, old))) = find(&table, hash, &key) {
-                table.replace(cx, slot, (key, value));
-                return Ok(Some(old));
-            }
-            if table.room() > 0 {
-                table.add(cx, hash, (key, value));
-                return Ok(None);
-            }
+        let table = match self.0.get() {
+            Some(table) => table,
+            None => self.grow(cx, 1)?,
+        };
+        let hash = hash(&table, &key);
+        if let Some((found, (key, old))) = find(&table, hash, &key) {
+            table.replace(cx, found, (key, value));
+            return Ok(Some(old));
         }
-        let table = self.rebuild(cx, 1)?;
-        table.add(cx, hash(&table, &key), (key, value));
+        let table = match table.len() < table.capacity() {
+            true => table,
+            false => self.grow(cx, 1)?,
+        };
+        table.add(cx, hash, (key, value));
         Ok(None)
     }
 
@@ -202,8 +194,8 @@ impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> GcMap<'gc, K, 
         K: Borrow<Q>,
     {
         let table = self.0.get()?;
-        let (slot, (_, value)) = find(&table, hash(&table, key), key)?;
-        table.remove(cx, slot);
+        let (found, (_, value)) = find(&table, hash(&table, key), key)?;
+        table.remove(cx, found);
         Some(value)
     }
 

@@ -1,5 +1,6 @@
 //! Growable collections whose memory is the heap's.
 
+mod index;
 mod map;
 mod pieces;
 mod stack;

@@ -1,11 +1,13 @@
-//! The open-addressed table behind `GcMap`, in one heap object.
+//! The table behind `GcMap`, in one heap object: a list of entries, and an index of them by hash.
 //!
-//! Each slot has a control byte: empty, deleted, or seven bits of its key's hash. A lookup compares a
-//! group of eight control bytes at once, and goes on to another group only if this one is full.
+//! Only the index depends on the hashes. So what the marker does, and when a table must grow, is the
+//! same whatever the seed. A removed entry leaves a hole, which the next one fills.
+//!
 //! User code (`Hash`, `Eq`) can come back into the map, so no reference into the table is held across
 //! it, and the table is consistent whenever it runs.
 
-use super::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
+use super::index::{Index, ShortHash};
+use super::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
@@ -13,269 +15,249 @@ use std::alloc::Layout;
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
-use std::{iter, ptr};
+use std::ptr;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-const GROUP: usize = 8;
-const EMPTY: u8 = 0xFF;
-const DELETED: u8 = 0x80;
-const HIGH_BITS: u64 = u64::from_ne_bytes([0x80; GROUP]);
+/// In the place of an entry's hash: there is a hole here, and the other bits say where the next is.
+const HOLE: u32 = 1 << 31;
+/// Stands for no position, so every capacity is less.
+const NO_HOLE: u32 = HOLE - 1;
 
-/// Followed by the control bytes, the entries and the stamps. At least one slot is always empty.
-#[repr(C)]
+/// Followed by the index, the entries, their hashes, and the stamps.
+#[repr(C, align(8))]
 pub(super) struct Table<E> {
-    /// A power of two, and at least one group.
     slots: usize,
     entries: Address,
     pub seed: u64,
-    len: Cell<usize>,
-    /// How many more empty slots may be filled.
-    room: Cell<usize>,
+    capacity: u32,
+    len: Cell<u32>,
+    /// The positions before this have an entry or a hole. Relaxed: while the marker traces a piece,
+    /// it changes only outside that piece, so any value that the marker reads will do.
+    end: AtomicU32,
+    first_hole: Cell<u32>,
+    /// How many more empty slots of the index may be filled.
+    index_room: Cell<u32>,
+    /// The position at which a traversal begins.
+    start: u32,
     _entries: PhantomData<E>,
 }
 
+/// Where `find` has found an entry.
 #[derive(Clone, Copy)]
-struct Group(u64);
-
-impl Group {
-    /// The high bit of each byte that is `tag`, and now and then of another full slot's.
-    #[inline]
-    fn matching(self, tag: u8) -> u64 {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: SSE2 is part of x86-64.
-        let equal = unsafe {
-            use std::arch::x86_64::*;
-            let (bytes, tags) = (_mm_cvtsi64_si128(self.0 as i64), _mm_set1_epi8(tag as i8));
-            _mm_cvtsi128_si64(_mm_cmpeq_epi8(bytes, tags)) as u64
-        };
-        #[cfg(not(target_arch = "x86_64"))]
-        let equal = {
-            let differences = self.0 ^ u64::from_ne_bytes([tag; GROUP]);
-            differences.wrapping_sub(HIGH_BITS >> 7) & !differences
-        };
-        equal & HIGH_BITS
-    }
-
-    #[inline]
-    fn has_empty(self) -> bool {
-        self.0 & (self.0 << 1) & HIGH_BITS != 0
-    }
-
-    #[inline]
-    fn vacant(self) -> u64 {
-        self.0 & HIGH_BITS
-    }
-}
-
-/// The slots of a group whose high bits are in `mask`.
-#[inline]
-fn slots_in(group: usize, mut mask: u64) -> impl Iterator<Item = usize> {
-    iter::from_fn(move || {
-        let slot = (mask != 0).then(|| group + mask.trailing_zeros() as usize / 8);
-        mask &= mask.wrapping_sub(1);
-        slot
-    })
-}
-
-#[inline]
-fn tag(hash: u64) -> u8 {
-    (hash >> 57) as u8
+pub(super) struct Found {
+    slot: usize,
+    position: u32,
 }
 
 impl<E: Copy> Table<E> {
     #[inline]
     pub fn len(&self) -> usize {
-        self.len.get()
+        self.len.get() as usize
     }
 
     #[inline]
-    pub fn room(&self) -> usize {
-        self.room.get()
-    }
-
     pub fn capacity(&self) -> usize {
-        self.slots / 8 * 7
+        self.capacity as usize
     }
 
     #[inline]
-    fn control(&self, slot: usize) -> *mut u8 {
-        (Address::of(self) + size_of::<Self>() + slot).as_ptr()
-    }
-
-    /// The group that starts at `first`, reduced to one in the table.
-    #[inline]
-    fn group(&self, first: usize) -> (usize, Group) {
-        let first = first & (self.slots - GROUP);
-        // SAFETY: that is a whole, aligned group of control bytes, which only this thread writes.
-        (
-            first,
-            Group(u64::from_le(unsafe {
-                self.control(first).cast::<u64>().read()
-            })),
-        )
+    fn end(&self) -> u32 {
+        self.end.load(Relaxed)
     }
 
     #[inline]
-    fn place(&self, slot: usize) -> *mut E {
-        (self.entries + slot * size_of::<E>()).as_ptr()
+    fn index(&self) -> Index {
+        // SAFETY: `new` made it there, and a table is used by one thread at a time.
+        unsafe { Index::at(Address::of(self) + size_of::<Self>(), self.slots) }
     }
 
-    /// The first entry with this hash that `matches`, and its slot.
     #[inline]
-    pub fn find(&self, hash: u64, mut matches: impl FnMut(&E) -> bool) -> Option<(usize, E)> {
-        // Strides of one, two, three groups and so on reach every group.
-        let (mut next, mut stride) = (hash as usize, 0);
-        loop {
-            let (first, group) = self.group(next);
-            for slot in slots_in(first, group.matching(tag(hash))) {
-                // SAFETY: the slot is full, or was until `matches` removed it, and nothing that was
-                // reachable has been freed since.
-                let entry = unsafe { self.place(slot).read() };
-                if matches(&entry) {
-                    return Some((slot, entry));
-                }
-            }
-            if group.has_empty() {
-                return None;
-            }
-            stride += GROUP;
-            next = first + stride;
+    fn entry(&self, position: u32) -> *mut E {
+        (self.entries + position as usize * size_of::<E>()).as_ptr()
+    }
+
+    #[inline]
+    fn hash(&self, position: u32) -> *mut u32 {
+        let first = Address::of(self.entry(self.capacity)).0;
+        let first = Address(first.next_multiple_of(align_of::<u32>()));
+        (first + position as usize * size_of::<u32>()).as_ptr()
+    }
+
+    /// The positions among `positions` that have an entry, each with its hash.
+    #[inline]
+    fn filled(&self, positions: Range<u32>) -> impl Iterator<Item = (u32, ShortHash)> {
+        (positions.start..positions.end.min(self.end())).filter_map(|position| {
+            // SAFETY: every position before the end has a hash, or is a hole.
+            let hash = unsafe { self.hash(position).read() };
+            (hash & HOLE == 0).then_some((position, ShortHash(hash)))
+        })
+    }
+
+    /// The first entry with this hash that `matches`.
+    #[inline]
+    pub fn find(&self, hash: ShortHash, mut matches: impl FnMut(&E) -> bool) -> Option<(Found, E)> {
+        self.index().find(hash, |slot, position| {
+            // SAFETY: there is an entry, or was until `matches` removed it, and nothing that was
+            // reachable has been freed since.
+            let entry = unsafe { self.entry(position).read() };
+            matches(&entry).then_some((Found { slot, position }, entry))
+        })
+    }
+
+    /// The next entry of a traversal that has passed so many positions, which it then counts.
+    #[inline]
+    pub fn next_entry(&self, passed: &mut usize) -> Option<E> {
+        let from = (*passed).min(self.capacity()) as u32;
+        let before_wrap = self.capacity - self.start;
+        let mut late = self.filled(self.start + from..self.capacity);
+        let mut early = self.filled(from.saturating_sub(before_wrap)..self.start);
+        let (position, _) = late.next().or_else(|| early.next())?;
+        *passed = 1 + (position.checked_sub(self.start)).unwrap_or(position + before_wrap) as usize;
+        // SAFETY: there is an entry.
+        Some(unsafe { self.entry(position).read() })
+    }
+
+    /// Makes the index anew, without its deleted slots.
+    #[cold]
+    fn reindex(&self) {
+        let index = self.index();
+        self.index_room.set(index.clear() as u32 - self.len.get());
+        for (position, hash) in self.filled(0..self.capacity) {
+            index.insert(hash, position);
         }
-    }
-
-    fn full_slots(&self, slots: Range<usize>) -> impl Iterator<Item = usize> {
-        let groups = (slots.start..slots.end.min(self.slots)).step_by(GROUP);
-        groups.flat_map(|first| slots_in(first, self.group(first).1.vacant() ^ HIGH_BITS))
-    }
-
-    /// The first entry at or after `slot`, and its slot.
-    pub fn entry_from(&self, slot: usize) -> Option<(usize, E)> {
-        let found = self
-            .full_slots(slot / GROUP * GROUP..self.slots)
-            .find(|&full| full >= slot)?;
-        // SAFETY: the slot is full.
-        Some((found, unsafe { self.place(found).read() }))
-    }
-
-    /// The entries. One that is added or removed meanwhile may or may not be among them.
-    pub fn iter(&self) -> impl Iterator<Item = E> {
-        // SAFETY: as in `find`.
-        self.full_slots(0..self.slots)
-            .map(|slot| unsafe { self.place(slot).read() })
     }
 }
 
 impl<'gc, E: Copy + Trace<'gc>> Table<E> {
-    /// An empty table with room for `capacity` entries.
-    pub fn new(cx: &'gc Context, capacity: usize) -> Result<Gc<'gc, Self>, AllocError> {
+    /// A table with room for `capacity` entries, which has those of `old`. That stays as it is.
+    pub fn new(
+        cx: &'gc Context,
+        capacity: usize,
+        old: Option<Gc<'gc, Self>>,
+    ) -> Result<Gc<'gc, Self>, AllocError> {
         let plan = || {
-            let slots = capacity
-                .checked_mul(8)?
-                .div_ceil(7)
-                .checked_next_power_of_two()?
-                .max(GROUP);
-            let stamps = Layout::array::<Stamp>(stamp_count(E::NEEDS_TRACE, slots)).ok()?;
-            let (layout, _) = Layout::new::<Self>()
-                .extend(Layout::array::<u8>(slots).ok()?)
-                .ok()?;
-            let (layout, entries_at) = layout.extend(Layout::array::<E>(slots).ok()?).ok()?;
-            (slots <= MOST_ITEMS).then_some((slots, entries_at, layout.extend(stamps).ok()?))
+            let (slots, capacity) = Index::size_for(capacity.max(old.map_or(0, |old| old.len())))?;
+            let extend = |layout: Layout, next: Option<Layout>| layout.extend(next?).ok();
+            let stamps = stamp_count(E::NEEDS_TRACE, capacity);
+            let (layout, _) = extend(Layout::new::<Self>(), Index::layout(slots))?;
+            let (layout, entries_at) = extend(layout, Layout::array::<E>(capacity).ok())?;
+            let (layout, _) = extend(layout, Layout::array::<u32>(capacity).ok())?;
+            let (layout, stamps_at) = extend(layout, Layout::array::<Stamp>(stamps).ok())?;
+            let capacity = u32::try_from(capacity).ok().filter(|&it| it < NO_HOLE)?;
+            Some((slots, capacity, layout, entries_at, stamps_at, stamps))
         };
-        let (slots, entries_at, (layout, stamps_at)) = plan().ok_or(AllocError::TOO_LARGE)?;
-        let object = cx.allocate(layout, contents(E::NEEDS_TRACE, false))?;
-        let (entries, seed) = (object + entries_at, cx.heap().engine().hash_seed());
-        // A seed per size, so that filling one table in another's order does not cluster.
-        let seed = seed ^ (slots as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        let (len, room) = (Cell::new(0), Cell::new(slots / 8 * 7));
-        // SAFETY: the slot is new, and has the layout above.
+        let (slots, capacity, layout, entries_at, stamps_at, stamps) =
+            plan().ok_or(AllocError::TOO_LARGE)?;
+        let (object, heap) = (
+            cx.allocate(layout, contents(E::NEEDS_TRACE, false))?,
+            cx.heap().engine(),
+        );
+        let header = Self {
+            slots,
+            entries: object + entries_at,
+            seed: heap.hash_seed(),
+            capacity,
+            len: Cell::new(0),
+            end: AtomicU32::new(0),
+            first_hole: Cell::new(NO_HOLE),
+            index_room: Cell::new(0),
+            // So that no program comes to rely on the order, unless every run is to be the same.
+            start: match heap.is_repeatable() {
+                true => 0,
+                false => (((heap.hash_seed() >> 32) * u64::from(capacity)) >> 32) as u32,
+            },
+            _entries: PhantomData,
+        };
+        // SAFETY: the slot is new, has the layout above, and so has room for the old entries. The
+        // marker never reads a new table.
         unsafe {
-            let this = object.as_ptr::<Self>();
-            this.write(Self {
-                slots,
-                entries,
-                seed,
-                len,
-                room,
-                _entries: PhantomData,
-            });
-            (*this).control(0).write_bytes(EMPTY, slots);
-            write_stamps(cx, object + stamps_at, stamp_count(E::NEEDS_TRACE, slots));
-            Ok(Gc::from_ptr(this))
+            object.as_ptr::<Self>().write(header);
+            write_stamps(cx, object + stamps_at, stamps);
+            let (new, mut len) = (Gc::<Self>::from_ptr(object.as_ptr()), 0);
+            if let Some(old) = old {
+                for (position, hash) in old.filled(0..old.capacity) {
+                    new.entry(len).write(old.entry(position).read());
+                    new.hash(len).write(hash.0);
+                    len += 1;
+                }
+            }
+            new.len.set(len);
+            new.end.store(len, Relaxed);
+            new.reindex();
+            Ok(new)
         }
     }
 
     /// Adds an entry whose key is not there.
     #[inline]
-    pub fn add(&self, cx: &'gc Context, hash: u64, entry: E) {
-        assert!(
-            self.room() > 0,
-            "a key's `Hash` or `Eq` added to the map that it was being put in"
-        );
-        let (mut next, mut stride) = (hash as usize, 0);
-        let slot = loop {
-            let (first, group) = self.group(next);
-            if let Some(slot) = slots_in(first, group.vacant()).next() {
-                break slot;
+    pub fn add(&self, cx: &'gc Context, hash: ShortHash, entry: E) {
+        assert!(self.len.get() < self.capacity, "added to a full table");
+        if self.index_room.get() == 0 {
+            self.reindex();
+        }
+        let hole = self.first_hole.get();
+        let position = if hole == NO_HOLE { self.end() } else { hole };
+        self.secure(cx, position as usize);
+        // SAFETY: the position is a hole or the end, which without holes is the length and so is in
+        // the table. The marker is done with it.
+        unsafe {
+            match hole {
+                NO_HOLE => self.end.store(position + 1, Relaxed),
+                _ => self.first_hole.set(self.hash(hole).read() & !HOLE),
             }
-            stride += GROUP;
-            next = first + stride;
-        };
-        self.secure(cx, slot);
-        // SAFETY: the slot is in the table, and the marker is done with it.
-        let was_empty = unsafe {
-            self.place(slot).write(entry);
-            self.control(slot).replace(tag(hash)) == EMPTY
-        };
-        self.room.set(self.room() - usize::from(was_empty));
-        self.len.set(self.len() + 1);
+            self.entry(position).write(entry);
+            self.hash(position).write(hash.0);
+        }
+        let was_empty = self.index().insert(hash, position);
+        self.index_room
+            .set(self.index_room.get() - u32::from(was_empty));
+        self.len.set(self.len.get() + 1);
     }
 
-    /// Overwrites a slot that `find` gave.
+    /// Overwrites an entry that `find` gave for this table.
     #[inline]
-    pub fn replace(&self, cx: &'gc Context, slot: usize, entry: E) {
-        let slot = slot & (self.slots - 1);
-        self.secure(cx, slot);
-        // SAFETY: the slot is in the table, and the marker is done with it.
-        unsafe { self.place(slot).write(entry) };
+    pub fn replace(&self, cx: &'gc Context, Found { position, .. }: Found, entry: E) {
+        assert!(position < self.capacity);
+        self.secure(cx, position as usize);
+        // SAFETY: the position is in the table, and the marker is done with it.
+        unsafe { self.entry(position).write(entry) };
     }
 
-    /// Vacates a slot that `find` gave, unless user code has done so since.
-    pub fn remove(&self, cx: &'gc Context, slot: usize) {
-        let (first, group) = self.group(slot);
-        if group.vacant() >> (slot % GROUP * 8) & 0x80 == 0 {
-            self.secure(cx, first);
-            // No lookup has ever gone past a group that still has an empty slot.
-            let control = if group.has_empty() { EMPTY } else { DELETED };
-            // SAFETY: the slot is in the table, and the marker is done with it.
-            unsafe { self.control(first + slot % GROUP).write(control) };
-            self.room.set(self.room() + usize::from(control == EMPTY));
-            self.len.set(self.len() - 1);
+    /// Removes an entry that `find` gave, unless user code has done so since.
+    pub fn remove(&self, cx: &'gc Context, Found { slot, .. }: Found) {
+        if let Some((position, is_empty)) = self.index().remove(slot) {
+            self.secure(cx, position as usize);
+            // SAFETY: the position has an entry, and the marker is done with it.
+            unsafe { (self.hash(position)).write(HOLE | self.first_hole.replace(position)) };
+            self.index_room
+                .set(self.index_room.get() + u32::from(is_empty));
+            self.len.set(self.len.get() - 1);
         }
     }
 }
 
-// SAFETY: every write of an entry or a control byte is secured.
+// SAFETY: every write of an entry or of its hash is secured.
 unsafe impl<'gc, E: Copy + Trace<'gc>> Pieces for Table<E> {
     const SCAN: bool = E::NEEDS_TRACE;
 
     #[inline]
     fn stamps(&self) -> &[Stamp] {
-        let first = Address::of(self.place(self.slots))
-            .0
-            .next_multiple_of(align_of::<Stamp>());
-        let count = stamp_count(E::NEEDS_TRACE, self.slots);
+        const { assert!(align_of::<Stamp>() == align_of::<u32>()) };
+        let count = stamp_count(E::NEEDS_TRACE, self.capacity());
         // SAFETY: `new` wrote them there.
-        unsafe { &*ptr::slice_from_raw_parts(Address(first).as_ptr(), count) }
+        unsafe { &*ptr::slice_from_raw_parts(self.hash(self.capacity).cast(), count) }
     }
 
-    unsafe fn trace_items(&self, slots: Range<usize>, tracer: &mut Tracer) {
-        tracer.count_work(slots.len().min(self.slots));
-        // SAFETY: full slots are initialised, and nobody is changing these.
-        self.full_slots(slots)
-            .for_each(|slot| unsafe { &*self.place(slot) }.trace(tracer));
+    unsafe fn trace_items(&self, positions: Range<usize>, tracer: &mut Tracer) {
+        tracer.count_work(positions.len().min(self.capacity()));
+        for (position, _) in self.filled(positions.start as u32..positions.end as u32) {
+            // SAFETY: there is an entry, and nobody is changing it.
+            unsafe { &*self.entry(position) }.trace(tracer);
+        }
     }
 }
 
-// SAFETY: it traces all its pieces, and the marker reads neither `len` nor `room`.
+// SAFETY: it traces all its pieces, and the marker reads none of its cells.
 unsafe impl<'gc, E: Copy + Trace<'gc>> Trace<'gc> for Table<E> {
     const NEEDS_TRACE: bool = E::NEEDS_TRACE;
 

@@ -2,7 +2,7 @@
 
 use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Trace};
-use spangc_runtime::{Address, Contents, Placement};
+use spangc_runtime::{Address, Contents, DestructorPanics, Placement, contain_panic};
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::mem::{self, needs_drop};
@@ -24,7 +24,7 @@ pub(crate) unsafe fn fill<T>(first: *mut T, len: usize, mut item: impl FnMut(usi
     impl<T> Drop for Written<T> {
         fn drop(&mut self) {
             // SAFETY: that many items have been written, and nothing else will drop them.
-            unsafe { ptr::slice_from_raw_parts_mut(self.0, self.1).drop_in_place() };
+            unsafe { drop_each(self.0, self.1) };
         }
     }
     let mut written = Written(first, 0);
@@ -35,6 +35,24 @@ pub(crate) unsafe fn fill<T>(first: *mut T, len: usize, mut item: impl FnMut(usi
         written.1 += 1;
     }
     mem::forget(written);
+}
+
+/// Drops `len` items from `first`, and lets no panic out. Dropping them as a slice would abort the
+/// process at the second.
+pub(crate) unsafe fn drop_each<T>(first: *mut T, len: usize) {
+    let mut begun = 0;
+    while needs_drop::<T>() && begun < len {
+        let drop_the_rest = || {
+            while begun < len {
+                begun += 1;
+                // SAFETY: the caller gives the items up, and none is begun twice.
+                unsafe { first.add(begun - 1).drop_in_place() };
+            }
+        };
+        if !contain_panic(drop_the_rest) {
+            DestructorPanics::current().inspect(DestructorPanics::add_one);
+        }
+    }
 }
 
 /// Where a slice with a destructor keeps its length: the last word of its slot.
@@ -178,7 +196,7 @@ impl Context {
                 length_word(object, self.engine().slot_size(object)).write(len);
                 self.engine().set_destructor(object, |object, slot_size| {
                     let len = length_word(object, slot_size).read();
-                    ptr::slice_from_raw_parts_mut(object.as_ptr::<T>(), len).drop_in_place();
+                    drop_each(object.as_ptr::<T>(), len);
                 });
             }
             Ok(Gc::from_ptr(ptr::slice_from_raw_parts(

@@ -41,14 +41,15 @@ impl Mutator {
     pub fn enter<R>(&mut self, body: impl FnOnce(&mut Context) -> R) -> R {
         let heap = NonNull::from(&self.heap);
         let result = self.engine.enter(|engine| {
-            thread_bound::drop_returned();
-            body(&mut Context {
+            let mut cx = Context {
                 engine: engine.into(),
                 poll: engine.poll().into(),
                 heap,
-            })
+            };
+            cx.drop_returned();
+            body(&mut cx)
         });
-        thread_bound::drop_returned();
+        thread_bound::drop_returned(|drop_them| drop_them());
         result
     }
 
@@ -79,7 +80,19 @@ pub struct Context {
     heap: NonNull<Heap>,
 }
 
+/// Drops this thread's bound values whose handles are gone. They may be slow, so it steps out. This
+/// is a safepoint.
+unsafe fn drop_returned(engine: &rt::Mutator) {
+    // SAFETY: passed on from the caller, and such a value cannot get at the context.
+    thread_bound::drop_returned(|drop_them| unsafe { engine.stepped_out(drop_them) });
+}
+
 impl Context {
+    pub(crate) fn drop_returned(&mut self) {
+        // SAFETY: every pointer and guard borrows `self`.
+        unsafe { drop_returned(self.engine()) };
+    }
+
     #[inline(always)]
     pub(crate) fn engine(&self) -> &rt::Mutator {
         // SAFETY: see the fields.
@@ -107,12 +120,15 @@ impl Context {
     /// is one load and a branch.
     #[inline(always)]
     pub fn safepoint(&mut self) {
+        // It takes the engine, so that the context need not be in memory.
         #[cold]
         #[inline(never)]
         unsafe fn slow(engine: &rt::Mutator) {
             // SAFETY: passed on from the caller.
-            unsafe { engine.safepoint() };
-            thread_bound::drop_returned();
+            unsafe {
+                engine.safepoint();
+                drop_returned(engine);
+            }
         }
         if self.should_yield() {
             // SAFETY: every pointer and guard borrows `self`.
@@ -127,7 +143,7 @@ impl Context {
     pub fn collect(&mut self) {
         // SAFETY: every pointer and guard borrows `self`.
         unsafe { self.engine().collect() };
-        thread_bound::drop_returned();
+        self.drop_returned();
     }
 
     /// Makes room under the [`memory_limit`](crate::HeapBuilder::memory_limit) for one allocation
@@ -142,7 +158,7 @@ impl Context {
     pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
         // SAFETY: every pointer and guard borrows `self`.
         let reserved = unsafe { self.engine().reserve(bytes) };
-        thread_bound::drop_returned();
+        self.drop_returned();
         reserved.map_err(AllocError::new)
     }
 
@@ -154,7 +170,7 @@ impl Context {
     pub fn blocking<R>(&mut self, body: impl FnOnce() -> R) -> R {
         // SAFETY: every pointer and guard borrows `self`, and `body` cannot.
         let result = unsafe { self.engine().blocking(body) };
-        thread_bound::drop_returned();
+        self.drop_returned();
         result
     }
 }

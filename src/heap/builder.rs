@@ -2,7 +2,7 @@
 
 use super::env;
 use crate::{CycleReport, Heap};
-use spangc_runtime::{self as rt, CycleCallback, Policy};
+use spangc_runtime::{self as rt, CycleCallback, Settings};
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
@@ -28,29 +28,30 @@ use std::sync::Arc;
 #[must_use]
 pub struct HeapBuilder {
     pub(crate) config: rt::Config,
+    on_cycle: Option<CycleCallback>,
     print_cycles: bool,
 }
 
 impl Default for HeapBuilder {
     fn default() -> Self {
-        let policy = Policy {
+        let settings = Settings {
             percent: env::percent("SPANGC_PERCENT").unwrap_or(100),
             min_heap: 4 << 20,
             soft_limit: env::size("SPANGC_SOFT_LIMIT").unwrap_or(usize::MAX),
             memory_limit: usize::MAX,
         };
         let config = rt::Config {
-            policy,
+            settings,
             workers: (rt::cores() - 1).clamp(1, 8),
             huge_pages: true,
             stress: env::switch("SPANGC_STRESS"),
             verify: env::switch("SPANGC_VERIFY"),
             stepped: false,
             hash_seed: RandomState::new().hash_one(0),
-            on_cycle: None,
         };
         Self {
             config,
+            on_cycle: None,
             print_cycles: env::switch("SPANGC_TRACE"),
         }
     }
@@ -64,13 +65,13 @@ impl HeapBuilder {
     /// `u32::MAX` turns it off: cycles then start only for a limit, or by
     /// [`collect`](crate::Context::collect).
     pub fn gc_percent(mut self, percent: u32) -> Self {
-        self.config.policy.percent = percent;
+        self.config.settings.percent = percent;
         self
     }
 
     /// The size below which `gc_percent` aims for no cycle. The default is 4 MiB.
     pub fn min_heap(mut self, bytes: usize) -> Self {
-        self.config.policy.min_heap = bytes;
+        self.config.settings.min_heap = bytes;
         self
     }
 
@@ -79,7 +80,7 @@ impl HeapBuilder {
     /// Nothing fails if it cannot. Rather than collect without end, the heap then keeps between a
     /// sixteenth and a half of its live size free.
     pub fn soft_limit(mut self, bytes: usize) -> Self {
-        self.config.policy.soft_limit = bytes;
+        self.config.settings.soft_limit = bytes;
         self
     }
 
@@ -91,7 +92,7 @@ impl HeapBuilder {
     /// Once live data takes over 31/32 of the limit the heap counts as full, and lets allocation fail
     /// rather than collect for every page. The next safepoint after a failure collects in full.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
-        self.config.policy.memory_limit = bytes;
+        self.config.settings.memory_limit = bytes;
         self
     }
 
@@ -140,9 +141,9 @@ impl HeapBuilder {
     /// assert_eq!(receiver.recv().unwrap().number, 1);
     /// ```
     pub fn on_cycle(mut self, callback: impl Fn(&CycleReport) + Send + Sync + 'static) -> Self {
-        let before: Option<CycleCallback> = self.config.on_cycle.take();
-        self.config.on_cycle = Some(Arc::new(move |record| {
-            before.iter().for_each(|before| before(record));
+        let before = self.on_cycle.take();
+        self.on_cycle = Some(Arc::new(move |record| {
+            rt::contain_panic(|| before.iter().for_each(|before| before(record)));
             callback(&CycleReport::new(record));
         }));
         self
@@ -155,14 +156,14 @@ impl HeapBuilder {
             let print = |line: String| _ = std::io::stderr().write_all(line.as_bytes());
             self = self.on_cycle(move |cycle| print(format!("{cycle}\n")));
         }
-        Heap::with_config(self.config)
+        super::Heap(rt::Heap::new(self.config, self.on_cycle))
     }
 }
 
 impl fmt::Debug for HeapBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rt::Config {
-            policy,
+            settings,
             workers,
             huge_pages,
             stress,
@@ -170,7 +171,7 @@ impl fmt::Debug for HeapBuilder {
             ..
         } = &self.config;
         f.debug_struct("HeapBuilder")
-            .field("policy", policy)
+            .field("settings", settings)
             .field("workers", workers)
             .field("huge_pages", huge_pages)
             .field("stress", stress)

@@ -36,10 +36,6 @@ impl Heap {
         HeapBuilder::default()
     }
 
-    pub(crate) fn with_config(config: rt::Config) -> Self {
-        Self(rt::Heap::new(config))
-    }
-
     #[inline]
     pub(crate) fn engine(&self) -> &rt::Heap {
         &self.0
@@ -72,18 +68,18 @@ impl Heap {
 
     /// Changes [`gc_percent`](HeapBuilder::gc_percent) while the heap runs.
     pub fn set_gc_percent(&self, percent: u32) {
-        self.0.change_policy(|policy| policy.percent = percent);
+        self.0.change_settings(|it| it.percent = percent);
     }
 
     /// Changes [`soft_limit`](HeapBuilder::soft_limit) while the heap runs. `usize::MAX` lifts it.
     pub fn set_soft_limit(&self, bytes: usize) {
-        self.0.change_policy(|policy| policy.soft_limit = bytes);
+        self.0.change_settings(|it| it.soft_limit = bytes);
     }
 
     /// Changes [`memory_limit`](HeapBuilder::memory_limit) while the heap runs. `usize::MAX` lifts
     /// it. If more than `bytes` is live, that stays, and the heap cannot grow.
     pub fn set_memory_limit(&self, bytes: usize) {
-        self.0.change_policy(|policy| policy.memory_limit = bytes);
+        self.0.change_settings(|it| it.memory_limit = bytes);
     }
 }
 

@@ -26,6 +26,10 @@ impl Charge {
         self.bytes
     }
 
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
     /// Changes the amount, even past the limit. Returns the increase, for [`Context::pay_for`].
     pub fn set(&mut self, bytes: usize) -> usize {
         let before = std::mem::replace(&mut self.bytes, bytes);
@@ -189,7 +193,7 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for External<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         tracer.0.note_outside(self.charge.bytes);
-        self.value.trace(tracer);
+        (tracer.0).counted(|tracer| self.value.trace(Tracer::wrap(tracer)));
     }
 }
 

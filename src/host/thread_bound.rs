@@ -1,7 +1,7 @@
 //! Host objects that must stay on their thread.
 
 use crate::{Rebind, Share, Trace, Tracer};
-use spangc_runtime::unpoisoned;
+use spangc_runtime::{DestructorPanics, contain_panic, unpoisoned};
 use std::any::Any;
 use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
@@ -11,10 +11,13 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+/// A value whose handle is gone, and the count of the heap whose collector dropped that, if any.
+type Returned = (u64, Option<DestructorPanics>);
+
 /// Where other threads leave the keys of values whose handles they have dropped.
 #[derive(Default)]
 struct Returns {
-    keys: Mutex<Vec<u64>>,
+    keys: Mutex<Vec<Returned>>,
     /// Spares the lock. Relaxed: whoever must see a key is ordered after it by the cycle's end.
     any: AtomicBool,
 }
@@ -26,6 +29,30 @@ struct Home {
     returns: Arc<Returns>,
 }
 
+impl Home {
+    fn drop_returned(&self) {
+        let mut keys = unpoisoned(self.returns.keys.lock());
+        self.returns.any.store(false, Relaxed);
+        let returned = std::mem::take(&mut *keys);
+        drop(keys);
+        for (key, panics) in returned {
+            let value = self.values.borrow_mut().remove(&key);
+            // As for any destructor that the collector runs, a panic goes no further.
+            if !contain_panic(|| drop(value)) {
+                panics.inspect(DestructorPanics::add_one);
+            }
+        }
+    }
+}
+
+impl Drop for Home {
+    fn drop(&mut self) {
+        self.drop_returned();
+        // A panic that left a thread-local's destructor would abort the process.
+        (self.values.take().into_values()).for_each(|value| _ = contain_panic(|| drop(value)));
+    }
+}
+
 thread_local! {
     static HOME: OnceCell<Home> = const { OnceCell::new() };
 }
@@ -35,30 +62,18 @@ fn at_home<R>(visit: impl FnOnce(&Home) -> Option<R>) -> Option<R> {
     HOME.try_with(|home| visit(home.get()?)).ok()?
 }
 
-/// Drops this thread's values whose handles are gone.
+/// Drops this thread's values whose handles are gone, by way of `run` if there are any.
 #[inline(never)]
-pub(crate) fn drop_returned() {
-    at_home(|home| {
-        if home.returns.any.load(Relaxed) {
-            let mut keys = unpoisoned(home.returns.keys.lock());
-            home.returns.any.store(false, Relaxed);
-            let returned = std::mem::take(&mut *keys);
-            drop(keys);
-            for key in returned {
-                let value = home.values.borrow_mut().remove(&key);
-                // As for any destructor that the collector runs, a panic goes no further.
-                let _ = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| drop(value)));
-            }
-        }
-        Some(())
-    });
+pub(crate) fn drop_returned(run: impl FnOnce(&dyn Fn())) {
+    at_home(|home| (home.returns.any.load(Relaxed)).then(|| run(&|| home.drop_returned())));
 }
 
 /// Keeps a value that is not `Send`, such as an `Rc` or a window handle, in a heap object.
 ///
 /// The value never leaves the thread that made it. If the collector drops this handle on another
 /// thread, the value is dropped on its own: when that next enters or leaves a heap, collects, does
-/// work at a safepoint, or exits.
+/// work at a safepoint, or exits. If its destructor panics then, that is caught, and counted by the
+/// heap that held the handle.
 ///
 /// ```
 /// use spangc::ThreadBound;
@@ -106,7 +121,7 @@ impl<T> Drop for ThreadBound<T> {
     fn drop(&mut self) {
         if at_home(|home| home.values.borrow_mut().remove(&self.key)).is_none() {
             let mut keys = unpoisoned(self.returns.keys.lock());
-            keys.push(self.key);
+            keys.push((self.key, DestructorPanics::current()));
             self.returns.any.store(true, Relaxed);
         }
     }

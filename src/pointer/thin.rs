@@ -3,7 +3,7 @@
 //! These types are only a header. Nobody outside this module can make, move or clone one, so a
 //! reference to one always points at a heap object, with its items behind it.
 
-use crate::context::alloc::{contents, fill};
+use crate::context::alloc::{contents, drop_each, fill};
 use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{Address, Contents};
@@ -340,9 +340,9 @@ impl Context {
             if drops {
                 self.engine().set_destructor(object, |object, _| {
                     let this = object.as_ptr::<ThinSlice<T, H>>();
-                    // A local, so that it is dropped even if an item's destructor panics.
-                    let _header = (&raw const (*this).header).read();
-                    ThinSlice::<T, H>::items(object, (*this).len).drop_in_place();
+                    let len = (*this).len;
+                    drop_each(ThinSlice::<T, H>::items(object, len).cast::<T>(), len);
+                    (&raw mut (*this).header).drop_in_place();
                 });
             }
             Ok(Gc::from_ptr(this))

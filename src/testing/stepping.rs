@@ -1,6 +1,5 @@
 //! A heap whose collector a test advances by hand.
 
-use crate::host::thread_bound;
 use crate::{Context, HeapBuilder};
 use spangc_runtime as rt;
 
@@ -27,7 +26,7 @@ pub fn heap() -> HeapBuilder {
 pub enum Phase {
     /// No cycle is running.
     Idle,
-    /// Reachable objects are being traced.
+    /// Reachable objects are being traced, or will be once every mutator has passed a safepoint.
     Marking,
     /// The collector is asking the mutators whether they have found more to trace.
     Probing,
@@ -45,12 +44,12 @@ pub enum Phase {
 pub fn phase(cx: &Context) -> Phase {
     match cx.engine().phase() {
         rt::Phase::Idle => Phase::Idle,
-        rt::Phase::Marking => Phase::Marking,
+        rt::Phase::Starting | rt::Phase::Marking => Phase::Marking,
         rt::Phase::Probing => Phase::Probing,
         rt::Phase::Clearing => Phase::Clearing,
         rt::Phase::Verifying => Phase::Verifying,
         rt::Phase::BarriersOff | rt::Phase::Flushing => Phase::Flushing,
-        rt::Phase::Sweeping | rt::Phase::Finishing => Phase::Sweeping,
+        rt::Phase::Sweeping => Phase::Sweeping,
     }
 }
 
@@ -70,6 +69,12 @@ pub fn step(cx: &Context) -> bool {
 pub fn step_at_safepoint(cx: &mut Context) -> bool {
     // SAFETY: every pointer and guard borrows `cx`.
     let stepped = unsafe { cx.engine().step_at_safepoint() };
-    thread_bound::drop_returned();
+    cx.drop_returned();
     stepped
+}
+
+/// Not for users. Starts a cycle as another thread would, so that `cx` has yet to join it.
+#[doc(hidden)]
+pub fn __start_from_outside(cx: &Context) -> bool {
+    cx.engine().start_from_outside()
 }

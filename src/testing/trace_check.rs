@@ -3,7 +3,6 @@
 //! While the recorder is on, a `Gc` that is formatted notes its address. Its `Debug` has no `Trace`
 //! bound, so the two accounts are taken apart and compared object by object, by address.
 
-use crate::host::thread_bound;
 use crate::trace::tracer::slot_address;
 use crate::{Context, Rebind, Root, Trace, Tracer};
 use spangc_runtime::Address;
@@ -192,7 +191,7 @@ where
     };
     // SAFETY: every pointer and guard borrows `cx`, and `root` is borrowed until we return.
     unsafe { cx.engine().walk_from(first, visit) };
-    thread_bound::drop_returned();
+    cx.drop_returned();
 
     let sighted = sightings
         .iter()

@@ -1,7 +1,6 @@
 //! An exact list of the reachable objects.
 
 use crate::Context;
-use crate::host::thread_bound;
 use std::sync::Arc;
 
 /// One object that [`walk`] reached.
@@ -43,7 +42,7 @@ impl ReachableObject {
 pub fn walk(cx: &mut Context) -> Vec<ReachableObject> {
     // SAFETY: every pointer and guard borrows `cx`.
     let graph = unsafe { cx.engine().object_graph() };
-    thread_bound::drop_returned();
+    cx.drop_returned();
     let names: Vec<Arc<str>> = graph.names.into_iter().map(Arc::from).collect();
     let objects = graph.objects.iter().map(|object| ReachableObject {
         address: object.address.0,

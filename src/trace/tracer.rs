@@ -104,6 +104,16 @@ impl Tracer {
         self.0.count_work(items);
     }
 
+    /// Traces `items` now, which are in memory from `malloc`. The pacer knows nothing of that memory
+    /// but what it is told here.
+    #[inline]
+    pub(crate) fn owned_slice<'gc, T: Trace<'gc>>(&mut self, items: &[T]) {
+        if holds_pointers::<T>() {
+            self.0.count_uncounted(size_of_val(items));
+            self.slice(items);
+        }
+    }
+
     /// Traces `items` now.
     #[inline]
     pub(crate) fn slice<'gc, T: Trace<'gc>>(&mut self, items: &[T]) {

@@ -1,8 +1,8 @@
 //! Finalization queues.
 
+use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
 use crate::context::error::or_panic;
-use crate::host::external::Charge;
 use crate::trace::tracer::{handle, may_be_tiny, slot_address};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use foldhash::fast::FixedState;
@@ -52,11 +52,11 @@ struct Lists<'gc, T: ?Sized> {
     popped: usize,
     /// The objects in either list.
     members: HashSet<Address, FixedState>,
-    charge: Charge,
+    charge: TableCharge,
 }
 
 impl<T: ?Sized> Lists<'_, T> {
-    /// An estimate: the set's true size depends on addresses, which differ from run to run.
+    /// A place in a list, and about what the set takes.
     const BYTES_EACH: usize = size_of::<Gc<T>>() + 12;
 
     fn capacity(&self) -> usize {
@@ -64,7 +64,7 @@ impl<T: ?Sized> Lists<'_, T> {
     }
 
     fn recount(&mut self) -> usize {
-        self.charge.set(self.capacity() * Self::BYTES_EACH)
+        self.charge.set(self.members.len(), self.capacity())
     }
 }
 
@@ -107,11 +107,11 @@ impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
                 }
             };
             if alive {
-                &mut lists.registered
+                lists.registered.push_back(object);
             } else {
-                &mut lists.ready
+                lists.ready.push_back(object);
+                tracer.count_finalizing(Lists::<T>::BYTES_EACH);
             }
-            .push_back(object);
         }
         lists.recount();
         tracer.count_work(count.min(PIECE));
@@ -170,7 +170,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
             ready,
             popped: 0,
             members,
-            charge: Charge::new(cx),
+            charge: TableCharge::new(cx, Lists::<T>::BYTES_EACH),
         };
         cx.try_alloc(Queue(PoliteLock::new(lists))).map(Self)
     }
@@ -227,8 +227,8 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
             lists.members.shrink_to_fit();
             lists.registered.shrink_to_fit();
             lists.ready.shrink_to_fit();
-            lists.recount();
         }
+        lists.recount();
         Some(object)
     }
 }

@@ -65,7 +65,7 @@ impl<'gc> Interner<'gc> {
         // SAFETY: just read from a table that drops unmarked entries.
         if unsafe {
             cx.engine()
-                .revive(address, |tracer| found.trace(Tracer::wrap(tracer)))
+                .revive(address, None, |tracer| found.trace(Tracer::wrap(tracer)))
         } {
             return Some(found);
         }

@@ -2,6 +2,7 @@
 //!
 //! The state of each is a heap object of its own, so a work item can point to it until marking ends.
 
+mod charge;
 mod finalization;
 mod interner;
 mod map;

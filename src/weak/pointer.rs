@@ -4,7 +4,7 @@ use crate::context::error::or_panic;
 use crate::trace::tracer::{handle, slot_address};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, Stage, WorkItem};
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// A pointer that does not keep its object alive, from [`Context::weak`].
 ///
@@ -27,47 +27,93 @@ pub struct Weak<'gc, T: ?Sized>(Gc<'gc, WeakCell<'gc, T>>);
 
 handle!(Weak<'gc, T> where T: ?Sized);
 
-const CLEARED: usize = 0;
+// The states of a cell. Any other is the number of a cycle in which the target is sure to be marked,
+// since it has been upgraded to.
+const CLEARED: u32 = 0;
 /// The target has no slot, so it never dies.
-const IMMORTAL: usize = 1;
+const IMMORTAL: u32 = 1;
+const MORTAL: u32 = 3;
 
 struct WeakCell<'gc, T: ?Sized> {
-    /// The target's address, or one of the above. Relaxed: a mutator that misses the clearing still
-    /// has its barriers on, and so looks at the mark.
-    state: AtomicUsize,
+    /// Relaxed: a mutator that misses a change still has its barriers on, and so looks at the mark.
+    state: AtomicU32,
     /// Dangles once the cell is cleared.
     target: Gc<'gc, T>,
 }
 
-/// `state` is that of a cell which was traced in this cycle, and the marks are final.
-unsafe fn clear_if_dead(state: *const (), _: *const (), _: &mut rt::Tracer) {
-    // SAFETY: neither the cell nor its target has been swept.
-    unsafe {
-        let state = &*state.cast::<AtomicUsize>();
-        if !rt::is_marked(Address(state.load(Relaxed))) {
-            state.store(CLEARED, Relaxed);
+/// The work items. Each takes a cell that is traced in this cycle, or was made in it.
+impl<'gc, T: ?Sized + Trace<'gc>> WeakCell<'gc, T> {
+    fn address(&self) -> Address {
+        Address::of(Gc::as_ptr(self.target))
+    }
+
+    unsafe fn shade_target(cell: *const (), _: *const (), tracer: &mut rt::Tracer) {
+        // SAFETY: neither the cell nor its target has been swept.
+        unsafe { &*cell.cast::<Self>() }
+            .target
+            .trace(Tracer::wrap(tracer));
+    }
+
+    /// The marks are final.
+    unsafe fn clear_if_dead(cell: *const (), _: *const (), _: &mut rt::Tracer) {
+        // SAFETY: neither the cell nor its target has been swept.
+        unsafe {
+            let cell = &*cell.cast::<Self>();
+            if !rt::is_marked(cell.address()) {
+                cell.state.store(CLEARED, Relaxed);
+            }
         }
+    }
+
+    /// Whether the target is alive, and so kept for this cycle.
+    #[inline(never)]
+    fn revive(&self, cx: &'gc Context) -> bool {
+        let engine = cx.engine();
+        let is_in_doubt = || match self.state.load(Relaxed) {
+            CLEARED | IMMORTAL => false,
+            state => engine.is_marking() && state != engine.cycle_number(),
+        };
+        // SAFETY: a target that is not cleared has survived every sweep so far, and the next cannot
+        // begin while our barriers are on.
+        if is_in_doubt() && !unsafe { rt::is_marked(self.address()) } {
+            engine.before_reviving();
+        }
+        if !is_in_doubt() {
+            return self.state.load(Relaxed) != CLEARED;
+        }
+        // SAFETY: we have just seen that the cell is not cleared. We hold it, so it is marked by the
+        // end of this cycle.
+        let alive = unsafe {
+            let later = WorkItem::at(self, 0, Self::shade_target);
+            engine.revive(self.address(), Some(later), |to| {
+                self.target.trace(Tracer::wrap(to))
+            })
+        };
+        if alive {
+            // So that polling queues no more than one item for each cell.
+            self.state.store(engine.cycle_number(), Relaxed);
+        }
+        alive
     }
 }
 
 // SAFETY: the target is not traced, but is cleared before it can be swept, and `upgrade` shades it.
-unsafe impl<'gc, T: ?Sized> Trace<'gc> for WeakCell<'gc, T> {
+unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for WeakCell<'gc, T> {
     const NEEDS_TRACE: bool = true;
 
     fn trace(&self, tracer: &mut Tracer) {
-        let target @ Address(2..) = Address(self.state.load(Relaxed)) else {
-            return;
-        };
-        if tracer.0.is_walking() {
-            return tracer.0.note_weak(target);
+        match self.state.load(Relaxed) {
+            CLEARED | IMMORTAL => return,
+            _ if tracer.0.is_walking() => return tracer.0.note_weak(self.address()),
+            MORTAL => {}
+            // Cycle numbers come round again, so none may stay for long.
+            _ => self.state.store(MORTAL, Relaxed),
         }
         // SAFETY: a target that is not cleared has survived every sweep so far. The cell is a heap
         // object, so it is traced as a work item and lasts until marking is over.
         unsafe {
-            if !rt::is_marked(target) {
-                tracer
-                    .0
-                    .defer(Stage::Clear, WorkItem::at(&self.state, 0, clear_if_dead));
+            if !rt::is_marked(self.address()) {
+                (tracer.0).defer(Stage::Clear, WorkItem::at(self, 0, Self::clear_if_dead));
             }
         }
     }
@@ -89,26 +135,23 @@ impl Context {
         &'gc self,
         gc: Gc<'gc, T>,
     ) -> Result<Weak<'gc, T>, AllocError> {
-        let state = AtomicUsize::new(slot_address(&*gc).map_or(IMMORTAL, |target| target.0));
+        let state = AtomicU32::new(slot_address(&*gc).map_or(IMMORTAL, |_| MORTAL));
         self.try_alloc(WeakCell { state, target: gc }).map(Weak)
     }
 }
 
 impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
     /// The object, if it is alive. At any moment of a cycle this gives a whole object or nothing.
+    ///
+    /// An object that is upgraded to during a cycle survives that cycle. If a program keeps much
+    /// garbage alive that way, by polling, one of its upgrades waits for a cycle's marking to end.
     #[inline]
     pub fn upgrade(&self, cx: &'gc Context) -> Option<Gc<'gc, T>> {
-        let target = self.0.target;
-        let alive = match self.0.state.load(Relaxed) {
-            CLEARED => false,
-            IMMORTAL => true,
-            // SAFETY: just read from a cell that is cleared if its target is unmarked.
-            address => unsafe {
-                cx.engine()
-                    .revive(Address(address), |to| target.trace(Tracer::wrap(to)))
-            },
+        let alive = match cx.engine().is_marking() {
+            true => self.0.revive(cx),
+            false => self.0.state.load(Relaxed) != CLEARED,
         };
-        alive.then_some(target)
+        alive.then_some(self.0.target)
     }
 }
 

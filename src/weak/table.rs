@@ -3,8 +3,8 @@
 //! The entries are dense, and the marker goes through them from the end, a piece at a time. Removing
 //! one moves the last into its place, so whatever mutators do in between, none is missed.
 
+use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
-use crate::host::external::Charge;
 use crate::{AllocError, Context, Trace, Tracer};
 use hashbrown::HashTable;
 use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
@@ -12,6 +12,9 @@ use std::sync::MutexGuard;
 
 /// The marker shrinks a table itself only if that is this little work. Else the next insert does.
 const SHRINK_AT_ONCE: usize = 4096;
+
+/// About what the index takes for each entry.
+const INDEX_BYTES: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(super) struct Entry<V> {
@@ -25,7 +28,7 @@ pub(super) struct Entry<V> {
 pub(super) struct Entries<V> {
     list: Vec<Entry<V>>,
     positions: HashTable<u32>,
-    charge: Charge,
+    charge: TableCharge,
 }
 
 /// The hash of an entry that is looked up by its object's identity.
@@ -73,7 +76,7 @@ impl<V: Copy> Entries<V> {
         let list = &self.list;
         self.positions
             .insert_unique(widen(entry.hash), at, |&at| widen(list[at as usize].hash));
-        self.recount()
+        self.charge.set(self.list.len(), self.list.capacity())
     }
 
     pub fn remove(&mut self, at: usize) -> Entry<V> {
@@ -99,12 +102,6 @@ impl<V: Copy> Entries<V> {
                 .shrink_to(list.capacity(), |&at| widen(list[at as usize].hash));
         }
     }
-
-    /// An estimate: the index's true size depends on addresses, which differ from run to run.
-    fn recount(&mut self) -> usize {
-        self.charge
-            .set(self.list.capacity() * (size_of::<Entry<V>>() + 8))
-    }
 }
 
 /// Only ever a heap object.
@@ -116,7 +113,7 @@ impl<V: Copy> WeakTable<V> {
         Self(PoliteLock::new(Entries {
             list,
             positions,
-            charge: Charge::new(cx),
+            charge: TableCharge::new(cx, size_of::<Entry<V>>() + INDEX_BYTES),
         }))
     }
 
@@ -208,8 +205,9 @@ impl<'gc, V: Copy + Trace<'gc>> WeakTable<V> {
         }
         if piece.start == 0 && entries.len() <= SHRINK_AT_ONCE {
             entries.shrink_if_sparse();
-            entries.recount();
         }
+        let (len, capacity) = (entries.len(), entries.list.capacity());
+        entries.charge.reclaim(len, capacity);
     }
 }
 

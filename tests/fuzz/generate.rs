@@ -100,7 +100,7 @@ impl Dice<'_> {
             stress: self.one_in(50),
             stepped: !self.one_in(12),
             workers: self.rarely(50, 1) as usize * self.of(&[1, 2, 3]),
-            threads: 1 + self.rarely(150, 1) as usize * self.of(&[1, 2]),
+            threads: 1 + self.rarely(50, 1) as usize * self.of(&[1, 2]),
             gc_percent: if eager {
                 self.of(&[0, 10, 100])
             } else {
@@ -136,6 +136,7 @@ struct Author<'a> {
     mutators: u16,
     panics: u16,
     trade: u16,
+    passes: u16,
 }
 
 impl<'a> Author<'a> {
@@ -157,7 +158,9 @@ impl<'a> Author<'a> {
             litter: dice.rarely(8, 5),
             limits: dice.rarely(12, 4),
             panics: dice.rarely(10, 2),
-            trade: if settings.threads > 1 { 30 } else { 0 },
+            // A mutator that has not traded joins cycles by itself, until it does.
+            trade: u16::from(settings.threads > 1) * dice.of(&[0, 2, 30]),
+            passes: u16::from(settings.threads > 1) * 20,
             mutators,
             dice,
         }
@@ -325,6 +328,7 @@ impl<'a> Author<'a> {
             self.litter,
             self.limits,
             self.trade,
+            self.passes,
         ];
         match self.dice.weighted(&weights) {
             0 => Op::Move(
@@ -352,7 +356,8 @@ impl<'a> Author<'a> {
                 Op::Litter(self.dice.below(most), shape)
             }
             7 => Op::Limit((!self.dice.one_in(3)).then(|| self.dice.below(6) as u8)),
-            _ => Op::Trade(self.dice.pick()),
+            8 => Op::Trade(self.dice.pick()),
+            _ => Op::Pass,
         }
     }
 
@@ -389,6 +394,11 @@ impl<'a> Author<'a> {
         // Spans that are full when the cycle starts, and wanted again before it has swept them.
         let flood = self.dice.one_in(50).then_some(Op::Litter(20, SPAN_FILLER));
         ops.extend(flood);
+        if self.dice.one_in(4) {
+            ops.push(Op::StartElsewhere);
+            self.burst(ops, 12, 8);
+            ops.push(Op::Safepoint(Safepoint::Step(1)));
+        }
         ops.push(Op::Safepoint(Safepoint::StepTo(Phase::Marking)));
         self.burst(ops, 12, 4);
         for &phase in &PHASES[2..] {

@@ -6,6 +6,7 @@ use crate::model::{Model, SHARED_ROOTS, roots_of};
 use crate::moves::{Anchor, Stretch};
 use crate::objects::Fallible;
 use crate::program::{MUTATORS, Op, Program, Safepoint, Settings};
+use crate::turns::Turns;
 use crate::{coverage, graves};
 use spangc::testing::{self, Phase};
 use spangc::{AllocErrorKind, Context, Heap, Mutator, SharedRoot};
@@ -43,10 +44,12 @@ pub fn run(program: &Program) {
         heap.mutator()
             .enter(|cx| cx.share(cx.alloc(Exchange::default())))
     });
+    let turns = Turns::default();
     let run_thread = |thread: usize| {
         let (early, late) = ops.split_at(ops.len() * thread / settings.threads);
         let mut machine = Machine {
             heap: &heap,
+            turns: &turns,
             exchange: exchange.as_ref(),
             ops: &mut late.iter().chain(early).chain(&EPILOGUE).copied(),
             has_limits: ops.iter().any(|op| matches!(op, Op::Limit(Some(_)))),
@@ -84,6 +87,7 @@ pub fn run(program: &Program) {
 /// One thread's part of a program.
 struct Machine<'a> {
     heap: &'a Heap,
+    turns: &'a Turns,
     exchange: Option<&'a SharedRoot<Exchange<'static>>>,
     ops: &'a mut dyn Iterator<Item = Op>,
     has_limits: bool,
@@ -181,6 +185,9 @@ impl Machine<'_> {
                         .exchange
                         .map_or(Ok(()), |it| it.get(cx).trade(cx, pick))
                 }
+                Op::Pass if self.settings.threads > 1 => self.turns.pass(),
+                Op::Pass => {}
+                Op::StartElsewhere => _ = testing::__start_from_outside(cx),
                 Op::Inspect => _ = stretch.inspect(),
                 Op::Step(steps) => (0..steps).for_each(|_| _ = testing::step(cx)),
                 Op::StepTo(phase) => step_to(phase, || {

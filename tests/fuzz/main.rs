@@ -14,6 +14,7 @@ mod objects;
 mod program;
 mod runner;
 mod stores;
+mod turns;
 
 /// Fewer under a sanitizer, which is many times slower.
 const PROGRAMS: u64 = match option_env!("SANITIZED") {

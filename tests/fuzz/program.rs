@@ -58,6 +58,10 @@ pub enum Op {
     Litter(u16, Shape),
     /// Swaps a parcel with the other threads.
     Trade(Pick),
+    /// Lets another thread go on, while this one holds its pointers and reaches no safepoint.
+    Pass,
+    /// Starts a cycle as another thread would, which this mutator has then yet to join.
+    StartElsewhere,
     /// Reads all that is reachable.
     Inspect,
     Step(u8),

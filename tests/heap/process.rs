@@ -32,6 +32,9 @@ fn threads() -> usize {
     field("/proc/self/status", "Threads:")
 }
 
+/// Each starts when it is first needed, so a baseline may lack some.
+const MOST_WORKERS: usize = 16;
+
 fn mappings() -> usize {
     fs::read_to_string("/proc/self/maps")
         .unwrap()
@@ -39,10 +42,12 @@ fn mappings() -> usize {
         .count()
 }
 
-/// Starts the shared threads, so that they count as part of the baseline.
-fn warm_up() {
-    let tokens = Tokens::default();
-    plain().min_heap(0).build().mutator().enter(|cx| {
+/// Starts the shared threads, so that they count as part of the baseline. They last as long as the
+/// heap that is returned.
+#[must_use]
+pub fn warm_up() -> Heap {
+    let (tokens, heap) = (Tokens::default(), plain().min_heap(0).build());
+    heap.mutator().enter(|cx| {
         let _list = rooted_list(cx, MIB);
         cx.collect();
         cx.alloc(tokens.make());
@@ -51,6 +56,7 @@ fn warm_up() {
         }
         cx.blocking(|| eventually("a worker has swept", || tokens.alive() == 0));
     });
+    heap
 }
 
 type Spike = Root<[Gc<'static, [u64]>]>;
@@ -125,7 +131,7 @@ fn release_memory_gives_idle_pages_back_at_once() {
 fn resident_memory_stays_near_the_limit() {
     const LIMIT: usize = 32 * MIB;
     alone(|| {
-        warm_up();
+        let _threads = warm_up();
         let before = rss();
         plain().memory_limit(LIMIT).build().mutator().enter(|cx| {
             // Each round leaves holes that are too small for the next.
@@ -167,7 +173,7 @@ fn large_zeroed_buffers_take_no_memory_until_written() {
 #[test]
 fn a_thousand_small_heaps_take_little_memory_even_with_huge_pages() {
     alone(|| {
-        warm_up();
+        let _threads = warm_up();
         let before = (rss(), threads());
         let small_heap = |_| {
             let mut mutator = plain().huge_pages(true).build().mutator();
@@ -182,14 +188,14 @@ fn a_thousand_small_heaps_take_little_memory_even_with_huge_pages() {
         let heaps: Vec<_> = (0..1000).map(small_heap).collect();
         let each = (rss() - before.0) / heaps.len();
         assert!(each <= 100 * KIB, "{each} bytes each");
-        assert_eq!(threads(), before.1);
+        assert!(threads() <= before.1 + MOST_WORKERS);
     });
 }
 
 #[test]
 fn creating_and_dropping_heaps_leaves_the_process_flat() {
     alone(|| {
-        warm_up();
+        let _threads = warm_up();
         let create_and_drop = |heaps| {
             for n in 0..heaps {
                 let _outlives_it = plain().min_heap(0).build().mutator().enter(|cx| {
@@ -204,7 +210,8 @@ fn creating_and_dropping_heaps_leaves_the_process_flat() {
         let (before, after) = (create_and_drop(500), create_and_drop(5000));
         // A worker's first `malloc` maps an arena of its own.
         let flat = after.0 < before.0 + MIB && after.1 <= before.1 + 2 * after.2;
-        assert!(flat && after.2 == before.2, "{before:?} became {after:?}");
+        assert!(flat, "{before:?} became {after:?}");
+        assert!(after.2 <= before.2 + MOST_WORKERS);
     });
 }
 
@@ -240,7 +247,7 @@ fn a_heap_without_workers_starts_no_thread() {
             cx.heap().release_memory();
             assert_eq!(threads(), before);
         });
-        warm_up();
+        let _threads = warm_up();
         assert!(threads() > before);
     });
 }
@@ -248,7 +255,7 @@ fn a_heap_without_workers_starts_no_thread() {
 #[test]
 fn background_threads_sleep_when_there_is_no_work() {
     alone(|| {
-        warm_up();
+        let _threads = warm_up();
         let mut mutator = plain().build().mutator();
         mutator.enter(|cx| churn(cx, 16 * MIB));
         let activity = || {
@@ -277,7 +284,7 @@ fn background_threads_sleep_when_there_is_no_work() {
 fn a_mapping_that_the_os_refuses_is_an_error_and_the_heap_goes_on() {
     const RLIMIT_AS: c_int = 9;
     alone(|| {
-        warm_up();
+        let _threads = warm_up();
         let allowed = field("/proc/self/status", "VmSize:") * KIB + 1024 * MIB;
         assert_eq!(setrlimit(RLIMIT_AS, &[allowed as u64; 2]), 0);
         for builder in both() {
@@ -307,7 +314,7 @@ fn a_mapping_that_the_os_refuses_is_an_error_and_the_heap_goes_on() {
 fn a_heap_without_workers_collects_in_the_child_of_a_fork() {
     alone(|| {
         // The child has none of these threads.
-        warm_up();
+        let _threads = warm_up();
         let (tokens, heap): (_, Heap) = (Tokens::default(), plain().workers(0).build());
         let mut mutator = heap.mutator();
         let (list, token) =

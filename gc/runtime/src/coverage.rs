@@ -16,7 +16,7 @@ events! {
     RefillPartialSwept RefillPartialUnswept RefillFullUnswept RefillFresh LargeObject
     SweptToCached CachedToSwept StaleToUnswept UnsweptToSweeping SweepingToSwept SweepingToFree
     ProbeSpoiled Ephemerons EphemeronWoken Finalizers UpgradeShaded UpgradeRefused
-    StampByMutator Assist LimitReached DestructorPanic
+    StampByMutator Assist LimitReached DestructorPanic JoinedWhileRunning VoidCycle Revivals
 }
 
 #[cfg(feature = "testing")]

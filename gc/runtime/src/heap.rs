@@ -1,9 +1,9 @@
 //! The counted handle of a heap. The last one to go tears the heap down.
 
-use crate::cycle::{Collector, Config};
-use crate::policy::pacer::Policy;
+use crate::config::{Config, CycleCallback};
+use crate::cycle::Collector;
+use crate::policy::Settings;
 use crate::stats::{CycleRecord, SpanRecord, Totals};
-use crate::user_code;
 use std::sync::Arc;
 
 /// One isolated heap.
@@ -18,18 +18,15 @@ struct Owner(Arc<Collector>);
 
 impl Drop for Owner {
     fn drop(&mut self) {
-        // A destructor must not wait for jobs: it may be running in one, or one may wait for it.
-        if self.0.jobs.close(!user_code::is_in_user_code()) {
-            // SAFETY: every mutator holds a handle, this was the last, and `jobs` has said so.
-            unsafe { self.0.tear_down() };
-        }
+        // SAFETY: every mutator holds a handle, and this was the last.
+        unsafe { self.0.shut_down() };
     }
 }
 
 impl Heap {
     /// An empty heap, which has mapped nothing and started no thread.
-    pub fn new(config: Config) -> Self {
-        let collector = Collector::new(config);
+    pub fn new(config: Config, on_cycle: Option<CycleCallback>) -> Self {
+        let collector = Collector::new(config, on_cycle);
         Self {
             _owner: Arc::new(Owner(collector.clone())),
             collector,
@@ -37,14 +34,20 @@ impl Heap {
     }
 
     #[inline]
-    pub(crate) fn collector(&self) -> &Collector {
+    pub(crate) fn collector(&self) -> &Arc<Collector> {
         &self.collector
     }
 
     /// Seeds the hashing of the heap's tables.
     #[inline]
     pub fn hash_seed(&self) -> u64 {
-        self.collector.config.hash_seed
+        self.collector.config().hash_seed
+    }
+
+    /// Whether a lone mutator must do the same in every run.
+    #[inline]
+    pub fn is_repeatable(&self) -> bool {
+        self.collector.config().is_repeatable()
     }
 
     /// The totals so far.
@@ -63,8 +66,8 @@ impl Heap {
     }
 
     /// Changes the pacer's settings, from the next safepoint on.
-    pub fn change_policy(&self, change: impl FnOnce(&mut Policy)) {
-        self.collector.change_policy(change);
+    pub fn change_settings(&self, change: impl FnOnce(&mut Settings)) {
+        self.collector.change_settings(change);
     }
 
     /// Gives every idle page back to the OS.

@@ -2,8 +2,9 @@
 //! this crate's exact version. Anything here may change in any release.
 //!
 //! It knows addresses, layouts and function pointers, but no types and no lifetimes. Imports point
-//! one way: `mutator` → `heap` → `collector` → `allocator` → `os`. The architecture page in the
-//! repository has the protocols and the lock order.
+//! one way: `mutator` → `cycle` → `background` → `policy`, `marker` and `sweeper` → `allocator` →
+//! `platform`. The architecture page in the repository has a glossary,
+//! the protocols and the lock order.
 
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("spangc needs a 64-bit address space");
@@ -19,6 +20,7 @@ macro_rules! traced {
 mod address;
 mod allocator;
 mod background;
+mod config;
 pub mod coverage;
 mod cycle;
 mod heap;
@@ -41,19 +43,20 @@ pub use allocator::ledger::{Ledger, Refusal};
 pub use allocator::size_class::{Contents, Placement, SpanClass};
 pub use allocator::stack_pool::{MIN_STACK, StackPool};
 pub use allocator::sweepgen::SweepState;
-pub use background::jobs::cores;
-pub use cycle::world::{Phase, Poll};
-pub use cycle::{Config, CycleCallback};
+pub use config::{Config, CycleCallback};
+pub use cycle::phases::Phase;
+pub use cycle::world::Poll;
 pub use heap::Heap;
 pub use marker::roots::{RootSlot, RootTrace, RootValue};
 pub use marker::stamp::Stamp;
 pub use marker::stripes::STRIPE_BYTES;
-pub use marker::tracer::{
-    ObjectType, PIECE, Tracer, Words, WorkFn, WorkItem, is_marked, is_marked_itself, track_tiny,
-};
+pub use marker::tracer::{ObjectType, PIECE, Tracer, Words, WorkFn, WorkItem};
+pub use marker::tracer::{is_marked, is_marked_itself, track_tiny};
 pub use marker::walk::{Object, ObjectGraph, ObjectId};
 pub use marker::work_pool::Stage;
 pub use mutator::Mutator;
-pub use policy::pacer::Policy;
+pub use platform::cores;
+pub use policy::Settings;
 pub use stats::{Cause, CycleRecord, SpanRecord, Times, Totals};
 pub use sync::{Backoff, unpoisoned};
+pub use user_code::{DestructorPanics, contain_panic};

@@ -1,8 +1,9 @@
 //! What a heap tells of itself.
 
 use crate::address::Address;
+use crate::allocator::Allocator;
 use crate::allocator::descriptor::SpanUse;
-use crate::allocator::sweepgen::SweepState;
+use crate::allocator::sweepgen::{SweepState, Sweepgen};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -124,4 +125,32 @@ pub struct SpanRecord {
     pub used_slots: usize,
     /// Where it stands in the sweep. Stacks are never swept.
     pub sweep_state: Option<SweepState>,
+}
+
+impl SpanRecord {
+    /// Every span of a heap whose sweep generation is `now`.
+    pub(crate) fn of_all(allocator: &Allocator, now: Sweepgen) -> Vec<Self> {
+        let mut spans = Vec::new();
+        allocator.pages.for_each_span(|arena, base| {
+            let descriptor = arena.descriptor(base);
+            let Some(usage) = descriptor.usage() else {
+                return;
+            };
+            let (used_slots, sweep_state) = match usage {
+                SpanUse::Stacks => (0, None),
+                SpanUse::Objects(class) => (
+                    class.slots().saturating_sub(descriptor.free_slots()),
+                    descriptor.sweepgen.state(now),
+                ),
+            };
+            spans.push(Self {
+                base,
+                pages: descriptor.pages(),
+                usage,
+                used_slots,
+                sweep_state,
+            });
+        });
+        spans
+    }
 }

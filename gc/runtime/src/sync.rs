@@ -45,3 +45,12 @@ impl<T> std::ops::Deref for Padded<T> {
         &self.0
     }
 }
+
+/// Calls a function when dropped, on unwind too.
+pub(crate) struct OnDrop<F: FnMut()>(pub F);
+
+impl<F: FnMut()> Drop for OnDrop<F> {
+    fn drop(&mut self) {
+        self.0();
+    }
+}

@@ -1,58 +1,55 @@
-//! What the current thread is doing for any heap.
-//!
-//! One context per thread is what keeps one heap's pointers out of another, so these checks are
-//! never compiled out.
+//! Calling destructors and callbacks: code that may do anything, and so may panic.
 
+use crate::coverage::{Event, hit};
 use std::any::Any;
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// What the collector has called on this thread.
+#[derive(Clone, Copy)]
+enum Called {
+    Nothing,
+    Callback,
+    /// The destructors of the heap that has this count, which outlives the call.
+    Destructors(NonNull<DestructorPanics>),
+}
 
 thread_local! {
-    // Neither has a destructor, so both work while the thread is exiting.
-    static IN_CONTEXT: Cell<bool> = const { Cell::new(false) };
-    static IN_USER_CODE: Cell<bool> = const { Cell::new(false) };
+    // It has no destructor, so it works while the thread is exiting.
+    static CALLED: Cell<Called> = const { Cell::new(Called::Nothing) };
 }
 
-/// Claims this thread for a context.
-#[track_caller]
-pub(crate) fn enter() {
-    assert!(
-        !IN_USER_CODE.get(),
-        "cannot enter a heap from a destructor or a callback that the collector is running"
-    );
-    assert!(
-        !IN_CONTEXT.replace(true),
-        "this thread is already inside `Mutator::enter`: step out with `Context::blocking` first"
-    );
-}
-
-pub(crate) fn leave() {
-    IN_CONTEXT.set(false);
-}
-
-/// Claims this thread again after `blocking`.
-pub(crate) fn reenter() {
-    // A panic could be caught, and would leave two contexts in use.
-    if IN_CONTEXT.replace(true) {
-        eprintln!("spangc: `blocking` returned while another context is active on this thread");
-        std::process::abort();
-    }
+fn calling<R>(called: Called, body: impl FnOnce() -> R) -> R {
+    let before = CALLED.replace(called);
+    let _restore = crate::sync::OnDrop(|| CALLED.set(before));
+    body()
 }
 
 /// Whether the collector has called the code that is running.
-pub(crate) fn is_in_user_code() -> bool {
-    IN_USER_CODE.get()
+pub(crate) fn is_running() -> bool {
+    !matches!(CALLED.get(), Called::Nothing)
 }
 
-/// Calls a destructor or a callback. False if it panicked.
+/// Whether the code that is running is the destructor of a dead object.
 #[inline]
-pub(crate) fn call_user_code(call: impl FnOnce()) -> bool {
-    let before = IN_USER_CODE.replace(true);
-    let finished = catch_unwind(AssertUnwindSafe(call))
+pub(crate) fn is_destroying() -> bool {
+    matches!(CALLED.get(), Called::Destructors(_))
+}
+
+/// Calls a callback, and lets no panic out of it.
+pub(crate) fn call_back(callback: impl FnOnce()) {
+    calling(Called::Callback, || contain_panic(callback));
+}
+
+/// Calls `body`, and lets no panic out of it. False if there was one.
+#[inline]
+pub fn contain_panic(body: impl FnOnce()) -> bool {
+    catch_unwind(AssertUnwindSafe(body))
         .map_err(discard)
-        .is_ok();
-    IN_USER_CODE.set(before);
-    finished
+        .is_ok()
 }
 
 /// Drops a panic's payload, whose own destructor may panic too.
@@ -60,5 +57,36 @@ pub(crate) fn call_user_code(call: impl FnOnce()) -> bool {
 pub(crate) fn discard(payload: Box<dyn Any + Send>) {
     if let Err(again) = catch_unwind(AssertUnwindSafe(|| drop(payload))) {
         std::mem::forget(again);
+    }
+}
+
+/// A heap's count of the destructors that have panicked. Relaxed: it is a statistic.
+#[derive(Clone, Default)]
+pub struct DestructorPanics(Arc<AtomicU64>);
+
+impl DestructorPanics {
+    /// That of the heap whose destructors this thread is running, if any.
+    pub fn current() -> Option<Self> {
+        match CALLED.get() {
+            // SAFETY: `destroying` has it borrowed for as long as it is set.
+            Called::Destructors(count) => Some(unsafe { count.as_ref() }.clone()),
+            Called::Nothing | Called::Callback => None,
+        }
+    }
+
+    /// Counts one.
+    #[cold]
+    pub fn add_one(&self) {
+        hit(Event::DestructorPanic);
+        self.0.fetch_add(1, Relaxed);
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+
+    /// Runs `body`, which runs destructors of this count's heap.
+    pub(crate) fn destroying<R>(&self, body: impl FnOnce() -> R) -> R {
+        calling(Called::Destructors(self.into()), body)
     }
 }

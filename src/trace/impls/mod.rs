@@ -39,11 +39,15 @@ macro_rules! collection {
 
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {
-                if Self::NEEDS_TRACE {
+                let entry_bytes = size_of::<($($item,)+)>();
+                if Self::NEEDS_TRACE && entry_bytes > 0 {
                     tracer.count_work(self.len());
-                    for $entry in self {
-                        $($crate::Trace::trace($part, tracer);)+
-                    }
+                    tracer.0.count_uncounted(self.len() * entry_bytes);
+                    tracer.0.unordered(|tracer| {
+                        for $entry in self {
+                            $($crate::Trace::trace($part, $crate::Tracer::wrap(tracer));)+
+                        }
+                    });
                 }
             }
         }

@@ -32,7 +32,10 @@ mod for_smallvec {
 
         #[inline]
         fn trace(&self, tracer: &mut Tracer) {
-            self.as_slice().trace(tracer);
+            match self.spilled() {
+                true => tracer.owned_slice(self),
+                false => tracer.slice(self),
+            }
         }
     }
 

@@ -58,7 +58,7 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Vec<T> {
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
-        self.as_slice().trace(tracer);
+        tracer.owned_slice(self);
     }
 }
 
@@ -72,8 +72,8 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for VecDeque<T> {
     fn trace(&self, tracer: &mut Tracer) {
         if T::NEEDS_TRACE {
             let (front, back) = self.as_slices();
-            tracer.slice(front);
-            tracer.slice(back);
+            tracer.owned_slice(front);
+            tracer.owned_slice(back);
         }
     }
 }

@@ -71,6 +71,7 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Box<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         if T::NEEDS_TRACE {
+            tracer.0.count_uncounted(size_of_val::<T>(self));
             T::trace(self, tracer);
         }
     }

@@ -32,7 +32,8 @@ pub(crate) struct Arena {
     first_page: [AtomicU16; ARENA_PAGES],
     /// All that marking needs to know of a page: its slot size in granules, and two flags.
     page_facts: [AtomicU16; ARENA_PAGES],
-    /// The arena's place in the page heap, whose lock protects it.
+    /// The arena's place in the page heap, or for an oversized object a serial number that counts
+    /// down from the top. Written under the page heap's lock, before any page is handed out.
     pub index: AtomicUsize,
 }
 
@@ -52,6 +53,12 @@ impl Arena {
     pub unsafe fn of<'a>(address: Address) -> &'a Self {
         // SAFETY: the caller vouches for the mapping, and zeros are valid for every field.
         unsafe { &*address.arena_base().as_ptr() }
+    }
+
+    /// Where `address` lies in its heap. Unlike the address, that is the same in every run.
+    pub fn place(&self, address: Address) -> (usize, usize) {
+        // Relaxed: see the field.
+        (self.index.load(Ordering::Relaxed), address.granule())
     }
 
     /// Starts to load the descriptor of a span and its first page's bits. It need not be mapped.

@@ -2,12 +2,13 @@
 //!
 //! A hit bumps a pointer through a run of free slots, with no lock and no atomic operation.
 
-use super::Allocator;
+use super::ledger::Refusal;
 use super::page_heap::PageCache;
 use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::Span;
 use super::stack_pool::StackCache;
 use super::sweepgen::{SweepState, Sweepgen};
+use super::{Allocator, SpanShape};
 use crate::address::{Address, GRANULE};
 use crate::coverage::{Event, hit};
 use crate::platform;
@@ -39,8 +40,8 @@ pub(crate) struct Cache {
     /// The classes that have had a span since the last flush.
     used: RefCell<Vec<SpanClass>>,
     epoch: Cell<Epoch>,
-    pub pages: RefCell<PageCache>,
-    pub stacks: RefCell<StackCache>,
+    pages: RefCell<PageCache>,
+    stacks: RefCell<StackCache>,
 }
 
 impl Default for Cache {
@@ -137,6 +138,29 @@ impl Cache {
         assert!(self.next_run(class), "cached a span with no free slot");
     }
 
+    pub fn has_pages(&self) -> bool {
+        !self.pages.borrow().is_empty()
+    }
+
+    /// As [`Allocator::new_span`], from the stock of pages.
+    pub fn new_span(
+        &self,
+        shape: SpanShape,
+        allocator: &Allocator,
+    ) -> Result<(Span, usize), Refusal> {
+        allocator.new_span(shape, &mut self.pages.borrow_mut(), self.epoch().sweepgen)
+    }
+
+    pub fn take_stack(&self, allocator: &Allocator, bytes: usize) -> Result<Address, Refusal> {
+        self.stacks.borrow_mut().take(&allocator.stacks, bytes)
+    }
+
+    /// As [`StackCache::give`].
+    pub unsafe fn give_stack(&self, allocator: &Allocator, block: Address, bytes: usize) {
+        // SAFETY: passed on from the caller.
+        unsafe { (self.stacks.borrow_mut()).give(&allocator.stacks, block, bytes) };
+    }
+
     fn give_up(&self, span: Span, now: Epoch, allocator: &Allocator) {
         let swept_in = self.epoch().sweepgen;
         let (event, from, to) = match swept_in == now.sweepgen {
@@ -162,7 +186,7 @@ impl Cache {
                 let unused = run.next.take()..run.end.take();
                 if let Some(mut span) = self.spans[class.index()].take() {
                     span.end_allocating(unused, marked);
-                    allocator.ledger.remove_slots(span.free_bytes(), marked);
+                    allocator.ledger.refund_slots(span.free_bytes(), marked);
                     self.give_up(span, next, allocator);
                 }
             }

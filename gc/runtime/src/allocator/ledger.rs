@@ -1,11 +1,18 @@
 //! The heap's accounts, in bytes.
 //!
-//! The *size* drives the pacer: slots, stacks and external memory. The *footprint* is what the limit
-//! applies to: whole spans, their side tables, and external memory. Every access is Relaxed, since
-//! the accounts guard no memory; they are exact whenever the world is stopped.
+//! - The *size* drives the pacer: slots, and what objects own *outside* their slots, which is stacks
+//!   and external memory.
+//! - The *footprint* is what the limits apply to: whole spans, their side tables, external memory,
+//!   and the *spare* room in weak tables. Spare room is to a table what free slots are to a span.
+//! - The *intake* is what the program has added to the size. What the collector frees does not
+//!   lower it, but what the program gives back itself does, so a scratch buffer counts for nothing.
+//!
+//! Every access is Relaxed, since the accounts guard no memory. They are exact whenever no mutator
+//! is allocating.
 
 use crate::sync::Padded;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use crate::user_code;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 /// No 64-bit system can map more than this, and sums of such sizes cannot overflow.
 const ADDRESS_SPACE: usize = 1 << 56;
@@ -24,14 +31,15 @@ pub enum Refusal {
 /// One heap's accounts.
 #[derive(Default)]
 pub struct Ledger {
-    /// Objects not yet known to be dead, and the free slots of cached spans.
-    slots: Padded<AtomicUsize>,
-    /// The part of `slots` that was born marked in this cycle.
-    born_marked: AtomicUsize,
+    /// Slots ever allocated unmarked, and marked. The free slots of cached spans count too.
+    allocated: Padded<[AtomicU64; 2]>,
+    /// Slots ever found dead.
+    dead: AtomicU64,
     stacks: AtomicUsize,
     external: AtomicUsize,
-    /// Stack and external bytes ever given back.
-    outside_freed: AtomicUsize,
+    spare: AtomicUsize,
+    /// Outside bytes that the collector has ever freed.
+    reclaimed: AtomicU64,
     footprint: AtomicUsize,
     limit: AtomicUsize,
 }
@@ -41,26 +49,44 @@ impl Ledger {
         self.slots().saturating_add(self.outside())
     }
 
+    /// Slots that are not yet known to be dead.
     pub(crate) fn slots(&self) -> usize {
-        self.slots.load(Relaxed)
+        self.allocated().saturating_sub(self.dead.load(Relaxed)) as usize
     }
 
-    /// The part of the size that is not in slots.
+    pub(crate) fn allocated(&self) -> u64 {
+        self.allocated[0].load(Relaxed) + self.born_marked()
+    }
+
+    /// Slots that were ever born marked.
+    pub(crate) fn born_marked(&self) -> u64 {
+        self.allocated[1].load(Relaxed)
+    }
+
+    /// The slots whose fate a cycle decides, given what `born_marked` was when it began. It is exact
+    /// while every mutator allocates marked.
+    pub(crate) fn slots_on_trial(&self, born_marked_before: u64) -> usize {
+        (self.allocated[0].load(Relaxed) + born_marked_before - self.dead.load(Relaxed)) as usize
+    }
+
     pub(crate) fn outside(&self) -> usize {
         self.stacks.load(Relaxed) + self.external()
     }
 
-    pub(crate) fn outside_freed(&self) -> usize {
-        self.outside_freed.load(Relaxed)
+    pub(crate) fn reclaimed(&self) -> u64 {
+        self.reclaimed.load(Relaxed)
     }
 
-    /// A wrapping count that rises with allocation, and that destructors do not lower.
-    pub(crate) fn intake(&self) -> usize {
-        self.size().wrapping_add(self.outside_freed())
+    pub(crate) fn intake(&self) -> u64 {
+        self.allocated() + self.outside() as u64 + self.reclaimed()
     }
 
     pub(crate) fn external(&self) -> usize {
         self.external.load(Relaxed)
+    }
+
+    pub(crate) fn spare(&self) -> usize {
+        self.spare.load(Relaxed)
     }
 
     pub(crate) fn footprint(&self) -> usize {
@@ -76,22 +102,21 @@ impl Ledger {
     }
 
     pub(crate) fn add_slots(&self, bytes: usize, marked: bool) {
-        self.slots.fetch_add(bytes, Relaxed);
-        if marked {
-            self.born_marked.fetch_add(bytes, Relaxed);
-        }
+        self.allocated[usize::from(marked)].fetch_add(bytes as u64, Relaxed);
     }
 
-    pub(crate) fn remove_slots(&self, bytes: usize, marked: bool) {
-        self.add_slots(bytes.wrapping_neg(), marked);
+    /// Takes back slots that a cache was charged for, and did not use.
+    pub(crate) fn refund_slots(&self, bytes: usize, marked: bool) {
+        self.allocated[usize::from(marked)].fetch_sub(bytes as u64, Relaxed);
     }
 
-    pub(crate) fn born_marked(&self) -> usize {
-        self.born_marked.load(Relaxed)
+    pub(crate) fn add_dead(&self, bytes: usize) {
+        self.dead.fetch_add(bytes as u64, Relaxed);
     }
 
-    pub(crate) fn take_born_marked(&self) -> usize {
-        self.born_marked.swap(0, Relaxed)
+    /// Counts a dead slot as in use after all, since the sweep cannot free it yet.
+    pub(crate) fn keep_dead(&self, bytes: usize) {
+        self.dead.fetch_sub(bytes as u64, Relaxed);
     }
 
     pub(crate) fn add_stack(&self, bytes: usize) {
@@ -100,7 +125,19 @@ impl Ledger {
 
     pub(crate) fn remove_stack(&self, bytes: usize) {
         self.stacks.fetch_sub(bytes, Relaxed);
-        self.outside_freed.fetch_add(bytes, Relaxed);
+        self.note_given_back(bytes);
+    }
+
+    fn note_given_back(&self, bytes: usize) {
+        if user_code::is_destroying() {
+            self.note_reclaimed(bytes);
+        }
+    }
+
+    /// Says that the collector, and not the program, has removed these bytes of external memory.
+    /// Destructors need not say so.
+    pub fn note_reclaimed(&self, bytes: usize) {
+        self.reclaimed.fetch_add(bytes as u64, Relaxed);
     }
 
     /// Whether an empty heap would have room for `bytes`.
@@ -158,7 +195,13 @@ impl Ledger {
     /// Stops counting memory that was added.
     pub fn remove_external(&self, bytes: usize) {
         self.external.fetch_sub(bytes, Relaxed);
-        self.outside_freed.fetch_add(bytes, Relaxed);
+        self.note_given_back(bytes);
         self.unreserve(bytes);
+    }
+
+    /// Changes a table's spare room from one amount to another, even past the limit.
+    pub fn change_spare(&self, from: usize, to: usize) {
+        self.footprint.fetch_add(to.wrapping_sub(from), Relaxed);
+        self.spare.fetch_add(to.wrapping_sub(from), Relaxed);
     }
 }

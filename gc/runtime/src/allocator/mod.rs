@@ -22,13 +22,15 @@ pub(crate) mod sweepgen;
 
 use crate::address::{Address, PAGE};
 use crate::platform;
-use central::Centrals;
+use cache::Epoch;
+use central::{Centrals, Fill};
 use descriptor::SpanUse;
 use ledger::{Ledger, Refusal};
 use page_heap::{PageCache, PageHeap};
-use size_class::{Contents, SpanClass};
-use span::{Destroy, Span};
+use size_class::{Contents, Placement, SpanClass};
+use span::{DeadObject, Span};
 use stack_pool::StackPool;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 use sweepgen::{SweepState, Sweepgen};
 
@@ -59,14 +61,26 @@ impl SpanShape {
 
     pub fn large(size: usize, align: usize, contents: Contents) -> Self {
         let (pages, align_pages) = (size.div_ceil(PAGE).max(1), align.div_ceil(PAGE));
-        // Unmapping is slow, so like a destructor it is kept out of allocations.
-        let slow = PageHeap::is_oversized(pages, align_pages);
-        let class = SpanClass::large(if slow { Contents::Destructor } else { contents });
+        let class = SpanClass::large(contents);
         Self {
             class,
             pages,
             align_pages,
         }
+    }
+
+    /// The most that one object of `bytes` can add to the footprint.
+    pub fn most_footprint(bytes: usize) -> usize {
+        /// Room for a header and a length.
+        const PADDING: usize = 64;
+        match Placement::of(bytes + PADDING, 1, Contents::Destructor) {
+            Placement::Small(class, _) => Self::small(class).footprint(),
+            _ => Self::large(bytes + PADDING, 1, Contents::Destructor).footprint(),
+        }
+    }
+
+    pub fn bytes(self) -> usize {
+        self.pages * PAGE
     }
 
     /// What the span adds to the footprint.
@@ -125,8 +139,8 @@ impl Drop for FreedSpans<'_> {
 }
 
 impl Allocator {
-    pub fn new(huge_pages: bool) -> Self {
-        let pages = Arc::new(PageHeap::new(huge_pages, platform::release_unit()));
+    pub fn new() -> Self {
+        let pages = Arc::new(PageHeap::new(platform::release_unit()));
         let ledger = Arc::<Ledger>::default();
         let stacks = StackPool::new(pages.clone(), ledger.clone());
         Self {
@@ -135,6 +149,19 @@ impl Allocator {
             centrals: Centrals::default(),
             stacks,
         }
+    }
+
+    pub fn ledger(&self) -> &Arc<Ledger> {
+        &self.ledger
+    }
+
+    pub fn stacks(&self) -> &StackPool {
+        &self.stacks
+    }
+
+    /// Asks for huge pages behind a new large object, if it has a mapping of its own.
+    pub fn advise_huge_pages(&self, object: Address, shape: SpanShape) {
+        self.pages.advise_huge_pages(object, shape.pages);
     }
 
     /// A new, swept span, and how many of its first bytes may be other than zero.
@@ -163,6 +190,21 @@ impl Allocator {
         span.descriptor().sweepgen.publish(now, SweepState::Swept);
         platform::set_accessible(run.base, run.pages * PAGE, shape.class.is_large());
         Ok((span, run.dirty_pages * PAGE))
+    }
+
+    /// A swept span of `class` that has a free slot.
+    pub fn swept_span(&self, class: SpanClass, now: Sweepgen) -> Option<Span> {
+        self.centrals.of(class).pop_swept(Fill::Partial, now)
+    }
+
+    /// Makes a new span of a large class one object, and files it.
+    pub fn fill_large(&self, mut span: Span, epoch: Epoch) -> Address {
+        let object = span.base();
+        self.ledger.add_slots(span.free_bytes(), epoch.born_marked);
+        span.begin_allocating(epoch.born_marked);
+        span.end_full();
+        self.centrals.of(span.class()).push(span, epoch.sweepgen);
+        object
     }
 
     pub fn freed_spans(&self) -> FreedSpans<'_> {
@@ -195,11 +237,15 @@ impl Allocator {
     /// # Safety
     ///
     /// No other thread uses the allocator, now or later, and no cache holds a span.
-    pub unsafe fn tear_down(&self, destroy: Destroy<'_>) {
-        // SAFETY: passed on from the caller; after `destroy_all` a span holds no object.
+    pub unsafe fn tear_down(&self, mut destroy: impl FnMut(DeadObject)) {
+        // SAFETY: passed on from the caller; once its destructors have run, a span holds no object.
         unsafe {
             for mut span in self.all_spans() {
-                span.destroy_all(destroy);
+                span.unmark_all();
+                _ = span.take_destructors(|dead| {
+                    destroy(dead);
+                    ControlFlow::Continue(())
+                });
                 span.descriptor().close();
             }
             self.pages.unmap_all();

@@ -174,13 +174,14 @@ impl PageBitmap {
         self.summaries[word * 64 / CHUNK] = None;
     }
 
-    /// The last run worth releasing, of about `most` pages at most. It consists of whole, aligned
-    /// groups of `unit` pages (an OS page), each wholly free and at least partly idle.
-    pub fn last_releasable(&self, unit: usize, most: usize) -> Option<Range<usize>> {
+    /// The last run worth releasing before the page `end`, of about `most` pages at most. It
+    /// consists of whole, aligned groups of `unit` pages (an OS page), each wholly free and at least
+    /// partly idle.
+    pub fn last_releasable(&self, unit: usize, most: usize, end: usize) -> Option<Range<usize>> {
         let (free, released) = (self.free.as_raw_slice(), self.released.as_raw_slice());
         let releasable = |&first: &usize| {
             let (word, mask) = (first / 64, low_bits(unit) << (first % 64));
-            free[word] & mask == mask && released[word] & mask != mask
+            first < end && free[word] & mask == mask && released[word] & mask != mask
         };
         let words = (0..WORDS)
             .rev()

@@ -12,7 +12,7 @@ use super::size_class::{Contents, SpanClass};
 use crate::address::{Address, GRANULE, PAGE};
 use crate::platform;
 use std::num::NonZeroUsize;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// What verify mode fills freed slots with. As a pointer it is not canonical, so it faults.
@@ -34,8 +34,25 @@ pub(crate) enum Unmarked {
     Keep,
 }
 
-/// Runs the destructor of the dead object at an address, in a slot of so many bytes.
-pub(crate) type Destroy<'a> = &'a mut dyn FnMut(Destructor, Address, usize);
+/// A dead object whose destructor has been taken from its span's table.
+pub(crate) struct DeadObject {
+    pub address: Address,
+    slot_size: usize,
+    destructor: Destructor,
+}
+
+impl DeadObject {
+    /// Runs the destructor.
+    ///
+    /// # Safety
+    ///
+    /// Nothing reaches the object, and its slot is not freed before this returns.
+    #[inline]
+    pub unsafe fn destroy(self) {
+        // SAFETY: it was recorded for this object, and a table gives each record out once.
+        unsafe { (self.destructor)(self.address, self.slot_size) };
+    }
+}
 
 impl Span {
     /// Makes an empty span.
@@ -202,8 +219,9 @@ impl Span {
         self.descriptor().set_free_slots(free_slots);
     }
 
-    /// Frees the unmarked objects, makes the marks the alloc bits, and clears them.
-    pub fn sweep(&mut self, unmarked: Unmarked, destroy: Destroy<'_>) {
+    /// Frees the unmarked objects, whose destructors have run, makes the marks the alloc bits, and
+    /// clears them.
+    pub fn sweep(&mut self, unmarked: Unmarked) {
         let (class, marks) = (self.class(), self.mark_bits());
         if unmarked == Unmarked::Keep {
             let slots = self.slots();
@@ -211,11 +229,16 @@ impl Span {
                 .iter()
                 .enumerate()
                 .for_each(|(i, word)| word.store(slots.in_use(i), Relaxed));
-        } else if class.contents() == Contents::Destructor
-            || unmarked == Unmarked::Overwrite
-            || cfg!(spangc_asan)
-        {
-            self.bury(|index| marks[index].load(Relaxed), unmarked, destroy);
+        } else if unmarked == Unmarked::Overwrite || cfg!(spangc_asan) {
+            let size = self.descriptor().slot_size();
+            _ = self.for_each_unmarked(|object| {
+                if unmarked == Unmarked::Overwrite {
+                    // SAFETY: the slot is ours, and nothing reaches the object in it.
+                    unsafe { object.as_ptr::<u8>().write_bytes(FREED_PATTERN, size) };
+                }
+                platform::set_accessible(object, size, false);
+                ControlFlow::Continue(())
+            });
         }
 
         let count = |word: &AtomicU64| word.load(Relaxed).count_ones() as usize;
@@ -253,32 +276,48 @@ impl Span {
         };
     }
 
-    /// Destroys every object, marked or not.
-    pub fn destroy_all(&mut self, destroy: Destroy<'_>) {
-        if self.class().contents() == Contents::Destructor {
-            self.bury(|_| 0, Unmarked::Free, destroy);
-        }
+    /// Has every object count as dead.
+    pub fn unmark_all(&mut self) {
+        (self.mark_bits().iter()).for_each(|word| word.store(0, Relaxed));
     }
 
-    /// Visits each object whose bit is not in `kept`.
-    fn bury(&self, kept: impl Fn(usize) -> u64, unmarked: Unmarked, destroy: Destroy<'_>) {
-        let (slots, size) = (self.slots(), self.descriptor().slot_size());
-        for index in 0..slots.starts.len() {
-            let mut dead = slots.in_use(index) & !kept(index);
-            while dead != 0 {
-                let offset = (index * 64 + dead.trailing_zeros() as usize) * GRANULE;
-                dead &= dead - 1;
-                let object = self.base() + offset;
-                if let Some(destructor) = self.descriptor().take_destructor(offset) {
-                    destroy(destructor, object, size);
-                }
-                if unmarked == Unmarked::Overwrite {
-                    // SAFETY: the slot is ours, and nothing reaches the object in it.
-                    unsafe { object.as_ptr::<u8>().write_bytes(FREED_PATTERN, size) };
-                }
-                platform::set_accessible(object, size, false);
+    /// Hands out the destructor of each unmarked object. Once `destroy` breaks, it touches the span
+    /// no more, so the span may have changed hands during that call.
+    #[inline]
+    pub fn take_destructors(
+        &self,
+        mut destroy: impl FnMut(DeadObject) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        if self.class().contents() != Contents::Destructor {
+            return ControlFlow::Continue(());
+        }
+        let (descriptor, slot_size) = (self.descriptor(), self.descriptor().slot_size());
+        self.for_each_unmarked(
+            |address| match descriptor.take_destructor(address - self.base()) {
+                None => ControlFlow::Continue(()),
+                Some(destructor) => destroy(DeadObject {
+                    address,
+                    slot_size,
+                    destructor,
+                }),
+            },
+        )
+    }
+
+    #[inline]
+    fn for_each_unmarked(
+        &self,
+        mut visit: impl FnMut(Address) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let slots = self.slots();
+        for (index, marks) in self.mark_bits().iter().enumerate() {
+            let mut unmarked = slots.in_use(index) & !marks.load(Relaxed);
+            while unmarked != 0 {
+                visit(self.base() + (index * 64 + unmarked.trailing_zeros() as usize) * GRANULE)?;
+                unmarked &= unmarked - 1;
             }
         }
+        ControlFlow::Continue(())
     }
 
     /// Whether an object's slot starts at `slot`.

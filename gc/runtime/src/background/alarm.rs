@@ -1,126 +1,72 @@
-//! One thread for the whole process that wakes heaps when their alarms are due. It starts on first
-//! need, and sleeps without a timeout while no alarm is set.
+//! One heap's alarm.
 
+use super::Client;
+use super::pool::{AlarmKey, Lease};
+use crate::platform::Instant;
 use crate::sync::unpoisoned;
-use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Condvar, Mutex, OnceLock, Weak};
-use std::time::{Duration, Instant};
+use std::sync::{Mutex, Weak};
+use std::time::Duration;
 
-/// How long after a sign of life a sleeping heap is looked at.
-pub(crate) const TICK: Duration = Duration::from_millis(500);
-
-/// Something that an alarm wakes.
-pub(crate) trait Tick: Send + Sync {
-    fn tick(&self);
+pub(super) struct Alarm {
+    client: Weak<dyn Client>,
+    state: Mutex<State>,
+    /// Whether `state` has a time, or no lease. A hint, so Relaxed.
+    needs_no_setting: AtomicBool,
 }
 
-/// By due time, and by the alarm's address to tell equal times apart.
-type Queue = BTreeMap<(Instant, usize), Weak<dyn Tick>>;
-
-static QUEUE: Mutex<Queue> = Mutex::new(BTreeMap::new());
-static CHANGED: Condvar = Condvar::new();
-
-/// One heap's alarm.
-pub(crate) struct Alarm {
-    /// `None` for a heap that has no background threads.
-    target: Option<Weak<dyn Tick>>,
-    /// Something may have died since the last cycle began. A hint, so Relaxed.
-    touched: AtomicBool,
-    /// The last time that it was set for. It has gone off if that is not in the queue.
-    due: Mutex<Option<Instant>>,
+struct State {
+    /// `None` for a heap without workers, and once the heap is gone.
+    lease: Option<Lease>,
+    due: Option<AlarmKey>,
 }
 
 impl Alarm {
-    pub fn new(target: Option<Weak<dyn Tick>>) -> Self {
-        // Born touched, so that a heap which never runs a cycle never starts the thread.
+    pub fn new(lease: Option<Lease>, client: Weak<dyn Client>) -> Self {
         Self {
-            target,
-            touched: AtomicBool::new(true),
-            due: Mutex::new(None),
+            client,
+            state: Mutex::new(State { lease, due: None }),
+            needs_no_setting: AtomicBool::new(lease.is_none()),
         }
     }
 
-    /// Notes that something may have died.
-    #[inline]
-    pub fn touch(&self) {
-        if !self.is_touched() {
-            self.touched.store(true, Relaxed);
-            self.set(TICK);
-        }
-    }
-
-    #[inline]
-    pub fn is_touched(&self) -> bool {
-        self.touched.load(Relaxed)
-    }
-
-    pub fn forget_touch(&self) {
-        self.touched.store(false, Relaxed);
-    }
-
-    fn key(&self, due: Instant) -> (Instant, usize) {
-        (due, std::ptr::from_ref(self).addr())
-    }
-
-    /// Has the alarm go off after `delay`, unless it will do so sooner.
+    /// Has the client looked at after `delay`, unless that will happen sooner.
     #[inline(never)]
     pub fn set(&self, delay: Duration) {
-        let Some(target) = self
-            .target
-            .as_ref()
-            .filter(|target| target.strong_count() > 0)
-        else {
-            return;
-        };
-        let (mut due, now) = (unpoisoned(self.due.lock()), Instant::now());
-        if due.is_some_and(|due| now < due && due <= now + delay) || !start_thread() {
-            return;
-        }
-        let mut queue = unpoisoned(QUEUE.lock());
-        if let Some(earlier) = *due {
-            if earlier <= now && queue.contains_key(&self.key(earlier)) {
-                return;
-            }
-            queue.remove(&self.key(earlier));
-        }
-        let key = self.key(*due.insert(now + delay));
-        queue.insert(key, target.clone());
-        if queue.keys().next() == Some(&key) {
-            CHANGED.notify_one();
+        let mut state = unpoisoned(self.state.lock());
+        let Some(lease) = state.lease else { return };
+        let key = (Instant::now() + delay, std::ptr::from_ref(self).addr());
+        if state.due.is_none_or(|due| key < due) {
+            let client = self.client.clone();
+            let ring = move || _ = client.upgrade().inspect(|client| client.tick());
+            lease.schedule(key, Box::new(ring), state.due.replace(key));
+            self.needs_no_setting.store(true, Relaxed);
         }
     }
 
-    pub fn cancel(&self) {
-        if let Some(due) = unpoisoned(self.due.lock()).take() {
-            unpoisoned(QUEUE.lock()).remove(&self.key(due));
+    /// Has the client looked at some time: after `delay`, unless the alarm is set already.
+    #[inline]
+    pub fn ensure_set(&self, delay: Duration) {
+        if !self.needs_no_setting.load(Relaxed) {
+            self.set(delay);
         }
     }
-}
 
-/// False if the OS has no thread for us. Heaps then do without their idle-time work.
-fn start_thread() -> bool {
-    static STARTED: OnceLock<bool> = OnceLock::new();
-    let builder = || std::thread::Builder::new().name("spangc-timer".into());
-    *STARTED.get_or_init(|| builder().spawn(run).is_ok())
-}
+    /// Notes that it has rung, before the client is looked at.
+    pub fn has_rung(&self) {
+        let mut state = unpoisoned(self.state.lock());
+        if state.due.take_if(|due| due.0 <= Instant::now()).is_some() {
+            self.needs_no_setting.store(false, Relaxed);
+        }
+    }
 
-fn run() {
-    let mut queue = unpoisoned(QUEUE.lock());
-    loop {
-        let now = Instant::now();
-        queue = match queue.first_entry() {
-            None => unpoisoned(CHANGED.wait(queue)),
-            Some(next) if next.key().0 > now => {
-                let delay = next.key().0 - now;
-                unpoisoned(CHANGED.wait_timeout(queue, delay)).0
-            }
-            Some(next) => {
-                let target = next.remove();
-                drop(queue);
-                target.upgrade().inspect(|target| target.tick());
-                unpoisoned(QUEUE.lock())
-            }
-        };
+    /// Cancels it for good, and ends the heap's lease.
+    pub fn end_lease(&self) {
+        let mut state = unpoisoned(self.state.lock());
+        let (lease, due) = (state.lease.take(), state.due.take());
+        drop(state);
+        if let Some(lease) = lease.filter(|lease| !lease.is_inherited()) {
+            lease.end(due);
+        }
     }
 }

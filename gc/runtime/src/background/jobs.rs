@@ -1,113 +1,212 @@
-//! The background threads that all heaps share, and each heap's count of its jobs on them.
+//! One heap's jobs on the shared workers.
 
+use super::Client;
+use super::pool::Lease;
+use crate::platform::Instant;
+use crate::policy::idle::STUCK;
 use crate::sync::unpoisoned;
-use rayon::{ThreadPool, ThreadPoolBuilder};
-use std::collections::VecDeque;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Condvar, Mutex, OnceLock};
+use crate::user_code::contain_panic;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex, MutexGuard, Weak};
+use std::time::Duration;
 
-/// More threads than this would mostly contend.
-const MOST_THREADS: usize = 16;
-/// Destructors and `trace` recurse through owned data, so give them what a main thread has.
-const STACK_BYTES: usize = 8 << 20;
-
-/// The cores that this process may use.
-pub fn cores() -> usize {
-    static CORES: OnceLock<usize> = OnceLock::new();
-    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
-}
-
-/// `None` if the OS has no threads for us. Mutators then do all the work.
-fn pool() -> Option<&'static ThreadPool> {
-    static POOL: OnceLock<Option<ThreadPool>> = OnceLock::new();
-    let build = || {
-        let builder = ThreadPoolBuilder::new().num_threads(cores().clamp(2, MOST_THREADS));
-        builder
-            .stack_size(STACK_BYTES)
-            .thread_name(|n| format!("spangc-{n}"))
-            .build()
-            .ok()
-    };
-    POOL.get_or_init(build).as_ref()
-}
+/// A job makes way for other heaps after this long.
+const TURN: Duration = Duration::from_millis(20);
+/// How long a job waits for more work before it ends. Waking a thread costs about as much.
+const LINGER: Duration = Duration::from_micros(50);
+/// One heap may not keep more threads than this stuck in its user code.
+const MOST_STUCK: usize = 16;
 
 #[derive(Default)]
 struct State {
-    running: usize,
-    /// The last handle went in a destructor, so the last job to end tears the heap down.
+    /// The timer is looking at the heap.
+    ticking: bool,
+    /// Workers that are using it.
+    inside: usize,
+    /// Those of them that are in a turn, and have not been given up as stuck.
+    in_turn: usize,
+    /// How often turns have been given up.
+    round: u64,
+    stuck: usize,
+    /// The count of steps as the timer last saw it, and when it first saw that.
+    steps_seen: Option<(u64, Instant)>,
+    /// The last handle went in a destructor, so the last worker to leave tears the heap down.
     teardown_owed: bool,
 }
 
-/// One heap's background jobs.
-#[derive(Default)]
+/// The atomics are Relaxed: they only limit how many jobs are made, or end one early.
 pub(crate) struct Jobs {
+    lease: Option<Lease>,
+    client: Weak<dyn Client>,
     state: Mutex<State>,
-    ended: Condvar,
-    /// Set under the lock. Read without it, Relaxed, only to end a job early.
+    left: Condvar,
+    /// Set under the lock.
     closed: AtomicBool,
-    /// Jobs that are queued or running. Relaxed: it only limits how many are made.
+    /// Jobs that are queued or in a turn.
     spawned: AtomicUsize,
+    steps: AtomicU64,
+}
+
+/// What came of asking the client for a step.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Step {
+    Taken,
+    /// There is none, but another thread may be about to make one.
+    NotYet,
+    NoneLeft,
 }
 
 impl Jobs {
-    /// Queues `job`, unless there are `most` already. The job calls `retire` when it is done.
-    pub fn spawn(&self, most: usize, job: impl FnOnce() + Send + 'static) -> bool {
-        let room = |spawned| (spawned < most).then_some(spawned + 1);
-        if self.spawned.fetch_update(Relaxed, Relaxed, room).is_err() {
-            return false;
+    pub(super) fn new(lease: Option<Lease>, client: Weak<dyn Client>) -> Self {
+        Self {
+            lease,
+            client,
+            state: Mutex::default(),
+            left: Condvar::new(),
+            closed: AtomicBool::default(),
+            spawned: AtomicUsize::default(),
+            steps: AtomicU64::default(),
         }
-        let Some(pool) = pool() else { return false };
-        // Our own queue, since rayon would run a worker's own jobs before those of other heaps.
-        static QUEUE: Mutex<VecDeque<Box<dyn FnOnce() + Send>>> = Mutex::new(VecDeque::new());
-        unpoisoned(QUEUE.lock()).push_back(Box::new(job));
-        pool.spawn(|| {
-            let oldest = unpoisoned(QUEUE.lock()).pop_front();
-            oldest.expect("one job for each spawn")();
-        });
-        true
     }
 
+    fn lock(&self) -> MutexGuard<'_, State> {
+        unpoisoned(self.state.lock())
+    }
+
+    /// Whether the heap has no threads: by its own choice, or for now by the OS's.
+    #[inline]
+    pub fn is_unaided(&self) -> bool {
+        self.lease.is_none_or(Lease::is_refused)
+    }
+
+    /// Asks the OS again for threads that it has refused.
+    #[inline]
+    pub fn retry_threads(&self) {
+        if let Some(lease) = self.lease.filter(|lease| lease.is_refused()) {
+            lease.retry();
+        }
+    }
+
+    /// Has a worker call the client's `work`, unless there are `most` jobs already.
+    pub fn spawn(&self, most: usize) {
+        let room = |spawned| (spawned < most).then_some(spawned + 1);
+        if let Some(lease) = self.lease.filter(|lease| !lease.is_refused())
+            && self.spawned.fetch_update(Relaxed, Relaxed, room).is_ok()
+        {
+            let client = self.client.clone();
+            let job = move || _ = client.upgrade().inspect(|client| client.work());
+            if !lease.submit(Box::new(job)) {
+                self.spawned.fetch_sub(1, Relaxed);
+            }
+        }
+    }
+
+    #[inline]
     pub fn spawned(&self) -> usize {
         self.spawned.load(Relaxed)
     }
 
-    pub fn retire(&self) {
-        self.spawned.fetch_sub(1, Relaxed);
+    /// A count that rises while jobs get anywhere.
+    pub fn steps(&self) -> u64 {
+        self.steps.load(Relaxed)
     }
 
     pub fn is_closed(&self) -> bool {
         self.closed.load(Relaxed)
     }
 
-    /// Runs `work` unless the heap is closed. True if the caller must now tear the heap down.
-    #[must_use]
-    pub fn run(&self, work: impl FnOnce()) -> bool {
-        {
-            let mut state = unpoisoned(self.state.lock());
-            if self.is_closed() {
-                return false;
+    /// Takes steps for one job. True if it stopped only to make way for other heaps.
+    pub fn take_turn(&self, mut step: impl FnMut() -> Step) -> bool {
+        let (mut state, began) = (self.lock(), Instant::now());
+        state.in_turn += 1;
+        let (round, mut last_step, mut out_of_time) = (state.round, began, false);
+        drop(state);
+        // A `tracing` subscriber may panic, and the counts must hold all the same.
+        contain_panic(|| {
+            while !out_of_time && !self.is_closed() {
+                let (step, now) = (step(), Instant::now());
+                match step {
+                    Step::Taken => last_step = now,
+                    Step::NotYet if now < last_step + LINGER => {}
+                    Step::NotYet | Step::NoneLeft => return,
+                }
+                self.steps
+                    .fetch_add(u64::from(step == Step::Taken), Relaxed);
+                // The OS may have woken us on a mutator's core. Between steps we hold no work, so
+                // this is the place to let it have that back.
+                std::thread::yield_now();
+                out_of_time = now > began + TURN;
             }
-            state.running += 1;
+        });
+        let mut state = self.lock();
+        if state.round == round {
+            state.in_turn -= 1;
+            self.spawned.fetch_sub(1, Relaxed);
+        } else {
+            state.stuck -= 1;
         }
-        work();
-        let mut state = unpoisoned(self.state.lock());
-        state.running -= 1;
-        if self.is_closed() {
-            self.ended.notify_all();
-        }
-        state.running == 0 && state.teardown_owed
+        out_of_time
     }
 
-    /// Lets no more work begin. True if the caller must tear the heap down, which with `may_wait`
-    /// it always must.
-    #[must_use]
-    pub fn close(&self, may_wait: bool) -> bool {
-        let mut state = unpoisoned(self.state.lock());
-        self.closed.store(true, Relaxed);
-        while may_wait && state.running > 0 {
-            state = unpoisoned(self.ended.wait(state));
+    /// Stops counting the running jobs against the heap's workers, if they have been stuck in user
+    /// code since an earlier call.
+    pub(super) fn give_up_stuck(&self) {
+        let (mut state, steps, now) = (self.lock(), self.steps(), Instant::now());
+        let unchanged = (state.steps_seen).filter(|seen| seen.0 == steps && state.in_turn > 0);
+        state.steps_seen = unchanged.or((state.in_turn > 0).then_some((steps, now)));
+        if unchanged.is_some_and(|(_, since)| since + STUCK <= now) && state.stuck < MOST_STUCK {
+            let stuck = std::mem::take(&mut state.in_turn);
+            self.spawned.fetch_sub(stuck, Relaxed);
+            state.stuck += stuck;
+            state.round += 1;
+            state.steps_seen = None;
         }
-        state.teardown_owed = state.running > 0;
+    }
+
+    /// Runs the timer's `body` unless the heap is closed.
+    pub fn on_timer(&self, body: impl FnOnce()) {
+        let mut state = self.lock();
+        if self.is_closed() {
+            return;
+        }
+        state.ticking = true;
+        drop(state);
+        contain_panic(body);
+        self.lock().ticking = false;
+        self.left.notify_all();
+    }
+
+    /// Runs a worker's `body` unless the heap is closed. True if the caller must now tear it down.
+    #[must_use]
+    pub fn on_worker(&self, body: impl FnOnce()) -> bool {
+        let mut state = self.lock();
+        if self.is_closed() {
+            return false;
+        }
+        state.inside += 1;
+        drop(state);
+        contain_panic(body);
+        let mut state = self.lock();
+        state.inside -= 1;
+        if self.is_closed() {
+            self.left.notify_all();
+        }
+        state.inside == 0 && state.teardown_owed
+    }
+
+    /// Lets no more work begin. True if the caller must tear the heap down. Else the last worker
+    /// will, unless this is the child of a `fork`, where nobody will ever leave the heap.
+    #[must_use]
+    pub fn close(&self, may_wait_for_workers: bool) -> bool {
+        let mut state = self.lock();
+        self.closed.store(true, Relaxed);
+        while state.ticking || may_wait_for_workers && state.inside > 0 {
+            if self.lease.is_some_and(Lease::is_inherited) {
+                return false;
+            }
+            state = unpoisoned(self.left.wait(state));
+        }
+        state.teardown_owed = state.inside > 0;
         !state.teardown_owed
     }
 }

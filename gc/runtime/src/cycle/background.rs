@@ -1,228 +1,173 @@
-//! What a heap does on the shared threads: marking and sweeping, and looking after itself when idle.
+//! What a worker and the timer can do for a heap, and when they are called on.
 
 use super::Collector;
-use super::scavenger::{SLACK, expected_resident};
-use super::world::Phase;
-use crate::background::alarm::{TICK, Tick};
-use crate::background::jobs::cores;
+use super::phases::Phase;
+use crate::background::Client;
+use crate::background::jobs::Step;
 use crate::marker::tracer::Tracer;
-use crate::stats::{Cause, CycleRecord};
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
-
-/// A job makes way for other heaps after this long.
-const TURN: Duration = Duration::from_millis(20);
-/// How long a job waits for more work before it ends. Waking a thread costs about as much.
-const LINGER: Duration = Duration::from_micros(50);
-/// A mutator does less marking than this itself, sooner than a worker could wake.
-const WORTH_A_MARKER: u64 = 4 << 10;
-/// And less sweeping than this, in the course of its allocation.
-const WORTH_A_SWEEPER: usize = 16 << 20;
-/// How soon the timer hands a cycle to the workers, should the mutators not be driving it.
-const CYCLE_TICK: Duration = Duration::from_millis(50);
-/// The bounds on how long a heap that may hold garbage goes without a cycle.
-const IDLE_CYCLE_AFTER: [Duration; 2] = [Duration::from_secs(3), Duration::from_secs(120)];
-
-/// What the timer remembers of a heap.
-#[derive(Default)]
-pub(super) struct IdleWatch {
-    intake: usize,
-    cycle_seen: u64,
-    /// When the last cycle ended, since the heap was made, and how long it marked.
-    last_cycle: (Duration, Duration),
-    /// Idle cycles in a row that freed little.
-    fruitless: u32,
-}
-
-impl IdleWatch {
-    pub fn cycle_ended(&mut self, record: &CycleRecord, freed: usize) {
-        let fruitless = record.cause == Cause::Idle && freed < record.live_bytes / 8;
-        self.fruitless = if fruitless {
-            self.fruitless.saturating_add(1)
-        } else {
-            0
-        };
-        self.last_cycle = (
-            record.started_at + record.mark_time + record.sweep_time,
-            record.mark_time,
-        );
-    }
-
-    /// Idle cycles take a tenth of a core at most, and grow rare while nothing suggests garbage.
-    fn next_cycle_at(&self, touched: bool) -> Duration {
-        let ([least, most], (ended, mark_time)) = (IDLE_CYCLE_AFTER, self.last_cycle);
-        let backoff = if touched {
-            1
-        } else {
-            1 << self.fruitless.min(6)
-        };
-        ended + ((mark_time * 10).max(least) * backoff).min(most)
-    }
-}
+use crate::platform::cores;
+use crate::policy::idle::Sighting;
+use crate::policy::work::{self, MARK_STEP, SWEEP_BATCH, SWEEP_STEP};
+use crate::stats::Cause;
+use std::time::Duration;
 
 impl Collector {
-    pub(super) fn spawn_job(&self, most: usize) -> bool {
-        let this = self.this.clone();
-        self.jobs
-            .spawn(most, move || _ = this.upgrade().inspect(|this| this.job()))
+    /// Whether the mutators must do everything themselves.
+    #[inline]
+    pub(super) fn is_unaided(&self) -> bool {
+        self.background.jobs.is_unaided()
     }
 
-    /// As many workers as the heap may use, and as there are cores that no mutator is using.
-    pub(super) fn spare_workers(&self) -> usize {
-        self.config
-            .workers
-            .min(cores().saturating_sub(self.world.running()))
-    }
-
-    /// Gets one more worker to mark, if there is work to share and enough of it.
-    pub fn recruit_markers(&self) {
-        let spare = self.spare_workers();
-        if self.jobs.spawned() < spare
-            && self.marking.pool.has_packets()
-            && self.marking.work.load(Relaxed) >= WORTH_A_MARKER
-        {
-            self.spawn_job(spare);
+    fn spare_workers(&self) -> usize {
+        match self.is_unaided() {
+            true => 0,
+            false => work::spare_workers(self.config.workers, cores(), self.world.running()),
         }
     }
 
-    /// The work that the mutator which starts a cycle does at once. It finishes a small heap.
-    pub fn first_assist(&self) -> u64 {
-        if self.config.workers == 0 {
-            0
-        } else {
-            WORTH_A_MARKER
+    /// Gets others to mark, if there is work to share.
+    pub(super) fn recruit_markers(&self) {
+        if self.marker.pool().has_packets() && self.world.phase() != Phase::Starting {
+            self.world.wake_sleepers();
+            let (jobs, spare) = (&self.background.jobs, self.spare_workers());
+            if jobs.spawned() < spare && self.marker.work() >= work::WORTH_A_MARKER {
+                jobs.spawn(spare);
+            }
         }
     }
 
-    pub(super) fn wake_workers_if_worthwhile(&self) {
-        let large = self.books().sweep_schedule.total() >= WORTH_A_SWEEPER;
+    pub(super) fn recruit_sweeper(&self) {
+        let large = self.ledger().footprint() >= work::WORTH_A_SWEEPER;
         if large || self.sweeper.has_destructors(&self.allocator) {
-            self.spawn_job(self.spare_workers().min(1));
+            self.background.jobs.spawn(self.spare_workers().min(1));
         }
     }
 
-    /// Hands a running cycle to a worker, whether or not a core is spare.
-    pub fn hand_over(&self) {
-        if !matches!(self.world.phase(), Phase::Idle | Phase::Finishing) {
-            self.spawn_job(self.config.workers.min(1));
+    /// Has a worker take the next step, if there is one, whether or not a core is spare.
+    pub(super) fn hand_over(&self) {
+        if self.has_step() {
+            self.background.watch.note_activity();
+            self.background.jobs.spawn(1);
         }
     }
 
-    pub(super) fn watch_cycle(&self) {
-        self.alarm.set(CYCLE_TICK);
-    }
-
-    /// Has the timer look at a heap that is being left, if there may be something to give back.
-    pub fn watch_idle(&self) {
-        self.alarm.touch();
-        if self.allocator.pages.idle_bytes() > SLACK {
-            self.alarm.set(TICK);
+    /// Has huge pages made ready for a growing heap, by a worker if a core is spare.
+    pub(super) fn grow_ahead(&self) {
+        let huge_pages = &self.background.huge_pages;
+        if huge_pages.wants_one(&self.usage()) {
+            match self.spare_workers() {
+                0 => huge_pages.fault_one(&self.allocator.pages),
+                _ => self.background.jobs.spawn(1),
+            }
         }
     }
 
-    fn in_background(&self, work: impl FnOnce()) {
-        if self.jobs.run(work) {
+    /// Whether `step` would find one.
+    fn has_step(&self) -> bool {
+        let (pool, answered) = (self.marker.pool(), !self.world.awaits_answers());
+        let in_cycle = match self.world.phase() {
+            Phase::Idle => false,
+            Phase::Starting | Phase::BarriersOff | Phase::Flushing => answered,
+            Phase::Marking | Phase::Probing | Phase::Clearing => {
+                pool.has_packets() || pool.is_drained() && answered
+            }
+            Phase::Verifying => self.world.running() == 0,
+            Phase::Sweeping => self.sweeper.has_work() || self.sweeper.is_done(),
+        };
+        in_cycle || self.reports.are_ready()
+    }
+
+    /// Takes one step of the running cycle, for a thread that is not running as a mutator and may
+    /// call user code. It waits for nobody. False if there is none to take just now.
+    pub(super) fn step(&self, tracer: &mut Tracer) -> bool {
+        match self.world.phase() {
+            Phase::Idle => false,
+            Phase::Starting | Phase::BarriersOff | Phase::Flushing => self.advance(),
+            Phase::Marking | Phase::Probing | Phase::Clearing => {
+                traced!("mark");
+                let marked = tracer.drain(MARK_STEP) > 0;
+                self.recruit_markers();
+                marked || self.advance()
+            }
+            Phase::Verifying => self.world.running() == 0 && self.verify(Duration::ZERO).is_ok(),
+            Phase::Sweeping => {
+                traced!("sweep");
+                // Destructors first, since allocation takes care of the plain spans.
+                if let Some(destructors) = self.sweeper.claim_destructors(&self.allocator) {
+                    destructors.run(SWEEP_BATCH);
+                    return true;
+                }
+                let swept =
+                    (self.sweeper).sweep_plain(&self.allocator, |it| it.bytes >= SWEEP_STEP);
+                swept.bytes > 0 || self.finish()
+            }
+        }
+    }
+
+    fn worker_step(&self, tracer: &mut Tracer) -> Step {
+        let huge_pages = &self.background.huge_pages;
+        if self.world.running() > 0 && huge_pages.wants_one(&self.usage()) {
+            huge_pages.fault_one(&self.allocator.pages);
+            return Step::Taken;
+        }
+        if self.step(tracer) || self.reports.are_ready() && self.reports.deliver_one() {
+            return Step::Taken;
+        }
+        match self.world.phase() {
+            Phase::Idle | Phase::Starting | Phase::Verifying => Step::NoneLeft,
+            _ => Step::NotYet,
+        }
+    }
+
+    fn sight(&self) -> Sighting {
+        let (usage, phase) = (self.usage(), self.world.phase());
+        let (jobs, watch) = (&self.background.jobs, &self.background.watch);
+        let busy = phase != Phase::Idle || jobs.spawned() > 0 || self.reports.are_ready();
+        let phases = self.world.progress().started * Phase::ALL.len() as u64 + phase as u64;
+        Sighting {
+            now: self.created.elapsed(),
+            usage,
+            intake: self.ledger().intake(),
+            may_hold_garbage: (watch.signal().is_raised() || self.world.running() > 0)
+                && watch.is_worth_a_cycle(usage.size),
+            progress: busy.then_some(phases + jobs.steps()),
+        }
+    }
+}
+
+impl Client for Collector {
+    fn work(&self) {
+        let jobs = &self.background.jobs;
+        let must_tear_down = jobs.on_worker(|| {
+            let mut tracer = Tracer::new(&self.marker);
+            let out_of_time = jobs.take_turn(|| self.worker_step(&mut tracer));
+            // Whoever wanted a job just before ours ended was told that there is one.
+            let forsaken = self.world.running() == 0 && jobs.spawned() == 0 && self.has_step();
+            if !jobs.is_closed() && (out_of_time || forsaken) {
+                jobs.spawn(self.config.workers);
+            }
+        });
+        if must_tear_down {
             // SAFETY: `jobs` has just said so.
             unsafe { self.tear_down() };
         }
     }
 
-    fn job(&self) {
-        self.in_background(|| {
-            let (mut tracer, began) = (Tracer::new(&self.marking), Instant::now());
-            let mut last_step = began;
-            let out_of_time = loop {
-                let growing = self.world.running() > 0 && self.fault_huge_page();
-                let stepped = growing || self.step(&mut tracer, Some(Duration::ZERO));
-                let (now, phase) = (Instant::now(), self.world.phase());
-                if stepped {
-                    last_step = now;
-                } else if matches!(phase, Phase::Idle | Phase::Verifying)
-                    || now > last_step + LINGER
-                {
-                    break false;
-                }
-                // The OS may have woken us on a mutator's core. Between steps we hold no work, so
-                // this is the place to let it have that back.
-                std::thread::yield_now();
-                if now > began + TURN || self.jobs.is_closed() {
-                    break true;
-                }
-            };
-            self.jobs.retire();
-            // Whoever wanted a job just before we retired was told that there is one.
-            if out_of_time
-                || self.world.running() == 0 && self.jobs.spawned() == 0 && self.can_step()
-            {
-                self.spawn_job(self.config.workers);
+    fn tick(&self) {
+        self.background.jobs.on_timer(|| {
+            self.background.jobs.retry_threads();
+            let chores = (self.background).look(&self.allocator.pages, || self.sight());
+            if chores.start_cycle {
+                // If a sharer is running, it is asked for a safepoint and starts the cycle there.
+                self.world.want(Cause::Idle);
+                _ = self.start(Cause::Idle, Duration::ZERO);
             }
-        });
-    }
-
-    fn can_step(&self) -> bool {
-        match self.world.phase() {
-            Phase::Idle | Phase::Finishing | Phase::Verifying => false,
-            Phase::Sweeping => !self.sweeper.is_drained() || self.sweeper.is_done(),
-            _ => self.marking.pool.has_packets() || self.marking.pool.is_drained(),
-        }
-    }
-
-    /// Returns when to look again, if ever.
-    fn look_after_idle_heap(&self) -> Option<Duration> {
-        let (ledger, pages) = (&self.allocator.ledger, &self.allocator.pages);
-        let mut books = self.books();
-        let quiet = std::mem::replace(&mut books.idle.intake, ledger.intake()) == ledger.intake();
-        let keep = if quiet {
-            0
-        } else {
-            expected_resident(books.plan.goal)
-        };
-        let touched = self.alarm.is_touched();
-        let may_hold_garbage = (touched || self.world.running() > 0)
-            && books.policy.percent != u32::MAX
-            && ledger.size() > books.policy.min_heap.max(SLACK);
-        let cycle_in = books
-            .idle
-            .next_cycle_at(touched)
-            .saturating_sub(self.created.elapsed());
-        drop(books);
-
-        let released = if pages.idle_bytes() > SLACK {
-            self.scavenge(keep, usize::MAX)
-        } else {
-            0
-        };
-        if may_hold_garbage && cycle_in.is_zero() {
-            // A running mutator is asked for a safepoint, and starts the cycle there.
-            self.idle_cycle_wanted.store(true, Relaxed);
-            if self.start_cycle(Cause::Idle, Some(Duration::ZERO)).is_ok() {
+            if chores.hand_over && self.sweeper.is_drained() {
+                self.sweeper.take_back_spans(&self.allocator);
+            }
+            if chores.start_cycle || chores.hand_over {
                 self.hand_over();
             }
-        }
-        let more_to_release = pages.idle_bytes() > SLACK && (!quiet || released > 0);
-        match (more_to_release, may_hold_garbage) {
-            (true, _) => Some(TICK),
-            (false, true) => Some(cycle_in.max(TICK)),
-            (false, false) => None,
-        }
-    }
-}
-
-impl Tick for Collector {
-    fn tick(&self) {
-        self.in_background(|| {
-            let again = match self.world.phase() {
-                Phase::Idle => self.look_after_idle_heap(),
-                _ => {
-                    // The same cycle as at the last tick, so the mutators may have lost interest.
-                    let cycle = self.world.cycles_started();
-                    if std::mem::replace(&mut self.books().idle.cycle_seen, cycle) == cycle {
-                        self.hand_over();
-                    }
-                    Some(CYCLE_TICK)
-                }
-            };
-            again.inspect(|&delay| self.alarm.set(delay));
         });
     }
 }

@@ -1,283 +1,311 @@
-//! The collector: everything that the mutators and background jobs of one heap share.
+//! The cycle: which phase a heap is in, and what each thread can do about it.
 //!
-//! Progress never depends on one thread. Whoever has the time (a worker, an allocating mutator, a
-//! caller of `collect`) takes the next step of the `cycle`.
+//! `phases` tells a whole cycle. What a thread can do now depends on where it is:
+//!
+//! | Thread | File | May |
+//! |---|---|---|
+//! | in an allocation | `allocating` | answer handshakes, mark, sweep plain spans |
+//! | at a safepoint | `safepoint` | also start and join cycles, and step out to run user code |
+//! | a worker or the timer | `background` | take any step that waits for nobody |
+//! | in `collect` | `waiting` | take any step, and wait |
 
+mod accounts;
+mod allocating;
 mod background;
-mod huge_pages;
+pub(crate) mod participant;
 pub(crate) mod phases;
-mod scavenger;
+mod reports;
+mod safepoint;
+#[cfg(feature = "testing")]
+mod stepping;
+mod waiting;
 pub(crate) mod world;
 
 use crate::allocator::Allocator;
-use crate::allocator::descriptor::SpanUse;
-use crate::background::alarm::{Alarm, Tick};
-use crate::background::jobs::Jobs;
-use crate::marker::roots::{RootSnapshot, RootTable, TableId};
-use crate::marker::tracer::Marking;
-use crate::policy::pacer::{MarkSchedule, Pacer, Plan, Policy, Pressure, SweepSchedule};
-use crate::stats::{CycleRecord, History, SpanRecord, Stopwatch, Totals};
+use crate::allocator::ledger::Ledger;
+use crate::allocator::span::Unmarked;
+use crate::background::Background;
+use crate::config::{Config, CycleCallback};
+use crate::marker::stamp::CycleId;
+use crate::marker::verify::verify;
+use crate::marker::work_pool::{Stage, WorkPool};
+use crate::marker::{Marker, Packet};
+use crate::platform::Instant;
+use crate::policy::Settings;
+use crate::policy::memory::Usage;
+use crate::stats::{Cause, CycleRecord, SpanRecord, Stopwatch, Totals};
 use crate::sweeper::Sweeper;
 use crate::sync::unpoisoned;
-use std::cell::UnsafeCell;
-use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use accounts::{Accounts, Thresholds, Times};
+use phases::{Cycle, Phase};
+use reports::Reports;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
-use std::time::{Duration, Instant};
-use world::World;
+use std::time::Duration;
+use world::{Mode, NotStopped, World};
 
-/// How long a mutator waits, at first, for the others to reach a safepoint.
-const FIRST_PATIENCE: Duration = Duration::from_millis(1);
-
-/// Called when a cycle has finished.
-pub type CycleCallback = Arc<dyn Fn(&CycleRecord) + Send + Sync>;
-
-/// A heap's settings.
-#[derive(Clone)]
-pub struct Config {
-    /// What the pacer starts with.
-    pub policy: Policy,
-    /// The most background threads that work for this heap at once.
-    pub workers: usize,
-    /// Ask for huge pages once the heap is large.
-    pub huge_pages: bool,
-    /// Collect at every safepoint.
-    pub stress: bool,
-    /// Check every cycle, and overwrite what it frees.
-    pub verify: bool,
-    /// For tests that step the collector: a safepoint does no more than allocation has made due.
-    pub stepped: bool,
-    /// Seeds the hashing of the heap's tables.
-    pub hash_seed: u64,
-    /// Called when a cycle has finished, where destructors may run.
-    pub on_cycle: Option<CycleCallback>,
-}
-
-/// A mutator's roots. They belong to it while it runs, and to whoever has stopped the world.
-pub(crate) struct MutatorRoots(pub UnsafeCell<RootTable>);
-
-// SAFETY: the world's lock hands the table from one of those owners to the other.
-unsafe impl Sync for MutatorRoots {}
-
-/// The pacer's inputs and outputs, and the record of the running cycle.
-pub(crate) struct Books {
-    pub policy: Policy,
-    pacer: Pacer,
-    pub plan: Plan,
-    pub mark_schedule: MarkSchedule,
-    pub sweep_schedule: SweepSchedule,
-    pub intake_at_sweep: usize,
-    pub patience: Duration,
-    cycle: phases::Running,
-    idle: background::IdleWatch,
-    finished: u64,
-    live_slots: usize,
-    live_outside: usize,
-    /// Slot bytes ever found dead.
-    freed_slots: u64,
-    history: History,
-}
-
-/// The atomics are Relaxed: each is a hint or a statistic, and guards no memory.
+/// The parts of one heap.
 pub(crate) struct Collector {
-    pub config: Config,
-    pub allocator: Allocator,
-    pub world: World,
-    pub marking: Arc<Marking>,
-    pub sweeper: Sweeper,
-    pub jobs: Jobs,
-    pub alarm: Arc<Alarm>,
-    pub mutator_roots: Mutex<BTreeMap<TableId, Arc<MutatorRoots>>>,
-    pub shared_roots: Mutex<RootTable>,
-    books: Mutex<Books>,
-    /// The size at which an allocation asks for a safepoint, to start a cycle.
-    pub nudge_at: AtomicUsize,
-    /// The footprint at which it asks for one to collect in full.
-    pub pressure_at: AtomicUsize,
-    pub exhausted: AtomicBool,
-    /// The lower of the two limits: idle pages above it go back to the OS at once.
-    resident_limit: AtomicUsize,
-    /// Without workers: the resident bytes above which allocation gives idle pages back.
-    retain: AtomicUsize,
-    /// The resident bytes from which huge pages are asked for.
-    huge_pages_from: AtomicUsize,
-    /// The timer wants a cycle, but a mutator is running.
-    pub idle_cycle_wanted: AtomicBool,
-    pub assist_work: AtomicU64,
-    pub pauses: Stopwatch,
-    pub assists: Stopwatch,
+    config: Config,
+    world: World,
+    allocator: Allocator,
+    marker: Arc<Marker>,
+    sweeper: Sweeper,
+    background: Background,
+    accounts: Mutex<Accounts>,
+    thresholds: Thresholds,
+    reports: Reports,
+    /// The running cycle's marking that mutators have done. A statistic, so Relaxed.
+    assist_work: AtomicU64,
+    pauses: Stopwatch,
+    assists: Stopwatch,
     /// What verify mode has found, until a mutator reports it.
-    pub verify_failure: Mutex<Option<String>>,
+    verify_failure: Mutex<Option<String>>,
     created: Instant,
-    this: Weak<Self>,
 }
 
 impl Collector {
-    pub fn new(config: Config) -> Arc<Self> {
-        let (policy, pacer) = (config.policy, Pacer::default());
-        let books = Books {
-            policy,
-            pacer,
-            plan: pacer.plan(&policy),
-            mark_schedule: MarkSchedule::default(),
-            sweep_schedule: SweepSchedule::default(),
-            intake_at_sweep: 0,
-            patience: FIRST_PATIENCE,
-            cycle: phases::Running::default(),
-            idle: background::IdleWatch::default(),
-            finished: 0,
-            live_slots: 0,
-            live_outside: 0,
-            freed_slots: 0,
-            history: History::default(),
-        };
+    pub fn new(config: Config, on_cycle: Option<CycleCallback>) -> Arc<Self> {
         let collector = Arc::new_cyclic(|this: &Weak<Self>| {
-            let target = (config.workers > 0).then(|| this.clone() as Weak<dyn Tick>);
-            let alarm = Arc::new(Alarm::new(target));
+            let background = Background::new(&config, this.clone());
+            let signal = background.watch.signal().clone();
             Self {
-                allocator: Allocator::new(config.huge_pages),
-                world: World::new(config.verify),
-                marking: Arc::default(),
+                config,
+                world: World::default(),
+                allocator: Allocator::new(),
+                marker: Arc::new(Marker::new(signal, config.is_repeatable())),
                 sweeper: Sweeper::default(),
-                jobs: Jobs::default(),
-                mutator_roots: Mutex::default(),
-                shared_roots: Mutex::new(RootTable::new(&alarm)),
-                alarm,
-                books: Mutex::new(books),
-                nudge_at: AtomicUsize::default(),
-                pressure_at: AtomicUsize::default(),
-                exhausted: AtomicBool::default(),
-                resident_limit: AtomicUsize::default(),
-                retain: AtomicUsize::new(usize::MAX),
-                huge_pages_from: AtomicUsize::new(match config.huge_pages {
-                    true if cfg!(target_os = "linux") => huge_pages::LARGE_HEAP,
-                    _ => usize::MAX,
-                }),
-                idle_cycle_wanted: AtomicBool::default(),
+                background,
+                accounts: Mutex::new(Accounts::new(config.settings)),
+                thresholds: Thresholds::default(),
+                reports: Reports::new(on_cycle),
                 assist_work: AtomicU64::default(),
                 pauses: Stopwatch::default(),
                 assists: Stopwatch::default(),
                 verify_failure: Mutex::default(),
                 created: Instant::now(),
-                this: this.clone(),
-                config,
             }
         });
-        collector.replan(&mut collector.books());
+        collector.change_settings(|_| ());
         collector
     }
 
-    pub fn books(&self) -> MutexGuard<'_, Books> {
-        unpoisoned(self.books.lock())
+    #[inline]
+    pub fn config(&self) -> &Config {
+        &self.config
     }
 
-    fn replan(&self, books: &mut Books) {
-        books.plan = books.pacer.plan(&books.policy);
-        let Policy {
-            soft_limit,
-            memory_limit,
-            ..
-        } = books.policy;
-        let pressure_at = match books.plan.pressure {
-            Pressure::AtFootprint(footprint) => footprint,
-            Pressure::Exhausted => usize::MAX,
-        };
-        self.nudge_at.store(books.plan.trigger, Relaxed);
-        self.pressure_at.store(pressure_at, Relaxed);
-        self.exhausted
-            .store(books.plan.pressure == Pressure::Exhausted, Relaxed);
-        self.resident_limit
-            .store(soft_limit.min(memory_limit), Relaxed);
-        self.allocator.ledger.set_limit(memory_limit);
+    #[inline]
+    pub fn allocator(&self) -> &Allocator {
+        &self.allocator
     }
 
-    pub fn change_policy(&self, change: impl FnOnce(&mut Policy)) {
-        let mut books = self.books();
-        change(&mut books.policy);
-        self.replan(&mut books);
-        drop(books);
-        self.world.ask_all_for_safepoint();
+    #[inline]
+    pub fn marker(&self) -> &Arc<Marker> {
+        &self.marker
     }
 
-    pub fn is_under_pressure(&self) -> bool {
-        self.allocator.ledger.footprint() > self.pressure_at.load(Relaxed)
+    #[inline]
+    fn ledger(&self) -> &Ledger {
+        &self.allocator.ledger
     }
 
-    /// Every root table, as it is now.
-    fn root_snapshots(&self, _: &world::Stopped<'_>) -> Vec<RootSnapshot> {
-        let snapshot = |table: &mut RootTable| {
-            table.prune();
-            table.snapshot()
-        };
-        let mut shared = unpoisoned(self.shared_roots.lock());
-        let mut snapshots = vec![snapshot(&mut shared)];
-        drop(shared);
-        for roots in unpoisoned(self.mutator_roots.lock()).values() {
-            // SAFETY: the world is stopped, so the table is ours.
-            snapshots.push(snapshot(unsafe { &mut *roots.0.get() }));
+    fn accounts(&self) -> MutexGuard<'_, Accounts> {
+        unpoisoned(self.accounts.lock())
+    }
+
+    fn times(&self) -> Times {
+        Times {
+            now: self.created.elapsed(),
+            pauses: self.pauses.read().total,
+            assists: self.assists.read().total,
         }
-        snapshots
+    }
+
+    fn usage(&self) -> Usage {
+        let (ledger, pages) = (self.ledger(), &self.allocator.pages);
+        Usage {
+            size: ledger.size(),
+            goal: self.thresholds.goal(),
+            resident: pages.resident_bytes(),
+            idle: pages.idle_bytes(),
+            limit: (self.thresholds.limit()).saturating_sub(ledger.external() + ledger.spare()),
+        }
+    }
+
+    pub fn change_settings(&self, change: impl FnOnce(&mut Settings)) {
+        let mut accounts = self.accounts();
+        accounts.change_settings(change);
+        self.thresholds.copy_from(&accounts);
+        self.ledger().set_limit(accounts.settings().memory_limit);
+        (self.background.watch).note_settings(accounts.settings(), self.ledger().size());
+        drop(accounts);
+        self.world.ask_all_for_safepoints();
     }
 
     pub fn totals(&self) -> Totals {
-        let (books, Allocator { ledger, pages, .. }) = (self.books(), &self.allocator);
+        let (accounts, ledger, pages) = (self.accounts(), self.ledger(), &self.allocator.pages);
+        let external_bytes = ledger.external() + ledger.spare();
         Totals {
-            cycles: books.finished,
-            allocated_bytes: books.freed_slots + ledger.slots() as u64,
-            size_bytes: ledger.size(),
-            live_bytes: books.live_slots,
-            in_use_bytes: ledger.footprint().saturating_sub(ledger.external()),
+            cycles: accounts.cycles(),
+            allocated_bytes: ledger.allocated(),
+            size_bytes: ledger.size() + ledger.spare(),
+            live_bytes: accounts.live_slots(),
+            in_use_bytes: ledger.footprint().saturating_sub(external_bytes),
             idle_bytes: pages.idle_bytes(),
             released_bytes: pages.released_bytes() as u64,
-            external_bytes: ledger.external(),
-            goal_bytes: books.plan.goal,
+            external_bytes,
+            goal_bytes: accounts.reported_goal(ledger),
             pauses: self.pauses.read(),
             assists: self.assists.read(),
-            destructor_panics: self.sweeper.destructor_panics.load(Relaxed),
-            trace_panics: self.marking.trace_panics.load(Relaxed),
+            destructor_panics: self.sweeper.destructor_panics(),
+            trace_panics: self.marker.trace_panics(),
         }
     }
 
     pub fn history(&self) -> Vec<CycleRecord> {
-        self.books().history.records().to_vec()
+        self.accounts().history().to_vec()
     }
 
     pub fn census(&self) -> Vec<SpanRecord> {
-        let (now, mut spans) = (self.world.mode().epoch.sweepgen, Vec::new());
-        self.allocator.pages.for_each_span(|arena, base| {
-            let descriptor = arena.descriptor(base);
-            let Some(usage) = descriptor.usage() else {
-                return;
-            };
-            let (used_slots, sweep_state) = match usage {
-                SpanUse::Stacks => (0, None),
-                SpanUse::Objects(class) => (
-                    class.slots().saturating_sub(descriptor.free_slots()),
-                    descriptor.sweepgen.state(now),
-                ),
-            };
-            spans.push(SpanRecord {
-                base,
-                pages: descriptor.pages(),
-                usage,
-                used_slots,
-                sweep_state,
-            });
-        });
-        spans
+        SpanRecord::of_all(&self.allocator, self.world.mode().epoch.sweepgen)
     }
 
-    /// Runs every remaining destructor, and unmaps the memory.
+    /// Releases every idle page, and first frees those that need no destructor run.
+    pub fn release_memory(&self) {
+        self.sweeper.sweep_plain(&self.allocator, |_| false);
+        let pages = &self.allocator.pages;
+        pages.unmap_dead();
+        (self.background.scavenger).release(pages, usize::MAX, || false);
+    }
+
+    /// As [`World::start`].
+    fn start(&self, cause: Cause, patience: Duration) -> Result<(), NotStopped> {
+        self.world.start(self, cause, patience)?;
+        self.background.jobs.retry_threads();
+        self.background.watch.note_activity();
+        Ok(())
+    }
+
+    /// As [`World::advance`].
+    fn advance(&self) -> bool {
+        if self.world.awaits_answers() {
+            return false;
+        }
+        let Some(phase) = self.world.advance(self) else {
+            return false;
+        };
+        self.background.watch.note_activity();
+        if phase == Phase::Sweeping {
+            self.recruit_sweeper();
+        }
+        true
+    }
+
+    /// Stops everybody and checks the marks. The caller is not running.
+    fn verify(&self, patience: Duration) -> Result<(), NotStopped> {
+        let stopped = self.world.stop(Phase::Verifying, Some(patience))?;
+        let born_marked = self.accounts().born_marked(self.ledger());
+        let now = self.world.mode().epoch.sweepgen;
+        // SAFETY: the world is stopped in that phase.
+        let check = || unsafe { verify(&self.allocator, &self.marker, born_marked, now) };
+        match catch_unwind(AssertUnwindSafe(check)) {
+            Ok(Ok(())) => {}
+            Ok(Err(fault)) => {
+                self.marker.pool().abandon();
+                unpoisoned(self.verify_failure.lock()).get_or_insert(fault);
+            }
+            Err(panic) => self.marker.abandon_after(panic),
+        }
+        stopped.end_verifying();
+        Ok(())
+    }
+
+    /// As [`World::finish`]. It is slow if a giant object has died, so it is not for an allocation.
+    fn finish(&self) -> bool {
+        self.sweeper.is_done() && {
+            self.allocator.pages.unmap_dead();
+            self.world.finish(self)
+        }
+    }
+
+    /// Ends background work, since the last handle has gone, and has the heap torn down.
     ///
     /// # Safety
     ///
+    /// No mutator and no handle is left.
+    pub unsafe fn shut_down(&self) {
+        // A destructor must not wait for workers: it may be running on one, or one may wait for it.
+        if self.background.jobs.close(!crate::user_code::is_running()) {
+            // SAFETY: `jobs` has just said so.
+            unsafe { self.tear_down() };
+        }
+    }
+
     /// No mutator and no handle is left, and `jobs` has said that it falls to the caller.
-    pub unsafe fn tear_down(&self) {
-        self.alarm.cancel();
-        // SAFETY: nobody else uses the heap, and each span yields each destructor once.
-        unsafe {
-            self.allocator
-                .tear_down(&mut |run, at, size| self.sweeper.destroy(run, at, size))
+    unsafe fn tear_down(&self) {
+        // SAFETY: nobody else uses the heap.
+        unsafe { self.sweeper.tear_down(&self.allocator) };
+        self.reports.close();
+        self.background.shut_down();
+    }
+}
+
+impl Cycle for Collector {
+    type Packet = Packet;
+
+    fn pool(&self) -> &WorkPool<Packet> {
+        self.marker.pool()
+    }
+
+    fn verifies(&self) -> bool {
+        self.config.verify
+    }
+
+    fn open(&self, cycle: CycleId, cause: Cause) {
+        self.background.watch.signal().lower();
+        self.assist_work.store(0, Relaxed);
+        self.accounts().open(cause, self.ledger(), self.times());
+        // SAFETY: the pool is unsealed only when every mutator has answered the join.
+        unsafe { self.marker.open(cycle) };
+    }
+
+    fn begin_marking(&self) {
+        self.accounts().begin_marking(self.ledger());
+    }
+
+    fn begin_stage(&self, stage: Stage) {
+        self.marker.blame(stage);
+    }
+
+    fn begin_sweeping(&self, mode: Mode) {
+        let counts = (self.marker.close(), self.assist_work.load(Relaxed));
+        let trusted = !self.pool().is_abandoned();
+        (self.accounts()).begin_sweeping(self.ledger(), counts, trusted, self.created.elapsed());
+        let unmarked = match (trusted, self.config.verify) {
+            (false, _) => Unmarked::Keep,
+            (true, true) => Unmarked::Overwrite,
+            (true, false) => Unmarked::Free,
         };
+        (self.sweeper).open(&self.allocator, mode.epoch.sweepgen, unmarked);
+    }
+
+    fn is_swept(&self) -> bool {
+        self.sweeper.is_done()
+    }
+
+    fn close(&self, is_void: bool) {
+        if is_void {
+            // What it should have freed is still there.
+            return self.background.watch.signal().raise();
+        }
+        let mut accounts = self.accounts();
+        let dead_held_roots = self.background.watch.signal().was_raised_by_destructor();
+        let (record, end) = accounts.close(self.ledger(), self.times(), dead_held_roots);
+        self.thresholds.copy_from(&accounts);
+        (self.background.scavenger).keep_for(record.goal_bytes.max(record.next_goal_bytes));
+        self.background.watch.policy().cycle_ended(end);
+        self.reports.push(record);
     }
 }

@@ -1,288 +1,234 @@
-//! The steps of a cycle, from the pause that starts it to the report that ends it.
+//! A whole cycle. Every change of phase is in this file, and happens under the world's lock.
+//!
+//! 1. [`World::start`] opens a cycle, and asks each running mutator to *join* it: to turn its
+//!    barriers on and allocate marked. A mutator does that at a safepoint of its own, where it holds
+//!    no pointer but in its roots. So what its roots reach at that moment, its *snapshot*, is all
+//!    that it can ever reach in this cycle, apart from new objects.
+//! 2. Marking begins when all have joined, and goes on until a probe finds nothing grey anywhere.
+//! 3. What is weak and unmarked is cleared.
+//! 4. Barriers go off, and only then are objects born unmarked again.
+//! 5. The spans are swept, and [`World::finish`] closes the accounts.
+//!
+//! [`World::advance`] takes the steps from 2 to 4. Any thread may call it, so progress never depends
+//! on a particular one.
+//!
+//! # Why mutators may join at different times
+//!
+//! A mutator that has never made or opened a shared root has exchanged no pointer with another, so
+//! its snapshot is nobody else's business. The others, the *sharers*, can hand each other pointers,
+//! so they need one snapshot in common: a cycle starts only at a moment when none of them is running.
+//!
+//! That leaves a mutator which becomes a sharer after the start, but before it has joined. It holds
+//! pointers that no snapshot covers, and could leave them where the marker never looks. So
+//! [`World::begin_sharing`] makes that cycle *void*: it frees nothing, and is not reported. The next
+//! start then stops everybody, so two in a row cannot be void.
 
-use super::world::{Mode, NotStopped, Phase, Stopped};
-use super::{Collector, FIRST_PATIENCE};
-use crate::allocator::span::Unmarked;
-use crate::marker::roots::RootSnapshot;
-use crate::marker::tracer::Tracer;
-use crate::marker::verify::verify;
-use crate::marker::walk::{ObjectGraph, walk};
-use crate::policy::pacer::{Outcome, SweepSchedule};
-use crate::stats::{Cause, CycleRecord};
-use crate::sweeper::Lanes;
-use crate::sync::unpoisoned;
-use crate::user_code;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::atomic::Ordering::Relaxed;
+use super::world::{Mode, NotStopped, Poll, Request, Scope, State, Stopped, World};
+use crate::allocator::cache::Epoch;
+use crate::coverage::{Event, hit};
+use crate::marker::stamp::CycleId;
+use crate::marker::work_pool::{Stage, WorkPool};
+use crate::stats::Cause;
 use std::time::Duration;
 
-/// The size of one step for a thread that has nothing else to do: work, and bytes of pages.
-const MARK_STEP: u64 = 16 << 10;
-const SWEEP_STEP: usize = 1 << 20;
-
-/// What is noted at one step of a cycle for a later one.
-#[derive(Default)]
-pub(super) struct Running {
-    record: CycleRecord,
-    outcome: Outcome,
-    /// The work items of the roots point into these.
-    roots: Vec<RootSnapshot>,
-    slots_at_start: usize,
-    intake_at_start: usize,
-    live_slots: usize,
-    outside_at_sweep: usize,
-    outside_freed_at_sweep: usize,
-    pauses_before: Duration,
-    assists_before: Duration,
+/// Where a cycle stands. The phases come in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Phase {
+    /// No cycle is running.
+    Idle,
+    /// The mutators are joining the cycle. Their barriers shade objects, but nobody traces those.
+    Starting,
+    /// There may be grey objects in the pool.
+    Marking,
+    /// A handshake asks whether any mutator has some. If so, back to `Marking`.
+    Probing,
+    /// The marks are final, and weak pointers are being cleared.
+    Clearing,
+    /// In verify mode: the cycle waits for a stop, to check the marks.
+    Verifying,
+    /// A handshake turns the barriers off.
+    BarriersOff,
+    /// A handshake empties the caches and ends marked allocation.
+    Flushing,
+    /// Spans are being swept.
+    Sweeping,
 }
 
-impl Collector {
-    /// Stops the world, with `patience` for each mutator to get to a safepoint, and starts a cycle.
-    /// The caller is not running.
-    pub fn start_cycle(&self, cause: Cause, patience: Option<Duration>) -> Result<(), NotStopped> {
-        traced!("pause", cause = ?cause);
-        let stopped = self.world.stop(Phase::Idle, patience)?;
-        let (ledger, marking) = (&self.allocator.ledger, &self.marking);
-        stopped.begin_marking(|cycle| {
-            *unpoisoned(marking.cycle.lock()) = cycle;
-            marking.pool.open();
-            marking.marked_bytes.store(0, Relaxed);
-            marking.work.store(0, Relaxed);
-            self.assist_work.store(0, Relaxed);
-            self.idle_cycle_wanted.store(false, Relaxed);
-            self.alarm.forget_touch();
+impl Phase {
+    pub(super) const ALL: [Self; 9] = [
+        Self::Idle,
+        Self::Starting,
+        Self::Marking,
+        Self::Probing,
+        Self::Clearing,
+        Self::Verifying,
+        Self::BarriersOff,
+        Self::Flushing,
+        Self::Sweeping,
+    ];
+}
 
-            let roots = self.root_snapshots(&stopped);
-            // SAFETY: the books keep the snapshots until marking is over.
-            let work = roots
-                .iter()
-                .filter_map(|table| unsafe { table.work() })
-                .collect();
+/// Counts of cycles, void ones included.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Progress {
+    pub started: u64,
+    pub finished: u64,
+    /// The last one to be made void.
+    pub void: Option<u64>,
+}
 
-            let (mut books, size) = (self.books(), ledger.size());
-            books.patience = FIRST_PATIENCE;
-            books.mark_schedule = books.pacer.mark_schedule(&books.plan, size);
-            let record = CycleRecord {
-                number: books.finished + 1,
-                cause,
-                started_at: self.created.elapsed(),
-                start_bytes: size,
-                goal_bytes: books.plan.goal,
-                ..CycleRecord::default()
-            };
-            books.cycle = Running {
-                record,
-                roots,
-                slots_at_start: ledger.slots(),
-                intake_at_start: ledger.intake(),
-                pauses_before: self.pauses.read().total,
-                assists_before: self.assists.read().total,
-                ..Running::default()
-            };
-            drop(books);
-            marking.pool.publish(0, work);
-        });
-        drop(stopped);
-        self.watch_cycle();
-        Ok(())
-    }
-
-    /// Stops the world and checks the marks. The caller is not running.
-    pub fn verify_cycle(&self, patience: Option<Duration>) -> Result<(), NotStopped> {
-        let stopped = self.world.stop(Phase::Verifying, patience)?;
-        let (roots, now) = (
-            self.root_snapshots(&stopped),
-            self.world.mode().epoch.sweepgen,
-        );
-        // SAFETY: the world is stopped in that phase.
-        let check = || unsafe { verify(&self.allocator, &self.marking, &roots, now) };
-        match catch_unwind(AssertUnwindSafe(check)) {
-            Ok(Ok(())) => {}
-            Ok(Err(fault)) => {
-                self.marking.pool.abandon();
-                unpoisoned(self.verify_failure.lock()).get_or_insert(fault);
-            }
-            Err(panic) => self.marking.abandon_after(panic),
-        }
-        stopped.end_verifying();
-        Ok(())
-    }
-
-    /// Takes one step from marking toward sweeping, if the cycle is ready for it.
-    pub fn advance(&self) -> bool {
-        let mut opened = false;
-        let moved = self.world.advance(&self.marking.pool, |mode| {
-            self.open_sweep(mode);
-            opened = true;
-        });
-        if opened {
-            self.wake_workers_if_worthwhile();
-        }
-        moved
-    }
-
-    fn open_sweep(&self, mode: Mode) {
-        let (ledger, marking) = (&self.allocator.ledger, &self.marking);
-        let abandoned = marking.pool.is_abandoned();
-        marking.waiters.clear();
-
-        let books = &mut *self.books();
-        let cycle = &mut books.cycle;
-        cycle.roots.clear();
-        cycle.record.mark_time = self.created.elapsed() - cycle.record.started_at;
-        cycle.record.peak_bytes = ledger.size();
-        let marked = marking.marked_bytes.load(Relaxed);
-        let dead = if abandoned {
-            0
-        } else {
-            cycle.slots_at_start - marked
-        };
-        cycle.live_slots = cycle.slots_at_start - dead + ledger.take_born_marked();
-        cycle.outside_freed_at_sweep = ledger.outside_freed();
-        cycle.outside_at_sweep = ledger.outside();
-        cycle.outcome = Outcome {
-            // Until the destructors have run, last cycle's is the best guess at what is outside.
-            live: cycle.live_slots + books.live_outside,
-            allocated_while_marking: grown(cycle.intake_at_start, ledger.intake()),
-            freed: dead,
-            work: marking.work.load(Relaxed),
-            assist_work: self.assist_work.load(Relaxed),
-            settled_footprint: 0,
-        };
-        ledger.remove_slots(dead, false);
-        books.freed_slots += dead as u64;
-        books.intake_at_sweep = ledger.intake();
-
-        let mut pacer = books.pacer;
-        pacer.record(&books.policy, cycle.outcome);
-        let to_sweep = ledger.footprint().saturating_sub(ledger.outside());
-        books.sweep_schedule =
-            SweepSchedule::new(to_sweep, cycle.outcome.live, &pacer.plan(&books.policy));
-        let unmarked = match (abandoned, self.config.verify) {
-            (true, _) => Unmarked::Keep,
-            (false, true) => Unmarked::Overwrite,
-            (false, false) => Unmarked::Free,
-        };
-        self.sweeper.open(mode.epoch.sweepgen, unmarked);
-    }
-
-    /// Ends the cycle, if its sweep is done. It may call the embedder.
-    pub fn finish_cycle(&self) -> bool {
-        if !self.world.begin_finishing(|| self.sweeper.is_done()) {
-            return false;
-        }
-        let record = self.close_books();
-        #[cfg(feature = "tracing")]
-        user_code::call_user_code(|| tracing::debug!(target: "spangc", ?record, "cycle finished"));
-        if let Some(on_cycle) = &self.config.on_cycle {
-            user_code::call_user_code(|| on_cycle(&record));
-        }
-        self.world.end_cycle();
-        true
-    }
-
-    fn close_books(&self) -> CycleRecord {
-        let (ledger, books) = (&self.allocator.ledger, &mut *self.books());
-        let Running {
-            mut record,
-            mut outcome,
-            live_slots,
-            ..
-        } = books.cycle;
-        let cycle = &books.cycle;
-        let outside_freed = ledger
-            .outside_freed()
-            .wrapping_sub(cycle.outside_freed_at_sweep);
-        books.live_outside = cycle.outside_at_sweep.saturating_sub(outside_freed);
-        books.live_slots = live_slots;
-        outcome.live = live_slots + books.live_outside;
-        outcome.freed += cycle.outside_at_sweep - books.live_outside;
-        let allocated =
-            outcome.allocated_while_marking + grown(books.intake_at_sweep, ledger.intake());
-        outcome.settled_footprint = ledger.footprint().saturating_sub(allocated);
-
-        record.sweep_time = self.created.elapsed() - record.started_at - record.mark_time;
-        record.pause = self.pauses.read().total - cycle.pauses_before;
-        record.assist_time = self.assists.read().total - cycle.assists_before;
-        record.live_bytes = outcome.live;
-        books.pacer.record(&books.policy, outcome);
-        self.replan(books);
-        record.next_goal_bytes = books.plan.goal;
-        books.finished += 1;
-        books.history.push(record);
-        books.idle.cycle_ended(&record, outcome.freed);
-        self.retain_for(record.goal_bytes.max(record.next_goal_bytes));
-        record
-    }
-
-    /// Takes one step of the running cycle, for a thread that is not running as a mutator and may
-    /// call user code. False if there is none to take just now.
-    pub fn step(&self, tracer: &mut Tracer, patience: Option<Duration>) -> bool {
-        match self.world.phase() {
-            Phase::Marking | Phase::Probing | Phase::Clearing => {
-                traced!("mark");
-                let marked = tracer.drain(MARK_STEP) > 0;
-                self.recruit_markers();
-                marked || self.advance()
-            }
-            Phase::Verifying => self.verify_cycle(patience).is_ok(),
-            Phase::BarriersOff | Phase::Flushing => self.advance(),
-            Phase::Sweeping => {
-                traced!("sweep");
-                let enough = |swept: &crate::sweeper::Swept| swept.bytes >= SWEEP_STEP;
-                self.sweeper
-                    .sweep(&self.allocator, Lanes::All, enough)
-                    .bytes
-                    > 0
-                    || self.finish_cycle()
-            }
-            Phase::Idle | Phase::Finishing => false,
-        }
-    }
-
-    /// Works, or waits, until `target` cycles have finished. The caller is not running.
-    pub fn run_until(&self, target: u64, cause: Cause, tracer: &mut Tracer) {
-        traced!("collect", cause = ?cause);
-        let mut waits = 0u32;
-        while self.world.cycles_finished() < target {
-            let phase = self.world.phase();
-            let moved = match phase {
-                Phase::Idle if self.world.cycles_started() >= target => true,
-                Phase::Idle => self.start_cycle(cause, None).is_ok(),
-                _ => self.step(tracer, None),
-            };
-            waits = if moved { 0 } else { waits.saturating_add(1) };
-            match waits {
-                0 => {}
-                // Another marker will soon share its work, and says so to nobody.
-                1..256 => std::thread::yield_now(),
-                _ => self
-                    .world
-                    .wait_for_change(phase, Duration::from_micros(waits.min(2000).into())),
-            }
-        }
-    }
-
-    /// Finishes any cycle, stops the world, and walks the heap. The caller is not running.
-    pub fn object_graph(&self, tracer: &mut Tracer) -> ObjectGraph {
-        let stopped: Stopped<'_> = loop {
-            self.run_until(self.world.cycles_started(), Cause::Explicit, tracer);
-            match self.world.stop(Phase::Idle, None) {
-                Ok(stopped) => break stopped,
-                Err(_) => std::thread::yield_now(),
-            }
-        };
-        // SAFETY: the world is stopped between cycles.
-        let walked = unsafe {
-            walk(&self.root_snapshots(&stopped), &self.marking, true, &|_| {
-                Ok(())
-            })
-        };
-        walked.unwrap_or_else(|_| unreachable!("the check passes every pointer"))
+impl Progress {
+    /// Whether cycle `number`, or a later one, has finished and was not void.
+    pub fn has_collected(self, number: u64) -> bool {
+        self.finished > number || self.finished == number && self.void != Some(number)
     }
 }
 
-/// How far a wrapping count has risen. Emptying a cache can lower it a little.
-pub(crate) fn grown(before: usize, now: usize) -> usize {
-    usize::try_from(now.wrapping_sub(before).cast_signed()).unwrap_or(0)
+/// The work that goes with each change of phase: the heap's, or a model's under loom.
+pub(crate) trait Cycle {
+    type Packet;
+
+    fn pool(&self) -> &WorkPool<Self::Packet>;
+    fn verifies(&self) -> bool;
+    /// Opens the accounts, and puts the roots in the sealed pool.
+    fn open(&self, cycle: CycleId, cause: Cause);
+    /// Every mutator has joined.
+    fn begin_marking(&self);
+    /// Nothing is grey, so what is marked from now on is due to `stage`.
+    fn begin_stage(&self, stage: Stage);
+    /// Every cache is empty, and has the new sweep generation.
+    fn begin_sweeping(&self, mode: Mode);
+    fn is_swept(&self) -> bool;
+    fn close(&self, is_void: bool);
+}
+
+impl World {
+    /// Starts a cycle, with `patience` for the sharers to reach a safepoint. The caller is not a
+    /// running sharer, unless it has no patience.
+    pub fn start(
+        &self,
+        cycle: &impl Cycle,
+        cause: Cause,
+        patience: Duration,
+    ) -> Result<(), NotStopped> {
+        let state = self.lock();
+        let scope = state.scope;
+        let mut state = self.gather(state, scope, Phase::Idle, Some(patience))?;
+        state.mode.cycle = state.mode.cycle.next();
+        state.mode.barriers = true;
+        state.mode.epoch.born_marked = true;
+        state.progress.started += 1;
+        state.wanted = None;
+        cycle.pool().open_sealed();
+        cycle.open(state.mode.cycle, cause);
+        self.ask_all(&mut state, Request::Join, Phase::Starting);
+        Ok(())
+    }
+
+    /// Makes a running mutator a sharer, before it makes or opens a shared root.
+    pub fn begin_sharing(&self, cycle: &impl Cycle, poll: &Poll, adopt: impl FnOnce(Mode)) {
+        let mut state = self.lock();
+        state.note_sharing(poll);
+        if poll.has(Request::Join) {
+            hit(Event::VoidCycle);
+            state.progress.void = Some(state.progress.started);
+            cycle.pool().abandon();
+            // The other sharers' barriers read what it is about to write, so it needs its own. It
+            // may hold a guard from before, so marking still waits for it to join.
+            adopt(state.mode);
+        }
+    }
+
+    /// Takes one step from starting toward sweeping, if the cycle is ready for it. Returns the phase
+    /// after the step.
+    pub fn advance(&self, cycle: &impl Cycle) -> Option<Phase> {
+        let (state, pool) = (&mut *self.lock(), cycle.pool());
+        match self.phase() {
+            _ if self.awaits_answers() => return None,
+            Phase::Starting => {
+                cycle.begin_marking();
+                pool.unseal();
+                self.set_phase(state, Phase::Marking);
+            }
+            Phase::Marking if pool.begin_probe() => {
+                // Either stage spoils the probe, if it has work.
+                if pool.promote(Stage::Ephemerons) {
+                    hit(Event::Ephemerons);
+                } else if !pool.promote(Stage::Resurrect) {
+                    self.ask_all(state, Request::Handshake, Phase::Probing);
+                }
+            }
+            Phase::Probing => self.set_phase(state, end_probe(cycle)),
+            Phase::Clearing if pool.is_drained() && cycle.verifies() && !pool.is_abandoned() => {
+                state.scope = Scope::Everybody;
+                state.ask_for_safepoints(Scope::Everybody);
+                self.set_phase(state, Phase::Verifying);
+            }
+            Phase::Clearing if pool.is_drained() => self.turn_barriers_off(state),
+            Phase::BarriersOff => {
+                state.mode.epoch = Epoch {
+                    sweepgen: state.mode.epoch.sweepgen.next(),
+                    born_marked: false,
+                };
+                self.ask_all(state, Request::Handshake, Phase::Flushing);
+            }
+            Phase::Flushing => {
+                cycle.begin_sweeping(state.mode);
+                self.set_phase(state, Phase::Sweeping);
+            }
+            _ => return None,
+        }
+        Some(self.phase())
+    }
+
+    fn turn_barriers_off(&self, state: &mut State) {
+        state.mode.barriers = false;
+        self.ask_all(state, Request::Handshake, Phase::BarriersOff);
+    }
+
+    /// Ends the cycle, if its sweep is done.
+    pub fn finish(&self, cycle: &impl Cycle) -> bool {
+        let state = &mut *self.lock();
+        let is_over = self.phase() == Phase::Sweeping && cycle.is_swept();
+        if is_over {
+            let is_void = state.progress.void == Some(state.progress.started);
+            cycle.close(is_void);
+            state.progress.finished += 1;
+            state.scope = match is_void {
+                true => Scope::Everybody,
+                false => Scope::Sharers,
+            };
+            self.set_phase(state, Phase::Idle);
+        }
+        is_over
+    }
+}
+
+/// Every mutator has answered the probe. Unless it was spoiled, nothing is grey, so the next stage
+/// that has work may begin. If none has, the marks are final.
+fn end_probe(cycle: &impl Cycle) -> Phase {
+    let pool = cycle.pool();
+    let stages = [
+        (Stage::Revive, Event::Revivals),
+        (Stage::Finalize, Event::Finalizers),
+    ];
+    for (stage, event) in stages {
+        if pool.is_probing() && pool.has_deferred(stage) {
+            hit(event);
+            cycle.begin_stage(stage);
+            pool.promote(stage);
+        }
+    }
+    if !pool.close() {
+        return Phase::Marking;
+    }
+    pool.promote(Stage::Clear);
+    Phase::Clearing
+}
+
+impl Stopped<'_> {
+    /// Goes on from the verifying phase, in which this stop was made.
+    pub fn end_verifying(&self) {
+        self.0.turn_barriers_off(&mut self.0.lock());
+    }
 }

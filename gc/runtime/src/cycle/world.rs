@@ -1,55 +1,24 @@
-//! The mutators that are running, the phase of the cycle, and the two ways to get their attention.
+//! The mutators that are running, and the three ways to get their attention.
 //!
-//! A *handshake* asks each running mutator to hand over its grey objects and adopt the current
-//! mode, whenever it next looks; nobody waits. A *stop* waits until all have stepped out, which they
-//! do only at a safepoint. A mutator that is out holds no work and no span, and so needs neither.
+//! - A *handshake* asks each to hand over its grey objects and adopt the current mode, whenever it
+//!   next looks. Nobody waits.
+//! - A *join* asks the same, but only a safepoint may answer. Nobody waits.
+//! - A *stop* waits until all mutators of some scope have stepped out at once, which they do only at
+//!   a safepoint.
+//!
+//! A mutator that is stepped out holds no pointer, no work and no span, and so owes no answer.
 
+use super::phases::{Phase, Progress};
 use crate::allocator::cache::Epoch;
-use crate::coverage::{Event, hit};
 use crate::marker::stamp::CycleId;
-use crate::marker::work_pool::{Stage, WorkPool};
-use crate::sync::atomic::{AtomicU8, AtomicU32, AtomicUsize, Ordering::Relaxed};
+use crate::platform::Instant;
+use crate::policy::waiting::Meeting;
+use crate::stats::Cause;
+use crate::sync::atomic::{AtomicU8, AtomicU32, Ordering::Relaxed};
 use crate::sync::{Condvar, Mutex, MutexGuard, unpoisoned};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
-
-/// Where a cycle stands. The phases come in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Phase {
-    /// No cycle is running.
-    Idle,
-    /// There may be grey objects in the pool.
-    Marking,
-    /// A handshake asks whether any mutator has some. If so, back to `Marking`.
-    Probing,
-    /// The marks are final, and weak pointers are being cleared.
-    Clearing,
-    /// In verify mode: the cycle waits for a stop, to check the marks.
-    Verifying,
-    /// A handshake turns the barriers off.
-    BarriersOff,
-    /// A handshake empties the caches and ends marked allocation.
-    Flushing,
-    /// Spans are being swept.
-    Sweeping,
-    /// One thread is closing the accounts and telling the embedder.
-    Finishing,
-}
-
-const PHASES: [Phase; 9] = {
-    use Phase::*;
-    [
-        Idle,
-        Marking,
-        Probing,
-        Clearing,
-        Verifying,
-        BarriersOff,
-        Flushing,
-        Sweeping,
-        Finishing,
-    ]
-};
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
 
 /// How mutators are to behave.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,11 +33,15 @@ pub(crate) struct Mode {
 #[derive(Default)]
 pub struct Poll(AtomicU32);
 
-impl Poll {
-    /// Changed only under the world's lock.
-    const HANDSHAKE: u32 = 1;
-    const SAFEPOINT: u32 = 2;
+/// What a poll word can ask for. The first two change only under the world's lock.
+#[derive(Clone, Copy)]
+pub(crate) enum Request {
+    Handshake = 1,
+    Join = 2,
+    Safepoint = 4,
+}
 
+impl Poll {
     /// Whether the collector wants a safepoint.
     #[inline(always)]
     pub fn is_raised(&self) -> bool {
@@ -76,128 +49,166 @@ impl Poll {
     }
 
     #[inline]
-    pub(crate) fn owes_handshake(&self) -> bool {
-        self.0.load(Relaxed) & Self::HANDSHAKE != 0
+    pub(crate) fn has(&self, request: Request) -> bool {
+        self.0.load(Relaxed) & request as u32 != 0
     }
 
-    pub(crate) fn ask_for_safepoint(&self) {
-        if self.0.load(Relaxed) & Self::SAFEPOINT == 0 {
-            self.0.fetch_or(Self::SAFEPOINT, Relaxed);
+    pub(crate) fn raise(&self, request: Request) {
+        self.0.fetch_or(request as u32, Relaxed);
+    }
+
+    pub(crate) fn lower(&self, request: Request) {
+        self.0.fetch_and(!(request as u32), Relaxed);
+    }
+}
+
+/// Whom a stop is for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Scope {
+    /// The mutators that have made or opened a shared root.
+    #[default]
+    Sharers,
+    Everybody,
+}
+
+impl Scope {
+    fn covers(self, shares: bool) -> bool {
+        shares || self == Self::Everybody
+    }
+}
+
+/// A mutator that is running.
+struct Runner {
+    poll: Arc<Poll>,
+    shares: bool,
+    /// A stop has failed for lack of it, and it has passed no safepoint since.
+    absent: bool,
+}
+
+#[derive(Default)]
+pub(super) struct State {
+    pub mode: Mode,
+    pub progress: Progress,
+    /// Whom the next stop of this phase is for.
+    pub scope: Scope,
+    /// A cycle is wanted whatever the size of the heap.
+    pub wanted: Option<Cause>,
+    running: Vec<Runner>,
+    /// Somebody has stopped these mutators, or is waiting to.
+    stopping: Option<Scope>,
+    meeting: Meeting,
+}
+
+impl State {
+    fn runner(&mut self, poll: &Poll) -> &mut Runner {
+        let is_it = |runner: &&mut Runner| std::ptr::eq(&*runner.poll, poll);
+        (self.running.iter_mut().find(is_it)).expect("a mutator that has stepped in")
+    }
+
+    fn runners_in(&mut self, scope: Scope) -> impl Iterator<Item = &mut Runner> {
+        (self.running.iter_mut()).filter(move |runner| scope.covers(runner.shares))
+    }
+
+    pub fn ask_for_safepoints(&mut self, scope: Scope) {
+        (self.runners_in(scope)).for_each(|runner| runner.poll.raise(Request::Safepoint));
+    }
+
+    pub fn note_sharing(&mut self, poll: &Poll) {
+        self.runner(poll).shares = true;
+        if self.stopping.is_some() {
+            poll.raise(Request::Safepoint);
         }
     }
-
-    pub(crate) fn reach_safepoint(&self) {
-        self.0.fetch_and(!Self::SAFEPOINT, Relaxed);
-    }
 }
 
-struct State {
-    mode: Mode,
-    running: Vec<Arc<Poll>>,
-    /// Running mutators that have not answered the current handshake.
-    unanswered: usize,
-    /// Somebody has stopped the world, or is waiting to.
-    stopping: bool,
-    /// Threads waiting on `changed`. Notifying nobody would still cost a system call.
-    sleepers: usize,
-    started: u64,
-    finished: u64,
-}
+pub(super) type Locked<'a> = MutexGuard<'a, State>;
 
+#[derive(Default)]
 pub(crate) struct World {
     state: Mutex<State>,
     changed: Condvar,
-    // These change under the lock. They are read without it, Relaxed, only as hints.
+    // These change under the lock. They are read without it only as hints, so Relaxed.
     phase: AtomicU8,
     running: AtomicUsize,
-    verify: bool,
+    /// Running mutators that have not answered the current handshake or join.
+    unanswered: AtomicUsize,
+    /// Threads waiting on `changed`. Notifying nobody would still cost a system call.
+    sleepers: AtomicUsize,
 }
 
-/// The world is stopped until this is dropped.
-pub(crate) struct Stopped<'a>(&'a World);
+/// Everybody is stopped until this is dropped.
+pub(crate) struct Stopped<'a>(pub(super) &'a World);
 
-/// Why the world was not stopped.
+/// Why the mutators were not stopped.
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum NotStopped {
-    /// The phase has moved on, or somebody else is stopping it.
+    /// The phase has moved on, or somebody else is stopping them.
     Overtaken,
-    /// A mutator did not reach a safepoint in time. It is still asked to.
+    /// One did not reach a safepoint in time. It is still asked to.
     TimedOut,
 }
 
-impl World {
-    pub fn new(verify: bool) -> Self {
-        let (mode, running, unanswered, stopping, sleepers, started, finished) = Default::default();
-        let state = State {
-            mode,
-            running,
-            unanswered,
-            stopping,
-            sleepers,
-            started,
-            finished,
-        };
-        let (phase, running) = (AtomicU8::new(Phase::Idle as u8), AtomicUsize::new(0));
-        Self {
-            state: Mutex::new(state),
-            changed: Condvar::new(),
-            phase,
-            running,
-            verify,
-        }
-    }
+/// What a mutator finds at a safepoint.
+pub(crate) struct Arrival {
+    /// Somebody is waiting for it to step out.
+    pub is_awaited: bool,
+    pub wanted: Option<Cause>,
+}
 
-    fn lock(&self) -> MutexGuard<'_, State> {
+/// How a running mutator may attempt the stop that the phase needs.
+pub(crate) enum Attempt {
+    /// It is one of those to be stopped, so it steps out and waits so long for the others.
+    SteppedOut(Duration),
+    /// It is not, so it waits for nobody. If any of them is running, they will see to it.
+    InPassing,
+}
+
+impl World {
+    pub(super) fn lock(&self) -> Locked<'_> {
         unpoisoned(self.state.lock())
     }
 
     #[inline]
     pub fn phase(&self) -> Phase {
-        PHASES[usize::from(self.phase.load(Relaxed))]
+        Phase::ALL[usize::from(self.phase.load(Relaxed))]
+    }
+
+    pub(super) fn set_phase(&self, state: &mut State, phase: Phase) {
+        self.phase.store(phase as u8, Relaxed);
+        state.meeting = Meeting::default();
+        self.wake_sleepers();
     }
 
     pub fn running(&self) -> usize {
         self.running.load(Relaxed)
     }
 
+    pub fn awaits_answers(&self) -> bool {
+        self.unanswered.load(Relaxed) > 0
+    }
+
     pub fn mode(&self) -> Mode {
         self.lock().mode
     }
 
-    pub fn is_stopping(&self) -> bool {
-        self.lock().stopping
+    pub fn progress(&self) -> Progress {
+        self.lock().progress
     }
 
-    pub fn cycles_started(&self) -> u64 {
-        self.lock().started
-    }
-
-    pub fn cycles_finished(&self) -> u64 {
-        self.lock().finished
-    }
-
-    fn notify(&self, state: &State) {
-        if state.sleepers > 0 {
+    /// Under the lock this misses nobody. Without it, it only shortens sleeps that have a timeout.
+    pub fn wake_sleepers(&self) {
+        if self.sleepers.load(Relaxed) > 0 {
             self.changed.notify_all();
         }
     }
 
-    fn set_phase(&self, state: &State, phase: Phase) {
-        self.phase.store(phase as u8, Relaxed);
-        self.notify(state);
-    }
-
-    fn sleep<'a>(
-        &self,
-        mut state: MutexGuard<'a, State>,
-        timeout: Option<Duration>,
-    ) -> MutexGuard<'a, State> {
-        state.sleepers += 1;
-        state = match timeout {
+    fn sleep<'a>(&self, state: Locked<'a>, timeout: Option<Duration>) -> Locked<'a> {
+        self.sleepers.fetch_add(1, Relaxed);
+        let state = match timeout {
             None => unpoisoned(self.changed.wait(state)),
             Some(timeout) => unpoisoned(self.changed.wait_timeout(state, timeout)).0,
         };
-        state.sleepers -= 1;
+        self.sleepers.fetch_sub(1, Relaxed);
         state
     }
 
@@ -209,188 +220,169 @@ impl World {
         }
     }
 
-    /// Joins the running mutators, once the world is not stopped. Says whether it had to wait.
-    pub fn step_in(&self, poll: &Arc<Poll>) -> (Mode, bool) {
-        let mut state = self.lock();
-        let waited = state.stopping;
-        while state.stopping {
+    /// Becomes a running mutator, once no stop is in its way. Says how long that took, if it waited.
+    pub fn step_in(&self, poll: &Arc<Poll>, shares: bool) -> (Mode, Option<Duration>) {
+        let (mut state, mut began) = (self.lock(), None);
+        while state.stopping.is_some_and(|scope| scope.covers(shares)) {
+            began.get_or_insert_with(Instant::now);
             state = self.sleep(state, None);
         }
-        state.running.push(poll.clone());
+        state.running.push(Runner {
+            poll: poll.clone(),
+            shares,
+            absent: false,
+        });
         self.running.store(state.running.len(), Relaxed);
-        (state.mode, waited)
+        (state.mode, began.map(|began| began.elapsed()))
     }
 
-    /// Leaves them. The caller has handed over all that it held, which answers any handshake.
+    /// Stops running. The caller has handed over all that it held, which answers any request.
     pub fn step_out(&self, poll: &Arc<Poll>) {
         let mut state = self.lock();
-        state.running.retain(|other| !Arc::ptr_eq(other, poll));
+        (state.running).retain(|runner| !Arc::ptr_eq(&runner.poll, poll));
         self.running.store(state.running.len(), Relaxed);
-        Self::count_answer(&mut state, poll);
-        self.notify(&state);
+        self.count_answer(poll, Request::Handshake);
+        self.count_answer(poll, Request::Join);
+        self.wake_sleepers();
     }
 
-    /// Answers the current handshake: `adopt` hands over grey objects and takes on the mode.
-    pub fn answer(&self, poll: &Poll, adopt: impl FnOnce(Mode)) {
-        let mut state = self.lock();
+    /// Answers a handshake or a join: `adopt` hands over grey objects and takes on the mode.
+    pub fn answer(&self, poll: &Poll, request: Request, adopt: impl FnOnce(Mode)) {
+        let state = self.lock();
         adopt(state.mode);
-        Self::count_answer(&mut state, poll);
+        self.count_answer(poll, request);
     }
 
-    fn count_answer(state: &mut State, poll: &Poll) {
-        if poll.owes_handshake() {
-            poll.0.fetch_and(!Poll::HANDSHAKE, Relaxed);
-            state.unanswered -= 1;
+    fn count_answer(&self, poll: &Poll, request: Request) {
+        if poll.has(request) {
+            poll.lower(request);
+            if self.unanswered.fetch_sub(1, Relaxed) == 1 {
+                self.wake_sleepers();
+            }
         }
     }
 
-    fn begin_handshake(&self, state: &mut State, phase: Phase) {
-        state.unanswered = state.running.len();
-        state
-            .running
-            .iter()
-            .for_each(|poll| _ = poll.0.fetch_or(Poll::HANDSHAKE, Relaxed));
+    /// Asks every running mutator for a handshake or a join, and enters `phase`.
+    pub(super) fn ask_all(&self, state: &mut State, request: Request, phase: Phase) {
+        self.unanswered.store(state.running.len(), Relaxed);
+        (state.running.iter()).for_each(|runner| runner.poll.raise(request));
         self.set_phase(state, phase);
     }
 
-    pub fn ask_all_for_safepoint(&self) {
-        self.lock()
-            .running
-            .iter()
-            .for_each(|poll| poll.ask_for_safepoint());
+    pub fn ask_all_for_safepoints(&self) {
+        self.lock().ask_for_safepoints(Scope::Everybody);
     }
 
-    /// Stops the world in `phase`. The caller is not running.
+    /// Notes that a mutator is at a safepoint.
+    pub fn arrive(&self, poll: &Poll) -> Arrival {
+        poll.lower(Request::Safepoint);
+        let mut state = self.lock();
+        let runner = state.runner(poll);
+        let (was_absent, shares) = (std::mem::take(&mut runner.absent), runner.shares);
+        if was_absent {
+            self.wake_sleepers();
+        }
+        Arrival {
+            is_awaited: state.stopping.is_some_and(|scope| scope.covers(shares)),
+            wanted: state.wanted,
+        }
+    }
+
+    /// Has the mutators try to start a cycle at their safepoints, if none is running.
+    pub fn want(&self, cause: Cause) {
+        let mut state = self.lock();
+        if self.phase() == Phase::Idle {
+            (state.wanted, state.meeting) = (Some(cause), Meeting::default());
+        }
+    }
+
+    fn may_attempt(state: &mut State, poll: &Poll, size: usize) -> bool {
+        let others = state.runners_in(state.scope);
+        let others = others.filter(|runner| !std::ptr::eq(&*runner.poll, poll));
+        let anybody_absent = others.map(|runner| runner.absent).reduce(|a, b| a | b);
+        anybody_absent.is_none_or(|absent| state.meeting.may_attempt(size, absent))
+    }
+
+    /// Whether `attempt` would allow one.
+    pub fn is_worth_attempting(&self, poll: &Poll, size: usize) -> bool {
+        Self::may_attempt(&mut self.lock(), poll, size)
+    }
+
+    /// Whether, and how, a mutator at a safepoint may attempt a stop with the heap at `size`.
+    pub fn attempt(&self, poll: &Poll, size: usize, goal: usize) -> Option<Attempt> {
+        let state = &mut *self.lock();
+        Self::may_attempt(state, poll, size).then(|| {
+            match state.scope.covers(state.runner(poll).shares) {
+                true => Attempt::SteppedOut(state.meeting.attempt(size, goal)),
+                false => Attempt::InPassing,
+            }
+        })
+    }
+
+    /// Whether a stop that is not for this mutator has failed, and still lacks somebody.
+    pub fn others_fail_to_meet(&self, shares: bool) -> bool {
+        let state = self.lock();
+        !state.scope.covers(shares) && state.running.iter().any(|runner| runner.absent)
+    }
+
+    /// Sleeps while the stop that `phase` needs is being attempted, or lacks an absent mutator.
+    pub fn wait_for_absent(&self, phase: Phase) {
+        let mut state = self.lock();
+        while self.phase() == phase
+            && (state.stopping.is_some() || state.running.iter().any(|runner| runner.absent))
+        {
+            state = self.sleep(state, None);
+        }
+    }
+
+    /// Waits, with `patience`, for a moment in `phase` at which no mutator of `scope` is running. It
+    /// lasts for as long as the lock is held. The caller is not a running mutator of that scope.
+    pub(super) fn gather<'a>(
+        &self,
+        mut state: Locked<'a>,
+        scope: Scope,
+        phase: Phase,
+        patience: Option<Duration>,
+    ) -> Result<Locked<'a>, NotStopped> {
+        if state.stopping.is_some() || self.phase() != phase {
+            return Err(NotStopped::Overtaken);
+        }
+        state.stopping = Some(scope);
+        state.ask_for_safepoints(scope);
+        let (mut began, mut result) = (None, Ok(()));
+        while result.is_ok() && state.runners_in(scope).next().is_some() {
+            let waited = began.get_or_insert_with(Instant::now).elapsed();
+            match patience.map(|patience| patience.saturating_sub(waited)) {
+                Some(Duration::ZERO) => result = Err(NotStopped::TimedOut),
+                left => state = self.sleep(state, left),
+            }
+        }
+        for runner in state.runners_in(scope) {
+            // It may have been at a safepoint just now, and must come again to be present.
+            runner.poll.raise(Request::Safepoint);
+            runner.absent = true;
+        }
+        state.stopping = None;
+        self.wake_sleepers();
+        result.map(|()| state)
+    }
+
+    /// Stops everybody, in `phase`. The caller is not running.
     pub fn stop(
         &self,
         phase: Phase,
         patience: Option<Duration>,
     ) -> Result<Stopped<'_>, NotStopped> {
-        let mut state = self.lock();
-        if state.stopping || self.phase() != phase {
-            return Err(NotStopped::Overtaken);
-        }
-        state.stopping = true;
-        state
-            .running
-            .iter()
-            .for_each(|poll| poll.ask_for_safepoint());
-        let deadline = patience.and_then(|patience| Instant::now().checked_add(patience));
-        while !state.running.is_empty() {
-            let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-            if left == Some(Duration::ZERO) {
-                state.stopping = false;
-                self.notify(&state);
-                return Err(NotStopped::TimedOut);
-            }
-            state = self.sleep(state, left);
-        }
+        let mut state = self.gather(self.lock(), Scope::Everybody, phase, patience)?;
+        state.stopping = Some(Scope::Everybody);
         Ok(Stopped(self))
-    }
-
-    /// Takes one step from marking toward sweeping, if the cycle is ready for it. `open_sweep` runs
-    /// under the lock, as the last step.
-    pub fn advance<Packet>(&self, pool: &WorkPool<Packet>, open_sweep: impl FnOnce(Mode)) -> bool {
-        let mut state = self.lock();
-        if state.unanswered > 0 {
-            return false;
-        }
-        match self.phase() {
-            Phase::Marking if pool.begin_probe() => {
-                if pool.promote(Stage::Ephemerons) {
-                    hit(Event::Ephemerons);
-                } else if !pool.promote(Stage::Resurrect) {
-                    self.begin_handshake(&mut state, Phase::Probing);
-                }
-            }
-            Phase::Probing => {
-                if pool.is_probing() && pool.promote(Stage::Finalize) {
-                    hit(Event::Finalizers);
-                }
-                let closed = pool.close();
-                if closed {
-                    pool.promote(Stage::Clear);
-                }
-                self.set_phase(
-                    &state,
-                    if closed {
-                        Phase::Clearing
-                    } else {
-                        Phase::Marking
-                    },
-                );
-            }
-            Phase::Clearing if pool.is_drained() => match self.verify && !pool.is_abandoned() {
-                true => {
-                    state
-                        .running
-                        .iter()
-                        .for_each(|poll| poll.ask_for_safepoint());
-                    self.set_phase(&state, Phase::Verifying);
-                }
-                false => self.turn_barriers_off(&mut state),
-            },
-            Phase::BarriersOff => {
-                let sweepgen = state.mode.epoch.sweepgen.next();
-                state.mode.epoch = Epoch {
-                    sweepgen,
-                    born_marked: false,
-                };
-                self.begin_handshake(&mut state, Phase::Flushing);
-            }
-            Phase::Flushing => {
-                open_sweep(state.mode);
-                self.set_phase(&state, Phase::Sweeping);
-            }
-            _ => return false,
-        }
-        true
-    }
-
-    fn turn_barriers_off(&self, state: &mut State) {
-        state.mode.barriers = false;
-        self.begin_handshake(state, Phase::BarriersOff);
-    }
-
-    /// Takes the job of finishing the cycle, if `swept` and nobody else has it.
-    pub fn begin_finishing(&self, swept: impl FnOnce() -> bool) -> bool {
-        let state = self.lock();
-        let ours = self.phase() == Phase::Sweeping && swept();
-        if ours {
-            self.set_phase(&state, Phase::Finishing);
-        }
-        ours
-    }
-
-    pub fn end_cycle(&self) {
-        let mut state = self.lock();
-        state.finished += 1;
-        self.set_phase(&state, Phase::Idle);
-    }
-}
-
-impl Stopped<'_> {
-    /// Begins a cycle. `prepare` puts the roots in the pool, before anybody can find it empty.
-    pub fn begin_marking(&self, prepare: impl FnOnce(CycleId)) {
-        let cycle = self.0.mode().cycle.next();
-        prepare(cycle);
-        let mut state = self.0.lock();
-        state.mode.cycle = cycle;
-        state.mode.barriers = true;
-        state.mode.epoch.born_marked = true;
-        state.started += 1;
-        self.0.set_phase(&state, Phase::Marking);
-    }
-
-    pub fn end_verifying(&self) {
-        self.0.turn_barriers_off(&mut self.0.lock());
     }
 }
 
 impl Drop for Stopped<'_> {
     fn drop(&mut self) {
         let mut state = self.0.lock();
-        state.stopping = false;
-        self.0.notify(&state);
+        state.stopping = None;
+        self.0.wake_sleepers();
     }
 }

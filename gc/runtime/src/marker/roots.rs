@@ -1,25 +1,33 @@
-//! Root tables.
+//! Root tables: one for each mutator, and one that all of a heap's mutators share.
 //!
-//! A table is a list of chunks of slots. A handle shares ownership of its chunk, so it may be
+//! A table is a linked list of chunks of slots. A handle shares ownership of its chunk, so it may be
 //! dropped on any thread and outlive the heap. Dropping it only lowers a count; the table finds free
 //! slots by going round its chunks.
 //!
-//! The pause that starts a cycle takes just a reference to each list. A chunk is then a stamped
-//! cell: it is traced by the marker, or by the first mutator to read or write one of its slots. So a
-//! root that is dropped during marking is still in the snapshot if anybody has looked at it.
+//! Starting a cycle copies nothing. A chunk is a stamped cell: it is traced by the marker, or by the
+//! first mutator to read or write one of its slots. So a root that is dropped during marking is
+//! still in the snapshot if anybody has looked at it.
 
 use super::stamp::{CycleId, Stamp};
-use super::tracer::{Tracer, WorkItem};
-use crate::background::alarm::Alarm;
+use super::tracer::Tracer;
+use crate::sync::unpoisoned;
+use crate::user_code;
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
-use std::ptr::NonNull;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 const CHUNK_SLOTS: usize = 64;
 /// Empty chunks are kept up to this many, so that recursion to a steady depth needs no `malloc`.
 const KEPT_CHUNKS: usize = 256;
+/// The most chunks that one cycle looks at, in each table, for empty ones to drop.
+const PRUNE_STEP: usize = 1024;
+/// Each new root allows the search for a free slot to pass this many used ones, up to a total of
+/// `MOST_PROBES`. When that is spent, the table grows. So no search is long, and a table grows only
+/// where two thirds of its slots are in use.
+const PROBES_EARNED: usize = 2;
+const MOST_PROBES: usize = PROBES_EARNED * CHUNK_SLOTS;
 
 /// Room for a rooted value.
 #[repr(C, align(16))]
@@ -43,15 +51,82 @@ impl Slot {
     }
 }
 
+/// Says that something may have died since the last cycle began: a root was dropped, for instance.
+pub(crate) struct GarbageSignal {
+    // Hints, so Relaxed.
+    raised: AtomicBool,
+    by_destructor: AtomicBool,
+    on_raise: Box<dyn Fn() + Send + Sync>,
+}
+
+impl GarbageSignal {
+    /// It is raised from the start, so `on_raise` is first called after a cycle.
+    pub fn new(on_raise: impl Fn() + Send + Sync + 'static) -> Self {
+        Self {
+            raised: AtomicBool::new(true),
+            by_destructor: AtomicBool::new(false),
+            on_raise: Box::new(on_raise),
+        }
+    }
+
+    #[inline]
+    pub fn raise(&self) {
+        if user_code::is_destroying() {
+            self.by_destructor.store(true, Ordering::Relaxed);
+        }
+        if !self.is_raised() {
+            self.raised.store(true, Ordering::Relaxed);
+            (self.on_raise)();
+        }
+    }
+
+    #[inline]
+    pub fn is_raised(&self) -> bool {
+        self.raised.load(Ordering::Relaxed)
+    }
+
+    /// Whether a dead object held a root, and so has kept garbage alive through this cycle.
+    pub fn was_raised_by_destructor(&self) -> bool {
+        self.by_destructor.load(Ordering::Relaxed)
+    }
+
+    pub fn lower(&self) {
+        self.by_destructor.store(false, Ordering::Relaxed);
+        self.raised.store(false, Ordering::Relaxed);
+    }
+}
+
 /// Tells tables apart. It is never reused, unlike an address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct TableId(u64);
+
+/// Null, or one count of an `Arc<Chunk>`.
+#[derive(Default)]
+struct Link(AtomicPtr<Chunk>);
+
+impl Link {
+    /// The chunk lasts until the table prunes it or is dropped.
+    #[inline]
+    fn get(&self) -> Option<NonNull<Chunk>> {
+        // Acquire: pairs with `set`, so the marker sees a new chunk whole.
+        NonNull::new(self.0.load(Ordering::Acquire))
+    }
+
+    fn set(&self, chunk: Option<NonNull<Chunk>>) {
+        (self.0).store(
+            chunk.map_or(ptr::null_mut(), NonNull::as_ptr),
+            Ordering::Release,
+        );
+    }
+}
 
 #[repr(C)]
 pub(crate) struct Chunk {
-    pub stamp: Stamp,
-    pub table: TableId,
-    alarm: Arc<Alarm>,
+    stamp: Stamp,
+    table: TableId,
+    signal: Arc<GarbageSignal>,
+    /// Meaningless once the chunk has left its table.
+    next: Link,
     slots: [Slot; CHUNK_SLOTS],
 }
 
@@ -61,9 +136,18 @@ pub(crate) struct Chunk {
 unsafe impl Sync for Chunk {}
 
 impl Chunk {
+    #[inline]
+    pub fn stamp(&self) -> &Stamp {
+        &self.stamp
+    }
+
+    pub(super) fn next(&self) -> Option<NonNull<Self>> {
+        self.next.get()
+    }
+
     /// The caller has the claim of the stamp, or the world is stopped.
-    pub(crate) unsafe fn trace(&self, tracer: &mut Tracer) {
-        tracer.count_work(CHUNK_SLOTS / 8);
+    pub unsafe fn trace(&self, tracer: &mut Tracer) {
+        tracer.count_roots(CHUNK_SLOTS, size_of::<Self>());
         for slot in self.slots.iter().filter(|slot| slot.is_used()) {
             // SAFETY: the slot was filled with a value and its function, and nobody writes it now.
             unsafe { (*slot.trace.get())(slot.value.get(), tracer) };
@@ -87,6 +171,11 @@ impl RootSlot {
     fn slot(&self) -> &Slot {
         // SAFETY: `chunk` keeps it alive.
         unsafe { self.slot.as_ref() }
+    }
+
+    #[inline]
+    pub(crate) fn table(&self) -> TableId {
+        self.chunk.table
     }
 
     #[inline]
@@ -123,76 +212,48 @@ impl Drop for RootSlot {
             1 => handles.store(0, Ordering::Release),
             _ => _ = handles.fetch_sub(1, Ordering::Release),
         }
-        self.chunk.alarm.touch();
+        self.chunk.signal.raise();
     }
 }
 
-/// A table's chunks as they were when a cycle began.
-#[derive(Clone, Default)]
-pub(crate) struct RootSnapshot(Arc<Vec<Arc<Chunk>>>);
-
-impl RootSnapshot {
-    /// # Safety
-    ///
-    /// `self` is kept until this cycle's marking is over.
-    pub unsafe fn work(&self) -> Option<WorkItem> {
-        // SAFETY: the list does not change while it is shared, and the caller keeps it.
-        (!self.0.is_empty()).then(|| unsafe { chunks_work(&self.0) })
-    }
-
-    pub fn chunks(&self) -> impl Iterator<Item = &Chunk> {
-        self.0.iter().map(Arc::as_ref)
-    }
-}
-
-/// `chunks` must last until marking is over.
-unsafe fn chunks_work(chunks: &[Arc<Chunk>]) -> WorkItem {
-    unsafe fn run(first: *const (), len: *const (), tracer: &mut Tracer) {
-        // SAFETY: these are the parts of a slice that is still there, and so are its halves. The
-        // chunk is traced under its stamp.
-        unsafe {
-            let mut chunks = std::slice::from_raw_parts(first.cast::<Arc<Chunk>>(), len.addr());
-            while chunks.len() > 1 {
-                let (kept, later) = chunks.split_at(chunks.len() / 2);
-                tracer.push(chunks_work(later));
-                chunks = kept;
-            }
-            tracer.stamped(&chunks[0].stamp, |tracer| chunks[0].trace(tracer));
-        }
-    }
-    // SAFETY: the caller keeps the slice, and chunks are `Sync`.
-    unsafe { WorkItem::at(chunks.as_ptr(), chunks.len(), run) }
+/// What only the table's one writer uses. Its chunks are in the table.
+#[derive(Default)]
+struct Cursor {
+    /// The chunk that is being searched for free slots, and how many of them are left to look at.
+    chunk: Option<NonNull<Chunk>>,
+    slots_left: usize,
+    /// How many more used slots the search may pass.
+    probes: usize,
+    chunks: usize,
+    /// The chunk after which the search for empty ones goes on.
+    prune_after: Option<NonNull<Chunk>>,
 }
 
 pub(crate) struct RootTable {
     id: TableId,
-    /// Copied on write, should it have to grow while a snapshot shares it.
-    chunks: RootSnapshot,
-    /// The next slot to look at, counted over all chunks.
-    cursor: usize,
-    /// Free slots found since the cursor last went back to the start.
-    found: usize,
-    /// The table grows to this many chunks before the cursor goes back.
-    grow_to: usize,
-    /// Where the search for empty chunks goes on.
-    prune_at: usize,
-    alarm: Arc<Alarm>,
+    first: Link,
+    cursor: UnsafeCell<Cursor>,
+    /// The last cycle that it was made ready for.
+    ready_for: Mutex<CycleId>,
+    signal: Arc<GarbageSignal>,
 }
 
+// SAFETY: the cursor has one writer at a time, as `insert` and `make_ready` demand, and it points
+// only to chunks that the table owns.
+unsafe impl Sync for RootTable {}
+// SAFETY: as above.
+unsafe impl Send for RootTable {}
+
 impl RootTable {
-    pub fn new(alarm: &Arc<Alarm>) -> Self {
+    pub(super) fn new(signal: Arc<GarbageSignal>) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        // Relaxed: it only has to be unique.
-        let id = TableId(NEXT_ID.fetch_add(1, Ordering::Relaxed));
-        let (chunks, cursor, found, prune_at) = Default::default();
         Self {
-            id,
-            chunks,
-            cursor,
-            found,
-            grow_to: 1,
-            prune_at,
-            alarm: alarm.clone(),
+            // Relaxed: it only has to be unique.
+            id: TableId(NEXT_ID.fetch_add(1, Ordering::Relaxed)),
+            first: Link::default(),
+            cursor: UnsafeCell::default(),
+            ready_for: Mutex::default(),
+            signal,
         }
     }
 
@@ -200,53 +261,110 @@ impl RootTable {
         self.id
     }
 
+    pub(super) fn first(&self) -> Option<NonNull<Chunk>> {
+        self.first.get()
+    }
+
+    /// Drops spare chunks, unless that has been done for `cycle`. No chunk goes for the rest of the
+    /// cycle, so the marker may follow the links. The guard excludes other callers.
+    ///
+    /// # Safety
+    ///
+    /// `cycle` is the latest. Whoever may be in `insert` holds the guard, or has called this for
+    /// `cycle` already.
+    pub unsafe fn make_ready(&self, cycle: CycleId) -> MutexGuard<'_, CycleId> {
+        let mut ready_for = unpoisoned(self.ready_for.lock());
+        if std::mem::replace(&mut *ready_for, cycle) != cycle {
+            // SAFETY: nobody is inserting, and no marker comes here before it has called this.
+            unsafe { self.prune(&mut *self.cursor.get()) };
+        }
+        ready_for
+    }
+
+    /// Nobody is following the links.
+    unsafe fn prune(&self, cursor: &mut Cursor) {
+        for _ in 0..PRUNE_STEP {
+            if cursor.chunks <= KEPT_CHUNKS {
+                return;
+            }
+            // SAFETY: the chunks are in the table, and each link owns a count of its chunk.
+            unsafe {
+                let link = self.link_after(cursor.prune_after);
+                let found = link.get();
+                match found.filter(|_| found != cursor.chunk) {
+                    Some(chunk) if chunk.as_ref().slots.iter().all(|slot| !slot.is_used()) => {
+                        link.set(chunk.as_ref().next());
+                        drop(Arc::from_raw(chunk.as_ptr()));
+                        cursor.chunks -= 1;
+                    }
+                    _ => cursor.prune_after = found,
+                }
+            }
+        }
+    }
+
+    /// `chunk` is in the table. `None` stands for the place before the first.
+    unsafe fn link_after(&self, chunk: Option<NonNull<Chunk>>) -> &Link {
+        // SAFETY: passed on from the caller.
+        chunk.map_or(&self.first, |chunk| unsafe { &chunk.as_ref().next })
+    }
+
     /// Puts `value` in a free slot. `secure` is called on the chunk before it is written.
     ///
     /// # Safety
     ///
-    /// `secure` returns only once the marker is done with the chunk for this cycle, `cycle` is the
-    /// caller's, `trace` suits `T`, and `T` fits a [`RootValue`].
+    /// Nobody else is inserting, and `cycle` is the caller's: see `make_ready`. `secure` returns
+    /// only once the marker is done with the chunk for this cycle. `trace` suits `T`, and `T` fits a
+    /// [`RootValue`].
     #[inline]
     pub unsafe fn insert<T>(
-        &mut self,
+        &self,
         value: T,
         trace: RootTrace,
         cycle: CycleId,
         secure: impl FnOnce(&Chunk),
     ) -> RootSlot {
+        // SAFETY: the caller is the one writer.
+        let cursor = unsafe { &mut *self.cursor.get() };
         loop {
-            let Some(chunk) = self.chunks.0.get(self.cursor / CHUNK_SLOTS) else {
-                self.grow_or_go_back(cycle);
+            let (Some(pointer), 1..) = (cursor.chunk, cursor.slots_left) else {
+                self.next_chunk(cursor, cycle);
                 continue;
             };
-            let slot = &chunk.slots[self.cursor % CHUNK_SLOTS];
-            self.cursor += 1;
-            if !slot.is_used() {
-                self.found += 1;
-                secure(chunk);
-                // SAFETY: the slot has no handle, and the marker is done with it.
-                unsafe {
-                    slot.value.get().cast::<T>().write(value);
-                    slot.trace.get().write(trace);
-                }
+            // SAFETY: the cursor's chunk is in the table.
+            let chunk = unsafe { pointer.as_ref() };
+            let slot = &chunk.slots[cursor.slots_left.wrapping_neg() % CHUNK_SLOTS];
+            cursor.slots_left -= 1;
+            if slot.is_used() {
+                cursor.probes = cursor.probes.saturating_sub(1);
+                continue;
+            }
+            cursor.probes += PROBES_EARNED;
+            secure(chunk);
+            // SAFETY: the slot has no handle, the marker is done with it, and the table's link keeps
+            // the chunk's count above zero.
+            unsafe {
+                slot.value.get().cast::<T>().write(value);
+                slot.trace.get().write(trace);
                 slot.handles.store(1, Ordering::Release);
+                Arc::increment_strong_count(pointer.as_ptr());
                 return RootSlot {
-                    chunk: chunk.clone(),
+                    chunk: Arc::from_raw(pointer.as_ptr()),
                     slot: slot.into(),
                 };
             }
         }
     }
 
+    /// Moves the cursor on, round the list or to a new chunk.
     #[cold]
-    fn grow_or_go_back(&mut self, cycle: CycleId) {
-        let len = self.chunks.0.len();
-        // Growing after a lap that was mostly in vain keeps the cost per root constant.
-        if len >= self.grow_to && self.found * 2 < len * CHUNK_SLOTS {
-            self.grow_to = len * 2;
-        }
-        if len >= self.grow_to {
-            (self.cursor, self.found) = (0, 0);
+    fn next_chunk(&self, cursor: &mut Cursor, cycle: CycleId) {
+        // SAFETY: the cursor's chunk is in the table.
+        let link = unsafe { self.link_after(cursor.chunk) };
+        cursor.slots_left = CHUNK_SLOTS;
+        cursor.probes = cursor.probes.min(MOST_PROBES);
+        if cursor.probes > 0 {
+            cursor.chunk = link.get().or_else(|| self.first());
             return;
         }
         let slot = |_| Slot {
@@ -254,37 +372,26 @@ impl RootTable {
             trace: UnsafeCell::new(|_, _| {}),
             handles: AtomicUsize::new(0),
         };
-        let (stamp, alarm) = (Stamp::published(cycle), self.alarm.clone());
-        let chunk = Chunk {
-            stamp,
+        let chunk = Arc::new(Chunk {
+            stamp: Stamp::published(cycle),
             table: self.id,
-            alarm,
+            signal: self.signal.clone(),
+            next: Link::default(),
             slots: std::array::from_fn(slot),
-        };
-        Arc::make_mut(&mut self.chunks.0).push(Arc::new(chunk));
-        self.cursor = len * CHUNK_SLOTS;
+        });
+        chunk.next.set(link.get());
+        cursor.chunk = NonNull::new(Arc::into_raw(chunk).cast_mut());
+        cursor.chunks += 1;
+        link.set(cursor.chunk);
     }
+}
 
-    pub fn snapshot(&self) -> RootSnapshot {
-        self.chunks.clone()
-    }
-
-    /// Looks at a bounded number of chunks, and drops the spare empty ones.
-    pub fn prune(&mut self) {
-        let Some(chunks) = Arc::get_mut(&mut self.chunks.0) else {
-            return;
-        };
-        for _ in 0..4 * KEPT_CHUNKS {
-            if chunks.len() <= KEPT_CHUNKS {
-                return;
-            }
-            self.prune_at %= chunks.len();
-            if Arc::strong_count(&chunks[self.prune_at]) == 1 {
-                chunks.swap_remove(self.prune_at);
-                self.grow_to = chunks.len();
-            } else {
-                self.prune_at += 1;
-            }
+impl Drop for RootTable {
+    fn drop(&mut self) {
+        let mut next = self.first();
+        while let Some(chunk) = next {
+            // SAFETY: each link owns a count of its chunk, and is not followed again.
+            next = unsafe { Arc::from_raw(chunk.as_ptr()) }.next();
         }
     }
 }

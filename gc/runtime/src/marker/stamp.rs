@@ -20,6 +20,11 @@ impl CycleId {
         Self(self.0.wrapping_add(2).max(2))
     }
 
+    /// A number for it: even, and not 0.
+    pub fn number(self) -> u32 {
+        self.0
+    }
+
     fn claimed(self) -> u32 {
         self.0 | 1
     }
@@ -56,7 +61,8 @@ impl Stamp {
     /// `None` if somebody has traced the contents in this cycle, or is doing so.
     #[inline]
     pub fn try_claim(&self, cycle: CycleId) -> Option<Claim<'_>> {
-        // Relaxed: the contents have not changed since the world was stopped to begin the cycle.
+        // Relaxed: the contents have not changed since their mutator joined the cycle, and a
+        // marker has come by way of the unsealed pool.
         let (seen, order) = (self.0.load(Ordering::Relaxed), Ordering::Relaxed);
         let ours = seen | 1 != cycle.claimed()
             && self

@@ -1,23 +1,21 @@
 //! Verify mode: with the world stopped after marking, checks the marks and the allocator.
 
-use super::roots::RootSnapshot;
-use super::tracer::Marking;
+use super::Marker;
 use super::walk::{BadPointer, walk};
 use crate::address::{Address, PAGE};
 use crate::allocator::Allocator;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
-/// Says what is wrong, if anything.
+/// Says what is wrong, if anything. `born_marked` is what the accounts have for this cycle.
 ///
 /// # Safety
 ///
-/// The world is stopped in the verifying phase of generation `now`, and `roots` are current.
+/// The world is stopped in the verifying phase of generation `now`.
 pub(crate) unsafe fn verify(
     allocator: &Allocator,
-    marking: &Arc<Marking>,
-    roots: &[RootSnapshot],
+    marker: &Arc<Marker>,
+    born_marked: usize,
     now: Sweepgen,
 ) -> Result<(), String> {
     allocator.pages.check()?;
@@ -53,7 +51,7 @@ pub(crate) unsafe fn verify(
         }
     };
     // SAFETY: passed on from the caller.
-    unsafe { walk(roots, marking, false, &check) }.map_err(|bad| {
+    unsafe { walk(marker, false, &check) }.map_err(|bad| {
         let BadPointer {
             holder,
             target,
@@ -63,8 +61,7 @@ pub(crate) unsafe fn verify(
         format!("{holder} points to a `{target_type}` at {target:?} that {fault}")
     })?;
 
-    // Relaxed: the stop has ordered every update.
-    let counted = marking.marked_bytes.load(Relaxed) + allocator.ledger.born_marked();
+    let counted = marker.tally().counts.marked + born_marked;
     match (allocator.ledger.slots(), counted) {
         counted if counted == (in_use, marked) => Ok(()),
         counted => Err(format!(

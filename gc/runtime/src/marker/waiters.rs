@@ -27,9 +27,15 @@ impl<Item> Default for Shard<Item> {
 }
 
 impl<Item: Copy> Shard<Item> {
-    pub fn add(&mut self, slot: Address, item: Item) {
+    /// True if it is the first since the shard was cleared.
+    pub fn add(&mut self, slot: Address, item: Item) -> bool {
         let before = self.last.insert(slot, self.links.len());
         self.links.push((item, before));
+        self.links.len() == 1
+    }
+
+    pub fn clear(&mut self) {
+        *self = Self::default();
     }
 
     pub fn wake(&mut self, slot: Address, mut woken: impl FnMut(Item)) {
@@ -50,7 +56,7 @@ impl<Item> Default for Waiters<Item> {
     }
 }
 
-impl<Item> Waiters<Item> {
+impl<Item: Copy> Waiters<Item> {
     pub fn shard(&self, slot: Address) -> MutexGuard<'_, Shard<Item>> {
         let shards = self
             .0
@@ -61,7 +67,7 @@ impl<Item> Waiters<Item> {
 
     pub fn clear(&self) {
         for shard in self.0.get().into_iter().flatten() {
-            *unpoisoned(shard.lock()) = Shard::default();
+            unpoisoned(shard.lock()).clear();
         }
     }
 }

@@ -1,7 +1,8 @@
 //! An exact walk of the reachable objects, which uses neither marks nor stamps.
 
-use super::roots::RootSnapshot;
-use super::tracer::{Found, Marking, ObjectType, Tracer, Words};
+use super::Marker;
+use super::roots::Chunk;
+use super::tracer::{Found, ObjectType, Tracer, Words};
 use crate::address::{Address, GRANULE};
 use crate::allocator::arena::Arena;
 use foldhash::fast::FixedState;
@@ -174,14 +175,13 @@ impl Walk<'_> {
     }
 }
 
-/// Walks from `roots`, and stops at the first pointer, strong or weak, that fails `check`.
+/// Walks from the roots, and stops at the first pointer, strong or weak, that fails `check`.
 ///
 /// # Safety
 ///
-/// The world is stopped, no marker is running, and `roots` are this heap's current ones.
+/// The world is stopped, and no marker is running.
 pub(crate) unsafe fn walk(
-    roots: &[RootSnapshot],
-    marking: &Arc<Marking>,
+    marker: &Arc<Marker>,
     with_labels: bool,
     check: Check<'_>,
 ) -> Result<ObjectGraph, BadPointer> {
@@ -194,15 +194,18 @@ pub(crate) unsafe fn walk(
         pending,
         check,
     };
-    let (mut tracer, mut weak) = (Tracer::for_walk(marking), Vec::new());
-    for chunk in roots.iter().flat_map(RootSnapshot::chunks) {
+    let (mut tracer, mut weak) = (Tracer::for_walk(marker), Vec::new());
+    let reach_roots = |chunk: &Chunk| {
         // SAFETY: the world is stopped.
         unsafe { chunk.trace(&mut tracer) };
         for found in tracer.findings().strong.drain(..) {
             let id = walk.reach(found, None)?;
             walk.graph.roots.push(id);
         }
-    }
+        Ok(())
+    };
+    // SAFETY: passed on from the caller.
+    unsafe { marker.roots.try_for_each_chunk(reach_roots) }?;
     for id in 0.. {
         let Some((words, object_type)) = walk.pending.pop_front() else {
             break;
@@ -234,4 +237,29 @@ pub(crate) unsafe fn walk(
     let resolve = |(holder, target)| Some((holder, walk.ids.get(target)?));
     walk.graph.weak_edges = weak.into_iter().filter_map(resolve).collect();
     Ok(walk.graph)
+}
+
+/// Walks from the pointers that `tracer` has been shown. `visit` is told of each object once: its
+/// address, whether the marker would trace it, and what its `trace` shows.
+///
+/// # Safety
+///
+/// As for [`walk`]. `tracer` was made for a walk, and what it has been shown is still reachable.
+#[cfg(feature = "testing")]
+pub(crate) unsafe fn walk_from(
+    mut tracer: Tracer,
+    mut visit: impl FnMut(Address, bool, Vec<Address>),
+) {
+    let mut pending = std::mem::take(&mut tracer.findings().strong);
+    let mut seen = std::collections::HashSet::new();
+    while let Some(found) = pending.pop() {
+        if seen.insert(found.address) {
+            // SAFETY: the object is reachable, this is its own function, and nobody is writing it.
+            unsafe { (found.object_type.trace)(found.words[0], found.words[1], &mut tracer) };
+            let shown = &mut tracer.findings().strong;
+            let targets = shown.iter().map(|target| target.address).collect();
+            visit(found.address, found.object_type.scan, targets);
+            pending.append(shown);
+        }
+    }
 }

@@ -1,8 +1,8 @@
 //! The grey objects that markers share, and the one word that decides when marking is over.
 //!
-//! Each marker leaves packets on its own shelf and takes them back newest first; one that runs dry
-//! steals the oldest from another shelf. `state` counts the packets and the markers that hold work
-//! from one, beside two flags, so "nothing is left" and "nothing has been added since" are each one
+//! Each marker leaves packets on its own queue and takes them back newest first; one that runs dry
+//! steals the oldest from another queue. `state` counts the packets and the markers that hold work
+//! from one, beside some flags, so "nothing is left" and "nothing has been added since" are each one
 //! compare-and-swap. Every access to it is AcqRel or Acquire, and they pair with each other: whoever
 //! sees the count fall also sees the marks and the deferred work of those who lowered it.
 
@@ -12,7 +12,7 @@ use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
 use crate::sync::{Mutex, Padded, unpoisoned};
 use std::collections::VecDeque;
 
-const SHELVES: usize = if cfg!(loom) { 2 } else { 8 };
+const QUEUES: usize = if cfg!(loom) { 2 } else { 8 };
 
 /// The pool was empty when the current handshake began, and nothing has been shaded since.
 const PROBING: usize = 1;
@@ -20,14 +20,19 @@ const PROBING: usize = 1;
 const CLOSED: usize = 2;
 /// A `trace` panicked, or verification failed: the marks may be incomplete.
 const ABANDONED: usize = 4;
-const ONE: usize = 8;
+/// Some mutator has not joined the cycle. It may be writing with no barrier, so nobody may take work.
+const SEALED: usize = 8;
+const ONE: usize = 16;
 
 /// When put-off work runs. The stages come in this order, and all but the last may repeat.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
     /// Once the pool is empty: find the entries of weak maps whose keys are marked, or wait for it.
     Ephemerons,
-    /// Once nobody has any work: find the registered objects that are unmarked.
+    /// Once nobody has any work: mark the objects that weak pointers were upgraded to. Doing that
+    /// last shows how much lasts for no other reason.
+    Revive,
+    /// Once there is none of that either: find the registered objects that are unmarked.
     Finalize,
     /// Once all of those are found: mark from them.
     Resurrect,
@@ -35,8 +40,9 @@ pub enum Stage {
     Clear,
 }
 
-pub(crate) const STAGES: [Stage; 4] = [
+pub(crate) const STAGES: [Stage; 5] = [
     Stage::Ephemerons,
+    Stage::Revive,
     Stage::Finalize,
     Stage::Resurrect,
     Stage::Clear,
@@ -49,13 +55,15 @@ pub(crate) enum Revival {
     Allowed,
     /// The marks are final, so it is dead unless it has been marked meanwhile.
     TooLate,
+    /// The cycle frees nothing, and takes no more work: just use it.
+    Needless,
 }
 
 pub(crate) struct WorkPool<Packet> {
     state: Padded<AtomicUsize>,
-    /// A hint, so Relaxed: the packets on all shelves.
-    shelved: AtomicUsize,
-    shelves: [Mutex<VecDeque<Packet>>; SHELVES],
+    /// A hint, so Relaxed: the packets on all queues.
+    queued: AtomicUsize,
+    queues: [Mutex<VecDeque<Packet>>; QUEUES],
     deferred: Mutex<[Vec<Packet>; STAGES.len()]>,
 }
 
@@ -63,26 +71,34 @@ impl<Packet> Default for WorkPool<Packet> {
     fn default() -> Self {
         Self {
             state: Padded(AtomicUsize::new(0)),
-            shelved: AtomicUsize::new(0),
-            shelves: std::array::from_fn(|_| Mutex::new(VecDeque::new())),
+            queued: AtomicUsize::new(0),
+            queues: std::array::from_fn(|_| Mutex::new(VecDeque::new())),
             deferred: Mutex::new(Default::default()),
         }
     }
 }
 
 impl<Packet> WorkPool<Packet> {
-    /// Begins a cycle. The world is stopped.
-    pub fn open(&self) {
-        let before = self.state.swap(0, AcqRel);
+    /// Begins a cycle, with the pool sealed: packets can be shared, but not taken.
+    pub fn open_sealed(&self) {
+        let before = self.state.swap(SEALED, AcqRel);
         assert!(before < ONE, "the last cycle left work in the pool");
     }
 
-    /// Shares a packet, which spoils any probe.
-    pub fn publish(&self, shelf: usize, packet: Packet) {
-        self.publish_all(shelf, std::iter::once(packet));
+    pub fn unseal(&self) {
+        self.state.fetch_and(!SEALED, AcqRel);
     }
 
-    fn publish_all(&self, shelf: usize, packets: impl ExactSizeIterator<Item = Packet>) {
+    fn is_sealed(&self) -> bool {
+        self.state.load(Acquire) & SEALED != 0
+    }
+
+    /// Shares a packet, which spoils any probe.
+    pub fn publish(&self, queue: usize, packet: Packet) {
+        self.publish_all(queue, std::iter::once(packet));
+    }
+
+    fn publish_all(&self, queue: usize, packets: impl ExactSizeIterator<Item = Packet>) {
         let count = packets.len();
         // After an abandoned cycle a barrier can still find unmarked objects. They no longer matter,
         // and nobody would take their packets before the next cycle.
@@ -91,23 +107,27 @@ impl<Packet> WorkPool<Packet> {
         if self.state.fetch_update(AcqRel, Acquire, add).is_err() {
             return;
         }
-        let mut shelf = unpoisoned(self.shelves[shelf % SHELVES].lock());
-        self.shelved.fetch_add(count, Relaxed);
-        shelf.extend(packets);
+        let mut queue = unpoisoned(self.queues[queue % QUEUES].lock());
+        self.queued.fetch_add(count, Relaxed);
+        queue.extend(packets);
     }
 
     /// Takes a packet. It counts as work in progress until the caller calls `finish`.
-    pub fn take(&self, own_shelf: usize) -> Option<Packet> {
-        (0..SHELVES)
+    pub fn take(&self, own_queue: usize) -> Option<Packet> {
+        (0..QUEUES)
             .take_while(|_| self.has_packets())
             .find_map(|step| {
-                let mut shelf = unpoisoned(self.shelves[(own_shelf + step) % SHELVES].lock());
+                let mut queue = unpoisoned(self.queues[(own_queue + step) % QUEUES].lock());
+                // Under the lock, so that we see the state of the cycle that the packets are from.
+                if self.is_sealed() {
+                    return None;
+                }
                 let packet = if step == 0 {
-                    shelf.pop_back()
+                    queue.pop_back()
                 } else {
-                    shelf.pop_front()
+                    queue.pop_front()
                 }?;
-                self.shelved.fetch_sub(1, Relaxed);
+                self.queued.fetch_sub(1, Relaxed);
                 Some(packet)
             })
     }
@@ -119,7 +139,7 @@ impl<Packet> WorkPool<Packet> {
 
     #[inline]
     pub fn has_packets(&self) -> bool {
-        self.shelved.load(Relaxed) != 0
+        self.queued.load(Relaxed) != 0
     }
 
     pub fn is_drained(&self) -> bool {
@@ -129,6 +149,10 @@ impl<Packet> WorkPool<Packet> {
     /// Keeps a packet for a stage. The caller is working on a taken packet.
     pub fn defer(&self, stage: Stage, packet: Packet) {
         unpoisoned(self.deferred.lock())[stage as usize].push(packet);
+    }
+
+    pub fn has_deferred(&self, stage: Stage) -> bool {
+        !unpoisoned(self.deferred.lock())[stage as usize].is_empty()
     }
 
     /// Publishes what was kept for a stage. False if there was nothing.
@@ -164,6 +188,7 @@ impl<Packet> WorkPool<Packet> {
         let spoil = |state| (state & PROBING != 0).then_some(state & !PROBING);
         match self.state.fetch_update(AcqRel, Acquire, spoil) {
             Err(state) if state & (CLOSED | ABANDONED) == CLOSED => return Revival::TooLate,
+            Err(state) if state & CLOSED != 0 => return Revival::Needless,
             Err(_) => {}
             Ok(_) => hit(Event::ProbeSpoiled),
         }

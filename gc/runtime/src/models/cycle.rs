@@ -4,10 +4,14 @@
 //! The marks and pointers are Relaxed, so that only the protocol under test orders anything.
 
 use super::Guarded;
-use crate::cycle::world::{Mode, Phase, Poll, World};
+use crate::cycle::phases::{Cycle, Phase};
+use crate::cycle::world::{Mode, Poll, Request, World};
+use crate::marker::stamp::CycleId;
 use crate::marker::work_pool::{Revival, Stage, WorkPool};
+use crate::stats::Cause;
 use crate::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::Arc;
+use std::time::Duration;
 
 /// Stands for no object.
 pub const NULL: usize = usize::MAX;
@@ -37,30 +41,71 @@ pub struct Heap {
     pub pool: WorkPool<Work>,
     objects: Vec<Object>,
     weak: AtomicUsize,
+    roots: Vec<Work>,
+}
+
+impl Cycle for Heap {
+    type Packet = Work;
+
+    fn pool(&self) -> &WorkPool<Work> {
+        &self.pool
+    }
+
+    fn verifies(&self) -> bool {
+        false
+    }
+
+    fn open(&self, _: CycleId, _: Cause) {
+        (self.roots.iter()).for_each(|&work| self.pool.publish(0, work));
+    }
+
+    fn begin_marking(&self) {}
+
+    fn begin_stage(&self, _: Stage) {}
+
+    fn begin_sweeping(&self, mode: Mode) {
+        assert!(!mode.barriers && !mode.epoch.born_marked);
+        assert!(self.pool.is_drained(), "work is left for the next cycle");
+        assert!(!self.pool.has_deferred(Stage::Revive), "an upgrade is left");
+        if !self.pool.is_abandoned() {
+            self.survivors();
+        }
+    }
+
+    fn is_swept(&self) -> bool {
+        true
+    }
+
+    fn close(&self, _: bool) {}
 }
 
 impl Heap {
-    /// Starts a cycle, in a heap where each object points to its entry of `next`.
-    pub fn marking(next: &[usize], weak: usize, roots: &[Work]) -> Arc<Self> {
+    /// A heap where each object points to its entry of `next`.
+    pub fn idle(next: &[usize], weak: usize, roots: &[Work]) -> Arc<Self> {
         let object = |&next| Object {
             marked: AtomicBool::new(false),
             next: AtomicUsize::new(next),
             traced: Guarded::default(),
         };
         let heap = Self {
-            world: World::new(false),
+            world: World::default(),
             pool: WorkPool::default(),
             objects: next.iter().map(object).collect(),
             weak: AtomicUsize::new(weak),
+            roots: roots.to_vec(),
         };
-        heap.world
-            .stop(Phase::Idle, None)
-            .unwrap()
-            .begin_marking(|_| {
-                heap.pool.open();
-                roots.iter().for_each(|&work| heap.pool.publish(0, work));
-            });
         Arc::new(heap)
+    }
+
+    /// Such a heap, whose marking has begun.
+    pub fn marking(next: &[usize], weak: usize, roots: &[Work]) -> Arc<Self> {
+        let heap = Self::idle(next, weak, roots);
+        assert!(heap.start(Duration::ZERO) && heap.advance());
+        heap
+    }
+
+    pub fn start(&self, patience: Duration) -> bool {
+        self.world.start(self, Cause::Growth, patience).is_ok()
     }
 
     fn is_marked(&self, object: usize) -> bool {
@@ -73,8 +118,8 @@ impl Heap {
     }
 
     /// Does one packet, and shares what comes of it. False if there is none.
-    pub fn mark(&self, shelf: usize) -> bool {
-        let Some(work) = self.pool.take(shelf) else {
+    pub fn mark(&self, queue: usize) -> bool {
+        let Some(work) = self.pool.take(queue) else {
             return false;
         };
         let mut grey = None;
@@ -91,31 +136,25 @@ impl Heap {
             Work::Panic => self.pool.abandon(),
         }
         if let Some(work) = grey {
-            self.pool.publish(shelf, work);
+            self.pool.publish(queue, work);
         }
         self.pool.finish();
         true
     }
 
     pub fn advance(&self) -> bool {
-        self.world.advance(&self.pool, |mode| {
-            assert!(!mode.barriers && !mode.epoch.born_marked);
-            assert!(self.pool.is_drained(), "work is left for the next cycle");
-            if !self.pool.is_abandoned() {
-                self.survivors();
-            }
-        })
+        self.world.advance(self).is_some()
     }
 
     /// As `Collector::step`.
-    pub fn step(&self, shelf: usize) -> bool {
+    pub fn step(&self, queue: usize) -> bool {
         let marking = self.world.phase() <= Phase::Clearing;
-        marking && self.mark(shelf) || self.advance()
+        marking && self.mark(queue) || self.advance()
     }
 
     /// Takes steps until it would have to wait for another thread, which a model must not do long.
-    pub fn work(&self, shelf: usize) {
-        while self.step(shelf) {}
+    pub fn work(&self, queue: usize) {
+        while self.step(queue) {}
     }
 
     /// Ends the marking, once the other threads are gone.
@@ -144,19 +183,37 @@ pub struct Mutator {
     poll: Arc<Poll>,
     pub mode: Mode,
     grey: Vec<Work>,
+    revived: Vec<Work>,
 }
 
 impl Mutator {
     pub fn step_in(heap: &Heap) -> Self {
-        let (poll, grey) = Default::default();
-        let (mode, _) = heap.world.step_in(&poll);
-        Self { poll, mode, grey }
+        Self::step_in_as(heap, false)
+    }
+
+    pub fn step_in_as(heap: &Heap, shares: bool) -> Self {
+        let (poll, grey, revived) = Default::default();
+        let (mode, _) = heap.world.step_in(&poll, shares);
+        Self {
+            poll,
+            mode,
+            grey,
+            revived,
+        }
+    }
+
+    pub fn poll(&self) -> &Poll {
+        &self.poll
     }
 
     fn flush(&mut self, heap: &Heap) {
-        self.grey
-            .drain(..)
-            .for_each(|work| heap.pool.publish(1, work));
+        (self.grey.drain(..)).for_each(|work| heap.pool.publish(1, work));
+        (self.revived.drain(..)).for_each(|work| heap.pool.defer(Stage::Revive, work));
+    }
+
+    fn adopt(&mut self, heap: &Heap, mode: Mode) {
+        self.flush(heap);
+        self.mode = mode;
     }
 
     pub fn step_out(mut self, heap: &Heap) {
@@ -164,14 +221,35 @@ impl Mutator {
         heap.world.step_out(&self.poll);
     }
 
-    /// As `Mutator::answer`.
+    /// As `Participant::answer`.
     pub fn answer(&mut self, heap: &Heap) {
-        if self.poll.owes_handshake() {
-            heap.world.answer(&self.poll.clone(), |mode| {
-                self.flush(heap);
-                self.mode = mode;
-            });
+        self.answer_to(heap, Request::Handshake);
+    }
+
+    /// As `Participant::join`.
+    pub fn join(&mut self, heap: &Heap) {
+        self.answer_to(heap, Request::Join);
+    }
+
+    fn answer_to(&mut self, heap: &Heap, request: Request) {
+        if self.poll.has(request) {
+            (heap.world).answer(&self.poll.clone(), request, |mode| self.adopt(heap, mode));
         }
+    }
+
+    /// As `Participant::begin_sharing`.
+    pub fn begin_sharing(&mut self, heap: &Heap) {
+        (heap.world).begin_sharing(heap, &self.poll.clone(), |mode| self.adopt(heap, mode));
+    }
+
+    /// Writes `object` through a guard that was taken with barriers off.
+    pub fn write_unguarded(&self, heap: &Heap, object: usize) {
+        heap.objects[object].traced.get();
+    }
+
+    /// Stores a pointer that it holds, which takes no barrier.
+    pub fn link(&self, heap: &Heap, object: usize, target: usize) {
+        heap.objects[object].next.store(target, Relaxed);
     }
 
     /// Takes the pointer out of `object`, as `GcCell::replace` does.
@@ -194,10 +272,11 @@ impl Mutator {
         }
         if self.mode.barriers {
             let marked = || heap.is_marked(target);
-            if !marked() && heap.pool.revive() == Revival::TooLate && !marked() {
-                return Upgrade::Refused;
+            match (!marked()).then(|| heap.pool.revive()) {
+                Some(Revival::TooLate) if !marked() => return Upgrade::Refused,
+                Some(Revival::Allowed) => self.revived.push(Work::Shade(target)),
+                _ => self.grey.extend(heap.shade(target)),
             }
-            self.grey.extend(heap.shade(target));
         }
         Upgrade::Alive
     }

@@ -2,7 +2,7 @@
 
 use super::cycle::{Heap, Mutator, NULL, Upgrade, Work};
 use super::explore;
-use crate::cycle::world::Phase;
+use crate::cycle::phases::Phase;
 use crate::marker::work_pool::Stage;
 use std::sync::Arc;
 
@@ -205,5 +205,26 @@ fn an_abandoned_cycle_leaves_no_work_behind() {
         );
         heap.finish();
         assert!(!heap.pool.has_packets());
+    });
+}
+
+/// What an upgrade leads to is unmarked until the very end, so barriers go on finding it.
+#[test]
+fn what_is_taken_out_of_an_upgraded_object_survives() {
+    explore(3, |order| {
+        let heap = weakly_held();
+        let mut mutator = Mutator::step_in(&heap);
+        assert_eq!(mutator.upgrade(&heap), Upgrade::Alive);
+        order.race(
+            &heap,
+            move |heap| {
+                mutator.answer(heap);
+                mutator.unlink(heap, 0);
+                mutator.answer(heap);
+                mutator.step_out(heap);
+            },
+            marker,
+        );
+        check_upgrade(&heap, Upgrade::Alive);
     });
 }

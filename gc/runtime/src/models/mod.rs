@@ -7,6 +7,7 @@
 mod cycle;
 mod marking;
 mod stamp;
+mod start;
 mod stops;
 mod sweep;
 

@@ -1,8 +1,10 @@
 //! The claim of a span's generation, and the end of a sweep.
 
 use super::{Guarded, explore};
+use crate::address::{Address, PAGE};
 use crate::allocator::sweepgen::{SpanSweepgen, SweepState, Sweepgen};
 use crate::sweeper::active::ActiveSweep;
+use crate::sweeper::calls::DestructorCall;
 use crate::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::Arc;
 
@@ -70,8 +72,8 @@ struct Sweep {
 }
 
 impl Sweep {
-    /// As `Sweeper::sweep`, for so many spans. Says whether it found the sweep done afterwards.
-    fn shift(&self, most: usize) -> bool {
+    /// As `Sweeper::sweep_plain`, for so many spans. Says whether it found the sweep done afterwards.
+    fn take_part(&self, most: usize) -> bool {
         if let Some(ticket) = self.active.register() {
             for _ in 0..most {
                 match self.spans.get(self.popped.fetch_add(1, Relaxed)) {
@@ -93,10 +95,10 @@ fn a_sweep_is_done_only_when_every_sweeper_is() {
     let outcomes = explore(2, |order| {
         let sweep = Arc::new(Sweep::default());
         sweep.active.open();
-        let one_span = |sweep: &Arc<Sweep>| sweep.shift(1);
+        let one_span = |sweep: &Arc<Sweep>| sweep.take_part(1);
         let (ours, theirs) = order.race(
             &sweep,
-            |sweep| sweep.shift(3),
+            |sweep| sweep.take_part(3),
             move |sweep| order.race(sweep, one_span, one_span),
         );
         assert!(ours || theirs.0 || theirs.1, "nobody saw the end");
@@ -120,4 +122,40 @@ fn a_sweeper_joins_only_an_open_sweep_and_sees_its_marks() {
         order.race(&sweep, join, open).0
     });
     assert_eq!(joined, [None, Some(1)]);
+}
+
+#[derive(Default)]
+struct Destroying {
+    call: DestructorCall,
+    span: Guarded,
+    slot: Guarded,
+}
+
+#[test]
+fn a_span_has_one_owner_and_a_slot_is_reused_only_after_its_destructor() {
+    let outcomes = explore(6, |order| {
+        let (kept, (taken, spared)) = order.race(
+            &Arc::new(Destroying::default()),
+            |it| {
+                it.span.increment();
+                let kept = it.call.run(Address(PAGE), || it.slot.increment());
+                kept.then(|| it.span.increment()).is_some()
+            },
+            |it| {
+                let taken = it.call.take_back();
+                assert_eq!(it.call.take_back().and(taken), None);
+                taken.inspect(|_| it.span.increment());
+                // A later sweep.
+                let spared = taken.and_then(|_| it.call.spared_object());
+                if taken.is_some() && spared.is_none() {
+                    it.slot.increment();
+                }
+                (taken, spared)
+            },
+        );
+        assert!(spared.is_none_or(|object| Some(object) == taken));
+        (kept, taken.is_some(), spared.is_some())
+    });
+    assert!(outcomes.contains(&(true, false, false)));
+    assert!(outcomes.contains(&(false, true, true)) && outcomes.contains(&(false, true, false)));
 }

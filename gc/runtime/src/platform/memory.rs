@@ -7,6 +7,9 @@ use std::ops::Range;
 /// Whether released pages read as zero afterwards. Elsewhere they may keep their contents.
 pub(crate) const RELEASE_ZEROES: bool = cfg!(target_os = "linux");
 
+/// Whether the system may have transparent huge pages.
+pub(crate) const HAS_HUGE_PAGES: bool = cfg!(target_os = "linux");
+
 /// The size and alignment of a transparent huge page, where pages are 4 KiB.
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
@@ -97,6 +100,28 @@ fn page_size() -> usize {
 /// How many of our pages make up one of the OS's: the least that can be released.
 pub(crate) fn release_unit() -> usize {
     page_size().div_ceil(PAGE)
+}
+
+/// Makes whole heap pages hold zeros, but writes to no OS page that does so already. The OS backs a
+/// page only once it is written, and the last owner may never have written most of them.
+///
+/// # Safety
+///
+/// The caller owns `len` bytes from `start`, which are both multiples of [`PAGE`].
+pub(crate) unsafe fn zero_sparingly(start: Address, len: usize) {
+    /// No OS page is smaller.
+    const LEAST_PAGE: usize = 4 << 10;
+    for page in (0..len).step_by(LEAST_PAGE).map(|offset| start + offset) {
+        // SAFETY: the caller owns the page. The reads are volatile since they ask what the machine
+        // holds there, whatever types it has had.
+        unsafe {
+            let line = |offset| (page + offset).as_ptr::<[u64; 8]>().read_volatile();
+            let is_zero = |offset| line(offset).iter().fold(0, |any, word| any | word) == 0;
+            if !(0..LEAST_PAGE).step_by(64).all(is_zero) {
+                page.as_ptr::<u8>().write_bytes(0, LEAST_PAGE);
+            }
+        }
+    }
 }
 
 /// Tells AddressSanitizer, under `--cfg spangc_asan`, whether the program may touch a range.

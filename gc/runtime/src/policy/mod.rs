@@ -1,3 +1,37 @@
-//! Pure decisions.
+//! Everything that decides a size or a wait: accounts go in, and decisions come out.
+//!
+//! Nothing here takes a lock, reads a clock or touches the heap, so all of it is tested by
+//! simulation, and a lone mutator without workers behaves the same in every run.
 
+pub(crate) mod idle;
+pub(crate) mod limit;
+pub(crate) mod memory;
 pub(crate) mod pacer;
+pub(crate) mod schedule;
+pub(crate) mod waiting;
+pub(crate) mod work;
+
+/// What the user asked for. `usize::MAX` means no limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Settings {
+    /// How far the heap grows past its live size before a cycle ends. `u32::MAX` is off.
+    pub percent: u32,
+    /// The least goal that the percentage gives.
+    pub min_heap: usize,
+    /// The goal shrinks to stay under this, within reason.
+    pub soft_limit: usize,
+    /// Allocation fails past this.
+    pub memory_limit: usize,
+}
+
+/// A numerator and a denominator.
+#[derive(Clone, Copy)]
+struct Share(usize, usize);
+
+impl Share {
+    /// That share of `value`, saturating.
+    fn of(self, value: usize) -> usize {
+        let exact = value as u128 * self.0 as u128 / self.1.max(1) as u128;
+        exact.try_into().unwrap_or(usize::MAX)
+    }
+}

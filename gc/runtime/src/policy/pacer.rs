@@ -1,236 +1,185 @@
-//! The pacer: when to start a cycle, and how much of its work each allocated byte must pay for.
+//! The pacer: at what size the next cycle starts, and by what size its marking should be over.
 //!
-//! Everything here is a pure function of a few numbers. None of them is a time, so a heap without
-//! workers behaves the same in every run.
+//! Marking costs in proportion to what it traces, so the *room* that a cycle leaves for allocation
+//! is a percentage of that. The room comes on top of all that survived. But what survived although
+//! it is probably dead earns no room, or garbage would make room for more garbage.
+
+use super::limit::{self, Pressure};
+use super::schedule::MarkSchedule;
+use super::waiting::upgrade_patience;
+use super::{Settings, Share};
+use std::time::Duration;
 
 /// The least room that a cycle leaves for allocation, so that even 0 percent makes progress.
-const MIN_HEADROOM: usize = 32 << 10;
-/// How much of what was born marked the percentage applies to.
-const BORN_MARKED_ALLOWANCE: usize = 4 << 20;
-/// How many cycles the estimate of the runway remembers.
-const MEMORY: usize = 5;
+pub(super) const LEAST_ROOM: usize = 32 << 10;
+/// This much of what was allocated during marking earns room all the same. It saves a small heap a
+/// quarter of its time, and cannot compound since it is fixed.
+const FLOATING_ALLOWANCE: usize = 4 << 20;
+/// Marking that keeps to its schedule lets at most this share of the room float. Any more, as after
+/// a wait for another thread, comes out of the next room, down to `ROOM_AFTER_OVERRUN` of it.
+const USUAL_FLOATING: Share = Share(1, 2);
+const ROOM_AFTER_OVERRUN: Share = Share(1, 4);
+/// A few roots and vectors are part of any cycle's fixed cost, which `min_heap` pays for.
+const UNCOUNTED_ALLOWANCE: usize = 64 << 10;
 
-/// What the user asked for. `usize::MAX` means no limit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Policy {
-    /// How far the heap grows past its live size before a cycle ends. `u32::MAX` is off.
-    pub percent: u32,
-    /// The least goal that the percentage gives.
-    pub min_heap: usize,
-    /// The goal shrinks to stay under this, within reason.
-    pub soft_limit: usize,
-    /// Allocation fails past this.
-    pub memory_limit: usize,
-}
+/// The *runway* is the room that is left at the trigger. These are Go's bounds on it: any less
+/// leaves no slack for a surprise, and any more lets too much float.
+const LEAST_RUNWAY: Share = Share(1, 20);
+const MOST_RUNWAY: Share = Share(3, 10);
+/// The runway is the longest that so many cycles in a row would have needed.
+const RUNWAY_MEMORY: usize = 5;
+/// A mutator hardly allocates while it assists, so a little assisting hides a lot of runway. With
+/// this weight, assisting with a sixteenth of the work doubles the runway.
+const ASSIST_WEIGHT: usize = 16;
+
+/// The rest of the soft limit is for overshoot, and for the arenas' own tables, which take 4%.
+const SOFT_LIMIT_USED: Share = Share(15, 16);
+/// The least room under the soft limit, as a share of the live size, which bounds the cost of each
+/// allocated byte. It rises with each cycle in a row for which the limit was out of reach.
+const SOFT_LIMIT_ROOM: [Share; 4] = [Share(1, 16), Share(1, 8), Share(1, 4), Share(1, 2)];
 
 /// What a finished cycle measured. Sizes are in bytes.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Outcome {
-    /// What survived, including what was allocated during marking.
+    /// What survived, for whatever reason.
     pub live: usize,
-    pub allocated_while_marking: usize,
-    /// The footprint, less all that has been allocated since the cycle began.
-    pub settled_footprint: usize,
+    /// The part of `live` that was allocated during marking.
+    pub floating: usize,
+    /// The part that was kept only by upgrades of weak pointers.
+    pub revived: usize,
+    /// The part that was kept only to be finalized.
+    pub finalizing: usize,
+    /// The most of the rest that may have been kept only by the roots of dead objects.
+    pub doubtful: usize,
+    /// What was traced, but is no part of `live`: root tables, and buffers from `malloc`.
+    pub uncounted: usize,
+    /// The root tables' share of that.
+    pub roots: usize,
+    /// What the footprint has beyond the size: free slots among survivors, for the most part.
+    pub overhead: usize,
     pub freed: usize,
     pub work: u64,
     /// The part of `work` that allocating mutators did.
     pub assist_work: u64,
 }
 
-/// What the pacer remembers.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Pacer {
-    last: Outcome,
-    /// For the last cycles: what would have been allocated during marking, had nobody assisted.
-    runways: [usize; MEMORY],
-    /// How many cycles in a row the soft limit has left too little room.
-    squeezed: u32,
+impl Outcome {
+    /// What was reachable from the roots.
+    pub fn settled(&self) -> usize {
+        (self.live).saturating_sub(self.floating + self.revived + self.finalizing)
+    }
 }
 
-/// When a safepoint should collect in full, so that garbage does not run into the memory limit.
+/// Two points on one scale.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Pressure {
-    AtFootprint(usize),
-    /// Live data all but fills the limit. Collecting for every page would only put off the failure.
-    Exhausted,
+pub(crate) struct Course {
+    /// Where the next cycle starts.
+    pub trigger: usize,
+    /// Where its marking should be over.
+    pub goal: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Plan {
-    /// The size at which the next cycle starts.
-    pub trigger: usize,
-    /// The size at which its marking should be over.
-    pub goal: usize,
+    pub size: Course,
+    /// What the limits ask of the footprint. Whichever trigger is reached first starts the cycle.
+    pub footprint: Course,
     pub pressure: Pressure,
+    /// In the next cycle, an upgrade of a weak pointer first waits for the marks to be final: for as
+    /// long as they make progress, and this long for other mutators.
+    pub upgrade_patience: Option<Duration>,
 }
 
-/// `value * numerator / denominator`, saturating.
-fn scale(value: usize, numerator: usize, denominator: usize) -> usize {
-    let exact = value as u128 * numerator as u128 / denominator.max(1) as u128;
-    exact.try_into().unwrap_or(usize::MAX)
+/// What the pacer remembers.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Pacer {
+    last: Outcome,
+    /// What is believed to be reachable. Doubtful data cannot raise this, until it has lasted.
+    believed: usize,
+    /// For the last cycles: what would have been allocated during marking, had nobody assisted.
+    runways: [usize; RUNWAY_MEMORY],
+    /// How many cycles in a row the soft limit has left too little room.
+    squeezed: usize,
 }
 
 impl Pacer {
-    pub fn record(&mut self, policy: &Policy, outcome: Outcome) {
-        // A mutator hardly allocates while it assists, so a little assisting hides a lot of runway.
-        let (work, assisted) = (outcome.work as usize, outcome.assist_work as usize);
-        let hidden = scale(outcome.allocated_while_marking, 16 * assisted, work);
+    pub fn record(&mut self, settings: &Settings, outcome: Outcome) {
+        let assisted = Share(
+            ASSIST_WEIGHT * outcome.assist_work as usize,
+            outcome.work as usize,
+        );
         self.runways.rotate_right(1);
-        self.runways[0] = outcome.allocated_while_marking.saturating_add(hidden);
+        self.runways[0] = (outcome.floating).saturating_add(assisted.of(outcome.floating));
         self.last = outcome;
-        let squeezed = self.soft_goal(policy) < outcome.live + outcome.live / 16;
-        self.squeezed = if squeezed {
-            self.squeezed.saturating_add(1)
-        } else {
-            0
+        let settled = outcome.settled();
+        self.believed = (self.believed).clamp(settled.saturating_sub(outcome.doubtful), settled);
+        let least = outcome.live + outcome.overhead + SOFT_LIMIT_ROOM[0].of(outcome.live);
+        self.squeezed = match self.soft_goal(settings) < least {
+            true => self.squeezed.saturating_add(1),
+            false => 0,
         };
     }
 
-    /// What is live, not counting what was only born marked.
-    fn settled(&self) -> usize {
-        self.last
-            .live
-            .saturating_sub(self.last.allocated_while_marking)
+    fn soft_goal(&self, settings: &Settings) -> usize {
+        let roots = self.last.roots.saturating_sub(UNCOUNTED_ALLOWANCE);
+        SOFT_LIMIT_USED
+            .of(settings.soft_limit)
+            .saturating_sub(roots)
     }
 
-    /// The soft limit, less a share for the heap's own tables and for overshoot.
-    fn soft_goal(&self, policy: &Policy) -> usize {
-        scale(policy.soft_limit, 15, 16)
+    pub fn plan(&self, settings: &Settings) -> Plan {
+        let Outcome { live, overhead, .. } = self.last;
+        let goal = (self.percent_goal(settings)).min(self.limit_goal(settings, 0));
+        let size = self.course(live, goal);
+        Plan {
+            size,
+            footprint: self.course(live + overhead, self.limit_goal(settings, overhead)),
+            pressure: limit::pressure(settings.memory_limit, &self.last),
+            upgrade_patience: upgrade_patience(self.last.revived, size.goal - live),
+        }
     }
 
-    pub fn plan(&self, policy: &Policy) -> Plan {
-        let live = self.last.live;
-        // What was born marked is mostly garbage. Counting it saves cycles, at a cost in memory
-        // that only a small heap can afford.
-        let base = live.min(self.settled() + BORN_MARKED_ALLOWANCE);
-        let mut goal = match policy.percent {
-            u32::MAX => usize::MAX,
-            percent => {
-                (live.saturating_add(scale(base, percent as usize, 100))).max(policy.min_heap)
-            }
-        };
-        if policy.soft_limit != usize::MAX {
-            // The limiter. A cycle costs in proportion to the live size, so room for a fixed share
-            // of that bounds the cost per allocated byte. The share grows while the limit is hopeless.
-            let least_room = live / (16 >> self.squeezed.saturating_sub(1).min(3));
-            goal = goal.min(self.soft_goal(policy).max(live + least_room));
+    fn percent_goal(&self, settings: &Settings) -> usize {
+        if settings.percent == u32::MAX {
+            return usize::MAX;
         }
-        let limit = policy.memory_limit;
-        if limit != usize::MAX {
-            // Short of the pressure point, so that concurrent cycles usually keep clear of it.
-            let fitting = self.settled() + scale(limit.saturating_sub(self.settled()), 45, 100);
-            goal = goal.min(fitting.max(live + limit / 64));
-        }
-        goal = goal.max(live + MIN_HEADROOM);
+        let last = &self.last;
+        let uncounted = last.uncounted.saturating_sub(UNCOUNTED_ALLOWANCE);
+        let traced = self.believed + uncounted + last.floating.min(FLOATING_ALLOWANCE);
+        let room = Share(settings.percent as usize, 100).of(traced);
+        let overrun = last.floating.saturating_sub(USUAL_FLOATING.of(room));
+        let overrun = overrun.saturating_sub(FLOATING_ALLOWANCE);
+        let room = (room.saturating_sub(overrun)).max(ROOM_AFTER_OVERRUN.of(room));
+        let lingering = last.revived + last.finalizing + (last.settled() - self.believed);
+        let least_goal = (settings.min_heap).saturating_add(lingering);
+        last.live.saturating_add(room).max(least_goal)
+    }
 
-        let room = goal - live;
-        let runway = self.runways.into_iter().max().unwrap_or(0);
+    /// The goal that the limits ask for, on a scale that counts `overhead` beside the size.
+    fn limit_goal(&self, settings: &Settings, overhead: usize) -> usize {
+        let (live, mut goal) = (self.last.live + overhead, usize::MAX);
+        if settings.soft_limit != usize::MAX {
+            let step = (self.squeezed.saturating_sub(1)).min(SOFT_LIMIT_ROOM.len() - 1);
+            goal = (self.soft_goal(settings)).max(live + SOFT_LIMIT_ROOM[step].of(self.last.live));
+        }
+        let floating = self.last.floating.min(self.last.live);
+        goal.min(limit::goal(settings.memory_limit, live, floating))
+    }
+
+    fn course(&self, live: usize, goal: usize) -> Course {
+        let goal = goal.max(live + LEAST_ROOM);
+        let (room, wanted) = (goal - live, self.runways.into_iter().max().unwrap_or(0));
         let trigger = match goal {
             usize::MAX => usize::MAX,
-            _ => goal - runway.clamp(room / 20, scale(room, 3, 10)),
+            _ => goal - wanted.clamp(LEAST_RUNWAY.of(room), MOST_RUNWAY.of(room)),
         };
-        Plan {
-            trigger,
-            goal,
-            pressure: self.pressure(limit),
-        }
+        Course { trigger, goal }
     }
 
-    fn pressure(&self, limit: usize) -> Pressure {
-        let room = limit.saturating_sub(self.last.settled_footprint);
-        match limit {
-            usize::MAX => Pressure::AtFootprint(usize::MAX),
-            _ if room < limit / 32 && self.last.freed < limit / 64 => Pressure::Exhausted,
-            _ => Pressure::AtFootprint(limit - room / 2),
-        }
-    }
-
-    /// The schedule of a cycle that starts at `size`.
-    pub fn mark_schedule(&self, plan: &Plan, size: usize) -> MarkSchedule {
-        // A cycle that starts early or late still gets the runway that was planned, within bounds.
-        let runway = (plan.goal.saturating_sub(size))
-            .clamp(size / 64, size)
-            .max(MIN_HEADROOM / 4);
-        let worst_work = (size as u64 / 16).max(self.last.work * 2);
-        let expected_work = if self.last.work == 0 {
-            worst_work / 2
-        } else {
-            self.last.work
-        };
-        MarkSchedule {
-            start: size,
-            runway,
-            expected_work,
-            worst_work,
-        }
-    }
-}
-
-/// How marking keeps pace with allocation.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct MarkSchedule {
-    start: usize,
-    runway: usize,
-    expected_work: u64,
-    worst_work: u64,
-}
-
-impl MarkSchedule {
-    /// The work that should be done by the time the heap has reached `size`: the assist ratio times
-    /// the bytes allocated. The expected work is due at the goal, and the worst case a tenth past it.
-    pub fn work_due(&self, size: usize) -> u64 {
-        let allocated = size.saturating_sub(self.start);
-        let expected = scale(
-            self.expected_work as usize,
-            allocated.min(self.runway),
-            self.runway,
-        );
-        let surprise = (self.worst_work - self.expected_work) as usize;
-        let overshoot = allocated.saturating_sub(self.runway);
-        expected.saturating_add(scale(surprise, overshoot, self.goal() / 10)) as u64
-    }
-
-    pub fn goal(&self) -> usize {
-        self.start.saturating_add(self.runway)
-    }
-}
-
-/// How sweeping keeps pace with allocation.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct SweepSchedule {
-    /// Bytes of pages to sweep.
-    total: usize,
-    runway: usize,
-    /// What may be allocated before the next goal.
-    room: usize,
-}
-
-impl SweepSchedule {
-    /// The sweep ends well before the next trigger, and at the latest when as much has been
-    /// allocated as there is to sweep.
-    pub fn new(total: usize, live: usize, plan: &Plan) -> Self {
-        Self {
-            total,
-            runway: (plan.trigger.saturating_sub(live) / 2).clamp(1, total.max(1)),
-            room: plan.goal.saturating_sub(live),
-        }
-    }
-
-    /// The bytes of pages that should be swept once `allocated` bytes have been allocated.
-    pub fn bytes_due(&self, allocated: usize) -> usize {
-        if allocated >= self.runway {
-            usize::MAX
-        } else {
-            scale(self.total, allocated, self.runway)
-        }
-    }
-
-    /// Whether the next cycle should have been over by now.
-    pub fn is_overdue(&self, allocated: usize) -> bool {
-        allocated > self.room
-    }
-
-    pub fn total(&self) -> usize {
-        self.total
+    /// The schedule of marking that begins at this size and footprint.
+    pub fn mark_schedule(&self, plan: &Plan, size: usize, footprint: usize) -> MarkSchedule {
+        let by_size = plan.size.goal.saturating_sub(size);
+        let by_footprint = plan.footprint.goal.saturating_sub(footprint);
+        MarkSchedule::new(size, by_size.min(by_footprint), self.last.work)
     }
 }

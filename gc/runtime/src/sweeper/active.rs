@@ -35,6 +35,11 @@ impl ActiveSweep {
             .map(|_| SweepTicket(self))
     }
 
+    /// Goes on with a registration whose holder forgets its own ticket.
+    pub fn inherit(&self) -> SweepTicket<'_> {
+        SweepTicket(self)
+    }
+
     pub fn is_drained(&self) -> bool {
         self.0.load(Ordering::Acquire) & DRAINED != 0
     }

@@ -1,32 +1,39 @@
 //! The sweeper: takes unswept spans from the central lists, and files or frees them.
 //!
-//! The span classes form two lanes. Plain spans may be swept anywhere, in an allocation too. Spans
-//! with destructors are swept only where user code may run.
+//! *Plain* spans have no destructors, and may be swept anywhere, in an allocation too. The others
+//! are swept only where user code may run: see `destructors`.
 
 pub(crate) mod active;
+pub(crate) mod calls;
+mod destructors;
 
-use crate::address::{Address, PAGE};
-use crate::allocator::Allocator;
+use crate::address::PAGE;
 use crate::allocator::central::Fill;
-use crate::allocator::descriptor::Destructor;
 use crate::allocator::size_class::{Contents, SPAN_CLASSES, SpanClass};
 use crate::allocator::span::{Span, Unmarked};
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
+use crate::allocator::{Allocator, FreedSpans};
 use crate::coverage::{Event, hit};
 use crate::sync::unpoisoned;
-use crate::user_code;
 use active::{ActiveSweep, SweepTicket};
+use destructors::Destructors;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-/// The most spans that one allocation sweeps in search of a free slot or page.
-pub(crate) const SEARCH_BUDGET: usize = 100;
-
-/// Which spans a sweeper may take.
+/// The two kinds of span class.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Lanes {
+enum Kind {
     Plain,
-    All,
+    WithDestructors,
+}
+
+impl Kind {
+    fn of(class: SpanClass) -> Self {
+        match class.contents() {
+            Contents::NoScan | Contents::Scan => Self::Plain,
+            Contents::Destructor => Self::WithDestructors,
+        }
+    }
 }
 
 /// What one call has swept, in bytes of pages.
@@ -40,16 +47,18 @@ pub(crate) struct Swept {
 #[derive(Default)]
 pub(crate) struct Sweeper {
     active: ActiveSweep,
-    order: Mutex<(Sweepgen, Unmarked)>,
-    /// For the plain and the destructor lane: no class before this one has an unswept span.
+    /// The generation that is being swept, and what becomes of its unmarked objects.
+    terms: Mutex<(Sweepgen, Unmarked)>,
+    /// For each `Kind`: no class before this one has an unswept span.
     first_class: [AtomicUsize; 2],
     swept_bytes: AtomicUsize,
-    pub destructor_panics: AtomicU64,
+    destructors: Destructors,
 }
 
-/// A registered sweeper.
-struct Shift<'a> {
+/// One thread's part in a sweep, which cannot end while it lasts.
+struct Sweeping<'a> {
     sweeper: &'a Sweeper,
+    allocator: &'a Allocator,
     ticket: SweepTicket<'a>,
     now: Sweepgen,
     unmarked: Unmarked,
@@ -58,15 +67,15 @@ struct Shift<'a> {
 
 impl Sweeper {
     /// Begins a sweep. Every span is in an unswept set, or was made in generation `now`.
-    pub fn open(&self, now: Sweepgen, unmarked: Unmarked) {
-        *unpoisoned(self.order.lock()) = (now, unmarked);
-        self.first_class
-            .iter()
-            .for_each(|first| first.store(0, Relaxed));
+    pub fn open(&self, allocator: &Allocator, now: Sweepgen, unmarked: Unmarked) {
+        *unpoisoned(self.terms.lock()) = (now, unmarked);
+        (self.first_class.iter()).for_each(|first| first.store(0, Relaxed));
         self.swept_bytes.store(0, Relaxed);
+        self.destructors.open(allocator, unmarked);
         self.active.open();
     }
 
+    /// Whether every span has been taken by somebody.
     pub fn is_drained(&self) -> bool {
         self.active.is_drained()
     }
@@ -75,135 +84,80 @@ impl Sweeper {
         self.active.is_done()
     }
 
+    /// Whether a thread that may run destructors could find a span to sweep.
+    pub fn has_work(&self) -> bool {
+        !self.is_drained() || self.destructors.has_spans_taken_back()
+    }
+
     pub fn swept_bytes(&self) -> usize {
         self.swept_bytes.load(Relaxed)
     }
 
-    /// Whether this heap has ever made a span for objects with destructors.
-    pub fn has_destructors(&self, allocator: &Allocator) -> bool {
-        let mut classes = (0..SPAN_CLASSES).map(SpanClass::from_index);
-        classes.any(|class| {
-            class.contents() == Contents::Destructor && allocator.centrals.if_used(class).is_some()
-        })
-    }
-
-    fn begin_shift(&self) -> Option<Shift<'_>> {
-        let ticket = self.active.register()?;
-        let (now, unmarked) = *unpoisoned(self.order.lock());
-        Some(Shift {
+    fn take_part<'a>(&'a self, allocator: &'a Allocator, ticket: SweepTicket<'a>) -> Sweeping<'a> {
+        let (now, unmarked) = *unpoisoned(self.terms.lock());
+        Sweeping {
             sweeper: self,
+            allocator,
             ticket,
             now,
             unmarked,
             swept: Swept::default(),
-        })
+        }
     }
 
-    /// Sweeps spans of any class until `enough`, or until its lanes are empty.
-    pub fn sweep(
-        &self,
-        allocator: &Allocator,
-        lanes: Lanes,
-        enough: impl Fn(&Swept) -> bool,
-    ) -> Swept {
-        let Some(mut shift) = self.begin_shift() else {
+    /// Sweeps plain spans of any class until `enough`, or until there are none.
+    pub fn sweep_plain(&self, allocator: &Allocator, enough: impl Fn(&Swept) -> bool) -> Swept {
+        let Some(ticket) = self.active.register() else {
             return Swept::default();
         };
-        let mut freed = allocator.freed_spans();
-        while !enough(&shift.swept)
-            && let Some(mut span) = shift.next_span(allocator, lanes)
+        let (mut sweeping, mut freed) =
+            (self.take_part(allocator, ticket), allocator.freed_spans());
+        while !enough(&sweeping.swept)
+            && let Some(mut span) = sweeping.claim_next(Kind::Plain)
         {
-            shift.sweep(&mut span);
-            let descriptor = span.descriptor();
-            if descriptor.free_slots() == span.class().slots() {
-                hit(Event::SweepingToFree);
-                shift.swept.freed_bytes += descriptor.pages() * PAGE;
-                // SAFETY: all its slots are free.
-                unsafe { freed.push(span) };
-            } else {
-                let central = allocator.centrals.of(span.class());
-                central.push(span, shift.now);
-            }
+            sweeping.sweep(&mut span);
+            sweeping.file_or_free(span, &mut freed);
         }
-        // Before the shift ends, so that a finished sweep has given back every page.
+        // Before the ticket goes, so that a finished sweep has given back every page.
         drop(freed);
-        shift.end()
+        sweeping.end()
     }
 
-    /// Sweeps spans of one plain class until one has a free slot.
-    pub fn sweep_for_slot(&self, allocator: &Allocator, class: SpanClass) -> Option<Span> {
-        debug_assert!(class.contents() != Contents::Destructor);
-        let mut shift = self.begin_shift()?;
-        let central = allocator.centrals.of(class);
-        let found = (0..SEARCH_BUDGET).find_map(|_| {
-            let pop = |fill| Some((central.pop_unswept(fill, shift.now)?, fill));
-            let Some((mut span, fill)) = pop(Fill::Partial).or_else(|| pop(Fill::Full)) else {
-                return Some(None);
-            };
-            shift.sweep(&mut span);
-            if span.descriptor().free_slots() == 0 {
-                central.push(span, shift.now);
-                return None;
-            }
-            hit(match fill {
-                Fill::Partial => Event::RefillPartialUnswept,
-                Fill::Full => Event::RefillFullUnswept,
-            });
-            Some(Some(span))
-        });
-        shift.end();
-        found.flatten()
-    }
-
-    /// Runs one destructor, and counts it if it panics.
-    ///
-    /// # Safety
-    ///
-    /// `destructor` was recorded for the dead object at `object`, and is not run again.
-    pub unsafe fn destroy(&self, destructor: Destructor, object: Address, slot_size: usize) {
-        // SAFETY: passed on from the caller.
-        if !user_code::call_user_code(|| unsafe { destructor(object, slot_size) }) {
-            hit(Event::DestructorPanic);
-            self.destructor_panics.fetch_add(1, Relaxed);
+    /// Sweeps up to `most` spans of one class, if it is plain, until one has a free slot.
+    pub fn sweep_for_slot(
+        &self,
+        allocator: &Allocator,
+        class: SpanClass,
+        most: usize,
+    ) -> Option<Span> {
+        if Kind::of(class) != Kind::Plain {
+            return None;
         }
+        let mut sweeping = self.take_part(allocator, self.active.register()?);
+        let (central, mut found) = (allocator.centrals.of(class), None);
+        for _ in 0..most {
+            let claim = |fill, event| Some((sweeping.claim(class, fill)?, event));
+            let Some((mut span, event)) = claim(Fill::Partial, Event::RefillPartialUnswept)
+                .or_else(|| claim(Fill::Full, Event::RefillFullUnswept))
+            else {
+                break;
+            };
+            sweeping.sweep(&mut span);
+            if span.descriptor().free_slots() > 0 {
+                hit(event);
+                found = Some(span);
+                break;
+            }
+            central.push(span, sweeping.now);
+        }
+        sweeping.end();
+        found
     }
 }
 
-impl Shift<'_> {
-    fn next_span(&self, allocator: &Allocator, lanes: Lanes) -> Option<Span> {
-        // Destructors first, since allocation takes care of the other lane.
-        let with_destructors = (lanes == Lanes::All).then(|| self.next_in_lane(allocator, true));
-        let span = with_destructors
-            .flatten()
-            .or_else(|| self.next_in_lane(allocator, false));
-        let empty = |first: &AtomicUsize| first.load(Relaxed) == SPAN_CLASSES;
-        if span.is_none() && self.sweeper.first_class.iter().all(empty) {
-            self.ticket.mark_drained();
-        }
-        span
-    }
-
-    fn next_in_lane(&self, allocator: &Allocator, destructors: bool) -> Option<Span> {
-        let first = &self.sweeper.first_class[usize::from(destructors)];
-        let start = first.load(Relaxed);
-        let found = (start..SPAN_CLASSES)
-            .map(SpanClass::from_index)
-            .find_map(|class| {
-                let in_lane = (class.contents() == Contents::Destructor) == destructors;
-                let central = allocator.centrals.if_used(class).filter(|_| in_lane)?;
-                let pop = |fill| central.pop_unswept(fill, self.now);
-                pop(Fill::Full).or_else(|| pop(Fill::Partial))
-            });
-        let reached = found
-            .as_ref()
-            .map_or(SPAN_CLASSES, |span| span.class().index());
-        if reached != start {
-            first.fetch_max(reached, Relaxed);
-        }
-        found
-    }
-
-    fn sweep(&mut self, span: &mut Span) {
+impl Sweeping<'_> {
+    fn claim(&self, class: SpanClass, fill: Fill) -> Option<Span> {
+        let span = (self.allocator.centrals.if_used(class)?).pop_unswept(fill, self.now)?;
         // A set yields each entry once, so this fails only if a span was filed twice. Sweeping it
         // again would free its live objects.
         assert!(
@@ -211,23 +165,56 @@ impl Shift<'_> {
             "span is not waiting to be swept"
         );
         hit(Event::UnsweptToSweeping);
-        let sweeper = self.sweeper;
-        // SAFETY: the span yields each dead object's destructor once.
-        span.sweep(self.unmarked, &mut |run, at, size| unsafe {
-            sweeper.destroy(run, at, size)
-        });
+        Some(span)
+    }
+
+    fn claim_next(&self, kind: Kind) -> Option<Span> {
+        let first_class = &self.sweeper.first_class;
+        let start = first_class[kind as usize].load(Relaxed);
+        let found = (start..SPAN_CLASSES)
+            .map(SpanClass::from_index)
+            .filter(|&class| Kind::of(class) == kind)
+            .find_map(|class| {
+                (self.claim(class, Fill::Full)).or_else(|| self.claim(class, Fill::Partial))
+            });
+        let reached = (found.as_ref()).map_or(SPAN_CLASSES, |span| span.class().index());
+        if reached != start {
+            first_class[kind as usize].fetch_max(reached, Relaxed);
+        }
+        if first_class
+            .iter()
+            .all(|it| it.load(Relaxed) == SPAN_CLASSES)
+        {
+            self.ticket.mark_drained();
+        }
+        found
+    }
+
+    /// Sweeps a claimed span, whose destructors have run.
+    fn sweep(&mut self, span: &mut Span) {
+        span.sweep(self.unmarked);
         hit(Event::SweepingToSwept);
-        span.descriptor()
-            .sweepgen
-            .change(self.now, SweepState::Sweeping, SweepState::Swept);
-        self.swept.bytes += span.descriptor().pages() * PAGE;
+        let descriptor = span.descriptor();
+        (descriptor.sweepgen).change(self.now, SweepState::Sweeping, SweepState::Swept);
+        self.swept.bytes += descriptor.pages() * PAGE;
+    }
+
+    fn file_or_free(&mut self, span: Span, freed: &mut FreedSpans<'_>) {
+        let descriptor = span.descriptor();
+        if descriptor.free_slots() == span.class().slots() {
+            hit(Event::SweepingToFree);
+            self.swept.freed_bytes += descriptor.pages() * PAGE;
+            // SAFETY: all its slots are free.
+            unsafe { freed.push(span) };
+        } else {
+            let central = self.allocator.centrals.of(span.class());
+            central.push(span, self.now);
+        }
     }
 
     fn end(self) -> Swept {
         if self.swept.bytes > 0 {
-            self.sweeper
-                .swept_bytes
-                .fetch_add(self.swept.bytes, Relaxed);
+            (self.sweeper.swept_bytes).fetch_add(self.swept.bytes, Relaxed);
         }
         self.swept
     }

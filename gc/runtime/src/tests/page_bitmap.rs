@@ -76,7 +76,7 @@ quickcheck! {
         let worthwhile = |group: &[Page]| !group.contains(&Page::Taken) && group.contains(&Page::Idle);
         for unit in [1, 2, 8] {
             let (most, last) = (usize::from(most), model.chunks(unit).rposition(worthwhile));
-            let found = bitmap.last_releasable(unit, most);
+            let found = bitmap.last_releasable(unit, most, usize::MAX);
             assert_eq!(found.as_ref().map(|run| run.end), last.map(|group| (group + 1) * unit));
             if let Some(run) = found {
                 assert!(run.start.is_multiple_of(unit) && (unit..=most + unit).contains(&run.len()));

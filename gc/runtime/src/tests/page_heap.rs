@@ -1,9 +1,11 @@
 //! The page heap against a model, on real memory. Every page that is handed out gets a tag, and
 //! since Linux zeroes what is released, the tags show exactly which pages the OS was given.
 
+#![cfg(target_os = "linux")]
+
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::allocator::arena::HEADER_PAGES;
-use crate::allocator::page_heap::{PageCache, PageHeap, PageRun};
+use crate::allocator::page_heap::{PageCache, PageHeap, PageRun, ReleaseCursor};
 use crate::platform;
 use quickcheck::quickcheck;
 
@@ -26,7 +28,7 @@ struct Model {
 
 impl Model {
     fn new(unit: usize) -> Self {
-        let heap = PageHeap::new(false, unit);
+        let heap = PageHeap::new(unit);
         let first = heap.take(1, 1).unwrap();
         let mut model = Self {
             heap,
@@ -112,7 +114,7 @@ impl Model {
 
     /// Returns the pages that the OS was given.
     fn release(&mut self, most: usize, unit: usize) -> usize {
-        let bytes = self.heap.release_step(most * PAGE);
+        let bytes = release_step(&self.heap, most * PAGE);
         let wiped = (0..ARENA_PAGES).filter(|&page| self.tagged[page] && !self.has_tag(page));
         let wiped: Vec<_> = wiped.collect();
         for &page in &wiped {
@@ -145,6 +147,10 @@ impl Model {
         assert_eq!(self.heap.resident_bytes(), (idle + taken) * PAGE);
         assert_eq!(self.heap.released_bytes(), self.released);
     }
+}
+
+fn release_step(heap: &PageHeap, most_bytes: usize) -> usize {
+    (heap.release_step(&mut ReleaseCursor::default(), most_bytes)).unwrap_or(0)
 }
 
 fn follows_the_model(os_page: usize, steps: Vec<(u8, u8)>) -> bool {
@@ -189,7 +195,7 @@ quickcheck! {
 
 #[test]
 fn earlier_arenas_are_filled_first_and_empty_ones_are_unmapped() {
-    let heap = PageHeap::new(false, platform::release_unit());
+    let heap = PageHeap::new(platform::release_unit());
     let pages = ARENA_PAGES * 2 / 3;
     let [first, second, huge] = [pages, pages, 2 * ARENA_PAGES].map(|n| heap.take(n, 1).unwrap());
     assert_ne!(first.base.arena_base(), second.base.arena_base());
@@ -197,19 +203,16 @@ fn earlier_arenas_are_filled_first_and_empty_ones_are_unmapped() {
     assert_eq!(small.base, first.base + pages * PAGE);
     // SAFETY: we took these runs, and never used them.
     unsafe { heap.give(&[first, second, huge, small].map(|run| (run.base, run.pages))) };
-    assert_eq!(
-        heap.released_bytes(),
-        2 * ARENA,
-        "an oversized run goes back at once"
-    );
-    while heap.release_step(usize::MAX) > 0 {}
+    heap.unmap_dead();
+    assert_eq!(heap.released_bytes(), 2 * ARENA);
+    while release_step(&heap, usize::MAX) > 0 {}
     assert_eq!((heap.resident_bytes(), heap.idle_bytes()), (0, 0));
     assert_eq!(heap.take(pages, 1).unwrap().dirty_pages, 0);
 }
 
 #[test]
 fn threads_take_give_and_release_without_wiping_each_other() {
-    let heap = PageHeap::new(false, platform::release_unit().max(2));
+    let heap = PageHeap::new(platform::release_unit().max(2));
     let work = |tag: usize| {
         for round in 0..1000 {
             let run = heap.take(1 + (round + tag) % 5, 1).unwrap();
@@ -223,14 +226,14 @@ fn threads_take_give_and_release_without_wiping_each_other() {
                         .all(|word| word.read_volatile() == 0)
                 );
                 words.clone().for_each(|word| word.write_volatile(tag));
-                heap.release_step(4 * PAGE);
+                release_step(&heap, 4 * PAGE);
                 assert!(words.clone().all(|word| word.read_volatile() == tag));
                 heap.give(&[(run.base, run.pages)]);
             }
         }
     };
     std::thread::scope(|scope| (1..4).for_each(|tag| _ = scope.spawn(move || work(tag))));
-    while heap.release_step(usize::MAX) > 0 {}
+    while release_step(&heap, usize::MAX) > 0 {}
     assert_eq!(
         (heap.resident_bytes(), heap.idle_bytes(), heap.check()),
         (0, 0, Ok(()))

@@ -19,7 +19,7 @@ fn spans(allocator: &Allocator, count: usize) -> Vec<Span> {
 
 quickcheck! {
     fn one_thread_sees_a_queue(bursts: Vec<(u8, u8)>) -> () {
-        let allocator = Allocator::new(false);
+        let allocator = Allocator::new();
         let (set, mut model) = (SpanSet::default(), VecDeque::new());
         // Popped spans come back, with the links that they had before.
         let mut outside = spans(&allocator, 300);
@@ -39,7 +39,7 @@ quickcheck! {
 
 #[test]
 fn threads_that_pass_spans_around_lose_none() {
-    let (allocator, set) = (Allocator::new(false), SpanSet::default());
+    let (allocator, set) = (Allocator::new(), SpanSet::default());
     let all = spans(&allocator, 8);
     let bases: BTreeSet<_> = all.iter().map(Span::base).collect();
     all.into_iter().for_each(|span| set.push(span));

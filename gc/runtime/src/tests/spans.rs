@@ -10,6 +10,7 @@ use crate::allocator::sweepgen::{SpanSweepgen, SweepState, Sweepgen};
 use crate::allocator::{Allocator, SpanShape};
 use quickcheck::quickcheck;
 use std::collections::BTreeSet;
+use std::ops::ControlFlow;
 
 struct Model {
     span: Span,
@@ -63,8 +64,13 @@ impl Model {
 
     fn sweep(&mut self, unmarked: Unmarked) {
         let mut destroyed = Vec::new();
-        self.span
-            .sweep(unmarked, &mut |_, object, _| destroyed.push(object));
+        if unmarked != Unmarked::Keep {
+            _ = self.span.take_destructors(|dead| {
+                destroyed.push(dead.address);
+                ControlFlow::Continue(())
+            });
+        }
+        self.span.sweep(unmarked);
         let marked = std::mem::take(&mut self.marked);
         let kept = if unmarked == Unmarked::Keep {
             self.used.clone()
@@ -95,7 +101,7 @@ impl Model {
 }
 
 fn follows_the_model(class: SpanClass, steps: &[(u8, u16)]) {
-    let (allocator, shape) = (Allocator::new(false), SpanShape::small(class));
+    let (allocator, shape) = (Allocator::new(), SpanShape::small(class));
     allocator.ledger.set_limit(usize::MAX);
     let new = allocator.new_span(shape, &mut PageCache::default(), Sweepgen::default());
     let (span, (used, marked)) = (new.unwrap().0, Default::default());
@@ -121,7 +127,7 @@ fn follows_the_model(class: SpanClass, steps: &[(u8, u16)]) {
     }
     let mut destroyed = 0;
     // SAFETY: no cache holds the span, and it is not used again.
-    unsafe { allocator.tear_down(&mut |_, _, _| destroyed += 1) };
+    unsafe { allocator.tear_down(|_| destroyed += 1) };
     let has_destructors = class.contents() == Contents::Destructor;
     assert_eq!(destroyed, model.used.len() * usize::from(has_destructors));
 }

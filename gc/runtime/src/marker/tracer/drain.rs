@@ -19,12 +19,12 @@ impl Tracer {
         self.flush();
         let mut done = 0;
         while done < budget
-            && let Some(packet) = self.shared.pool.take(self.shelf)
+            && let Some(packet) = self.shared.pool.take(self.queue)
         {
-            self.cycle = *crate::sync::unpoisoned(self.shared.cycle.lock());
+            self.cycle = self.shared.tally().cycle;
             self.stack.extend(packet);
             self.guarded(|tracer| tracer.empty_stack(budget - done));
-            done += self.work.max(1);
+            done += self.counts.work.max(1);
             self.flush();
             self.shared.pool.finish();
         }
@@ -46,15 +46,15 @@ impl Tracer {
             last = a.addr();
             // SAFETY: whoever made the item vouched for this call, and marking is not over.
             unsafe { run(a, b, tracer) };
-            tracer.work += 1;
-            if tracer.work >= next_look {
-                if tracer.work >= budget {
+            tracer.counts.work += 1;
+            if tracer.counts.work >= next_look {
+                if tracer.counts.work >= budget {
                     return;
                 }
                 if tracer.stack.len() > 1 && !tracer.shared.pool.has_packets() {
                     tracer.share_older_half();
                 }
-                next_look = budget.min(tracer.work + SLICE);
+                next_look = budget.min(tracer.counts.work + SLICE);
             }
         }
     }

@@ -9,17 +9,17 @@ mod work_item;
 pub use marks::{is_marked, is_marked_itself, track_tiny};
 pub use work_item::{ObjectType, Words, WorkFn, WorkItem};
 
+use super::root_tables::RootTables;
 use super::stamp::{CycleId, Stamp};
-use super::stripes::{StripeGuard, Stripes};
-use super::waiters::Waiters;
-use super::work_pool::{STAGES, Stage, WorkPool};
+use super::stripes::StripeGuard;
+use super::work_pool::{STAGES, Stage};
+use super::{MarkCounts, Marker};
 use crate::address::Address;
 use crate::allocator::arena::{Arena, NewlyMarked};
 use crate::coverage::{Event, hit};
-use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::{mem, ptr};
 
 /// Items that a stack holds before it shares the older half.
@@ -42,62 +42,37 @@ pub(crate) struct Findings {
     pub outside_bytes: usize,
 }
 
-/// What all of a heap's markers share. The counters are Relaxed: they steer the pacer, and the
-/// handshakes that end marking make them exact.
-#[derive(Default)]
-pub(crate) struct Marking {
-    pub pool: WorkPool<Vec<WorkItem>>,
-    pub waiters: Waiters<WorkItem>,
-    pub stripes: Stripes,
-    /// Written while the world is stopped, and read after taking a packet.
-    pub cycle: std::sync::Mutex<CycleId>,
-    pub marked_bytes: AtomicUsize,
-    /// Objects traced, plus the items of their slices.
-    pub work: AtomicU64,
-    pub trace_panics: AtomicU64,
-    tracers: AtomicUsize,
-}
-
-impl Marking {
-    /// Gives the cycle up, because a `trace` has panicked.
-    #[cold]
-    pub fn abandon_after(&self, panic: Box<dyn Any + Send>) {
-        self.pool.abandon();
-        self.trace_panics.fetch_add(1, Relaxed);
-        crate::user_code::discard(panic);
-    }
-}
-
 /// Marks the objects that it is shown, or, in a walk, only notes them.
 pub struct Tracer {
     stack: Vec<WorkItem>,
     walk: Option<Box<Findings>>,
-    marked_bytes: usize,
-    work: u64,
+    /// What it has not yet handed over.
+    counts: MarkCounts,
     cycle: CycleId,
-    shelf: usize,
+    /// The pool's queue that it puts its packets on.
+    queue: usize,
+    /// The length past which the stack shares its older half.
+    share_at: usize,
     deferred: [Vec<WorkItem>; STAGES.len()],
-    shared: Arc<Marking>,
+    shared: Arc<Marker>,
 }
 
 impl Tracer {
-    pub(crate) fn new(shared: &Arc<Marking>) -> Self {
-        let (stack, walk, marked_bytes, work, cycle, deferred) = Default::default();
-        let shelf = shared.tracers.fetch_add(1, Relaxed) % 64;
+    pub(crate) fn new(shared: &Arc<Marker>) -> Self {
         Self {
-            stack,
-            walk,
-            marked_bytes,
-            work,
-            cycle,
-            shelf,
-            deferred,
+            stack: Vec::new(),
+            walk: None,
+            counts: MarkCounts::default(),
+            cycle: CycleId::default(),
+            queue: shared.tracers.fetch_add(1, Relaxed) % 64,
+            share_at: STACK_ITEMS,
+            deferred: Default::default(),
             shared: shared.clone(),
         }
     }
 
     /// A tracer that ignores marks and stamps, for use while the world is stopped.
-    pub(crate) fn for_walk(shared: &Arc<Marking>) -> Self {
+    pub(crate) fn for_walk(shared: &Arc<Marker>) -> Self {
         Self {
             walk: Some(Box::default()),
             ..Self::new(shared)
@@ -106,6 +81,14 @@ impl Tracer {
 
     pub(crate) fn findings(&mut self) -> &mut Findings {
         self.walk.as_mut().expect("a tracer made for a walk")
+    }
+
+    pub(super) fn root_tables(&self) -> &RootTables {
+        &self.shared.roots
+    }
+
+    pub(super) fn cycle(&self) -> CycleId {
+        self.cycle
     }
 
     pub(crate) fn set_cycle(&mut self, cycle: CycleId) {
@@ -143,7 +126,7 @@ impl Tracer {
         }
         match arena.mark(address) {
             None => return,
-            Some(NewlyMarked::Ordinary(bytes)) => self.marked_bytes += bytes,
+            Some(NewlyMarked::Ordinary(bytes)) => self.counts.marked += bytes,
             Some(NewlyMarked::Special) => self.marked_special(arena, address),
         }
         if object_type.scan {
@@ -166,7 +149,7 @@ impl Tracer {
 
     #[inline(never)]
     fn marked_special(&mut self, arena: &Arena, object: Address) {
-        self.marked_bytes += arena.span_of(object).slot_size();
+        self.counts.marked += arena.span_of(object).slot_size();
         if arena.is_watched(object) {
             // The stack may grow past its size here, since sharing would take another lock.
             self.shared
@@ -195,7 +178,58 @@ impl Tracer {
     /// Counts the items of a collection toward the work done.
     #[inline]
     pub fn count_work(&mut self, items: usize) {
-        self.work += items as u64;
+        self.counts.work += items as u64;
+    }
+
+    /// Counts memory that is traced but is on none of the heap's accounts: a `Vec`'s buffer, say.
+    #[inline]
+    pub fn count_uncounted(&mut self, bytes: usize) {
+        self.counts.uncounted += bytes;
+    }
+
+    /// Calls `trace` on a value whose memory is on the heap's accounts, whatever it says itself.
+    #[inline]
+    pub fn counted(&mut self, trace: impl FnOnce(&mut Self)) {
+        let before = self.counts.uncounted;
+        trace(self);
+        self.counts.uncounted = before;
+    }
+
+    pub(super) fn count_roots(&mut self, slots: usize, bytes: usize) {
+        self.count_work(slots);
+        self.count_uncounted(bytes);
+        self.counts.roots += bytes;
+    }
+
+    /// Counts external memory that lasts only until some dead objects have been finalized.
+    pub fn count_finalizing(&mut self, bytes: usize) {
+        self.counts.finalizing += bytes;
+    }
+
+    /// Calls `trace` on a collection whose order may differ from run to run, such as a `HashMap`.
+    /// Where the order of marking must not, the objects that it finds are sorted.
+    #[inline]
+    pub fn unordered(&mut self, trace: impl FnOnce(&mut Self)) {
+        if !self.shared.repeatable {
+            return trace(self);
+        }
+        // If `trace` panics, `guarded` resets this.
+        let (start, share_at) = (
+            self.stack.len(),
+            mem::replace(&mut self.share_at, usize::MAX),
+        );
+        trace(self);
+        self.share_at = share_at;
+        self.sort_from(start);
+    }
+
+    fn sort_from(&mut self, start: usize) {
+        self.stack[start..].sort_unstable_by_key(|item| {
+            let object = Address::of(item.words[0]);
+            // SAFETY: tracing a value queues only items for marked objects.
+            let place = unsafe { Arena::of(object) }.place(object);
+            (place, Address::of(item.words[1]).granule())
+        });
     }
 
     /// Queues work. Not for a walk.
@@ -210,7 +244,7 @@ impl Tracer {
     #[cold]
     #[inline(never)]
     fn push_when_full(&mut self, a: *const (), b: *const (), run: WorkFn) {
-        if self.stack.len() >= STACK_ITEMS {
+        if self.stack.len() >= self.share_at {
             self.share_older_half();
         }
         self.stack.push(WorkItem { words: [a, b], run });
@@ -218,10 +252,11 @@ impl Tracer {
 
     fn share_older_half(&mut self) {
         let half = self.stack.drain(..self.stack.len() / 2).collect();
-        self.shared.pool.publish(self.shelf, half);
+        self.shared.pool.publish(self.queue, half);
     }
 
-    /// Queues work for a later stage. Only a running work item may, and not in a walk.
+    /// Queues work for a later stage. Only a running work item may, and not in a walk; but a mutator
+    /// that has spoiled the probe may for [`Stage::Revive`].
     pub fn defer(&mut self, stage: Stage, item: WorkItem) {
         let packet = &mut self.deferred[stage as usize];
         packet.push(item);
@@ -245,8 +280,18 @@ impl Tracer {
         let mut shard = self.shared.waiters.shard(key.slot());
         arena.watch(key);
         let waits = !arena.is_marked(key);
-        if waits {
-            shard.add(key.slot(), item);
+        let first = waits && shard.add(key.slot(), item);
+        drop(shard);
+        if first {
+            // Freeing all the shards in one go would take time in proportion to the entries.
+            // SAFETY: the item uses its first word only as a number.
+            let clear = unsafe {
+                WorkItem::at(key.slot().as_ptr::<()>(), 0, |slot, _, tracer| {
+                    tracer.shared.waiters.shard(Address::of(slot)).clear();
+                    tracer.count_work(PIECE);
+                })
+            };
+            self.defer(Stage::Clear, clear);
         }
         waits
     }
@@ -278,6 +323,7 @@ impl Tracer {
     #[inline(always)]
     pub(crate) fn guarded(&mut self, trace: impl FnOnce(&mut Self)) {
         if let Err(payload) = catch_unwind(AssertUnwindSafe(|| trace(self))) {
+            self.share_at = STACK_ITEMS;
             self.shared.abandon_after(payload);
         }
     }
@@ -293,20 +339,22 @@ impl Tracer {
         if !self.stack.is_empty() {
             self.shared
                 .pool
-                .publish(self.shelf, self.stack.drain(..).collect());
+                .publish(self.queue, self.stack.drain(..).collect());
         }
         for (stage, packet) in STAGES.into_iter().zip(&mut self.deferred) {
             if !packet.is_empty() {
                 self.shared.pool.defer(stage, mem::take(packet));
             }
         }
-        if self.marked_bytes != 0 || self.work != 0 {
-            self.shared
-                .marked_bytes
-                .fetch_add(mem::take(&mut self.marked_bytes), Relaxed);
-            self.shared
-                .work
-                .fetch_add(mem::take(&mut self.work), Relaxed);
+        let counts = mem::take(&mut self.counts);
+        if counts.marked != 0 || counts.work != 0 {
+            let total = &mut self.shared.tally().counts;
+            total.work += counts.work;
+            total.marked += counts.marked;
+            total.uncounted += counts.uncounted;
+            total.roots += counts.roots;
+            total.finalizing += counts.finalizing;
+            self.shared.work.store(total.work, Relaxed);
         }
     }
 }

@@ -1,10 +1,16 @@
 //! The page heap: runs of pages, first fit, from arenas in the order in which they were mapped.
 //!
 //! Its lock is never held across a system call. An object too big for an arena gets a mapping of its
-//! own, which has the same header and goes back to the OS when the object dies.
+//! own, which has the same header and goes back to the OS soon after the object dies.
+
+mod cache;
+mod release;
+
+pub(crate) use cache::PageCache;
+pub(crate) use release::ReleaseCursor;
 
 use super::arena::{Arena, HEADER_PAGES};
-use super::page_bitmap::{PageBitmap, PageBlock, low_bits};
+use super::page_bitmap::PageBitmap;
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::platform::{self, Mapping};
 use crate::sync::unpoisoned;
@@ -13,8 +19,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 const USABLE_PAGES: usize = ARENA_PAGES - HEADER_PAGES;
-/// Pages per system call when releasing, so that others can have them back soon.
-const RELEASE_STEP: usize = (2 << 20) / PAGE;
 
 /// Pages that the caller owns.
 #[derive(Clone, Copy, Debug)]
@@ -23,37 +27,6 @@ pub(crate) struct PageRun {
     pub pages: usize,
     /// The pages after the first so many are known to hold only zeros.
     pub dirty_pages: usize,
-}
-
-/// Up to 64 neighbouring pages that one mutator hands out without a lock.
-#[derive(Default)]
-pub(crate) struct PageCache {
-    base: Address,
-    block: PageBlock,
-}
-
-impl PageCache {
-    /// Requests of this many pages or more go to the page heap.
-    pub const LIMIT: usize = 16;
-
-    pub fn is_empty(&self) -> bool {
-        self.block.free == 0
-    }
-
-    pub fn take(&mut self, pages: usize) -> Option<PageRun> {
-        let fits = (1..pages).fold(self.block.free, |fits, _| fits & (fits >> 1));
-        let first = (fits != 0).then(|| fits.trailing_zeros() as usize)?;
-        let mask = low_bits(pages) << first;
-        let zeroed = platform::RELEASE_ZEROES && self.block.released & mask == mask;
-        let dirty_pages = if zeroed { 0 } else { pages };
-        self.block.free &= !mask;
-        self.block.released &= !mask;
-        Some(PageRun {
-            base: self.base + first * PAGE,
-            pages,
-            dirty_pages,
-        })
-    }
 }
 
 struct ArenaPages {
@@ -69,7 +42,11 @@ struct State {
     /// An unmapped arena leaves a hole, since each header holds its index.
     arenas: Vec<Option<Box<ArenaPages>>>,
     /// The mappings of huge objects, by the object's address.
-    oversized: BTreeMap<Address, Mapping>,
+    oversized: BTreeMap<Address, Arc<Mapping>>,
+    /// Those of dead objects, each with its pages. Unmapping is too slow for whoever sweeps them.
+    dead: Vec<(Arc<Mapping>, usize)>,
+    /// How many oversized mappings there have been.
+    oversized_ever: usize,
 }
 
 impl State {
@@ -83,8 +60,6 @@ impl State {
 /// The counters are Relaxed: they steer policy and statistics, and guard no memory.
 pub(crate) struct PageHeap {
     state: Mutex<State>,
-    /// Whether an oversized object asks for them.
-    huge_pages: bool,
     /// Pages per OS page.
     release_unit: usize,
     /// Pages that are taken or idle.
@@ -95,11 +70,10 @@ pub(crate) struct PageHeap {
 }
 
 impl PageHeap {
-    pub fn new(huge_pages: bool, release_unit: usize) -> Self {
+    pub fn new(release_unit: usize) -> Self {
         let (state, resident, idle, released) = Default::default();
         Self {
             state,
-            huge_pages,
             release_unit,
             resident,
             idle,
@@ -123,14 +97,9 @@ impl PageHeap {
         self.released.load(Relaxed) * PAGE
     }
 
-    /// Whether such a run gets a mapping of its own.
-    pub fn is_oversized(pages: usize, align_pages: usize) -> bool {
-        pages + align_pages - 1 > USABLE_PAGES
-    }
-
     /// Takes `pages` pages that start on a multiple of `align_pages`. `None` if the OS refuses.
     pub fn take(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
-        if Self::is_oversized(pages, align_pages) {
+        if pages + align_pages - 1 > USABLE_PAGES {
             return self.map_oversized(pages, align_pages);
         }
         self.take_with(|arena| {
@@ -223,9 +192,24 @@ impl PageHeap {
         supported
     }
 
-    fn grow(&self) -> Option<()> {
-        let mapping = Arc::new(Mapping::new(ARENA)?);
+    /// Asks for huge pages behind the run at `base`, if it has a mapping of its own.
+    pub fn advise_huge_pages(&self, base: Address, pages: usize) {
+        if pages > USABLE_PAGES {
+            let mapping = self.lock().oversized[&base].clone();
+            let offset = base - mapping.base();
+            mapping.advise_huge_pages(offset..offset + pages * PAGE, true);
+        }
+    }
+
+    fn map(&self, len: usize) -> Option<Arc<Mapping>> {
+        self.unmap_dead();
+        let mapping = Mapping::new(len)?;
         mapping.decline_huge_pages();
+        Some(Arc::new(mapping))
+    }
+
+    fn grow(&self) -> Option<()> {
+        let mapping = self.map(ARENA)?;
         // SAFETY: just mapped, and kept for as long as the reference.
         let header = unsafe { Arena::of(mapping.base()) };
         // Take the page fault before the lock.
@@ -249,13 +233,17 @@ impl PageHeap {
 
     fn map_oversized(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
         let offset = HEADER_PAGES.next_multiple_of(align_pages) * PAGE;
-        let mapping = Mapping::new(pages.checked_mul(PAGE)?.checked_add(offset)?)?;
-        mapping.decline_huge_pages();
-        if self.huge_pages {
-            mapping.advise_huge_pages(offset..offset + pages * PAGE, true);
-        }
+        let mapping = self.map(pages.checked_mul(PAGE)?.checked_add(offset)?)?;
         let base = mapping.base() + offset;
-        self.lock().oversized.insert(base, mapping);
+        // SAFETY: just mapped, and kept for as long as the reference.
+        let header = unsafe { Arena::of(base) };
+        // Take the page fault before the lock.
+        header.index.store(0, Relaxed);
+        let mut state = self.lock();
+        state.oversized_ever = state.oversized_ever.wrapping_add(1);
+        header.index.store(!state.oversized_ever, Relaxed);
+        state.oversized.insert(base, mapping);
+        drop(state);
         self.resident.fetch_add(pages, Relaxed);
         Some(PageRun {
             base,
@@ -270,14 +258,10 @@ impl PageHeap {
     ///
     /// The caller took each run from this heap, and nothing uses it any more.
     pub unsafe fn give(&self, runs: &[(Address, usize)]) {
-        // Declared first, so that they are unmapped after the lock is let go.
-        let mut to_unmap = Vec::new();
         let (mut state, mut freed) = (self.lock(), 0);
         for &(base, pages) in runs {
             if let Some(mapping) = state.oversized.remove(&base) {
-                to_unmap.push(mapping);
-                self.resident.fetch_sub(pages, Relaxed);
-                self.released.fetch_add(pages, Relaxed);
+                state.dead.push((mapping, pages));
             } else {
                 state
                     .arena_of(base)
@@ -307,61 +291,16 @@ impl PageHeap {
         }
     }
 
-    /// Gives the OS some of the last idle pages, about `most_bytes` at most. Returns the bytes.
-    pub fn release_step(&self, most_bytes: usize) -> usize {
-        let most = most_bytes.div_ceil(PAGE).min(RELEASE_STEP);
-        let mut state = self.lock();
-        let arenas = state.arenas.iter_mut().flatten().rev();
-        let Some((run, arena)) =
-            (arenas.filter(|arena| arena.bitmap.idle_pages() > 0)).find_map(|arena| {
-                Some((
-                    arena.bitmap.last_releasable(self.release_unit, most)?,
-                    arena,
-                ))
-            })
-        else {
-            return 0;
-        };
-        // While taken, the pages cannot be handed out, so the call needs no lock.
-        let already = arena.bitmap.take(run.clone());
-        let idle = run.len() - already;
-        self.idle.fetch_sub(idle, Relaxed);
-        let mapping = arena.mapping.clone();
-        drop(state);
-
-        // SAFETY: the run was free, and we have taken it.
-        let released = unsafe { mapping.release(run.start * PAGE..run.end * PAGE) };
-
-        let mut state = self.lock();
-        let arena = state.arena_of(mapping.base());
-        arena.bitmap.give(run.clone(), released);
-        if !released {
-            self.idle.fetch_add(run.len(), Relaxed);
-            self.resident.fetch_add(already, Relaxed);
-        }
-        let (free, still_idle) = (arena.bitmap.free_pages(), arena.bitmap.idle_pages());
-        let mut gone = if released { idle } else { 0 };
-        // Unmapping frees the header too, and works where releasing does not.
-        if free == USABLE_PAGES && (still_idle == 0 || !released) {
-            let is_it = |arena: &ArenaPages| Arc::ptr_eq(&arena.mapping, &mapping);
-            let slot = state
-                .arenas
-                .iter_mut()
-                .find(|slot| slot.as_deref().is_some_and(is_it));
-            *slot.expect("a mapped arena") = None;
-            self.idle.fetch_sub(still_idle, Relaxed);
-            gone += still_idle;
-        }
-        drop(state);
-        self.resident.fetch_sub(gone, Relaxed);
-        self.released.fetch_add(gone, Relaxed);
-        gone * PAGE
-    }
-
-    /// Calls `visit` under the lock with the header and base of each span, in a fixed order.
+    /// Calls `visit` with the header and base of each span, in a fixed order. It holds the lock for
+    /// one arena at a time.
     pub fn for_each_span(&self, mut visit: impl FnMut(&Arena, Address)) {
-        let state = self.lock();
-        for arena in state.arenas.iter().flatten() {
+        for index in 0.. {
+            let state = self.lock();
+            let arena = match state.arenas.get(index) {
+                None => break,
+                Some(None) => continue,
+                Some(Some(arena)) => arena,
+            };
             // SAFETY: the lock keeps it mapped.
             let header = unsafe { Arena::of(arena.mapping.base()) };
             for page in (HEADER_PAGES..arena.high_water).filter(|&page| !arena.bitmap.is_free(page))
@@ -372,7 +311,7 @@ impl PageHeap {
                 }
             }
         }
-        for &base in state.oversized.keys() {
+        for &base in self.lock().oversized.keys() {
             // SAFETY: as above.
             visit(unsafe { Arena::of(base) }, base);
         }

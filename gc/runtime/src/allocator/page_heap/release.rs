@@ -1,0 +1,89 @@
+//! Giving the page heap's memory back to the OS.
+
+use super::{PageHeap, USABLE_PAGES};
+use crate::address::{ARENA_PAGES, PAGE};
+use std::sync::atomic::Ordering::Relaxed;
+
+/// Pages per system call when releasing, so that others can have them back soon.
+const RELEASE_STEP: usize = (2 << 20) / PAGE;
+
+/// How far down a pass of releasing has come. It moves past each run that the OS refuses, so that
+/// one such run does not stop the pass. A new cursor tries them all again.
+#[derive(Clone, Copy)]
+pub(crate) struct ReleaseCursor {
+    arena: usize,
+    page: usize,
+}
+
+impl Default for ReleaseCursor {
+    fn default() -> Self {
+        Self {
+            arena: usize::MAX,
+            page: 0,
+        }
+    }
+}
+
+impl PageHeap {
+    /// Unmaps the oversized objects that have been freed.
+    pub fn unmap_dead(&self) {
+        let dead = std::mem::take(&mut self.lock().dead);
+        for (mapping, pages) in dead {
+            drop(mapping);
+            self.count_released(pages);
+        }
+    }
+
+    fn count_released(&self, pages: usize) {
+        self.resident.fetch_sub(pages, Relaxed);
+        self.released.fetch_add(pages, Relaxed);
+    }
+
+    /// Offers the OS the last idle pages before `cursor`, about `most_bytes` at most. Returns the
+    /// bytes that it took, or `None` if there were none to offer.
+    pub fn release_step(&self, cursor: &mut ReleaseCursor, most_bytes: usize) -> Option<usize> {
+        let most = most_bytes.div_ceil(PAGE).min(RELEASE_STEP);
+        let mut state = self.lock();
+        let mut arenas = state.arenas.iter_mut().enumerate().rev();
+        let (index, arena, run) = arenas.find_map(|(index, arena)| {
+            let wanted = index <= cursor.arena;
+            let arena = (arena.as_mut()).filter(|it| wanted && it.bitmap.idle_pages() > 0)?;
+            let end = match index == cursor.arena {
+                true => cursor.page,
+                false => ARENA_PAGES,
+            };
+            let run = arena.bitmap.last_releasable(self.release_unit, most, end)?;
+            Some((index, arena, run))
+        })?;
+        // While taken, the pages cannot be handed out, so the call needs no lock.
+        let already = arena.bitmap.take(run.clone());
+        let idle = run.len() - already;
+        self.idle.fetch_sub(idle, Relaxed);
+        let mapping = arena.mapping.clone();
+        drop(state);
+
+        // SAFETY: the run was free, and we have taken it.
+        let released = unsafe { mapping.release(run.start * PAGE..run.end * PAGE) };
+
+        let mut state = self.lock();
+        let arena = state.arena_of(mapping.base());
+        arena.bitmap.give(run.clone(), released);
+        if !released {
+            (cursor.arena, cursor.page) = (index, run.start);
+            self.idle.fetch_add(run.len(), Relaxed);
+            self.resident.fetch_add(already, Relaxed);
+        }
+        let (free, still_idle) = (arena.bitmap.free_pages(), arena.bitmap.idle_pages());
+        let mut gone = if released { idle } else { 0 };
+        // Unmapping frees the header too, and works where releasing does not. It happens when
+        // `mapping` is dropped, after the lock.
+        if free == USABLE_PAGES && (still_idle == 0 || !released) {
+            state.arenas[index] = None;
+            self.idle.fetch_sub(still_idle, Relaxed);
+            gone += still_idle;
+        }
+        drop(state);
+        self.count_released(gone);
+        Some(gone * PAGE)
+    }
+}

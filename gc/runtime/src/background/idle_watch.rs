@@ -1,0 +1,68 @@
+//! Has the timer look at a heap for as long as there may be something to do for it.
+
+use super::alarm::Alarm;
+use crate::marker::roots::GarbageSignal;
+use crate::policy::Settings;
+use crate::policy::idle::{CYCLE_TICK, IdlePolicy, TICK, idle_floor};
+use crate::policy::memory::SLACK;
+use crate::sync::unpoisoned;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+pub(crate) struct IdleWatch {
+    pub(super) alarm: Arc<Alarm>,
+    signal: Arc<GarbageSignal>,
+    /// The size above which the heap has idle cycles. A hint, so Relaxed.
+    floor: AtomicUsize,
+    policy: Mutex<IdlePolicy>,
+}
+
+impl IdleWatch {
+    pub(super) fn new(alarm: Alarm, settings: &Settings) -> Self {
+        let alarm = Arc::new(alarm);
+        let woken = alarm.clone();
+        Self {
+            alarm,
+            signal: Arc::new(GarbageSignal::new(move || woken.set(TICK))),
+            floor: AtomicUsize::new(idle_floor(settings)),
+            policy: Mutex::default(),
+        }
+    }
+
+    pub fn signal(&self) -> &Arc<GarbageSignal> {
+        &self.signal
+    }
+
+    pub fn policy(&self) -> MutexGuard<'_, IdlePolicy> {
+        unpoisoned(self.policy.lock())
+    }
+
+    pub fn note_settings(&self, settings: &Settings, size: usize) {
+        self.floor.store(idle_floor(settings), Relaxed);
+        self.note_size(size);
+    }
+
+    #[inline]
+    pub fn is_worth_a_cycle(&self, size: usize) -> bool {
+        size > self.floor.load(Relaxed)
+    }
+
+    /// The heap may have grown since the timer last found nothing to do.
+    #[inline]
+    pub fn note_size(&self, size: usize) {
+        if self.is_worth_a_cycle(size) {
+            self.alarm.ensure_set(TICK);
+        }
+    }
+
+    pub fn note_idle_bytes(&self, bytes: usize) {
+        if bytes > SLACK {
+            self.alarm.set(TICK);
+        }
+    }
+
+    /// A cycle has started or moved on, or a job has begun. Either may need help.
+    pub fn note_activity(&self) {
+        self.alarm.set(CYCLE_TICK);
+    }
+}

@@ -1,0 +1,288 @@
+//! What is measured in the course of a cycle, and the plan that the pacer makes of it.
+
+use crate::allocator::ledger::Ledger;
+use crate::marker::MarkCounts;
+use crate::policy::Settings;
+use crate::policy::idle::CycleEnd;
+use crate::policy::limit::Pressure;
+use crate::policy::pacer::{Outcome, Pacer, Plan};
+use crate::policy::schedule::{MarkSchedule, SweepSchedule};
+use crate::stats::{Cause, CycleRecord, History};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::Duration;
+
+/// The heap's clocks at one moment.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Times {
+    /// Since the heap was made.
+    pub now: Duration,
+    pub pauses: Duration,
+    pub assists: Duration,
+}
+
+/// What is noted at one step of a cycle for a later one.
+#[derive(Default)]
+struct Running {
+    record: CycleRecord,
+    outcome: Outcome,
+    times_at_start: Times,
+    /// What was allocated since the last cycle began, which this one is the first to judge.
+    newcomers: usize,
+    intake_at_start: u64,
+    born_marked_at_start: u64,
+    /// Outside bytes that there were, and that the collector had ever freed, added together.
+    outside_intake_at_start: u64,
+    slots_on_trial: usize,
+    live_slots: usize,
+    outside_at_sweep: usize,
+    reclaimed_at_sweep: u64,
+    intake_at_sweep: u64,
+}
+
+pub(super) struct Accounts {
+    settings: Settings,
+    pacer: Pacer,
+    plan: Plan,
+    mark_schedule: MarkSchedule,
+    sweep_schedule: SweepSchedule,
+    running: Running,
+    /// Cycles that have been reported, which void ones are not.
+    cycles: u64,
+    live_slots: usize,
+    live_outside: usize,
+    history: History,
+}
+
+impl Accounts {
+    pub fn new(settings: Settings) -> Self {
+        let pacer = Pacer::default();
+        Self {
+            settings,
+            pacer,
+            plan: pacer.plan(&settings),
+            mark_schedule: MarkSchedule::default(),
+            sweep_schedule: SweepSchedule::default(),
+            running: Running::default(),
+            cycles: 0,
+            live_slots: 0,
+            live_outside: 0,
+            history: History::default(),
+        }
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    pub fn change_settings(&mut self, change: impl FnOnce(&mut Settings)) {
+        change(&mut self.settings);
+        self.plan = self.pacer.plan(&self.settings);
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub fn mark_schedule(&self) -> MarkSchedule {
+        self.mark_schedule
+    }
+
+    /// The schedule of the sweep, and what has been allocated since it began.
+    pub fn sweep_schedule(&self, ledger: &Ledger) -> (SweepSchedule, usize) {
+        let allocated = ledger.intake().saturating_sub(self.running.intake_at_sweep);
+        (self.sweep_schedule, allocated as usize)
+    }
+
+    pub fn cycles(&self) -> u64 {
+        self.cycles
+    }
+
+    pub fn live_slots(&self) -> usize {
+        self.live_slots
+    }
+
+    pub fn history(&self) -> &[CycleRecord] {
+        self.history.records()
+    }
+
+    /// The slots that have been born marked in the running cycle.
+    pub fn born_marked(&self, ledger: &Ledger) -> usize {
+        (ledger.born_marked() - self.running.born_marked_at_start) as usize
+    }
+
+    /// The goal as users see it, for whom the spare room of tables is part of the size.
+    pub fn reported_goal(&self, ledger: &Ledger) -> usize {
+        self.plan.size.goal.saturating_add(ledger.spare())
+    }
+
+    pub fn open(&mut self, cause: Cause, ledger: &Ledger, times: Times) {
+        self.running = Running {
+            record: CycleRecord {
+                number: self.cycles + 1,
+                cause,
+                started_at: times.now,
+                goal_bytes: self.reported_goal(ledger),
+                ..CycleRecord::default()
+            },
+            times_at_start: times,
+            newcomers: (ledger.intake()).saturating_sub(self.running.intake_at_start) as usize,
+            intake_at_start: ledger.intake(),
+            born_marked_at_start: ledger.born_marked(),
+            outside_intake_at_start: ledger.outside() as u64 + ledger.reclaimed(),
+            ..Running::default()
+        };
+        self.schedule_marking(ledger);
+    }
+
+    fn schedule_marking(&mut self, ledger: &Ledger) {
+        self.mark_schedule =
+            (self.pacer).mark_schedule(&self.plan, ledger.size(), ledger.footprint());
+    }
+
+    pub fn begin_marking(&mut self, ledger: &Ledger) {
+        let cycle = &mut self.running;
+        cycle.slots_on_trial = ledger.slots_on_trial(cycle.born_marked_at_start);
+        cycle.record.start_bytes = cycle.slots_on_trial + ledger.outside() + ledger.spare();
+        // Again, since no marking could be done while mutators were joining.
+        self.schedule_marking(ledger);
+    }
+
+    /// `trusted` is false if the cycle was abandoned, and so frees nothing.
+    pub fn begin_sweeping(
+        &mut self,
+        ledger: &Ledger,
+        (counts, assist_work): (MarkCounts, u64),
+        trusted: bool,
+        now: Duration,
+    ) {
+        let (born_marked, cycle) = (self.born_marked(ledger), &mut self.running);
+        cycle.record.mark_time = now - cycle.record.started_at;
+        cycle.record.peak_bytes = ledger.size() + ledger.spare();
+        let dead = match trusted {
+            true => cycle.slots_on_trial - counts.marked,
+            false => 0,
+        };
+        ledger.add_dead(dead);
+        cycle.live_slots = cycle.slots_on_trial - dead + born_marked;
+        (cycle.outside_at_sweep, cycle.reclaimed_at_sweep) = (ledger.outside(), ledger.reclaimed());
+        cycle.intake_at_sweep = ledger.intake();
+        let outside_intake = cycle.outside_at_sweep as u64 + cycle.reclaimed_at_sweep;
+        let born_outside = outside_intake.saturating_sub(cycle.outside_intake_at_start) as usize;
+        cycle.outcome = Outcome {
+            // Until the destructors have run, last cycle's is the best guess at what is outside.
+            live: cycle.live_slots + (self.live_outside + born_outside).min(cycle.outside_at_sweep),
+            floating: born_marked + born_outside.min(cycle.outside_at_sweep),
+            revived: counts.revived,
+            finalizing: counts.finalizing,
+            doubtful: 0,
+            uncounted: counts.uncounted,
+            roots: counts.roots,
+            overhead: 0,
+            freed: dead,
+            work: counts.work,
+            assist_work,
+        };
+
+        let mut pacer = self.pacer;
+        pacer.record(&self.settings, cycle.outcome);
+        let to_sweep = (ledger.footprint()).saturating_sub(ledger.outside() + ledger.spare());
+        let next = pacer.plan(&self.settings).size;
+        self.sweep_schedule = SweepSchedule::new(to_sweep, cycle.outcome.live, next);
+    }
+
+    /// Plans the next cycle, and says what became of this one.
+    pub fn close(
+        &mut self,
+        ledger: &Ledger,
+        times: Times,
+        dead_held_roots: bool,
+    ) -> (CycleRecord, CycleEnd) {
+        let cycle = &self.running;
+        let (mut record, mut outcome) = (cycle.record, cycle.outcome);
+        let reclaimed = (ledger.reclaimed() - cycle.reclaimed_at_sweep) as usize;
+        let live_outside = cycle.outside_at_sweep.saturating_sub(reclaimed);
+        let born_outside = outcome.floating - self.born_marked(ledger);
+        self.live_outside = live_outside.saturating_sub(born_outside);
+        self.live_slots = cycle.live_slots;
+        outcome.live = cycle.live_slots + live_outside;
+        outcome.freed += reclaimed;
+        if dead_held_roots {
+            outcome.doubtful = cycle.newcomers;
+        }
+        outcome.overhead = ledger.footprint().saturating_sub(ledger.size());
+        self.pacer.record(&self.settings, outcome);
+        self.plan = self.pacer.plan(&self.settings);
+
+        record.sweep_time = times.now - record.started_at - record.mark_time;
+        record.pause = times.pauses - cycle.times_at_start.pauses;
+        record.assist_time = times.assists - cycle.times_at_start.assists;
+        record.live_bytes = outcome.live + ledger.spare();
+        record.next_goal_bytes = self.reported_goal(ledger);
+        self.cycles += 1;
+        self.history.push(record);
+        let end = CycleEnd {
+            at: times.now,
+            mark_time: record.mark_time,
+            live: outcome.settled(),
+            freed: outcome.freed,
+            was_idle: record.cause == Cause::Idle,
+        };
+        (record, end)
+    }
+}
+
+/// A copy of the plan's figures that every refill reads, without a lock. Hints, so Relaxed.
+#[derive(Default)]
+pub(super) struct Thresholds {
+    trigger: AtomicUsize,
+    footprint_trigger: AtomicUsize,
+    goal: AtomicUsize,
+    pressure_at: AtomicUsize,
+    exhausted: AtomicBool,
+    holds_upgrades: AtomicBool,
+    /// The lower of the two limits.
+    limit: AtomicUsize,
+}
+
+impl Thresholds {
+    pub fn copy_from(&self, Accounts { settings, plan, .. }: &Accounts) {
+        self.trigger.store(plan.size.trigger, Relaxed);
+        self.footprint_trigger
+            .store(plan.footprint.trigger, Relaxed);
+        self.goal.store(plan.size.goal, Relaxed);
+        if let Pressure::AtFootprint(footprint) = plan.pressure {
+            self.pressure_at.store(footprint, Relaxed);
+        }
+        (self.exhausted).store(plan.pressure == Pressure::Exhausted, Relaxed);
+        (self.holds_upgrades).store(plan.upgrade_patience.is_some(), Relaxed);
+        (self.limit).store(settings.soft_limit.min(settings.memory_limit), Relaxed);
+    }
+
+    pub fn is_cycle_due(&self, ledger: &Ledger) -> bool {
+        ledger.size() >= self.trigger.load(Relaxed)
+            || ledger.footprint() >= self.footprint_trigger.load(Relaxed)
+    }
+
+    pub fn goal(&self) -> usize {
+        self.goal.load(Relaxed)
+    }
+
+    pub fn pressure(&self) -> Pressure {
+        match self.exhausted.load(Relaxed) {
+            true => Pressure::Exhausted,
+            false => Pressure::AtFootprint(self.pressure_at.load(Relaxed)),
+        }
+    }
+
+    pub fn is_under_pressure(&self, ledger: &Ledger) -> bool {
+        matches!(self.pressure(), Pressure::AtFootprint(most) if ledger.footprint() > most)
+    }
+
+    pub fn holds_upgrades(&self) -> bool {
+        self.holds_upgrades.load(Relaxed)
+    }
+
+    pub fn limit(&self) -> usize {
+        self.limit.load(Relaxed)
+    }
+}

@@ -1,0 +1,78 @@
+//! What a heap does near its memory limit.
+
+use super::Share;
+use super::pacer::Outcome;
+
+/// A safepoint collects in full once this share of the room is used. That is what makes it safe to
+/// allocate the other half between two safepoints.
+const PRESSURE: Share = Share(1, 2);
+/// Concurrent cycles aim short of that, so that they usually keep clear of it.
+const GOAL: Share = Share(45, 100);
+/// With less room than this share of the limit, the heap is full: collecting at each half of what
+/// is left would mark over sixty bytes for each that is allocated.
+const FULL: Share = Share(1, 32);
+/// The program may drop data at any time, so a full heap collects now and then. It does at so many
+/// safepoints after a failure, while the program unwinds from that, and whenever the count of
+/// safepoints since it became full is a power of `RECHECK_BASE`.
+const FIRST_RECHECKS: u64 = 2;
+const RECHECK_BASE: u64 = 8;
+
+/// When a safepoint should collect in full, so that garbage does not run into the limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Pressure {
+    AtFootprint(usize),
+    /// Live data all but fills the limit. Collecting for every page would only put off the failure.
+    Exhausted,
+}
+
+/// The goal of concurrent cycles under `limit`, once `live` has survived with `floating` in it.
+pub(super) fn goal(limit: usize, live: usize, floating: usize) -> usize {
+    let (settled, least) = (live - floating, PRESSURE.of(FULL.of(limit)));
+    match GOAL.of(limit.saturating_sub(settled)) {
+        // With so little room, one would run into the pressure point and have to be done again.
+        room if limit == usize::MAX || room < least => usize::MAX,
+        room => (settled + room).max(live + least),
+    }
+}
+
+pub(super) fn pressure(limit: usize, last: &Outcome) -> Pressure {
+    let room = limit.saturating_sub((last.live + last.overhead).saturating_sub(last.floating));
+    match limit {
+        usize::MAX => Pressure::AtFootprint(usize::MAX),
+        _ if room < FULL.of(limit) && last.freed < PRESSURE.of(FULL.of(limit)) => {
+            Pressure::Exhausted
+        }
+        _ => Pressure::AtFootprint(limit - PRESSURE.of(room)),
+    }
+}
+
+/// What one mutator remembers of its brushes with the limit.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct LimitWatch {
+    /// An allocation has failed since the last safepoint.
+    refused: bool,
+    /// Safepoints passed since the heap became full, and how many had at the last failure.
+    safepoints: u64,
+    failed_at: u64,
+}
+
+impl LimitWatch {
+    pub fn set_refused(&mut self, refused: bool) {
+        self.refused = refused;
+    }
+
+    /// Counts a safepoint, and says whether it should collect in full.
+    pub fn needs_collection(&mut self, pressure: Pressure, footprint: usize) -> bool {
+        let refused = std::mem::take(&mut self.refused);
+        let Pressure::AtFootprint(most) = pressure else {
+            self.safepoints += 1;
+            if refused {
+                self.failed_at = self.safepoints;
+            }
+            return self.safepoints - self.failed_at <= FIRST_RECHECKS
+                || self.safepoints == RECHECK_BASE.pow(self.safepoints.ilog(RECHECK_BASE));
+        };
+        *self = Self::default();
+        refused || footprint > most
+    }
+}

@@ -1,0 +1,97 @@
+//! How marking and sweeping keep pace with allocation.
+
+use super::Share;
+use super::pacer::{Course, LEAST_ROOM};
+
+/// Marking that begins late still gets this share of the size as its runway, so that its work is
+/// spread over many allocations.
+const LEAST_RUNWAY: Share = Share(1, 64);
+/// The worst case is an object to trace in every so many bytes, or twice the last cycle's work.
+const DENSEST: u64 = 16;
+/// That much work is due this far past the goal.
+const OVERSHOOT: Share = Share(1, 10);
+/// The sweep should be over when this share of the way to the next trigger is gone.
+const SWEEP_RUNWAY: Share = Share(1, 2);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct MarkSchedule {
+    start: usize,
+    runway: usize,
+    expected_work: u64,
+    worst_work: u64,
+}
+
+impl MarkSchedule {
+    /// For marking that begins at `size`, with `runway` left to its goal.
+    pub(super) fn new(size: usize, runway: usize, last_work: u64) -> Self {
+        let worst_work = (size as u64 / DENSEST).max(last_work * 2);
+        Self {
+            start: size,
+            runway: (runway.clamp(LEAST_RUNWAY.of(size), size)).max(LEAST_ROOM / 4),
+            expected_work: match last_work {
+                0 => worst_work / 2,
+                work => work,
+            },
+            worst_work,
+        }
+    }
+
+    /// The work that should be done by the time the heap has reached `size`: the expected work at
+    /// the goal, and the worst case a little past it.
+    pub fn work_due(&self, size: usize) -> u64 {
+        let allocated = size.saturating_sub(self.start);
+        let (before, past) = (
+            allocated.min(self.runway),
+            allocated.saturating_sub(self.runway),
+        );
+        let expected = Share(before, self.runway).of(self.expected_work as usize);
+        let surprise = (self.worst_work - self.expected_work) as usize;
+        expected.saturating_add(Share(past, OVERSHOOT.of(self.goal())).of(surprise)) as u64
+    }
+
+    pub fn goal(&self) -> usize {
+        self.start.saturating_add(self.runway)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct SweepSchedule {
+    /// Bytes of pages to sweep.
+    total: usize,
+    runway: usize,
+    live: usize,
+    trigger: usize,
+    goal: usize,
+}
+
+impl SweepSchedule {
+    /// For `total` bytes of pages, of which `live` have survived. The sweep ends well before the
+    /// trigger of `next`, and at the latest when as much has been allocated as there is to sweep.
+    pub fn new(total: usize, live: usize, next: Course) -> Self {
+        Self {
+            total,
+            runway: (SWEEP_RUNWAY.of(next.trigger.saturating_sub(live))).clamp(1, total.max(1)),
+            live,
+            trigger: next.trigger,
+            goal: next.goal,
+        }
+    }
+
+    /// The bytes of pages that should be swept once `allocated` bytes have been allocated.
+    pub fn bytes_due(&self, allocated: usize) -> usize {
+        match allocated < self.runway {
+            true => Share(allocated, self.runway).of(self.total),
+            false => usize::MAX,
+        }
+    }
+
+    /// Whether the next cycle should have started by then.
+    pub fn is_overdue(&self, allocated: usize) -> bool {
+        self.size_and_goal(allocated).0 >= self.trigger
+    }
+
+    /// What the size would be by then with all the dead gone, and the next goal.
+    pub fn size_and_goal(&self, allocated: usize) -> (usize, usize) {
+        (self.live.saturating_add(allocated), self.goal)
+    }
+}

@@ -1,0 +1,119 @@
+//! How long a thread waits for others.
+//!
+//! Whoever holds a cycle up may be waiting for the waiter, so no wait that the program has not asked
+//! for is endless. And a wait buys nothing but memory, so it is in proportion to real growth.
+
+use super::Share;
+use std::time::Duration;
+
+/// Who is keeping a cycle from its next step.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Holdup {
+    /// A thread in the midst of marking or sweeping, which needs only a core to finish.
+    Collector,
+    /// A mutator that has not answered, and may not for any length of time.
+    Mutator,
+}
+
+impl Holdup {
+    /// The wait for each byte allocated, at twice the goal. It grows by as much with each doubling.
+    fn nanos_per_byte(self) -> usize {
+        match self {
+            // 200 MB/s, a tenth of what a mutator can allocate: a scheduler's tick costs a megabyte.
+            Self::Collector => 5,
+            // Waiting does not hurry that thread, so this only keeps growth from being explosive.
+            Self::Mutator => 1,
+        }
+    }
+}
+
+/// A sleep costs about this much whatever its length, so shorter delays are saved up.
+pub(crate) const LEAST_SLEEP: Duration = Duration::from_micros(100);
+/// One allocation is never delayed for longer, however large it is.
+const MOST_DELAY: Duration = Duration::from_millis(10);
+/// How long a mutator waits for the others at a stop that growth does not demand yet. It is enough
+/// for any that is running and polls.
+pub(crate) const LEAST_PATIENCE: Duration = Duration::from_millis(1);
+/// A stop that has failed is tried again after at least this much growth. A stop empties a cache,
+/// so this has to cover a fresh span for each class in use.
+const LEAST_RESPITE: usize = 512 << 10;
+const RESPITE_OF_GOAL: Share = Share(1, 16);
+/// How long a thread at the memory limit waits for other mutators, or for one destructor, before it
+/// does without them. It is many scheduler ticks.
+pub(crate) const LIMIT_PATIENCE: Duration = Duration::from_millis(200);
+/// Upgrades wait once what they alone have kept is this many times the room, so one cycle in three
+/// or four at most; and never for less than `LEAST_REVIVED`.
+const REVIVED_ROOMS: usize = 2;
+const LEAST_REVIVED: usize = 1 << 20;
+
+/// How often `goal` must double to reach `size`, with straight lines between the whole numbers.
+fn doublings(size: usize, goal: usize) -> Share {
+    let whole = (size / goal.max(1)).max(1).ilog2();
+    let reached = goal.max(1) << whole;
+    const PARTS: usize = 1024;
+    let parts = Share(PARTS, reached).of(size.saturating_sub(reached));
+    Share(whole as usize * PARTS + parts, PARTS)
+}
+
+fn wait_for(bytes: usize, size: usize, goal: usize, holdup: Holdup) -> Duration {
+    let nanos = doublings(size, goal).of(bytes.saturating_mul(holdup.nanos_per_byte()));
+    Duration::from_nanos(nanos as u64)
+}
+
+/// How long an allocation of `bytes` is delayed while another thread holds the cycle up.
+pub(crate) fn delay(bytes: usize, size: usize, goal: usize, holdup: Holdup) -> Duration {
+    wait_for(bytes, size, goal, holdup).min(MOST_DELAY)
+}
+
+/// See `Plan::upgrade_patience`. It grows with the pile, so that slow mutators cannot defeat it.
+pub(super) fn upgrade_patience(revived: usize, room: usize) -> Option<Duration> {
+    let piles = revived / room.saturating_mul(REVIVED_ROOMS).max(LEAST_REVIVED);
+    (piles > 0).then(|| LIMIT_PATIENCE.saturating_mul(piles.try_into().unwrap_or(u32::MAX)))
+}
+
+/// The patience of `collect` at its next stop, when the last has failed and it then took `absence`
+/// for all the mutators to pass a safepoint.
+pub(crate) fn patience_after(failed: Duration, absence: Duration) -> Duration {
+    failed.max(absence).saturating_mul(2)
+}
+
+/// How long a thread that waits for a cycle sleeps, when it has found nothing to do so many times in
+/// a row. At first it only yields, since another marker will soon share its work and says so to
+/// nobody. A mutator's answer does wake it.
+pub(crate) fn nap(misses: u32, holdup: Holdup) -> Duration {
+    const YIELDS: u32 = 256;
+    match holdup {
+        Holdup::Mutator => MOST_DELAY,
+        Holdup::Collector => (LEAST_SLEEP * misses.saturating_sub(YIELDS).min(20)).min(MOST_DELAY),
+    }
+}
+
+/// The attempts to bring some mutators to a safepoint all at once.
+///
+/// They come in pairs. If the first fails, the mutators that it missed are *absent* until they pass
+/// a safepoint, and the last to do so makes the second. After that it takes growth to earn another
+/// pair, so that mutators which allocate nothing do not wait for each other again and again.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Meeting {
+    /// The size that earns the next pair.
+    retry_at: usize,
+    second_is_left: bool,
+}
+
+impl Meeting {
+    pub fn may_attempt(&self, size: usize, anybody_absent: bool) -> bool {
+        size >= self.retry_at || self.second_is_left && !anybody_absent
+    }
+
+    /// Spends an attempt, and returns its patience: the delay that all growth past the goal has
+    /// earned. That has no bound, so mutators meet in the end however rare their safepoints are.
+    pub fn attempt(&mut self, size: usize, goal: usize) -> Duration {
+        let overshoot = size.saturating_sub(goal);
+        self.second_is_left = size >= self.retry_at;
+        if self.second_is_left {
+            let respite = (RESPITE_OF_GOAL.of(goal.min(size))).max(LEAST_RESPITE);
+            self.retry_at = size.saturating_add(overshoot.max(respite));
+        }
+        wait_for(overshoot, size, goal, Holdup::Collector).max(LEAST_PATIENCE)
+    }
+}

@@ -1,0 +1,59 @@
+//! How much of the collector's work a thread does in one go.
+//!
+//! Marking is counted in *work*: one for each object traced and for each item of a collection, which
+//! is 5 to 50 ns. Sweeping is counted in bytes of pages.
+
+use crate::address::PAGE;
+
+/// The bounds on one assist. The first spreads its fixed cost, the second keeps it under half a
+/// millisecond.
+const LEAST_ASSIST: u64 = 2 << 10;
+const MOST_ASSIST: u64 = 8 << 10;
+/// A large allocation may assist with one more for every so many bytes, or it could outrun marking.
+const BYTES_PER_EXTRA_WORK: u64 = 2;
+/// A mutator does less marking than this itself, sooner than a worker could wake.
+pub(crate) const WORTH_A_MARKER: u64 = 4 << 10;
+/// Without workers: the marking that each safepoint does, so that a cycle ends without allocation.
+pub(crate) const SAFEPOINT_WORK: u64 = 256;
+/// One step of marking, for a thread that has nothing else to do.
+pub(crate) const MARK_STEP: u64 = 16 << 10;
+
+/// The most spans that one allocation sweeps in search of a free slot or page, as in Go.
+pub(crate) const SEARCH_SPANS: usize = 100;
+/// A large allocation may sweep this many times its size beyond that. The heap has at most about
+/// twice as much to sweep as it may allocate meanwhile.
+const SWEEP_PER_BYTE: usize = 4;
+/// The least sweeping worth taking the page heap's lock for, and one step of it with destructors.
+pub(crate) const SWEEP_BATCH: usize = 16 * PAGE;
+/// One step of sweeping without them, for a thread that has nothing else to do.
+pub(crate) const SWEEP_STEP: usize = 1 << 20;
+/// A mutator does less sweeping than this in the course of its allocation.
+pub(crate) const WORTH_A_SWEEPER: usize = 16 << 20;
+/// The least that is freed before the heap grows during a sweep: half a mutator's stock of pages.
+const LEAST_RECLAIMED: usize = 32 * PAGE;
+
+/// The least work of an assist. In a heap that a test steps, no more is done than is due.
+pub(crate) fn least_assist(stepped: bool) -> u64 {
+    if stepped { 0 } else { LEAST_ASSIST }
+}
+
+/// The marking that an allocation of `bytes` does when marking is `debt` behind.
+pub(crate) fn assist(debt: u64, bytes: usize, stepped: bool) -> u64 {
+    let most = MOST_ASSIST.saturating_add(bytes as u64 / BYTES_PER_EXTRA_WORK);
+    debt.clamp(least_assist(stepped).max(1), most)
+}
+
+/// The most that is swept on account of an allocation of `bytes`.
+pub(crate) fn most_sweeping(bytes: usize) -> usize {
+    (SEARCH_SPANS * PAGE).saturating_add(bytes.saturating_mul(SWEEP_PER_BYTE))
+}
+
+/// The idle bytes that there should be before the heap grows by `bytes` during a sweep.
+pub(crate) fn worth_reclaiming(bytes: usize) -> usize {
+    bytes.max(LEAST_RECLAIMED)
+}
+
+/// As many workers as the heap may use, and as there are cores that no mutator is using.
+pub(crate) fn spare_workers(workers: usize, cores: usize, running_mutators: usize) -> usize {
+    workers.min(cores.saturating_sub(running_mutators))
+}

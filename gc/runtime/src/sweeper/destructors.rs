@@ -1,0 +1,188 @@
+//! Sweeping the spans whose objects have destructors.
+//!
+//! A destructor may take any time, so the sweep must be able to end without it. While a thread is
+//! in one, another may *take back* its span, and with it that thread's part in the sweep. The one
+//! object is then *spared*: every sweep marks it until its destructor has returned. Its neighbours,
+//! dead or alive, are swept as usual.
+
+use super::calls::DestructorCall;
+use super::{Kind, Sweeper, Sweeping};
+use crate::address::Address;
+use crate::allocator::Allocator;
+use crate::allocator::arena::Arena;
+use crate::allocator::size_class::{SPAN_CLASSES, SpanClass};
+use crate::allocator::span::{DeadObject, Span, Unmarked};
+use crate::sync::unpoisoned;
+use crate::user_code::{DestructorPanics, contain_panic};
+use std::ops::ControlFlow;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
+
+#[derive(Default)]
+pub(super) struct Destructors {
+    state: Mutex<State>,
+    /// Signalled when the destructor of a spared object has returned.
+    returned: Condvar,
+    panics: DestructorPanics,
+}
+
+#[derive(Default)]
+struct State {
+    /// One for each thread that is sweeping such spans, or is still in a spared object's destructor.
+    calls: Vec<Arc<DestructorCall>>,
+    /// Claimed spans, each with the ticket of the thread that lost it.
+    taken_back: Vec<Span>,
+    /// Whether the latest sweep has spared any object.
+    has_spared: bool,
+}
+
+impl Destructors {
+    fn lock(&self) -> MutexGuard<'_, State> {
+        unpoisoned(self.state.lock())
+    }
+
+    /// Spares, in a sweep that is about to begin, the objects whose destructors are still running.
+    pub fn open(&self, allocator: &Allocator, unmarked: Unmarked) {
+        let state = &mut *self.lock();
+        state.has_spared = false;
+        for object in state.calls.iter().filter_map(|call| call.spared_object()) {
+            state.has_spared = true;
+            if unmarked != Unmarked::Keep {
+                // SAFETY: every sweep since it died has spared it.
+                unsafe { spare(allocator, object) };
+            }
+        }
+    }
+
+    pub fn has_spans_taken_back(&self) -> bool {
+        !self.lock().taken_back.is_empty()
+    }
+
+    /// As for [`DeadObject::destroy`].
+    #[inline]
+    unsafe fn run(&self, dead: DeadObject) {
+        // SAFETY: passed on from the caller.
+        if !contain_panic(|| unsafe { dead.destroy() }) {
+            self.panics.add_one();
+        }
+    }
+}
+
+/// Keeps the slot of a dead object through the sweep of its span, which is still to come.
+unsafe fn spare(allocator: &Allocator, object: Address) {
+    // SAFETY: the slot is in use, so its arena is mapped.
+    let arena = unsafe { Arena::of(object) };
+    arena.mark(object);
+    (allocator.ledger).keep_dead(arena.span_of(object).slot_size());
+}
+
+/// A claimed span whose destructors are still to run.
+pub(crate) struct DestructorWork<'a> {
+    sweeping: Sweeping<'a>,
+    span: Span,
+}
+
+impl Sweeper {
+    pub fn destructor_panics(&self) -> u64 {
+        self.destructors.panics.count()
+    }
+
+    /// Whether this heap has ever made a span for objects with destructors.
+    pub fn has_destructors(&self, allocator: &Allocator) -> bool {
+        let mut classes = (0..SPAN_CLASSES).map(SpanClass::from_index);
+        classes.any(|class| {
+            Kind::of(class) == Kind::WithDestructors && allocator.centrals.if_used(class).is_some()
+        })
+    }
+
+    /// Claims a span with destructors, if one is left. This runs none of them.
+    pub fn claim_destructors<'a>(&'a self, allocator: &'a Allocator) -> Option<DestructorWork<'a>> {
+        let taken_back = self.destructors.lock().taken_back.pop();
+        if let Some(span) = taken_back {
+            let sweeping = self.take_part(allocator, self.active.inherit());
+            return Some(DestructorWork { sweeping, span });
+        }
+        let sweeping = self.take_part(allocator, self.active.register()?);
+        let span = sweeping.claim_next(Kind::WithDestructors)?;
+        Some(DestructorWork { sweeping, span })
+    }
+
+    /// Takes their spans from all threads that are in a destructor, for others to finish.
+    pub fn take_back_spans(&self, allocator: &Allocator) {
+        let state = &mut *self.destructors.lock();
+        for object in state.calls.iter().filter_map(|call| call.take_back()) {
+            // SAFETY: the object's span was claimed and is not yet swept, and it is ours now.
+            unsafe {
+                spare(allocator, object);
+                let base = Arena::of(object).span_base(object);
+                state.taken_back.push(Span::from_base(base));
+            }
+            state.has_spared = true;
+        }
+    }
+
+    /// Waits for the destructors of the objects that are spared now. True if the latest sweep has
+    /// spared any, whose slots it takes another cycle to free.
+    pub fn await_spared(&self) -> bool {
+        let mut state = self.destructors.lock();
+        let (has_spared, mut calls) = (state.has_spared, state.calls.clone());
+        calls.retain(|call| call.spared_object().is_some());
+        while calls.iter().any(|call| call.spared_object().is_some()) {
+            state = unpoisoned(self.destructors.returned.wait(state));
+        }
+        has_spared
+    }
+
+    /// Runs every remaining destructor, and unmaps the memory.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Allocator::tear_down`].
+    pub unsafe fn tear_down(&self, allocator: &Allocator) {
+        let destructors = &self.destructors;
+        // SAFETY: nobody uses the heap any more, and a span is freed only after its destructors.
+        let destroy_all = || unsafe { allocator.tear_down(|dead| destructors.run(dead)) };
+        destructors.panics.destroying(destroy_all);
+    }
+}
+
+impl DestructorWork<'_> {
+    /// Sweeps this span and more like it, up to `bytes` of pages. Returns the bytes swept.
+    pub fn run(self, bytes: usize) -> usize {
+        let Self { mut sweeping, span } = self;
+        let (sweeper, call) = (sweeping.sweeper, Arc::<DestructorCall>::default());
+        let destructors = &sweeper.destructors;
+        destructors.lock().calls.push(call.clone());
+        let destroy = |dead: DeadObject| {
+            // SAFETY: it is unmarked, and its span is ours or spares it.
+            match call.run(dead.address, || unsafe { destructors.run(dead) }) {
+                true => ControlFlow::Continue(()),
+                false => ControlFlow::Break(()),
+            }
+        };
+
+        let mut next = Some(span);
+        let outcome = destructors.panics.destroying(|| {
+            while let Some(mut span) = next.take() {
+                if sweeping.unmarked != Unmarked::Keep {
+                    span.take_destructors(destroy)?;
+                }
+                sweeping.sweep(&mut span);
+                // One at a time, so that none waits for the next destructor.
+                sweeping.file_or_free(span, &mut sweeping.allocator.freed_spans());
+                if sweeping.swept.bytes < bytes {
+                    next = sweeping.claim_next(Kind::WithDestructors);
+                }
+            }
+            ControlFlow::Continue(())
+        });
+
+        (destructors.lock().calls).retain(|other| !Arc::ptr_eq(other, &call));
+        if outcome.is_continue() {
+            return sweeping.end().bytes;
+        }
+        // The ticket has gone with the span.
+        std::mem::forget(sweeping.ticket);
+        destructors.returned.notify_all();
+        sweeping.swept.bytes
+    }
+}

@@ -1,0 +1,62 @@
+//! The policy of resident memory, with a simulated heap that grows.
+
+use crate::policy::memory::{HugePagesFrom, SLACK, Usage, kept_for, release_for_allocation};
+use std::time::Duration;
+
+const MIB: usize = 1 << 20;
+const HUGE_PAGE: usize = 2 * MIB;
+
+/// Grows a heap to 256 MiB by turns of `small` and `large` bytes. Returns the huge pages' bytes.
+fn grow(small: usize, large: usize, fault_time: Duration) -> usize {
+    let (mut from, mut huge) = (HugePagesFrom::new(true), 0);
+    let mut usage = Usage {
+        goal: 256 * MIB,
+        limit: usize::MAX,
+        ..Usage::default()
+    };
+    while usage.size < usage.goal {
+        for (bytes, is_large) in [(small, false), (large, true)] {
+            usage.size += bytes;
+            usage.resident += bytes.saturating_sub(usage.idle);
+            usage.idle = usage.idle.saturating_sub(bytes);
+            if is_large && bytes > 0 {
+                from = from.after_large_object(usage.resident, bytes);
+            }
+            while !is_large && from.wants_one(&usage, HUGE_PAGE) {
+                usage.resident += HUGE_PAGE;
+                usage.idle += HUGE_PAGE;
+                huge += HUGE_PAGE;
+                from = from.after_fault(usage.resident, Some(fault_time));
+                assert!(usage.resident <= usage.goal && usage.idle <= 18 * MIB);
+            }
+        }
+    }
+    huge
+}
+
+#[test]
+fn huge_pages_are_for_small_objects_and_only_while_they_come_quickly() {
+    let (quick, slow) = (Duration::from_micros(100), Duration::from_millis(5));
+    assert!(grow(MIB / 2, 0, quick) > 240 * MIB);
+    assert!(grow(MIB / 2, 0, slow) < 40 * MIB);
+    assert_eq!(grow(8 << 10, MIB, quick), 0);
+}
+
+#[test]
+fn allocation_gives_back_faster_than_it_takes_and_stops_at_what_is_kept() {
+    let mut usage = Usage {
+        resident: 500 * MIB,
+        idle: 490 * MIB,
+        limit: usize::MAX,
+        ..Usage::default()
+    };
+    assert_eq!(release_for_allocation(&usage, usize::MAX, MIB), 0);
+    let keep = kept_for(20 * MIB);
+    for _ in 0..250 {
+        let released = release_for_allocation(&usage, keep, MIB);
+        assert!(released <= 2 * MIB);
+        usage.resident -= released;
+        usage.idle -= released;
+    }
+    assert!((keep..=keep + SLACK).contains(&usage.resident));
+}

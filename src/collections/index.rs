@@ -1,0 +1,199 @@
+//! The hash index of a `GcMap`: finds the position of an entry from its hash.
+//!
+//! Each slot has a position and a control byte: empty, deleted, or seven bits of the hash. A lookup
+//! compares a group of eight control bytes at once, and goes on to another group only if this one is
+//! full. The marker never reads an index.
+
+use spangc_runtime::Address;
+use std::alloc::Layout;
+use std::iter;
+
+const GROUP: usize = 8;
+const EMPTY: u8 = 0xFF;
+const DELETED: u8 = 0x80;
+const HIGH_BITS: u64 = u64::from_ne_bytes([0x80; GROUP]);
+
+/// The 31 bits of a key's hash that are kept.
+#[derive(Clone, Copy)]
+pub(super) struct ShortHash(pub u32);
+
+impl ShortHash {
+    #[inline]
+    pub fn of(hash: u64) -> Self {
+        Self((hash >> 33) as u32)
+    }
+
+    #[inline]
+    fn tag(self) -> u8 {
+        (self.0 >> 24) as u8
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Group(u64);
+
+impl Group {
+    /// The high bit of each byte that is `tag`, and now and then of another full slot's.
+    #[inline]
+    fn matching(self, tag: u8) -> u64 {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: SSE2 is part of x86-64.
+        let equal = unsafe {
+            use std::arch::x86_64::*;
+            let (bytes, tags) = (_mm_cvtsi64_si128(self.0 as i64), _mm_set1_epi8(tag as i8));
+            _mm_cvtsi128_si64(_mm_cmpeq_epi8(bytes, tags)) as u64
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let equal = {
+            let differences = self.0 ^ u64::from_ne_bytes([tag; GROUP]);
+            differences.wrapping_sub(HIGH_BITS >> 7) & !differences
+        };
+        equal & HIGH_BITS
+    }
+
+    #[inline]
+    fn has_empty(self) -> bool {
+        self.0 & (self.0 << 1) & HIGH_BITS != 0
+    }
+
+    #[inline]
+    fn vacant(self) -> u64 {
+        self.0 & HIGH_BITS
+    }
+}
+
+/// The slots of a group whose high bits are in `mask`.
+#[inline]
+fn slots_in(group: usize, mut mask: u64) -> impl Iterator<Item = usize> {
+    iter::from_fn(move || {
+        let slot = (mask != 0).then(|| group + mask.trailing_zeros() as usize / 8);
+        mask &= mask.wrapping_sub(1);
+        slot
+    })
+}
+
+/// A view of the control bytes and the positions behind them. Its owner keeps a slot empty.
+#[derive(Clone, Copy)]
+pub(super) struct Index {
+    controls: Address,
+    /// A power of two, and at least one group.
+    slots: usize,
+}
+
+impl Index {
+    /// The slots that it takes to keep lookups short with `entries` entries, and the most entries
+    /// that those would do for.
+    pub fn size_for(entries: usize) -> Option<(usize, usize)> {
+        let slots = entries.checked_mul(8)?.div_ceil(7);
+        let slots = slots.checked_next_power_of_two()?.max(GROUP);
+        Some((slots, slots / 8 * 7))
+    }
+
+    pub fn layout(slots: usize) -> Option<Layout> {
+        Layout::from_size_align(slots.checked_mul(1 + size_of::<u32>())?, GROUP).ok()
+    }
+
+    /// # Safety
+    ///
+    /// `slots` came from `size_for`. The memory at `controls` has their `layout`, lasts for as long
+    /// as the view, is used by this thread alone, and has been cleared or is about to be.
+    #[inline]
+    pub unsafe fn at(controls: Address, slots: usize) -> Self {
+        Self { controls, slots }
+    }
+
+    /// Empties every slot. Returns how many may be filled before it must be cleared again: more
+    /// than the entries that it is for, so that deleted slots can pile up a while.
+    pub fn clear(self) -> usize {
+        // SAFETY: see `at`.
+        unsafe { self.control(0).write_bytes(EMPTY, self.slots) };
+        self.slots - (self.slots / 16).max(1)
+    }
+
+    #[inline]
+    fn control(self, slot: usize) -> *mut u8 {
+        (self.controls + slot).as_ptr()
+    }
+
+    #[inline]
+    fn position(self, slot: usize) -> *mut u32 {
+        (self.controls + self.slots + slot * size_of::<u32>()).as_ptr()
+    }
+
+    /// The group that starts at `first`, reduced to one in the index.
+    #[inline]
+    fn group(self, first: usize) -> (usize, Group) {
+        let first = first & (self.slots - GROUP);
+        // SAFETY: that is a whole, aligned group of control bytes.
+        let controls = unsafe { self.control(first).cast::<u64>().read() };
+        (first, Group(u64::from_le(controls)))
+    }
+
+    /// The groups in which `hash` belongs, in order. Strides of one, two, three groups and so on
+    /// reach every group.
+    #[inline]
+    fn probe(self, hash: ShortHash) -> impl FnMut() -> (usize, Group) {
+        let (mut next, mut stride) = ((hash.0 as usize).wrapping_mul(GROUP), 0);
+        move || {
+            let (first, group) = self.group(next);
+            stride += GROUP;
+            next = first + stride;
+            (first, group)
+        }
+    }
+
+    /// Calls `found` with the slot and position of entries that may have `hash`, until it answers.
+    /// If `found` changes the index, a position is one that was in it at some time during the call.
+    #[inline]
+    pub fn find<R>(
+        self,
+        hash: ShortHash,
+        mut found: impl FnMut(usize, u32) -> Option<R>,
+    ) -> Option<R> {
+        let mut next_group = self.probe(hash);
+        loop {
+            let (first, group) = next_group();
+            for slot in slots_in(first, group.matching(hash.tag())) {
+                // SAFETY: the slot has been full, so it has a position.
+                if let Some(answer) = found(slot, unsafe { self.position(slot).read() }) {
+                    return Some(answer);
+                }
+            }
+            if group.has_empty() {
+                return None;
+            }
+        }
+    }
+
+    /// True if that has filled an empty slot, and not a deleted one.
+    #[inline]
+    pub fn insert(self, hash: ShortHash, position: u32) -> bool {
+        let mut next_group = self.probe(hash);
+        loop {
+            let (first, group) = next_group();
+            if let Some(slot) = slots_in(first, group.vacant()).next() {
+                // SAFETY: the slot is in the index.
+                return unsafe {
+                    self.position(slot).write(position);
+                    self.control(slot).replace(hash.tag()) == EMPTY
+                };
+            }
+        }
+    }
+
+    /// Vacates a slot, unless it is vacant. Returns its position, and whether it is empty now.
+    #[inline]
+    pub fn remove(self, slot: usize) -> Option<(u32, bool)> {
+        let (first, group) = self.group(slot);
+        (group.vacant() >> (slot % GROUP * 8) & 0x80 == 0).then(|| {
+            // No lookup has ever gone past a group that still has an empty slot.
+            let (slot, empty) = (first + slot % GROUP, group.has_empty());
+            // SAFETY: the slot is in the index, and full.
+            unsafe {
+                self.control(slot)
+                    .write(if empty { EMPTY } else { DELETED });
+                (self.position(slot).read(), empty)
+            }
+        })
+    }
+}
