@@ -124,7 +124,7 @@ fn draw(results: &Results, panel: &Panel<'_>, left: usize, top: usize) -> String
 fn colour(peer: Peer) -> &'static str {
     match peer {
         Peer::Spangc | Peer::Lox => "#d9480f",
-        Peer::SmallPages => "#f5a572",
+        Peer::SmallPages | Peer::Release | Peer::LoxRelease => "#f5a572",
         Peer::Go | Peer::Lua => "#1c6fb8",
         _ => "#adb5bd",
     }

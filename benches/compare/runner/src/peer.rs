@@ -9,6 +9,8 @@ pub enum Peer {
     Spangc,
     /// spangc with `huge_pages(false)`.
     SmallPages,
+    /// The last release of spangc.
+    Release,
     Go,
     Boehm,
     Jvm,
@@ -19,13 +21,16 @@ pub enum Peer {
     Boa,
     Bumpalo,
     Lox,
+    /// The Lox example of the last release.
+    LoxRelease,
     Lua,
 }
 
 impl Peer {
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 14] = [
         Self::Spangc,
         Self::SmallPages,
+        Self::Release,
         Self::Go,
         Self::Boehm,
         Self::Jvm,
@@ -35,12 +40,13 @@ impl Peer {
         Self::Boa,
         Self::Bumpalo,
         Self::Lox,
+        Self::LoxRelease,
         Self::Lua,
     ];
 
     pub fn runs(self, task: Task) -> bool {
         match (self, task) {
-            (Self::Lox | Self::Lua, _) => matches!(task, Task::Script(_)),
+            (Self::Lox | Self::LoxRelease | Self::Lua, _) => matches!(task, Task::Script(_)),
             (_, Task::Script(_)) => false,
             (Self::Bumpalo, Task::Heap(name)) => name == "trees",
             (Self::Box, Task::Heap(name)) => name != "graph",
@@ -54,6 +60,7 @@ impl fmt::Display for Peer {
         f.pad(match self {
             Self::Spangc => "spangc",
             Self::SmallPages => "spangc-small-pages",
+            Self::Release => "release",
             Self::Go => "go",
             Self::Boehm => "boehm",
             Self::Jvm => "jvm",
@@ -63,6 +70,7 @@ impl fmt::Display for Peer {
             Self::Boa => "boa_gc",
             Self::Bumpalo => "bumpalo",
             Self::Lox => "lox",
+            Self::LoxRelease => "lox-release",
             Self::Lua => "lua",
         })
     }

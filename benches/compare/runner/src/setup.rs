@@ -10,6 +10,9 @@ use bench_common::Workload;
 use crate::peer::Peer;
 use crate::task::Task;
 
+/// The commit of the last release.
+const RELEASE: &str = "fda659f";
+
 /// Prefixes of the variables that would take a peer off its default settings.
 const TUNING: [&str; 8] = [
     "SPANGC_",
@@ -61,7 +64,8 @@ impl Programs {
         command.args(&program.words[1..]);
         match (task, peer) {
             (Task::Script(name), _) => {
-                command.arg(source_dir().join(format!("scripts/{name}.{peer}")))
+                let language = if peer == Peer::Lua { "lua" } else { "lox" };
+                command.arg(source_dir().join(format!("scripts/{name}.{language}")))
             }
             (Task::Heap(name), Peer::Go | Peer::Boehm | Peer::Jvm) => {
                 command.args(Workload::new(name, scale)?.arguments())
@@ -84,6 +88,7 @@ fn build(peer: Peer) -> Result<Program, String> {
     match peer {
         Peer::Spangc => rust("spangc", "default"),
         Peer::SmallPages => rust("spangc", "small-pages"),
+        Peer::Release => release(),
         Peer::Box | Peer::GcArena | Peer::Dumpster | Peer::Boa | Peer::Bumpalo => {
             let program = rust("peers", &peer.to_string())?;
             let krate = if peer == Peer::Box {
@@ -99,7 +104,8 @@ fn build(peer: Peer) -> Result<Program, String> {
         Peer::Go => go(),
         Peer::Boehm => boehm(),
         Peer::Jvm => jvm(),
-        Peer::Lox => lox(),
+        Peer::Lox => lox(&source_dir().join("../..")),
+        Peer::LoxRelease => lox(&release_tree()?).map(of_the_release),
         Peer::Lua => lua(),
     }
 }
@@ -113,9 +119,40 @@ fn rust(package: &str, variant: &str) -> Result<Program, String> {
     })
 }
 
-fn lox() -> Result<Program, String> {
-    let root = source_dir().join("../..");
-    run(cargo_build(&root, &root.join("target")).args(["--example", "lox"]))?;
+/// Today's workloads on the release's library.
+fn release() -> Result<Program, String> {
+    let tree = release_tree()?;
+    let (folder, target) = (tree.join("benches/compare"), tree.join("target"));
+    let mut copy = Command::new("cp");
+    copy.args(["-Rp", "common", "spangc"]).arg(&folder);
+    run(copy.current_dir(source_dir()))?;
+    run(&mut cargo_build(&folder.join("spangc"), &target))?;
+    Ok(of_the_release(Program {
+        words: vec![target.join("release/bench-spangc").into(), "default".into()],
+        version: first_line("rustc", &["-V"])?,
+    }))
+}
+
+fn of_the_release(program: Program) -> Program {
+    Program {
+        version: format!("commit {RELEASE}, {}", program.version),
+        ..program
+    }
+}
+
+/// The release's files, taken from git's history.
+fn release_tree() -> Result<PathBuf, String> {
+    let tree = target_dir().join(RELEASE);
+    let archive = tree.with_extension("tar");
+    let mut git = Command::new("git");
+    git.args(["archive", "--prefix", &format!("{RELEASE}/"), "--output"]);
+    run((git.arg(&archive).arg(RELEASE)).current_dir(source_dir().join("../..")))?;
+    run((Command::new("tar").arg("-xf").arg(&archive)).current_dir(target_dir()))?;
+    Ok(tree)
+}
+
+fn lox(root: &Path) -> Result<Program, String> {
+    run(cargo_build(root, &root.join("target")).args(["--example", "lox"]))?;
     let binary = root.join("target/release/examples/lox");
     Ok(Program {
         words: vec![binary.into()],

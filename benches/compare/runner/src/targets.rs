@@ -10,6 +10,9 @@ use crate::task::Task;
 /// The least work that two mutators of one heap must do, as a multiple of one's.
 const MIN_SCALING: f64 = 1.5;
 
+/// The highest ratio to the release that counts as no worse. Two builds of one commit differ by as much.
+const NO_WORSE: f64 = 1.05;
+
 /// A figure, the peer it is compared with, and the highest ratio that meets the target.
 type Target = (Figure, Peer, f64);
 
@@ -17,9 +20,11 @@ fn targets(task: Task) -> Vec<Target> {
     use Figure::{Collection, Cpu, PeakRss, Wall, WorstStep};
     use Peer::{Go, Lua};
 
+    let no_worse_than = |release| [Wall, Cpu, PeakRss].map(|figure| (figure, release, NO_WORSE));
+    let script = |limit| [&[(Wall, Lua, limit)], &no_worse_than(Peer::LoxRelease)[..]].concat();
     let own: &[Target] = match task {
-        Task::Script("trees" | "objects" | "strings") => return vec![(Wall, Lua, 1.0)],
-        Task::Script(_) => return vec![(Wall, Lua, 1.2)],
+        Task::Script("trees" | "objects" | "strings") => return script(1.0),
+        Task::Script(_) => return script(1.2),
         Task::Heap("trees") => &[(Wall, Go, 0.4), (Wall, Peer::Box, 1.0)],
         Task::Heap("records") => &[(Wall, Go, 0.4)],
         Task::Heap("queue") => &[(Wall, Go, 0.6), (WorstStep, Go, 0.25)],
@@ -29,7 +34,8 @@ fn targets(task: Task) -> Vec<Target> {
     };
     let ahead =
         [Peer::Boehm, Peer::GcArena, Peer::Dumpster, Peer::Boa].map(|peer| (Wall, peer, 1.0));
-    [own, &[(Cpu, Go, 0.5), (PeakRss, Go, 1.1)], &ahead].concat()
+    let of_go = [(Cpu, Go, 0.5), (PeakRss, Go, 1.1)];
+    [own, &of_go, &ahead, &no_worse_than(Peer::Release)].concat()
 }
 
 /// The targets of which both sides were chosen for the run.
@@ -62,10 +68,9 @@ pub fn table(results: &Results) -> String {
 }
 
 fn judge(results: &Results, task: Task, (figure, rival, limit): Target) -> Option<Vec<String>> {
-    let peer = if rival == Peer::Lua {
-        Peer::Lox
-    } else {
-        Peer::Spangc
+    let peer = match task {
+        Task::Script(_) => Peer::Lox,
+        Task::Heap(_) => Peer::Spangc,
     };
     let (ours, theirs) = (results.entry(task, peer)?, results.entry(task, rival)?);
     let (measured, met) = match (ours.failure, theirs.failure) {
