@@ -89,8 +89,9 @@ impl HeapBuilder {
     ///
     /// Garbage alone does not fail a program that, between two safepoints, allocates less than half
     /// of the room that its live data leaves; before more, call [`reserve`](crate::Context::reserve).
-    /// Once live data takes over 31/32 of the limit the heap counts as full, and lets allocation fail
-    /// rather than collect for every page. The next safepoint after a failure collects in full.
+    /// Once live data leaves under 1/256 of the limit (or up to 1/32 of one below 32 MiB), the heap
+    /// counts as full, and lets allocation fail rather than collect for every page. The next
+    /// safepoint after a failure collects in full.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.config.settings.memory_limit = bytes;
         self

@@ -297,10 +297,13 @@ impl World {
     }
 
     fn may_attempt(state: &mut State, poll: &Poll, size: usize) -> bool {
+        let would_wait = state.scope.covers(state.runner(poll).shares);
         let others = state.runners_in(state.scope);
         let others = others.filter(|runner| !std::ptr::eq(&*runner.poll, poll));
         let anybody_absent = others.map(|runner| runner.absent).reduce(|a, b| a | b);
-        anybody_absent.is_none_or(|absent| state.meeting.may_attempt(size, absent))
+        // One that waits for nobody can only ask, and the absent have been asked already.
+        anybody_absent
+            .is_none_or(|absent| (would_wait || !absent) && state.meeting.may_attempt(size, absent))
     }
 
     /// Whether `attempt` would allow one.

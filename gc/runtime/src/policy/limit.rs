@@ -8,9 +8,15 @@ use super::pacer::Outcome;
 const PRESSURE: Share = Share(1, 2);
 /// Concurrent cycles aim short of that, so that they usually keep clear of it.
 const GOAL: Share = Share(45, 100);
+/// With less room than this share of the limit, a concurrent cycle would run into that point, and
+/// have to be done again.
+const LEAST_CONCURRENT_ROOM: Share = Share(1, 64);
 /// With less room than this share of the limit, the heap is full: collecting at each half of what
-/// is left would mark over sixty bytes for each that is allocated.
-const FULL: Share = Share(1, 32);
+/// is left would mark over 500 bytes for each that is allocated.
+const FULL: Share = Share(1, 256);
+/// Under a small limit it is full sooner: once a span of the largest class may not fit.
+const FULL_IF_SMALL: Share = Share(1, 32);
+const LARGEST_SPAN: usize = 128 << 10;
 /// The program may drop data at any time, so a full heap collects now and then. It does at so many
 /// safepoints after a failure, while the program unwinds from that, and whenever the count of
 /// safepoints since it became full is a power of `RECHECK_BASE`.
@@ -27,9 +33,8 @@ pub(crate) enum Pressure {
 
 /// The goal of concurrent cycles under `limit`, once `live` has survived with `floating` in it.
 pub(super) fn goal(limit: usize, live: usize, floating: usize) -> usize {
-    let (settled, least) = (live - floating, PRESSURE.of(FULL.of(limit)));
+    let (settled, least) = (live - floating, LEAST_CONCURRENT_ROOM.of(limit));
     match GOAL.of(limit.saturating_sub(settled)) {
-        // With so little room, one would run into the pressure point and have to be done again.
         room if limit == usize::MAX || room < least => usize::MAX,
         room => (settled + room).max(live + least),
     }
@@ -37,11 +42,10 @@ pub(super) fn goal(limit: usize, live: usize, floating: usize) -> usize {
 
 pub(super) fn pressure(limit: usize, last: &Outcome) -> Pressure {
     let room = limit.saturating_sub((last.live + last.overhead).saturating_sub(last.floating));
+    let full = (FULL_IF_SMALL.of(limit).min(LARGEST_SPAN)).max(FULL.of(limit));
     match limit {
         usize::MAX => Pressure::AtFootprint(usize::MAX),
-        _ if room < FULL.of(limit) && last.freed < PRESSURE.of(FULL.of(limit)) => {
-            Pressure::Exhausted
-        }
+        _ if room < full && last.freed < PRESSURE.of(full) => Pressure::Exhausted,
         _ => Pressure::AtFootprint(limit - PRESSURE.of(room)),
     }
 }

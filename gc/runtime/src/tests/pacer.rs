@@ -241,7 +241,7 @@ fn a_heap_is_exhausted_only_if_it_is_full_and_a_cycle_did_not_help() {
     let pressure = |live: usize, freed: usize| {
         let (settings, mut pacer) = (
             Settings {
-                memory_limit: 100 * MIB,
+                memory_limit: 1000 * MIB,
                 ..DEFAULT
             },
             Pacer::default(),
@@ -254,10 +254,10 @@ fn a_heap_is_exhausted_only_if_it_is_full_and_a_cycle_did_not_help() {
         pacer.record(&settings, outcome);
         pacer.plan(&settings).pressure
     };
-    assert_eq!(pressure(90, 0), Pressure::AtFootprint(95 * MIB));
-    assert_eq!(pressure(98, 2), Pressure::AtFootprint(99 * MIB));
+    assert_eq!(pressure(990, 0), Pressure::AtFootprint(995 * MIB));
+    assert_eq!(pressure(998, 2), Pressure::AtFootprint(999 * MIB));
     assert_eq!(
-        [pressure(98, 0), pressure(200, 0)],
+        [pressure(998, 0), pressure(2000, 0)],
         [Pressure::Exhausted; 2]
     );
 }
