@@ -128,3 +128,31 @@ fn barriers_work_at_every_step_of_a_cycle_in_which_trace_panics() {
         }
     });
 }
+
+/// The marker holds some items back while their memory is fetched. If a panic lost those, chunks of
+/// roots would be left for the next cycle in a state that it does not expect.
+#[test]
+fn a_panic_loses_none_of_the_items_that_wait_to_be_traced() {
+    without_hanging(|| {
+        let tokens = Tokens::default();
+        manual().mutator().enter(|cx| {
+            let far_apart = |_| {
+                cx.alloc_zeroed_bytes(128 * KIB);
+                (0..200).for_each(|_| _ = cx.alloc([None::<Gc<u8>>; 2]));
+                let panics = cx.alloc((moody(cx, &tokens, PANICS), [0u64; 5000]));
+                let roots: Vec<_> = (0..100).map(|_| cx.root(cx.alloc(tokens.make()))).collect();
+                (cx.root(panics), roots)
+            };
+            let all: Vec<_> = (0..40).map(far_apart).collect();
+            cx.collect();
+            assert_eq!(cx.heap().stats().trace_panics, 40);
+            all.iter()
+                .for_each(|(root, _)| root.get(cx).0.mood.store(WORKS, SeqCst));
+            cx.collect();
+            assert_eq!(
+                (tokens.alive(), cx.heap().stats().trace_panics),
+                (40 * 101, 40)
+            );
+        });
+    });
+}

@@ -1,6 +1,8 @@
 //! Entering and leaving, and the roots that belong to a mutator.
 
+use crate::child;
 use crate::support::*;
+use corosensei::Coroutine;
 use spangc::{Gc, Mutator, Root, Trace};
 use std::cell::RefCell;
 use std::thread;
@@ -154,6 +156,29 @@ fn blocking_steps_back_in_on_unwind() {
         cx.collect();
         assert_whole(list.get(cx), KIB);
     });
+}
+
+/// Only a stackful coroutine can leave a context open beneath `blocking`.
+#[test]
+fn blocking_aborts_rather_than_return_beside_another_context() {
+    let test = || {
+        let mut inner =
+            Coroutine::new(|yielder, ()| manual().mutator().enter(|_| yielder.suspend(())));
+        manual().mutator().enter(|cx| {
+            cx.blocking(|| inner.resume(()));
+            println!("two contexts");
+        });
+    };
+    if child::is_child() {
+        return test();
+    }
+    let output = child::output_of(&test, &[]);
+    let [out, errors] = [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+    assert!(
+        errors.contains("while another context is active"),
+        "{errors}"
+    );
+    assert!(!output.status.success() && !out.contains("two contexts") && !out.contains("FAILED"));
 }
 
 #[test]

@@ -12,10 +12,11 @@ unsafe extern "C" {
     safe fn waitpid(process: c_int, status: &mut c_int, options: c_int) -> c_int;
     safe fn alarm(seconds: u32) -> u32;
     safe fn _exit(status: c_int) -> !;
+    safe fn mlock(address: usize, len: usize) -> c_int;
     safe fn setrlimit(resource: c_int, soft_and_hard: &[u64; 2]) -> c_int;
 }
 
-fn field(file: &str, name: &str) -> usize {
+pub fn field(file: &str, name: &str) -> usize {
     let text = fs::read_to_string(file).unwrap();
     let line = text
         .lines()
@@ -28,7 +29,7 @@ fn rss() -> usize {
     field("/proc/self/status", "RssAnon:") * KIB
 }
 
-fn threads() -> usize {
+pub fn threads() -> usize {
     field("/proc/self/status", "Threads:")
 }
 
@@ -51,9 +52,7 @@ pub fn warm_up() -> Heap {
         let _list = rooted_list(cx, MIB);
         cx.collect();
         cx.alloc(tokens.make());
-        while !cx.should_yield() {
-            cx.alloc([0u64; 16]);
-        }
+        leave_a_cycle_to_the_workers(cx);
         cx.blocking(|| eventually("a worker has swept", || tokens.alive() == 0));
     });
     heap
@@ -166,6 +165,50 @@ fn large_zeroed_buffers_take_no_memory_until_written() {
                     .all(|bytes| bytes.last() == Some(&Cell::new(0)))
             );
             assert!(rss() < before + 12 * MIB);
+        });
+    });
+}
+
+#[test]
+fn buffers_that_are_barely_touched_stay_small_on_fresh_and_reused_pages() {
+    alone(|| {
+        let _threads = warm_up();
+        for size in [MIB, 5 * MIB, 48 * MIB] {
+            plain().build().mutator().enter(|cx| {
+                let (_list, before) = (rooted_list(cx, 6 * MIB), rss());
+                for _ in 0..3 {
+                    let touch = |_| {
+                        let bytes = cx.alloc_zeroed_bytes(size);
+                        assert_eq!(bytes[size / 2].replace(1), 0);
+                        let root = cx.root(bytes);
+                        cx.safepoint();
+                        root
+                    };
+                    let buffers: Vec<_> = (0..256 * MIB / size).map(touch).collect();
+                    assert!(rss() < before + 40 * MIB, "{size}: {}", cx.heap().stats());
+                    drop(buffers);
+                    cx.collect();
+                }
+            });
+        }
+    });
+}
+
+#[test]
+fn pages_that_the_os_will_not_take_back_do_not_keep_the_others() {
+    alone(|| {
+        manual().mutator().enter(|cx| {
+            let buffers: Vec<_> = (0..100)
+                .map(|_| cx.alloc_slice_with(MIB / 8, |_| 1u64))
+                .collect();
+            for locked in [30, 99] {
+                assert_eq!(mlock(buffers[locked].as_ptr().addr(), 1), 0);
+            }
+            let _keep_their_arenas = [0, 98].map(|n| cx.root(buffers[n]));
+            cx.collect();
+            cx.heap().release_memory();
+            let stats = cx.heap().stats();
+            assert!((1..16 * MIB).contains(&stats.idle_bytes), "{stats}");
         });
     });
 }

@@ -212,6 +212,44 @@ fn without_workers_every_run_is_the_same() {
     assert_eq!(difference, None);
 }
 
+/// The order of a hash table's entries differs from run to run, and must not show.
+#[test]
+fn without_workers_hash_tables_do_not_make_runs_differ() {
+    let run = |longest: usize| {
+        let heap = plain().workers(0).min_heap(128 * KIB).build();
+        heap.mutator().enter(|cx| {
+            let std_map =
+                spangc::GcRefCell::new(std::collections::HashMap::<usize, Gc<[u64]>>::new());
+            let (map, names) = (GcMap::<usize, Gc<[u64]>>::new(), spangc::Interner::new(cx));
+            let all =
+                cx.root(cx.alloc((std_map, map, names, WeakMap::<[u64], Gc<usize>>::new(cx))));
+            let step = |n: usize| {
+                let (std_map, map, names, notes) = &*all.get(cx);
+                let value = cx.alloc_slice_with(1 + n * 7 % longest, |_| 0);
+                std_map
+                    .borrow_mut(cx)
+                    .insert(n % 300, cx.alloc_slice(&value));
+                map.insert(cx, n, value);
+                map.remove(cx, &n.wrapping_sub(1500));
+                names.intern(cx, &n.to_string());
+                notes.insert(cx, value, cx.alloc(n));
+                cx.safepoint();
+                let stats = heap.stats();
+                (
+                    stats.cycles,
+                    stats.heap_bytes,
+                    stats.in_use_bytes,
+                    stats.external_bytes,
+                )
+            };
+            (0..10_000).map(step).collect::<Vec<_>>()
+        })
+    };
+    for longest in (10..130).step_by(9) {
+        assert!(run(longest) == run(longest), "with {longest}");
+    }
+}
+
 #[test]
 fn a_new_heap_reports_nothing_but_its_goal() {
     let stats = plain().build().stats();

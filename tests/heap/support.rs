@@ -177,6 +177,13 @@ pub fn churn(cx: &mut Context, bytes: usize) {
     }
 }
 
+/// Allocates until a cycle is due. The caller steps out next, which starts the cycle.
+pub fn leave_a_cycle_to_the_workers(cx: &Context) {
+    while !cx.should_yield() {
+        cx.alloc([0u64; 16]);
+    }
+}
+
 /// A fixed sequence of numbers that look random.
 pub struct Dice(pub u64);
 

@@ -106,6 +106,23 @@ fn giant_arrays_are_traced_in_short_steps() {
 }
 
 #[test]
+fn many_roots_and_many_mutators_lengthen_no_step() {
+    incremental(|cx| {
+        let heap = cx.heap().clone();
+        let mutator = |_| {
+            let mut mutator = heap.mutator();
+            let roots = mutator.enter(|cx| [(); 10].map(|()| cx.root_cell(Probe(None))));
+            (mutator, roots)
+        };
+        let _mutators: Vec<_> = cx.blocking(|| (0..5000).map(mutator).collect());
+        let _roots: Vec<_> = (0..HUGE / 2).map(|_| cx.root_cell(Probe(None))).collect();
+        assert!(traced_by(|| cx.collect()) >= HUGE / 2 + 50_000);
+        let worst = worst_step(cx, |_| ());
+        assert!(worst < ONE_STEP, "{worst} roots in one step");
+    });
+}
+
+#[test]
 fn overwriting_one_slot_costs_the_same_at_any_length() {
     let cost = |len: usize| {
         testing::heap()

@@ -2,6 +2,7 @@
 //! sanitizers.
 
 mod barriers;
+mod joining;
 mod places;
 mod sharing;
 mod steps;

@@ -1,0 +1,175 @@
+//! The threads that heaps share, as Linux reports them, and what happens when it refuses them.
+
+use crate::child::alone;
+use crate::process::{field, threads, warm_up};
+use crate::support::*;
+use spangc::Heap;
+use std::collections::HashSet;
+use std::ffi::c_int;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
+use std::{fs, thread};
+
+unsafe extern "C" {
+    safe fn setrlimit(resource: c_int, soft_and_hard: &[u64; 2]) -> c_int;
+    safe fn sched_getcpu() -> c_int;
+    fn sched_setaffinity(thread: c_int, size: usize, mask: &[u64; 16]) -> c_int;
+}
+
+fn our_tasks() -> Vec<PathBuf> {
+    let tasks = fs::read_dir("/proc/self/task").unwrap();
+    let is_ours = |task: &PathBuf| {
+        fs::read_to_string(task.join("comm")).is_ok_and(|name| name.starts_with("spangc"))
+    };
+    tasks
+        .map(|task| task.unwrap().path())
+        .filter(is_ours)
+        .collect()
+}
+
+/// Makes a worker destroy an object, with no mutator running.
+fn have_a_worker_sweep(heap: &Heap) {
+    let tokens = Tokens::default();
+    heap.mutator().enter(|cx| {
+        cx.alloc(tokens.make());
+        leave_a_cycle_to_the_workers(cx);
+    });
+    eventually("a worker has swept", || tokens.alive() == 0);
+}
+
+#[test]
+fn a_heap_that_is_refused_threads_does_without_and_asks_again() {
+    const RLIMIT_AS: c_int = 9;
+    alone(|| {
+        let heap = plain().build();
+        heap.mutator().enter(|cx| {
+            cx.alloc(0u64);
+            // Room for neither kind of thread's stack.
+            let allowed = field("/proc/self/status", "VmSize:") * KIB + 3 * MIB / 2;
+            assert_eq!(setrlimit(RLIMIT_AS, &[allowed as u64, u64::MAX]), 0);
+            (0..24 * KIB).for_each(|_| _ = cx.alloc([1u64; 128]));
+            // Safepoints alone carry a cycle to its end, and allocation gives pages back.
+            (0..10_000).for_each(|_| cx.safepoint());
+            assert_eq!(heap.stats().cycles, 1);
+            churn(cx, 64 * MIB);
+            assert!(heap.stats().idle_bytes < 8 * MIB, "{}", heap.stats());
+            assert!(our_tasks().is_empty());
+            assert_eq!(setrlimit(RLIMIT_AS, &[u64::MAX; 2]), 0);
+        });
+        have_a_worker_sweep(&heap);
+    });
+}
+
+#[test]
+fn threads_do_not_inherit_a_mutators_affinity() {
+    let cpus = |task: &Path| {
+        let status = fs::read_to_string(task.join("status")).unwrap();
+        let line = status.lines().find(|it| it.starts_with("Cpus_allowed:"));
+        line.unwrap().to_owned()
+    };
+    alone(|| {
+        let (all, cpu, mut mask) = (
+            cpus("/proc/thread-self".as_ref()),
+            sched_getcpu() as usize,
+            [0; 16],
+        );
+        mask[cpu / 64] = 1 << (cpu % 64);
+        // SAFETY: it is given the mask's size.
+        assert_eq!(
+            unsafe { sched_setaffinity(0, size_of_val(&mask), &mask) },
+            0
+        );
+        let pinned = cpus("/proc/thread-self".as_ref());
+        let _heap = warm_up();
+        eventually("the timer and a worker may use all cores", || {
+            let tasks = our_tasks();
+            tasks.len() >= 2 && tasks.iter().all(|task| cpus(task) == all)
+        });
+        assert_eq!(cpus("/proc/thread-self".as_ref()), pinned);
+    });
+}
+
+#[test]
+fn threads_end_with_the_last_heap_and_start_again() {
+    alone(|| {
+        let before = threads();
+        for _ in 0..3 {
+            let (first, second) = (warm_up(), plain().min_heap(0).build());
+            drop(first);
+            have_a_worker_sweep(&second);
+            drop(second);
+            eventually("the threads have ended", || threads() == before);
+        }
+    });
+}
+
+#[test]
+fn a_loop_of_short_lived_heaps_does_not_start_threads_for_each() {
+    alone(|| {
+        let mut seen = HashSet::new();
+        for _ in 0..200 {
+            let heap = plain().min_heap(0).build();
+            have_a_worker_sweep(&heap);
+            seen.extend(our_tasks());
+        }
+        assert!(seen.len() < 50, "{} threads", seen.len());
+    });
+}
+
+#[test]
+fn threads_end_when_a_worker_drops_the_last_heap() {
+    alone(|| {
+        let (before, heap) = (threads(), plain().min_heap(0).build());
+        let (send, receive) = std::sync::mpsc::channel::<Heap>();
+        heap.mutator().enter(|cx| {
+            cx.alloc(on_drop(move || drop(receive.recv())));
+            leave_a_cycle_to_the_workers(cx);
+        });
+        send.send(heap).unwrap();
+        eventually("the threads have ended", || threads() == before);
+    });
+}
+
+#[test]
+fn heaps_with_endless_work_take_turns_with_the_others() {
+    alone(|| {
+        let hurry = Arc::new(AtomicBool::new(false));
+        let busy_heap = |_| {
+            let heap = plain().min_heap(0).build();
+            heap.mutator().enter(|cx| {
+                for hurry in std::iter::repeat_n(hurry.clone(), 100_000) {
+                    cx.alloc(on_drop(move || {
+                        if !hurry.load(SeqCst) {
+                            thread::sleep(Duration::from_millis(2));
+                        }
+                    }));
+                }
+                leave_a_cycle_to_the_workers(cx);
+            });
+            heap
+        };
+        // More than there are workers, each with minutes of destructors.
+        let busy: Vec<_> = (0..20).map(busy_heap).collect();
+        have_a_worker_sweep(&plain().min_heap(0).build());
+        assert!(busy.iter().all(|heap| heap.stats().cycles == 0));
+        hurry.store(true, SeqCst);
+    });
+}
+
+#[test]
+fn a_heap_that_was_too_small_for_an_idle_cycle_gets_one_once_it_has_grown() {
+    let heap = plain().min_heap(8 * MIB).build();
+    let mut mutator = heap.mutator();
+    let live = mutator.enter(|cx| {
+        let live = cx.root(cx.alloc_zeroed_bytes(7 * MIB));
+        cx.collect();
+        live
+    });
+    // The timer looks, and finds nothing to do.
+    thread::sleep(Duration::from_secs(1));
+    mutator.enter(|cx| _ = cx.alloc_zeroed_bytes(3 * MIB));
+    drop(live);
+    eventually("all is freed", || heap.stats().in_use_bytes == 0);
+}
