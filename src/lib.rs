@@ -46,8 +46,8 @@
 //!
 //! A type with no generic parameter may implement `Drop`, so a destructor never sees a `Gc`. It runs
 //! exactly once: on a background thread, at a safepoint, or when the heap is dropped; never inside an
-//! allocation. If it panics, that is caught and counted. It may not enter a heap. For clean-up that
-//! needs the heap, use a [`FinalizationQueue`].
+//! allocation. If it panics, that is caught and counted. If it is slow, only its own object waits for
+//! it. It may not enter a heap. For clean-up that needs the heap, use a [`FinalizationQueue`].
 //!
 //! # Features
 //!

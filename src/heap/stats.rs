@@ -31,8 +31,8 @@ pub struct Stats {
     /// Memory outside the heap that [`External`](crate::External) values, weak maps, interners and
     /// finalization queues own.
     pub external_bytes: usize,
-    /// Time that mutators have been stopped for the start of a cycle, for verification, or to
-    /// collect at the memory limit. Collections that they asked for do not count.
+    /// Time that mutators have been stopped to start or join a cycle, for verification, to collect
+    /// at the memory limit, or to upgrade a weak pointer. Collections that they asked for do not count.
     pub total_pause: Duration,
     /// The longest of those pauses.
     pub max_pause: Duration,

@@ -60,7 +60,10 @@ mod tests {
             ("u8", "u8"),
             ("vm::value::Node<'_>", "Node"),
             ("vm::Pair<'_, '_>", "Pair"),
-            ("[spangc::gc::Gc<'_, vm::Né<'_>>; 3]", "[Gc<Né>; 3]"),
+            (
+                "[spangc::pointer::gc::Gc<'_, vm::Né<'_>>; 3]",
+                "[Gc<Né>; 3]",
+            ),
             ("(a::B, core::option::Option<&str>)", "(B, Option<&str>)"),
             ("dyn vm::Native<'_> + '_", "dyn Native"),
             ("vm::run::{{closure}}", "run::{{closure}}"),

@@ -3,11 +3,8 @@
 //!
 //! It knows addresses, layouts and function pointers, but no types and no lifetimes. Imports point
 //! one way: `mutator` → `cycle` → `background` → `policy`, `marker` and `sweeper` → `allocator` →
-//! `platform`. The architecture page in the repository has a glossary,
-//! the protocols and the lock order.
-
-#[cfg(not(target_pointer_width = "64"))]
-compile_error!("spangc needs a 64-bit address space");
+//! `platform`. The architecture page in the repository has a glossary, the protocols and the lock
+//! order.
 
 /// Enters a `tracing` span until the end of the block, if that feature is on.
 macro_rules! traced {

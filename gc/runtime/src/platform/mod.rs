@@ -11,3 +11,6 @@ pub(crate) use processor::prefetch;
 pub(crate) use std::time::Instant;
 pub use threads::cores;
 pub(crate) use threads::{MAY_JOIN_ANYWHERE, at_exit, process_id, spawn};
+
+#[cfg(not(target_pointer_width = "64"))]
+compile_error!("spangc needs a 64-bit address space");
