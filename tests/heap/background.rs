@@ -77,10 +77,8 @@ fn threads_do_not_inherit_a_mutators_affinity() {
         );
         mask[cpu / 64] = 1 << (cpu % 64);
         // SAFETY: it is given the mask's size.
-        assert_eq!(
-            unsafe { sched_setaffinity(0, size_of_val(&mask), &mask) },
-            0
-        );
+        let status = unsafe { sched_setaffinity(0, size_of_val(&mask), &mask) };
+        assert_eq!(status, 0);
         let pinned = cpus("/proc/thread-self".as_ref());
         let _heap = warm_up();
         eventually("the timer and a worker may use all cores", || {

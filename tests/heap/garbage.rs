@@ -44,7 +44,7 @@ struct Holder(#[trace(skip)] Root<[u64]>, #[trace(skip)] SharedRoot<[u64]>);
 struct Run {
     places: Root<Places<'static>>,
     root_cell: RootCell<Option<Blob<'static>>>,
-    roots: VecDeque<(Root<[u64]>, SharedRoot<[u64]>)>,
+    roots: VecDeque<Holder>,
     dice: Dice,
     step: usize,
 }
@@ -129,7 +129,7 @@ impl Run {
             }
             Route::Roots => {
                 self.root_cell.set(cx, Some(blob));
-                self.roots.push_front((cx.root(blob), cx.share(blob)));
+                self.roots.push_front(Holder(cx.root(blob), cx.share(blob)));
                 self.roots.truncate(WINDOW);
             }
             Route::RootsOfTheDead => _ = cx.alloc(Holder(cx.root(blob), cx.share(blob))),
