@@ -131,6 +131,30 @@ fn threads_end_when_a_worker_drops_the_last_heap() {
 }
 
 #[test]
+fn a_worker_that_is_slow_to_exit_holds_up_no_later_heap() {
+    static EXITING: AtomicBool = AtomicBool::new(false);
+    static MAY_EXIT: AtomicBool = AtomicBool::new(false);
+    thread_local!(static AT_EXIT: OnDrop = on_drop(|| {
+        EXITING.store(true, SeqCst);
+        eventually("a later heap has been served", || MAY_EXIT.load(SeqCst));
+    }));
+    alone(|| {
+        // A worker drops the last heap, so nobody waits for the threads.
+        let heap = plain().min_heap(0).build();
+        let (send, receive) = std::sync::mpsc::channel::<Heap>();
+        heap.mutator().enter(|cx| {
+            cx.alloc(on_drop(move || AT_EXIT.with(|_| drop(receive.recv()))));
+            leave_a_cycle_to_the_workers(cx);
+        });
+        send.send(heap).unwrap();
+        eventually("the worker is exiting", || EXITING.load(SeqCst));
+        let later = plain().min_heap(0).build();
+        have_a_worker_sweep(&later);
+        MAY_EXIT.store(true, SeqCst);
+    });
+}
+
+#[test]
 fn heaps_with_endless_work_take_turns_with_the_others() {
     alone(|| {
         let hurry = Arc::new(AtomicBool::new(false));

@@ -121,8 +121,9 @@ impl Pool {
             IS_POOL_THREAD.set(true);
             run(self, generation);
         });
-        let ended = state.handles.extract_if(.., |handle| handle.is_finished());
-        ended.for_each(|handle| _ = handle.join());
+        // Not joined: a finished thread may still be in the destructors of its thread-locals, which
+        // are user code and may want this lock.
+        state.handles.retain(|handle| !handle.is_finished());
         if !std::mem::replace(&mut state.has_exit_hook, true) {
             platform::at_exit(end_lingering_threads);
         }
