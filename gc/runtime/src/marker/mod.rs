@@ -78,6 +78,10 @@ pub(crate) struct Marker {
     repeatable: bool,
 }
 
+// A panic in a `trace` abandons the cycle, so nobody trusts what it left half done. The public
+// `Tracer` promises this.
+impl std::panic::RefUnwindSafe for Marker {}
+
 impl Marker {
     pub fn new(signal: Arc<GarbageSignal>, repeatable: bool) -> Self {
         Self {
