@@ -32,13 +32,16 @@ impl Charge {
 
     /// Changes the amount, even past the limit. Returns the increase, for [`Context::pay_for`].
     pub fn set(&mut self, bytes: usize) -> usize {
-        let before = std::mem::replace(&mut self.bytes, bytes);
+        let before = self.bytes;
         match bytes.checked_sub(before) {
             Some(0) => {}
-            Some(more) => self.ledger.add_external(more),
-            None => self.ledger.remove_external(before - bytes),
+            Some(more) => self.bytes += self.ledger.add_external(more),
+            None => {
+                self.ledger.remove_external(before - bytes);
+                self.bytes = bytes;
+            }
         }
-        bytes.saturating_sub(before)
+        self.bytes.saturating_sub(before)
     }
 }
 
@@ -119,7 +122,7 @@ pub struct External<T> {
     charge: Charge,
 }
 
-/// No process owns more, and sums of such sizes cannot overflow.
+/// No process owns more.
 const MOST: usize = 1 << 44;
 
 impl<T: ExternalSize> External<T> {

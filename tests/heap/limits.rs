@@ -361,3 +361,27 @@ fn external_memory_counts_toward_the_limit() {
         assert!(cx.try_alloc_zeroed_bytes(3 * MIB).is_ok());
     });
 }
+
+/// It declares 2⁶⁴ bytes in all, which no sum of sizes could hold.
+#[test]
+fn overstated_external_sizes_overflow_no_account() {
+    struct Claim(usize);
+    impl spangc::ExternalSize for Claim {
+        fn external_size(&self) -> usize {
+            self.0
+        }
+    }
+    let heap = spangc::Heap::builder().workers(0).build();
+    heap.mutator().enter(|cx| {
+        let kept = cx.root(cx.alloc(7u64));
+        let mut claims: Vec<_> = (0..1 << 20).map(|_| External::new(cx, Claim(0))).collect();
+        for (index, claim) in claims.iter_mut().enumerate() {
+            claim.update(cx, |it| it.0 = (1 << 44) - usize::from(index == 0));
+        }
+        cx.collect();
+        assert!(heap.stats().external_bytes > 1 << 55);
+        drop(claims);
+        cx.collect();
+        assert_eq!((heap.stats().external_bytes, *kept.get(cx)), (0, 7));
+    });
+}

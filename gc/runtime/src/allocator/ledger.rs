@@ -28,6 +28,21 @@ pub enum Refusal {
     Os,
 }
 
+/// A reading of a running total. It wraps, since a program can declare any amount of external memory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Total(pub u64);
+
+impl Total {
+    fn plus(self, bytes: u64) -> Self {
+        Self(self.0.wrapping_add(bytes))
+    }
+
+    /// How much it has grown since `earlier`, if at all.
+    pub fn since(self, earlier: Self) -> usize {
+        (self.0.wrapping_sub(earlier.0).cast_signed()).clamp(0, ADDRESS_SPACE as i64) as usize
+    }
+}
+
 /// One heap's accounts.
 #[derive(Default)]
 pub struct Ledger {
@@ -73,12 +88,17 @@ impl Ledger {
         self.stacks.load(Relaxed) + self.external()
     }
 
-    pub(crate) fn reclaimed(&self) -> u64 {
-        self.reclaimed.load(Relaxed)
+    pub(crate) fn reclaimed(&self) -> Total {
+        Total(self.reclaimed.load(Relaxed))
     }
 
-    pub(crate) fn intake(&self) -> u64 {
-        self.allocated() + self.outside() as u64 + self.reclaimed()
+    /// The part of the intake that is outside the slots.
+    pub(crate) fn outside_intake(&self) -> Total {
+        self.reclaimed().plus(self.outside() as u64)
+    }
+
+    pub(crate) fn intake(&self) -> Total {
+        self.outside_intake().plus(self.allocated())
     }
 
     pub(crate) fn external(&self) -> usize {
@@ -186,10 +206,13 @@ impl Ledger {
         Ok(())
     }
 
-    /// Counts memory that exists already, even past the limit.
-    pub fn add_external(&self, bytes: usize) {
+    /// Counts memory that exists already, even past the limit. Returns how much of it was counted,
+    /// which is all but what no address space could hold.
+    pub fn add_external(&self, bytes: usize) -> usize {
+        let bytes = bytes.min(ADDRESS_SPACE.saturating_sub(self.footprint()));
         self.footprint.fetch_add(bytes, Relaxed);
         self.external.fetch_add(bytes, Relaxed);
+        bytes
     }
 
     /// Stops counting memory that was added.

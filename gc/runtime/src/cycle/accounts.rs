@@ -1,6 +1,6 @@
 //! What is measured in the course of a cycle, and the plan that the pacer makes of it.
 
-use crate::allocator::ledger::Ledger;
+use crate::allocator::ledger::{Ledger, Total};
 use crate::marker::MarkCounts;
 use crate::policy::Settings;
 use crate::policy::idle::CycleEnd;
@@ -28,15 +28,14 @@ struct Running {
     times_at_start: Times,
     /// What was allocated since the last cycle began, which this one is the first to judge.
     newcomers: usize,
-    intake_at_start: u64,
+    intake_at_start: Total,
     born_marked_at_start: u64,
-    /// Outside bytes that there were, and that the collector had ever freed, added together.
-    outside_intake_at_start: u64,
+    outside_intake_at_start: Total,
     slots_on_trial: usize,
     live_slots: usize,
     outside_at_sweep: usize,
-    reclaimed_at_sweep: u64,
-    intake_at_sweep: u64,
+    reclaimed_at_sweep: Total,
+    intake_at_sweep: Total,
 }
 
 pub(super) struct Accounts {
@@ -89,8 +88,8 @@ impl Accounts {
 
     /// The schedule of the sweep, and what has been allocated since it began.
     pub fn sweep_schedule(&self, ledger: &Ledger) -> (SweepSchedule, usize) {
-        let allocated = ledger.intake().saturating_sub(self.running.intake_at_sweep);
-        (self.sweep_schedule, allocated as usize)
+        let allocated = ledger.intake().since(self.running.intake_at_sweep);
+        (self.sweep_schedule, allocated)
     }
 
     pub fn cycles(&self) -> u64 {
@@ -125,10 +124,10 @@ impl Accounts {
                 ..CycleRecord::default()
             },
             times_at_start: times,
-            newcomers: (ledger.intake()).saturating_sub(self.running.intake_at_start) as usize,
+            newcomers: ledger.intake().since(self.running.intake_at_start),
             intake_at_start: ledger.intake(),
             born_marked_at_start: ledger.born_marked(),
-            outside_intake_at_start: ledger.outside() as u64 + ledger.reclaimed(),
+            outside_intake_at_start: ledger.outside_intake(),
             ..Running::default()
         };
         self.schedule_marking(ledger);
@@ -166,8 +165,7 @@ impl Accounts {
         cycle.live_slots = cycle.slots_on_trial - dead + born_marked;
         (cycle.outside_at_sweep, cycle.reclaimed_at_sweep) = (ledger.outside(), ledger.reclaimed());
         cycle.intake_at_sweep = ledger.intake();
-        let outside_intake = cycle.outside_at_sweep as u64 + cycle.reclaimed_at_sweep;
-        let born_outside = outside_intake.saturating_sub(cycle.outside_intake_at_start) as usize;
+        let born_outside = ledger.outside_intake().since(cycle.outside_intake_at_start);
         cycle.outcome = Outcome {
             // Until the destructors have run, last cycle's is the best guess at what is outside.
             live: cycle.live_slots + (self.live_outside + born_outside).min(cycle.outside_at_sweep),
@@ -199,7 +197,7 @@ impl Accounts {
     ) -> (CycleRecord, CycleEnd) {
         let cycle = &self.running;
         let (mut record, mut outcome) = (cycle.record, cycle.outcome);
-        let reclaimed = (ledger.reclaimed() - cycle.reclaimed_at_sweep) as usize;
+        let reclaimed = ledger.reclaimed().since(cycle.reclaimed_at_sweep);
         let live_outside = cycle.outside_at_sweep.saturating_sub(reclaimed);
         let born_outside = outcome.floating - self.born_marked(ledger);
         self.live_outside = live_outside.saturating_sub(born_outside);

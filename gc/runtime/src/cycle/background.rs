@@ -127,7 +127,7 @@ impl Collector {
         Sighting {
             now: self.created.elapsed(),
             usage,
-            intake: self.ledger().intake(),
+            intake: self.ledger().intake().0,
             may_hold_garbage: (watch.signal().is_raised() || self.world.running() > 0)
                 && watch.is_worth_a_cycle(usage.size),
             progress: busy.then_some(phases + jobs.steps()),

@@ -60,3 +60,14 @@ fn allocation_gives_back_faster_than_it_takes_and_stops_at_what_is_kept() {
     }
     assert!((keep..=keep + SLACK).contains(&usage.resident));
 }
+
+#[test]
+fn running_totals_survive_wrapping() {
+    use crate::allocator::ledger::Ledger;
+    let ledger = Ledger::default();
+    ledger.note_reclaimed(usize::MAX - 10);
+    let before = ledger.intake();
+    ledger.add_external(100);
+    assert_eq!(ledger.intake().since(before), 100);
+    assert_eq!(before.since(ledger.intake()), 0);
+}
