@@ -20,6 +20,8 @@ void records(size_t slots, size_t steps);
 void queue(size_t live_leaves, size_t slots, size_t steps);
 void graph(size_t vertices, size_t collections, size_t walk);
 void splay(size_t nodes, size_t steps);
+void requests(size_t count, size_t hot, size_t steps);
+void requests_vec(size_t count, size_t hot, size_t steps);
 void gcbench(size_t threads, size_t live_leaves, size_t doubles, size_t leaves_per_depth);
 
 #endif

@@ -31,6 +31,10 @@ int main(int argc, char **argv) {
         graph(size[0], size[1], size[2]);
     else if (!strcmp(name, "splay") && sizes == 2)
         splay(size[0], size[1]);
+    else if (!strcmp(name, "requests") && sizes == 3)
+        requests(size[0], size[1], size[2]);
+    else if (!strcmp(name, "requests-vec") && sizes == 3)
+        requests_vec(size[0], size[1], size[2]);
     else if (!strcmp(name, "gcbench") && sizes == 4)
         gcbench(size[0], size[1], size[2], size[3]);
     else {

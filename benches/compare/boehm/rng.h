@@ -4,6 +4,8 @@
 
 #include "bench.h"
 
+static const char ALPHABET[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
+
 typedef uint64_t Rng;
 
 static inline uint64_t rng_bits(Rng *rng) {
@@ -19,11 +21,10 @@ static inline size_t rng_below(Rng *rng, size_t bound) {
 
 /* Allocates a string of 8 to 40 bytes. */
 static inline char *rng_text(Rng *rng) {
-    static const char alphabet[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
     size_t start = rng_below(rng, 16);
     size_t length = 8 + rng_below(rng, 33);
     char *text = GC_MALLOC_ATOMIC(length + 1);
-    memcpy(text, alphabet + start, length);
+    memcpy(text, ALPHABET + start, length);
     text[length] = '\0';
     return text;
 }

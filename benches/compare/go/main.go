@@ -38,6 +38,10 @@ func main() {
 		graph(size(0), size(1), size(2))
 	case "splay":
 		splay(size(0), size(1))
+	case "requests":
+		requests(size(0), size(1), size(2))
+	case "requests-vec":
+		requestsVec(size(0), size(1), size(2))
 	case "gcbench":
 		gcbench(size(0), size(1), size(2), size(3))
 	default:

@@ -10,6 +10,8 @@ public final class Main {
             case "queue" -> Queue.run(size[0], size[1], size[2]);
             case "graph" -> Graph.run(size[0], size[1], size[2]);
             case "splay" -> Splay.run(size[0], size[1]);
+            case "requests" -> Requests.run(size[0], size[1], size[2]);
+            case "requests-vec" -> RequestsVec.run(size[0], size[1], size[2]);
             case "gcbench" -> GcBench.run(size[0], size[1], size[2], size[3]);
             default -> {
                 System.err.println("usage: Main WORKLOAD SIZE...");

@@ -1,6 +1,6 @@
 /** Mirrors common/src/rng.rs. */
 final class Rng {
-    private static final String ALPHABET =
+    static final String ALPHABET =
             "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
 
     private long state;

@@ -4,13 +4,16 @@
 //! [`Workload::arguments`], so the sizes are written down here alone.
 
 mod command;
+mod cpu_steps;
 mod outcome;
+mod requests;
 mod rng;
 mod steps;
 mod workload;
 
 pub use command::command_line;
 pub use outcome::Outcome;
+pub use requests::{Request, Requests, Text};
 pub use rng::{Rng, text_digest};
 pub use steps::Steps;
 pub use workload::{GcBench, Graph, Queue, Records, Splay, Trees, Workload};

@@ -1,6 +1,6 @@
 //! The random choices of the workloads.
 
-const ALPHABET: &str = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
+pub(crate) const ALPHABET: &str = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
 
 /// SplitMix64 from a zero seed. It never repeats a value, which gives `splay` distinct keys.
 #[derive(Default)]

@@ -3,11 +3,13 @@
 use std::time::Instant;
 
 use crate::Outcome;
+use crate::cpu_steps::CpuSteps;
 
 /// A histogram with 32 buckets per power of two: good to 3%, and too small to show in the RSS.
 pub struct Steps {
     last: Instant,
     worst: u64,
+    cpu: CpuSteps,
     buckets: [u64; 2048],
 }
 
@@ -17,6 +19,7 @@ impl Steps {
         Self {
             buckets: [0; 2048],
             worst: 0,
+            cpu: CpuSteps::start(),
             last: Instant::now(),
         }
     }
@@ -28,14 +31,16 @@ impl Steps {
         let nanos = (now - self.last).as_nanos() as u64;
         self.last = now;
         self.worst = self.worst.max(nanos);
+        self.cpu.tick(nanos);
         let shift = (nanos | 32).ilog2() - 5;
         self.buckets[shift as usize * 32 + (nanos >> shift) as usize] += 1;
     }
 
-    /// The checksum, with the worst step and the 99.99th percentile.
+    /// The checksum, with the worst step by each clock and the 99.99th percentile.
     pub fn outcome(&self, checksum: u64) -> Outcome {
         Outcome::new(checksum)
             .with("worst_ns", self.worst)
+            .with("worst_cpu_ns", self.cpu.worst)
             .with("tail_ns", self.tail())
     }
 

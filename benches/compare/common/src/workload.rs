@@ -3,6 +3,7 @@
 //! The scale multiplies both the live data and the work. Trees are sized by their leaves, not
 //! their depth, so that they scale by any factor: `n` leaves make `2n - 1` nodes.
 
+use crate::Requests;
 use crate::outcome::mean_nanos;
 
 /// One long-lived binary tree of 16-byte nodes, and many short-lived ones of several depths.
@@ -141,13 +142,23 @@ pub enum Workload {
     Queue(Queue),
     Graph(Graph),
     Splay(Splay),
+    Requests(Requests),
+    RequestsVec(Requests),
     GcBench(GcBench),
 }
 
 impl Workload {
     /// The names that [`Workload::new`] knows.
-    pub const NAMES: [&str; 7] = [
-        "trees", "records", "queue", "graph", "splay", "gcbench", "gcbench2",
+    pub const NAMES: [&str; 9] = [
+        "trees",
+        "records",
+        "queue",
+        "graph",
+        "splay",
+        "requests",
+        "requests-vec",
+        "gcbench",
+        "gcbench2",
     ];
 
     /// The largest scale at which every count still fits a Java `int`.
@@ -159,6 +170,11 @@ impl Workload {
             return None;
         }
         let scaled = |count: usize| ((count as f64 * scale) as usize).max(2);
+        let requests = |count: usize| Requests {
+            accounts: scaled(1 << 21),
+            hot: scaled(1 << 21).min(4096),
+            steps: scaled(count / Requests::BATCH),
+        };
         Some(match name {
             "trees" => Self::Trees(Trees {
                 live_leaves: scaled(1 << 18),
@@ -182,6 +198,9 @@ impl Workload {
                 nodes: scaled(8_000),
                 steps: scaled(300_000),
             }),
+            "requests" => Self::Requests(requests(4_000_000)),
+            // Fewer, because each costs more.
+            "requests-vec" => Self::RequestsVec(requests(2_000_000)),
             "gcbench" | "gcbench2" => Self::GcBench(GcBench {
                 threads: if name == "gcbench" { 1 } else { 2 },
                 live_leaves: scaled(1 << 16),
@@ -200,6 +219,8 @@ impl Workload {
             Self::Queue(it) => ("queue", vec![it.live_leaves, it.slots, it.steps]),
             Self::Graph(it) => ("graph", vec![it.vertices, it.collections, it.walk]),
             Self::Splay(it) => ("splay", vec![it.nodes, it.steps]),
+            Self::Requests(it) => ("requests", vec![it.accounts, it.hot, it.steps]),
+            Self::RequestsVec(it) => ("requests-vec", vec![it.accounts, it.hot, it.steps]),
             Self::GcBench(it) => (
                 "gcbench",
                 vec![it.threads, it.live_leaves, it.doubles, it.leaves_per_depth],
@@ -219,6 +240,9 @@ impl Workload {
             Self::Queue(it) => nodes(it.live_leaves) + it.steps,
             Self::Graph(it) => it.vertices,
             Self::Splay(it) => (it.nodes + it.steps) * (2 + 3 * Splay::ITEMS),
+            Self::Requests(it) | Self::RequestsVec(it) => {
+                3 * it.accounts + 2 * Requests::ITEMS * Requests::BATCH * it.steps
+            }
             Self::GcBench(it) => {
                 let short_lived = 2 * it.short_lived().map(nodes).sum::<usize>();
                 it.threads * (nodes(4 * it.live_leaves) + nodes(it.live_leaves) + short_lived)

@@ -26,10 +26,12 @@ fn panels(results: &Results) -> Vec<Panel<'_>> {
     let mut panels = Vec::new();
     for (task, rivals) in results.by_task() {
         let figures: &[Figure] = match task {
-            Task::Heap("trees" | "records") => &[Figure::Wall, Figure::Cpu, Figure::PeakRss],
+            Task::Heap("trees" | "records" | "requests" | "requests-vec") => {
+                &[Figure::Wall, Figure::Cpu, Figure::PeakRss]
+            }
             Task::Heap("queue" | "splay") => &[Figure::Wall, Figure::WorstStep, Figure::PeakRss],
             Task::Heap("graph") => &[Figure::Collection],
-            Task::Heap(_) | Task::Script(_) => &[Figure::Wall],
+            Task::Heap(_) | Task::OneCore(_) | Task::Script(_) => &[Figure::Wall],
         };
         panels.extend(figures.iter().map(|&figure| Panel {
             title: format!("{task}: {figure}"),
@@ -41,7 +43,7 @@ fn panels(results: &Results) -> Vec<Panel<'_>> {
     panels.sort_by_key(|panel| {
         matches!(
             panel.bars[0].task,
-            Task::Heap("graph" | "gcbench" | "gcbench2") | Task::Script(_)
+            Task::Heap("graph" | "gcbench" | "gcbench2") | Task::OneCore(_) | Task::Script(_)
         )
     });
     panels
@@ -123,7 +125,7 @@ fn draw(results: &Results, panel: &Panel<'_>, left: usize, top: usize) -> String
 
 fn colour(peer: Peer) -> &'static str {
     match peer {
-        Peer::Spangc | Peer::Lox => "#d9480f",
+        Peer::Spangc | Peer::Mimalloc | Peer::Lox => "#d9480f",
         Peer::SmallPages | Peer::Release | Peer::LoxRelease => "#f5a572",
         Peer::Go | Peer::Lua => "#1c6fb8",
         _ => "#adb5bd",

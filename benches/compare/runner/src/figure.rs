@@ -10,21 +10,35 @@ pub enum Figure {
     Cpu,
     PeakRss,
     WorstStep,
+    /// By the thread's CPU clock. Only the Rust peers measure it.
+    WorstStepCpu,
     TailStep,
     Collection,
+    VoluntarySwitches,
+    InvoluntarySwitches,
 }
 
 impl Figure {
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 9] = [
         Self::Wall,
         Self::Cpu,
         Self::PeakRss,
         Self::WorstStep,
+        Self::WorstStepCpu,
         Self::TailStep,
         Self::Collection,
+        Self::VoluntarySwitches,
+        Self::InvoluntarySwitches,
     ];
 
-    /// In seconds or bytes; `None` if the workload has no such figure.
+    /// What a whole process costs.
+    pub const COSTS: [Self; 3] = [Self::Wall, Self::Cpu, Self::PeakRss];
+
+    pub fn is_count(self) -> bool {
+        matches!(self, Self::VoluntarySwitches | Self::InvoluntarySwitches)
+    }
+
+    /// In seconds or bytes, or a count; `None` if the workload has no such figure.
     pub fn of(self, run: &Finished) -> Option<f64> {
         let printed = |name| Some(field(&run.output, name)?.parse::<f64>().ok()? / 1e9);
         match self {
@@ -32,14 +46,18 @@ impl Figure {
             Self::Cpu => Some(run.cpu.as_secs_f64()),
             Self::PeakRss => Some(run.peak_rss as f64),
             Self::WorstStep => printed("worst_ns"),
+            Self::WorstStepCpu => printed("worst_cpu_ns"),
             Self::TailStep => printed("tail_ns"),
             Self::Collection => printed("collection_ns"),
+            Self::VoluntarySwitches => Some(run.voluntary_switches as f64),
+            Self::InvoluntarySwitches => Some(run.involuntary_switches as f64),
         }
     }
 
     /// The value with its unit.
     pub fn show(self, value: f64) -> String {
         let (unit, name) = match value {
+            _ if self.is_count() => return format!("{value:.0}"),
             _ if self == Self::PeakRss => (1024.0 * 1024.0, "MiB"),
             1.0.. => (1.0, "s"),
             1e-3.. => (1e-3, "ms"),
@@ -57,8 +75,11 @@ impl fmt::Display for Figure {
             Self::Cpu => "CPU",
             Self::PeakRss => "peak RSS",
             Self::WorstStep => "worst step",
+            Self::WorstStepCpu => "worst step by CPU clock",
             Self::TailStep => "99.99% step",
             Self::Collection => "one collection",
+            Self::VoluntarySwitches => "voluntary switches",
+            Self::InvoluntarySwitches => "involuntary switches",
         })
     }
 }

@@ -1,5 +1,6 @@
 //! Builds spangc's peers, runs them interleaved, checks that they agree, and reports.
 
+mod affinity;
 mod chart;
 mod figure;
 mod growth;
@@ -71,7 +72,10 @@ fn compare(options: &Options) -> Result<ExitCode, Box<dyn Error>> {
 
     // A missed target or a peer's failure is a result. A wrong answer, or our own failure, is not.
     let ours_failed = runs().flat_map(|results| &results.entries).any(|entry| {
-        matches!(entry.peer, Peer::Spangc | Peer::SmallPages | Peer::Lox) && entry.failure.is_some()
+        matches!(
+            entry.peer,
+            Peer::Spangc | Peer::SmallPages | Peer::Mimalloc | Peer::Lox
+        ) && entry.failure.is_some()
     });
     Ok(ExitCode::from(u8::from(ours_failed || !faults.is_empty())))
 }

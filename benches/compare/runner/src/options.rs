@@ -13,9 +13,9 @@ use crate::{growth, setup};
 const FLAGS: &str = "\
 usage: benches/compare/run [FLAGS]
 
-  --workloads A,B  default: all; `heap` and `lox` each stand for their group
+  --workloads A,B  default: all; `heap`, `one-core` and `lox` each stand for their group
   --peers A,B      default: all, or spangc and go with --growth
-  --rounds N       default: 5, or 1 with --growth
+  --rounds N       for every peer; default: 5 and fewer for slow runs, or 1 with --growth
   --scale X        multiplies the live data and the work of the heap workloads; default: 1
   --growth         runs the heap workloads at the scale and at ten times it
   --timeout S      seconds for one process, times the scale if that is above 1; default: 60
@@ -26,6 +26,8 @@ pub struct Options {
     pub tasks: Vec<Task>,
     pub peers: Vec<Peer>,
     pub rounds: usize,
+    /// Whether a slow peer stops before the last round. Not if `--rounds` was given.
+    pub shorten_slow: bool,
     pub scale: f64,
     pub growth: bool,
     pub timeout: Duration,
@@ -76,6 +78,7 @@ impl Options {
         } else {
             (Peer::ALL.to_vec(), 5, Workload::MAX_SCALE)
         };
+        let shorten_slow = rounds.is_none() && !growth;
         let rounds = rounds.unwrap_or(usual_rounds);
         let mut peers = peers.unwrap_or(usual_peers);
         peers.retain(|peer| tasks.iter().any(|&task| peer.runs(task)));
@@ -94,6 +97,7 @@ impl Options {
             tasks,
             peers,
             rounds,
+            shorten_slow,
             scale,
             growth,
             timeout,

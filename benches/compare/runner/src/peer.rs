@@ -9,6 +9,8 @@ pub enum Peer {
     Spangc,
     /// spangc with `huge_pages(false)`.
     SmallPages,
+    /// spangc in a program whose global allocator is mimalloc.
+    Mimalloc,
     /// The last release of spangc.
     Release,
     Go,
@@ -16,6 +18,8 @@ pub enum Peer {
     Jvm,
     /// `Box`, and `Rc` where an object is shared.
     Box,
+    /// The same over the system allocator, in place of mimalloc.
+    BoxSystem,
     GcArena,
     Dumpster,
     Boa,
@@ -24,17 +28,21 @@ pub enum Peer {
     /// The Lox example of the last release.
     LoxRelease,
     Lua,
+    /// Lua with its collector in generational mode.
+    LuaGenerational,
 }
 
 impl Peer {
-    pub const ALL: [Self; 14] = [
+    pub const ALL: [Self; 17] = [
         Self::Spangc,
         Self::SmallPages,
+        Self::Mimalloc,
         Self::Release,
         Self::Go,
         Self::Boehm,
         Self::Jvm,
         Self::Box,
+        Self::BoxSystem,
         Self::GcArena,
         Self::Dumpster,
         Self::Boa,
@@ -42,12 +50,28 @@ impl Peer {
         Self::Lox,
         Self::LoxRelease,
         Self::Lua,
+        Self::LuaGenerational,
+    ];
+
+    /// spangc and `Rc` over each allocator, for the workload in which the allocator matters.
+    pub const BY_ALLOCATOR: [(&str, Self, Self); 2] = [
+        ("system", Self::Spangc, Self::BoxSystem),
+        ("mimalloc", Self::Mimalloc, Self::Box),
     ];
 
     pub fn runs(self, task: Task) -> bool {
         match (self, task) {
-            (Self::Lox | Self::LoxRelease | Self::Lua, _) => matches!(task, Task::Script(_)),
+            (Self::Lox | Self::LoxRelease | Self::Lua | Self::LuaGenerational, _) => {
+                matches!(task, Task::Script(_))
+            }
             (_, Task::Script(_)) => false,
+            (Self::Mimalloc | Self::BoxSystem, Task::Heap(name) | Task::OneCore(name)) => {
+                name == "requests-vec"
+            }
+            (_, Task::OneCore(_)) => matches!(
+                self,
+                Self::Spangc | Self::Release | Self::Go | Self::Boehm | Self::Jvm | Self::Box
+            ),
             (Self::Bumpalo, Task::Heap(name)) => name == "trees",
             (Self::Box, Task::Heap(name)) => name != "graph",
             _ => true,
@@ -60,11 +84,13 @@ impl fmt::Display for Peer {
         f.pad(match self {
             Self::Spangc => "spangc",
             Self::SmallPages => "spangc-small-pages",
+            Self::Mimalloc => "spangc-mimalloc",
             Self::Release => "release",
             Self::Go => "go",
             Self::Boehm => "boehm",
             Self::Jvm => "jvm",
             Self::Box => "box",
+            Self::BoxSystem => "box-system",
             Self::GcArena => "gc-arena",
             Self::Dumpster => "dumpster",
             Self::Boa => "boa_gc",
@@ -72,6 +98,7 @@ impl fmt::Display for Peer {
             Self::Lox => "lox",
             Self::LoxRelease => "lox-release",
             Self::Lua => "lua",
+            Self::LuaGenerational => "lua-generational",
         })
     }
 }

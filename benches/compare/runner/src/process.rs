@@ -14,6 +14,10 @@ pub struct Finished {
     pub wall: Duration,
     pub cpu: Duration,
     pub peak_rss: u64,
+    /// Times that a thread gave up its core to wait.
+    pub voluntary_switches: u64,
+    /// Times that the scheduler took a core from a thread.
+    pub involuntary_switches: u64,
     pub output: String,
 }
 
@@ -78,6 +82,8 @@ pub fn measure(mut command: Command, timeout: Duration) -> io::Result<Result<Fin
             wall,
             cpu,
             peak_rss: usage.ru_maxrss as u64 * rss_unit,
+            voluntary_switches: usage.ru_nvcsw as u64,
+            involuntary_switches: usage.ru_nivcsw as u64,
             output,
         })
     })
@@ -120,7 +126,7 @@ fn reap(pid: u32) -> io::Result<(ExitStatus, libc::rusage)> {
     Ok((ExitStatus::from_raw(status), usage))
 }
 
-fn check(result: libc::c_int) -> io::Result<()> {
+pub fn check(result: libc::c_int) -> io::Result<()> {
     if result == -1 {
         Err(io::Error::last_os_error())
     } else {

@@ -7,8 +7,14 @@ use crate::markdown::section;
 use crate::options::Options;
 use crate::peer::Peer;
 use crate::results::{Entry, Results};
+use crate::rounds::SHORTENING;
 use crate::setup::{Program, Programs};
 use crate::task::Task;
+
+const KEY: &str = "\nA workload that ends in `-1core` is pinned to one core. A step of `requests` \
+    is 16 requests. The Rust peers also time steps by the thread's CPU clock, which they read only \
+    after a step of over 100 µs and otherwise every 5 ms; the quicker steps in between count as \
+    all CPU time. Context switches are those of all the threads of a process.\n";
 
 /// The head of a report: how it was measured, on what, and whether the peers agreed.
 pub fn method(options: &Options, programs: &Programs, faults: &[String]) -> String {
@@ -16,6 +22,11 @@ pub fn method(options: &Options, programs: &Programs, faults: &[String]) -> Stri
     let verdict = match faults {
         [] => "All runs that finished agree on their checksums.".to_owned(),
         _ => format!("**These figures are not valid.** {}", faults.join(" ")),
+    };
+    let shortening = if options.shorten_slow {
+        format!(" {SHORTENING}")
+    } else {
+        String::new()
     };
     let version = |(peer, program): &(Peer, Result<Program, String>)| match program {
         Ok(program) => vec![peer.to_string(), program.version.clone()],
@@ -25,7 +36,7 @@ pub fn method(options: &Options, programs: &Programs, faults: &[String]) -> Stri
     format!(
         "# spangc beside its peers\n\n\
          Medians of whole processes, interleaved, with default settings. \
-         Rounds: {rounds}. Scale: {scale}.\n\n\
+         Rounds: {rounds}. Scale: {scale}.{shortening}\n\n\
          Machine: {}.\n\n{verdict}\n{}",
         machine(),
         section("Peers", &["Peer", "Version"], &versions),
@@ -51,52 +62,79 @@ fn machine() -> String {
         .join(", ")
 }
 
-/// A table for each heap workload, one for the scaling, and one for all the scripts.
+/// A table for each heap workload, and one each for the allocators, the scaling and the scripts.
 pub fn tables(results: &Results) -> String {
-    let mut text = String::new();
+    let mut text = KEY.to_owned();
     let mut scripts = Vec::new();
     for (task, rivals) in results.by_task() {
+        if let Task::Script(name) = task {
+            let rows = rivals.iter().map(|it| row(results, it, &Figure::COSTS));
+            scripts.extend(rows.map(|row| [vec![name.to_owned()], row].concat()));
+            continue;
+        }
         let measured = |figure: &Figure| {
-            Figure::ALL[..3].contains(figure)
-                || rivals.iter().any(|it| it.median(*figure).is_some())
+            Figure::COSTS.contains(figure) || rivals.iter().any(|it| it.median(*figure).is_some())
         };
         let figures: Vec<_> = Figure::ALL.into_iter().filter(measured).collect();
-        let rows = rivals.iter().map(|entry| row(results, entry, &figures));
-        if let Task::Script(name) = task {
-            scripts.extend(rows.map(|row| [vec![name.to_owned()], row].concat()));
-        } else {
-            let header: Vec<_> = ["Peer".to_owned()]
-                .into_iter()
-                .chain(figures.iter().map(Figure::to_string))
-                .collect();
-            text += &section(
-                &format!("`{task}` (ratio to Go)"),
-                &header,
-                &rows.collect::<Vec<_>>(),
-            );
-        }
+        let rows: Vec<_> = rivals.iter().map(|it| row(results, it, &figures)).collect();
+        let header: Vec<_> = ["Peer".to_owned()]
+            .into_iter()
+            .chain(figures.iter().map(Figure::to_string))
+            .collect();
+        text += &section(&format!("`{task}` (ratio to Go)"), &header, &rows);
     }
-    let scaling = |&peer: &Peer| {
-        let heaps = match peer {
-            Peer::GcArena | Peer::Dumpster | Peer::Boa => "one per thread",
-            _ => "shared",
-        };
-        Some(vec![
-            peer.to_string(),
-            number(results.scaling(peer)?),
-            heaps.to_owned(),
-        ])
-    };
-    let scaling: Vec<_> = Peer::ALL.iter().filter_map(scaling).collect();
-    text += &section(
-        "`gcbench` on two threads",
-        &["Peer", "work done, to one thread's", "heap"],
-        &scaling,
-    );
+    text += &allocators(results);
+    text += &scaling(results);
     text + &section(
         "Lox (ratio to Lua)",
         &["Program", "Peer", "wall", "CPU", "peak RSS"],
         &scripts,
+    )
+}
+
+fn allocators(results: &Results) -> String {
+    let mut rows = Vec::new();
+    for task in [Task::Heap("requests-vec"), Task::OneCore("requests-vec")] {
+        for (allocator, ours, rc) in Peer::BY_ALLOCATOR {
+            let ratios = Figure::COSTS.map(|it| results.ratio(task, it, ours, rc).map(number));
+            if let [Some(wall), Some(cpu), Some(rss)] = ratios {
+                rows.push(vec![task.to_string(), allocator.to_owned(), wall, cpu, rss]);
+            }
+        }
+    }
+    section(
+        "spangc's ratio to `Rc` over the same allocator",
+        &["Workload", "Allocator", "wall", "CPU", "peak RSS"],
+        &rows,
+    )
+}
+
+fn scaling(results: &Results) -> String {
+    let row = |&peer: &Peer| {
+        let heaps = match peer {
+            Peer::GcArena | Peer::Dumpster | Peer::Boa => "one per thread",
+            _ => "shared",
+        };
+        let [free, pinned] = [Task::Heap("gcbench"), Task::OneCore("gcbench")]
+            .map(|single| results.scaling(peer, single));
+        free.or(pinned)?;
+        let show = |work: Option<f64>| work.map(number).unwrap_or_default();
+        Some(vec![
+            peer.to_string(),
+            show(free),
+            show(pinned),
+            heaps.to_owned(),
+        ])
+    };
+    section(
+        "`gcbench` on two threads",
+        &[
+            "Peer",
+            "work done, to one thread's",
+            "to one thread's on one core",
+            "heap",
+        ],
+        &Peer::ALL.iter().filter_map(row).collect::<Vec<_>>(),
     )
 }
 
@@ -111,11 +149,18 @@ fn row(results: &Results, entry: &Entry, figures: &[Figure]) -> Vec<String> {
             .map(|value| figure.show(value))
             .unwrap_or_default();
         match results.ratio(task, figure, peer, task.baseline()) {
-            Some(ratio) if peer != task.baseline() => format!("{value} ({})", number(ratio)),
+            Some(ratio) if peer != task.baseline() && !figure.is_count() => {
+                format!("{value} ({})", number(ratio))
+            }
             _ => value,
         }
     };
-    std::iter::once(peer.to_string())
+    let label = match entry.runs.len() {
+        _ if !entry.shortened => peer.to_string(),
+        1 => format!("{peer} (1 round)"),
+        rounds => format!("{peer} ({rounds} rounds)"),
+    };
+    std::iter::once(label)
         .chain(figures.iter().map(cell))
         .collect()
 }

@@ -11,6 +11,8 @@ pub struct Entry {
     pub peer: Peer,
     pub runs: Vec<Finished>,
     pub failure: Option<Failure>,
+    /// Whether it was so slow that it skipped the later rounds.
+    pub shortened: bool,
 }
 
 impl Entry {
@@ -27,7 +29,7 @@ impl Entry {
     /// What each run gave as its answer.
     fn answers(&self) -> impl Iterator<Item = Option<&str>> {
         self.runs.iter().map(|run| match self.task {
-            Task::Heap(_) => field(&run.output, "checksum"),
+            Task::Heap(_) | Task::OneCore(_) => field(&run.output, "checksum"),
             Task::Script(_) => Some(run.output.as_str()),
         })
     }
@@ -61,10 +63,11 @@ impl Results {
         ratio.is_finite().then_some(ratio)
     }
 
-    /// The work that two threads of `gcbench` do in the time of one; each does the whole of it.
-    pub fn scaling(&self, peer: Peer) -> Option<f64> {
-        let wall = |name| self.median(Task::Heap(name), peer, Figure::Wall);
-        Some(2.0 * wall("gcbench")? / wall("gcbench2")?)
+    /// The work that two threads of `gcbench` do in the time of `single`, a run of it on one
+    /// thread. Each thread does the whole of it.
+    pub fn scaling(&self, peer: Peer, single: Task) -> Option<f64> {
+        let wall = |task| self.median(task, peer, Figure::Wall);
+        Some(2.0 * wall(single)? / wall(Task::Heap("gcbench2"))?)
     }
 
     /// A sentence for each task on which not all runs gave the same answer.

@@ -2,11 +2,25 @@
 
 use std::io;
 
+use crate::affinity;
 use crate::figure::Figure;
 use crate::options::Options;
+use crate::peer::Peer;
 use crate::process::{self, Failure};
 use crate::results::{Entry, Results};
 use crate::setup::Programs;
+use crate::task::Task;
+
+/// [`has_run_enough`], in the report's words.
+pub const SHORTENING: &str = "A peer whose runs take over 5 s stops after three rounds, and \
+    gc-arena, dumpster or boa_gc after one if it takes over 10 s; its row then says so.";
+
+/// Those three are so far behind on a long run that noise cannot change a verdict.
+fn has_run_enough(entry: &Entry) -> bool {
+    let seconds = entry.median(Figure::Wall).unwrap_or(0.0);
+    let far_behind = matches!(entry.peer, Peer::GcArena | Peer::Dumpster | Peer::Boa);
+    (seconds > 5.0 && entry.runs.len() >= 3) || (seconds > 10.0 && far_behind)
+}
 
 /// Within a round, the peers of one workload run back to back, so that a drifting machine treats
 /// them alike. Each round starts one peer later, so that none always runs first.
@@ -19,6 +33,7 @@ pub fn run(options: &Options, programs: &Programs, scale: f64) -> io::Result<Res
             peer,
             runs: Vec::new(),
             failure: None,
+            shortened: false,
         }));
     }
     let timeout = options.timeout.mul_f64(scale.max(1.0));
@@ -33,13 +48,22 @@ pub fn run(options: &Options, programs: &Programs, scale: f64) -> io::Result<Res
                 if entry.failure.is_some() {
                     continue;
                 }
+                if options.shorten_slow && has_run_enough(entry) {
+                    entry.shortened = true;
+                    continue;
+                }
                 let (task, peer) = (entry.task, entry.peer);
                 eprint!(
-                    "[{done:>3}/{total}] round {} {task:<12} {peer:<19}",
+                    "[{done:>3}/{total}] round {} {task:<18} {peer:<19}",
                     round + 1
                 );
                 let outcome = match programs.command(peer, task, scale) {
-                    Some(command) => process::measure(command, timeout)?,
+                    Some(mut command) => {
+                        if let Task::OneCore(_) = task {
+                            affinity::pin(&mut command)?;
+                        }
+                        process::measure(command, timeout)?
+                    }
                     None => Err(Failure::Missing),
                 };
                 match outcome {

@@ -64,13 +64,17 @@ impl Programs {
         command.args(&program.words[1..]);
         match (task, peer) {
             (Task::Script(name), _) => {
-                let language = if peer == Peer::Lua { "lua" } else { "lox" };
+                let language = if matches!(peer, Peer::Lua | Peer::LuaGenerational) {
+                    "lua"
+                } else {
+                    "lox"
+                };
                 command.arg(source_dir().join(format!("scripts/{name}.{language}")))
             }
-            (Task::Heap(name), Peer::Go | Peer::Boehm | Peer::Jvm) => {
+            (Task::Heap(name) | Task::OneCore(name), Peer::Go | Peer::Boehm | Peer::Jvm) => {
                 command.args(Workload::new(name, scale)?.arguments())
             }
-            (Task::Heap(name), _) => command.arg(name).arg(scale.to_string()),
+            (Task::Heap(name) | Task::OneCore(name), _) => command.arg(name).arg(scale.to_string()),
         };
         for (name, _) in env::vars_os() {
             if TUNING
@@ -86,11 +90,13 @@ impl Programs {
 
 fn build(peer: Peer) -> Result<Program, String> {
     match peer {
-        Peer::Spangc => rust("spangc", "default"),
-        Peer::SmallPages => rust("spangc", "small-pages"),
+        Peer::Spangc => rust("spangc", "spangc", "default"),
+        Peer::SmallPages => rust("spangc", "spangc", "small-pages"),
+        Peer::Mimalloc => rust("spangc", "spangc-mimalloc", "default"),
+        Peer::BoxSystem => rust("peers", "peers-system", "box"),
         Peer::Release => release(),
         Peer::Box | Peer::GcArena | Peer::Dumpster | Peer::Boa | Peer::Bumpalo => {
-            let program = rust("peers", &peer.to_string())?;
+            let program = rust("peers", "peers", &peer.to_string())?;
             let krate = if peer == Peer::Box {
                 "mimalloc".into()
             } else {
@@ -107,12 +113,18 @@ fn build(peer: Peer) -> Result<Program, String> {
         Peer::Lox => lox(&source_dir().join("../..")),
         Peer::LoxRelease => lox(&release_tree()?).map(of_the_release),
         Peer::Lua => lua(),
+        Peer::LuaGenerational => lua().map(|mut lua| {
+            lua.words
+                .extend(["-e".into(), "collectgarbage('generational')".into()]);
+            lua.version += ", generational mode";
+            lua
+        }),
     }
 }
 
-fn rust(package: &str, variant: &str) -> Result<Program, String> {
+fn rust(package: &str, program: &str, variant: &str) -> Result<Program, String> {
     run(&mut cargo_build(&source_dir().join(package), &target_dir()))?;
-    let binary = target_dir().join(format!("release/bench-{package}"));
+    let binary = target_dir().join(format!("release/bench-{program}"));
     Ok(Program {
         words: vec![binary.into(), variant.into()],
         version: first_line("rustc", &["-V"])?,
@@ -126,7 +138,7 @@ fn release() -> Result<Program, String> {
     let mut copy = Command::new("cp");
     copy.args(["-Rp", "common", "spangc"]).arg(&folder);
     run(copy.current_dir(source_dir()))?;
-    run(&mut cargo_build(&folder.join("spangc"), &target))?;
+    run(cargo_build(&folder.join("spangc"), &target).args(["--bin", "bench-spangc"]))?;
     Ok(of_the_release(Program {
         words: vec![target.join("release/bench-spangc").into(), "default".into()],
         version: first_line("rustc", &["-V"])?,

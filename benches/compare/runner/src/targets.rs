@@ -13,46 +13,70 @@ const MIN_SCALING: f64 = 1.5;
 /// The highest ratio to the release that counts as no worse. Two builds of one commit differ by as much.
 const NO_WORSE: f64 = 1.05;
 
+/// The most seconds of the thread's CPU time that a step of `requests` may take.
+const MAX_STEP: f64 = 1e-3;
+
 /// A figure, the peer it is compared with, and the highest ratio that meets the target.
 type Target = (Figure, Peer, f64);
 
+/// The targets of spangc as it comes, or of Lox.
 fn targets(task: Task) -> Vec<Target> {
     use Figure::{Collection, Cpu, PeakRss, Wall, WorstStep};
     use Peer::{Go, Lua};
 
-    let no_worse_than = |release| [Wall, Cpu, PeakRss].map(|figure| (figure, release, NO_WORSE));
+    let no_worse_than = |release| Figure::COSTS.map(|figure| (figure, release, NO_WORSE));
     let script = |limit| [&[(Wall, Lua, limit)], &no_worse_than(Peer::LoxRelease)[..]].concat();
+    let half_of_rc = [(Wall, Peer::Box, 0.5), (Cpu, Peer::Box, 0.5)];
     let own: &[Target] = match task {
-        Task::Script("trees" | "objects" | "strings") => return script(1.0),
+        Task::Script("trees" | "objects" | "strings" | "requests") => return script(1.0),
         Task::Script(_) => return script(1.2),
         Task::Heap("trees") => &[(Wall, Go, 0.4), (Wall, Peer::Box, 1.0)],
         Task::Heap("records") => &[(Wall, Go, 0.4)],
         Task::Heap("queue") => &[(Wall, Go, 0.6), (WorstStep, Go, 0.25)],
-        Task::Heap("graph") => &[(Collection, Go, 0.3)],
+        Task::Heap("graph") => &[(Collection, Go, 0.15)],
         Task::Heap("splay") => &[(Wall, Go, 0.5), (WorstStep, Go, 0.25)],
+        Task::Heap("requests") | Task::OneCore("requests") => &half_of_rc,
+        Task::Heap("requests-vec") | Task::OneCore(_) => &[],
+        Task::Heap("gcbench2") => &[(Wall, Go, 0.5), (Wall, Peer::Box, 0.8)],
         Task::Heap(_) => &[(Wall, Go, 0.5)],
+    };
+    let of_go: &[Target] = match task {
+        Task::Heap("trees") => &[(Cpu, Go, 0.2), (PeakRss, Go, 1.1)],
+        Task::Heap("requests") => &[(Cpu, Go, 0.5), (PeakRss, Go, 0.75)],
+        Task::Heap("requests-vec") => &[],
+        Task::OneCore(_) => return [own, &no_worse_than(Peer::Release)].concat(),
+        _ => &[(Cpu, Go, 0.5), (PeakRss, Go, 1.1)],
     };
     let ahead =
         [Peer::Boehm, Peer::GcArena, Peer::Dumpster, Peer::Boa].map(|peer| (Wall, peer, 1.0));
-    let of_go = [(Cpu, Go, 0.5), (PeakRss, Go, 1.1)];
-    [own, &of_go, &ahead, &no_worse_than(Peer::Release)].concat()
+    [own, of_go, &ahead, &no_worse_than(Peer::Release)].concat()
 }
 
 /// The targets of which both sides were chosen for the run.
 pub fn table(results: &Results) -> String {
     let mut rows = Vec::new();
     for (task, _) in results.by_task() {
-        rows.extend(
-            targets(task)
-                .into_iter()
-                .filter_map(|target| judge(results, task, target)),
-        );
+        let peer = match task {
+            Task::Script(_) => Peer::Lox,
+            Task::Heap(_) | Task::OneCore(_) => Peer::Spangc,
+        };
+        if task == Task::Heap("requests") {
+            rows.extend(judge_step(results, task));
+        }
+        if let Task::Heap("requests-vec") | Task::OneCore("requests-vec") = task {
+            for (_, ours, rc) in Peer::BY_ALLOCATOR {
+                rows.extend(judge(results, task, ours, (Figure::Cpu, rc, 1.0)));
+            }
+        }
+        for target in targets(task) {
+            rows.extend(judge(results, task, peer, target));
+        }
     }
     if ["gcbench", "gcbench2"]
         .iter()
         .all(|name| results.entry(Task::Heap(name), Peer::Spangc).is_some())
     {
-        let scaling = results.scaling(Peer::Spangc);
+        let scaling = results.scaling(Peer::Spangc, Task::Heap("gcbench"));
         rows.push(vec![
             "gcbench2".to_owned(),
             format!("work at least {MIN_SCALING} of one mutator's"),
@@ -67,15 +91,35 @@ pub fn table(results: &Results) -> String {
     )
 }
 
-fn judge(results: &Results, task: Task, (figure, rival, limit): Target) -> Option<Vec<String>> {
-    let peer = match task {
-        Task::Script(_) => Peer::Lox,
-        Task::Heap(_) => Peer::Spangc,
+fn judge_step(results: &Results, task: Task) -> Option<Vec<String>> {
+    let figure = Figure::WorstStepCpu;
+    let ours = results.entry(task, Peer::Spangc)?;
+    let (measured, met) = match ours.failure {
+        Some(failure) => failed(ours.peer, failure),
+        None => {
+            let worst = ours.median(figure)?;
+            (figure.show(worst), Some(worst <= MAX_STEP))
+        }
     };
+    let target = format!("{figure} at most {}", figure.show(MAX_STEP));
+    Some(vec![task.to_string(), target, measured, verdict(met)])
+}
+
+/// Our own failure misses a target, unless we could not be built.
+fn failed(peer: Peer, failure: Failure) -> (String, Option<bool>) {
+    let ran = !matches!(failure, Failure::Missing);
+    (format!("{peer} {failure}"), ran.then_some(false))
+}
+
+fn judge(
+    results: &Results,
+    task: Task,
+    peer: Peer,
+    (figure, rival, limit): Target,
+) -> Option<Vec<String>> {
     let (ours, theirs) = (results.entry(task, peer)?, results.entry(task, rival)?);
     let (measured, met) = match (ours.failure, theirs.failure) {
-        (Some(Failure::Missing), _) => (format!("{peer} missing"), None),
-        (Some(failure), _) => (format!("{peer} {failure}"), Some(false)),
+        (Some(failure), _) => failed(peer, failure),
         // A timeout bounds the rival's wall time from below, which may be enough to decide.
         (None, Some(Failure::Timeout(timeout))) if figure == Figure::Wall => {
             let bound = ours.median(figure)? / timeout.as_secs_f64();
@@ -93,9 +137,14 @@ fn judge(results: &Results, task: Task, (figure, rival, limit): Target) -> Optio
             )
         }
     };
+    let whose = if peer == Peer::Mimalloc {
+        format!("{peer}'s ")
+    } else {
+        String::new()
+    };
     Some(vec![
         task.to_string(),
-        format!("{figure} at most {limit} of {rival}"),
+        format!("{whose}{figure} at most {limit} of {rival}"),
         measured,
         verdict(met),
     ])

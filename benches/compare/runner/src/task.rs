@@ -4,14 +4,21 @@ use std::fmt;
 
 use bench_common::Workload;
 
+use crate::affinity;
 use crate::peer::Peer;
 
-const SCRIPTS: [&str; 6] = ["trees", "objects", "strings", "calls", "methods", "fields"];
+const SCRIPTS: [&str; 7] = [
+    "trees", "objects", "strings", "calls", "methods", "fields", "requests",
+];
+
+const ONE_CORE: [&str; 4] = ["trees", "requests", "requests-vec", "gcbench"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Task {
     /// A [`Workload`], by name.
     Heap(&'static str),
+    /// A [`Workload`] with the process pinned to one core.
+    OneCore(&'static str),
     /// A pair of programs in `scripts/`.
     Script(&'static str),
 }
@@ -21,6 +28,12 @@ impl Task {
         Workload::NAMES
             .map(Self::Heap)
             .into_iter()
+            .chain(
+                ONE_CORE
+                    .map(Self::OneCore)
+                    .into_iter()
+                    .filter(|_| affinity::SUPPORTED),
+            )
             .chain(SCRIPTS.map(Self::Script))
             .collect()
     }
@@ -28,6 +41,7 @@ impl Task {
     pub fn group(self) -> &'static str {
         match self {
             Self::Heap(_) => "heap",
+            Self::OneCore(_) => "one-core",
             Self::Script(_) => "lox",
         }
     }
@@ -35,7 +49,7 @@ impl Task {
     /// The peer that ratios are taken to.
     pub fn baseline(self) -> Peer {
         match self {
-            Self::Heap(_) => Peer::Go,
+            Self::Heap(_) | Self::OneCore(_) => Peer::Go,
             Self::Script(_) => Peer::Lua,
         }
     }
@@ -45,6 +59,7 @@ impl fmt::Display for Task {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Heap(name) => f.pad(name),
+            Self::OneCore(name) => f.pad(&format!("{name}-1core")),
             Self::Script(name) => f.pad(&format!("lox-{name}")),
         }
     }

@@ -6,6 +6,8 @@ mod gcbench;
 mod graph;
 mod queue;
 mod records;
+mod requests;
+mod requests_vec;
 mod splay;
 mod trees;
 
@@ -24,6 +26,8 @@ fn main() {
         Workload::Queue(size) => heap.mutator().enter(|cx| queue::run(cx, size)),
         Workload::Graph(size) => heap.mutator().enter(|cx| graph::run(cx, size)),
         Workload::Splay(size) => heap.mutator().enter(|cx| splay::run(cx, size)),
+        Workload::Requests(size) => heap.mutator().enter(|cx| requests::run(cx, size)),
+        Workload::RequestsVec(size) => heap.mutator().enter(|cx| requests_vec::run(cx, size)),
         Workload::GcBench(size) => gcbench::run(&heap, size),
     }
 }

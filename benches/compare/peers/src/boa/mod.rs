@@ -4,6 +4,8 @@ mod gcbench;
 mod graph;
 mod queue;
 mod records;
+mod requests;
+mod requests_vec;
 mod splay;
 mod trees;
 
@@ -16,6 +18,8 @@ pub fn run(workload: Workload) {
         Workload::Queue(size) => queue::run(size),
         Workload::Graph(size) => graph::run(size),
         Workload::Splay(size) => splay::run(size),
+        Workload::Requests(size) => requests::run(size),
+        Workload::RequestsVec(size) => requests_vec::run(size),
         Workload::GcBench(size) => gcbench::run(size),
     }
 }

@@ -1,8 +1,11 @@
-//! No collector: `Box`, and `Rc` where an object is shared.
+//! No collector: `Box`, and `Rc` where an object is shared. The two forms of `requests` model an
+//! interpreter, which cannot know what will be shared, so there every object is in an `Rc`.
 
 mod gcbench;
 mod queue;
 mod records;
+mod requests;
+mod requests_vec;
 mod splay;
 mod trees;
 
@@ -16,6 +19,8 @@ pub fn run(workload: Workload) {
         // There is no collection to time.
         Workload::Graph(_) => {}
         Workload::Splay(size) => splay::run(size),
+        Workload::Requests(size) => requests::run(size),
+        Workload::RequestsVec(size) => requests_vec::run(size),
         Workload::GcBench(size) => gcbench::run(size),
     }
 }
