@@ -118,3 +118,28 @@ fn close_under_the_memory_limit_a_cycle_makes_a_good_part_of_the_room() {
         });
     }
 }
+
+/// Beside many live vectors, plain garbage gets room for their buffers. Garbage that owns more such
+/// buffers must not, since nothing counts those.
+#[test]
+fn live_buffers_make_no_room_for_dead_ones() {
+    const OWNERS: usize = 100_000;
+    fn owner(cx: &spangc::Context) -> spangc::Gc<'_, Vec<Option<spangc::Gc<'_, u8>>>> {
+        cx.alloc(vec![None; 64])
+    }
+    plain().workers(0).build().mutator().enter(|cx| {
+        let _live = cx.root(cx.alloc_slice_with(OWNERS, |_| owner(cx)));
+        cx.collect();
+        let cycles = cx.heap().stats().cycles;
+        churn(cx, 32 * MIB);
+        assert_eq!(cx.heap().stats().cycles, cycles);
+        cx.collect();
+        let mut peak = 0;
+        for _ in 0..10 * OWNERS {
+            owner(cx);
+            cx.safepoint();
+            peak = peak.max(cx.heap().stats().heap_bytes);
+        }
+        assert!(peak < 3 * OWNERS * 32, "{peak}");
+    });
+}

@@ -129,7 +129,7 @@ impl Cache {
         span.descriptor()
             .sweepgen
             .change(epoch.sweepgen, SweepState::Swept, SweepState::Cached);
-        allocator.ledger.add_slots(bytes, epoch.born_marked);
+        allocator.ledger.add_slots(class, bytes, epoch.born_marked);
         span.begin_allocating(epoch.born_marked);
         if self.runs[class.index()].end.get() == Address::default() {
             self.used.borrow_mut().push(class);
@@ -186,7 +186,9 @@ impl Cache {
                 let unused = run.next.take()..run.end.take();
                 if let Some(mut span) = self.spans[class.index()].take() {
                     span.end_allocating(unused, marked);
-                    allocator.ledger.refund_slots(span.free_bytes(), marked);
+                    allocator
+                        .ledger
+                        .refund_slots(class, span.free_bytes(), marked);
                     self.give_up(span, next, allocator);
                 }
             }

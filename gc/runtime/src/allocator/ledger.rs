@@ -10,6 +10,7 @@
 //! Every access is Relaxed, since the accounts guard no memory. They are exact whenever no mutator
 //! is allocating.
 
+use super::size_class::{Contents, SpanClass};
 use crate::sync::Padded;
 use crate::user_code;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -48,6 +49,8 @@ impl Total {
 pub struct Ledger {
     /// Slots ever allocated unmarked, and marked. The free slots of cached spans count too.
     allocated: Padded<[AtomicU64; 2]>,
+    /// The part of them that is for *owners*: objects with a destructor, which may own a buffer.
+    owners: AtomicU64,
     /// Slots ever found dead.
     dead: AtomicU64,
     stacks: AtomicUsize,
@@ -121,13 +124,23 @@ impl Ledger {
         self.limit.store(limit, Relaxed);
     }
 
-    pub(crate) fn add_slots(&self, bytes: usize, marked: bool) {
+    pub(crate) fn owners(&self) -> u64 {
+        self.owners.load(Relaxed)
+    }
+
+    pub(crate) fn add_slots(&self, class: SpanClass, bytes: usize, marked: bool) {
         self.allocated[usize::from(marked)].fetch_add(bytes as u64, Relaxed);
+        if class.contents() == Contents::Destructor {
+            self.owners.fetch_add(bytes as u64, Relaxed);
+        }
     }
 
     /// Takes back slots that a cache was charged for, and did not use.
-    pub(crate) fn refund_slots(&self, bytes: usize, marked: bool) {
+    pub(crate) fn refund_slots(&self, class: SpanClass, bytes: usize, marked: bool) {
         self.allocated[usize::from(marked)].fetch_sub(bytes as u64, Relaxed);
+        if class.contents() == Contents::Destructor {
+            self.owners.fetch_sub(bytes as u64, Relaxed);
+        }
     }
 
     pub(crate) fn add_dead(&self, bytes: usize) {

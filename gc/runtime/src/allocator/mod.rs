@@ -200,7 +200,8 @@ impl Allocator {
     /// Makes a new span of a large class one object, and files it.
     pub fn fill_large(&self, mut span: Span, epoch: Epoch) -> Address {
         let object = span.base();
-        self.ledger.add_slots(span.free_bytes(), epoch.born_marked);
+        self.ledger
+            .add_slots(span.class(), span.free_bytes(), epoch.born_marked);
         span.begin_allocating(epoch.born_marked);
         span.end_full();
         self.centrals.of(span.class()).push(span, epoch.sweepgen);

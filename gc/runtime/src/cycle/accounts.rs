@@ -8,7 +8,7 @@ use crate::policy::limit::Pressure;
 use crate::policy::pacer::{Outcome, Pacer, Plan};
 use crate::policy::schedule::{MarkSchedule, SweepSchedule};
 use crate::stats::{Cause, CycleRecord, History};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 /// The heap's clocks at one moment.
@@ -36,6 +36,7 @@ struct Running {
     outside_at_sweep: usize,
     reclaimed_at_sweep: Total,
     intake_at_sweep: Total,
+    owners_at_sweep: u64,
 }
 
 pub(super) struct Accounts {
@@ -76,6 +77,19 @@ impl Accounts {
     pub fn change_settings(&mut self, change: impl FnOnce(&mut Settings)) {
         change(&mut self.settings);
         self.plan = self.pacer.plan(&self.settings);
+    }
+
+    /// The ledger's count of owners past which `review_owners` changes the plan.
+    fn owner_limit(&self) -> u64 {
+        (self.plan.most_owners).map_or(u64::MAX, |most| self.running.owners_at_sweep + most as u64)
+    }
+
+    /// Between cycles: lowers the goal if the program has made too many owners for it.
+    pub fn review_owners(&mut self, ledger: &Ledger) {
+        if ledger.owners() > self.owner_limit() {
+            self.pacer.forfeit_buffers(ledger.size());
+            self.plan = self.pacer.plan(&self.settings);
+        }
     }
 
     pub fn plan(&self) -> &Plan {
@@ -164,7 +178,7 @@ impl Accounts {
         ledger.add_dead(dead);
         cycle.live_slots = cycle.slots_on_trial - dead + born_marked;
         (cycle.outside_at_sweep, cycle.reclaimed_at_sweep) = (ledger.outside(), ledger.reclaimed());
-        cycle.intake_at_sweep = ledger.intake();
+        (cycle.intake_at_sweep, cycle.owners_at_sweep) = (ledger.intake(), ledger.owners());
         let born_outside = ledger.outside_intake().since(cycle.outside_intake_at_start);
         cycle.outcome = Outcome {
             // Until the destructors have run, last cycle's is the best guess at what is outside.
@@ -175,6 +189,7 @@ impl Accounts {
             doubtful: 0,
             uncounted: counts.uncounted,
             roots: counts.roots,
+            small_buffers: counts.small_buffers,
             overhead: 0,
             freed: dead,
             work: counts.work,
@@ -183,6 +198,8 @@ impl Accounts {
 
         let mut pacer = self.pacer;
         pacer.record(&self.settings, cycle.outcome);
+        // The sweep must be over in time for the lowest goal that there may be.
+        pacer.forfeit_buffers(0);
         let to_sweep = (ledger.footprint()).saturating_sub(ledger.outside() + ledger.spare());
         let next = pacer.plan(&self.settings).size;
         self.sweep_schedule = SweepSchedule::new(to_sweep, cycle.outcome.live, next);
@@ -210,10 +227,12 @@ impl Accounts {
         outcome.overhead = ledger.footprint().saturating_sub(ledger.size());
         self.pacer.record(&self.settings, outcome);
         self.plan = self.pacer.plan(&self.settings);
+        let times_at_start = cycle.times_at_start;
+        self.review_owners(ledger);
 
         record.sweep_time = times.now - record.started_at - record.mark_time;
-        record.pause = times.pauses - cycle.times_at_start.pauses;
-        record.assist_time = times.assists - cycle.times_at_start.assists;
+        record.pause = times.pauses - times_at_start.pauses;
+        record.assist_time = times.assists - times_at_start.assists;
         record.live_bytes = outcome.live + ledger.spare();
         record.next_goal_bytes = self.reported_goal(ledger);
         self.cycles += 1;
@@ -238,12 +257,15 @@ pub(super) struct Thresholds {
     pressure_at: AtomicUsize,
     exhausted: AtomicBool,
     holds_upgrades: AtomicBool,
+    owner_limit: AtomicU64,
     /// The lower of the two limits.
     limit: AtomicUsize,
 }
 
 impl Thresholds {
-    pub fn copy_from(&self, Accounts { settings, plan, .. }: &Accounts) {
+    pub fn copy_from(&self, accounts: &Accounts) {
+        let Accounts { settings, plan, .. } = accounts;
+        self.owner_limit.store(accounts.owner_limit(), Relaxed);
         self.trigger.store(plan.size.trigger, Relaxed);
         self.footprint_trigger
             .store(plan.footprint.trigger, Relaxed);
@@ -259,6 +281,10 @@ impl Thresholds {
     pub fn is_cycle_due(&self, ledger: &Ledger) -> bool {
         ledger.size() >= self.trigger.load(Relaxed)
             || ledger.footprint() >= self.footprint_trigger.load(Relaxed)
+    }
+
+    pub fn has_too_many_owners(&self, ledger: &Ledger) -> bool {
+        ledger.owners() > self.owner_limit.load(Relaxed)
     }
 
     pub fn goal(&self) -> usize {

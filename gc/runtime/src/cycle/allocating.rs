@@ -174,7 +174,7 @@ impl Participant {
             return;
         }
         let needs_stop = match collector.world.phase() {
-            Phase::Idle => collector.thresholds.is_cycle_due(ledger),
+            Phase::Idle => collector.is_cycle_due(),
             phase => phase == Phase::Verifying,
         };
         if needs_stop && (collector.world).is_worth_attempting(&self.poll, ledger.size())

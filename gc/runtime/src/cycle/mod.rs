@@ -144,6 +144,16 @@ impl Collector {
         self.world.ask_all_for_safepoints();
     }
 
+    /// Between cycles: whether the program has allocated enough for the next.
+    fn is_cycle_due(&self) -> bool {
+        if self.thresholds.has_too_many_owners(self.ledger()) {
+            let mut accounts = self.accounts();
+            accounts.review_owners(self.ledger());
+            self.thresholds.copy_from(&accounts);
+        }
+        self.thresholds.is_cycle_due(self.ledger())
+    }
+
     pub fn totals(&self) -> Totals {
         let (accounts, ledger, pages) = (self.accounts(), self.ledger(), &self.allocator.pages);
         let external_bytes = ledger.external() + ledger.spare();

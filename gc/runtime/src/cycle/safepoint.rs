@@ -49,7 +49,7 @@ impl Participant {
             }
             self.deliver_report();
             if world.phase() == Phase::Idle {
-                let is_due = collector.thresholds.is_cycle_due(collector.ledger());
+                let is_due = collector.is_cycle_due();
                 let wanted = arrival
                     .wanted
                     .filter(|_| world.progress().started == cycles);

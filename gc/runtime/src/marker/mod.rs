@@ -34,10 +34,12 @@ pub(crate) struct MarkCounts {
     pub work: u64,
     /// The slots of the objects that were marked.
     pub marked: usize,
-    /// Memory that was traced but is on no account: root tables, and what objects own by `malloc`.
+    /// Memory that was traced but is on no account: root tables, and large buffers from `malloc`.
     pub uncounted: usize,
     /// The root tables' share of that.
     pub roots: usize,
+    /// The other buffers from `malloc` that were traced.
+    pub small_buffers: usize,
     /// What lasts only because it was upgraded from a weak pointer.
     pub revived: usize,
     /// What lasts only to be finalized.

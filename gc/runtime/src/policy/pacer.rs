@@ -3,6 +3,10 @@
 //! Marking costs in proportion to what it traces, so the *room* that a cycle leaves for allocation
 //! is a percentage of that. The room comes on top of all that survived. But what survived although
 //! it is probably dead earns no room, or garbage would make room for more garbage.
+//!
+//! Small buffers from `malloc` are traced too, but new ones are never seen until they survive. So
+//! they earn room only for as long as the program makes few *owners*, which are objects with a
+//! destructor. Else each slot of that room might be filled by one that brings another buffer.
 
 use super::limit::{self, Pressure};
 use super::schedule::MarkSchedule;
@@ -21,6 +25,8 @@ const USUAL_FLOATING: Share = Share(1, 2);
 const ROOM_AFTER_OVERRUN: Share = Share(1, 4);
 /// A few roots and vectors are part of any cycle's fixed cost, which `min_heap` pays for.
 const UNCOUNTED_ALLOWANCE: usize = 64 << 10;
+/// Owners may take this share of the room that there is without small buffers, before those forfeit theirs.
+const FEW_OWNERS: Share = Share(1, 4);
 
 /// The *runway* is the room that is left at the trigger. These are Go's bounds on it: any less
 /// leaves no slack for a surprise, and any more lets too much float.
@@ -51,10 +57,12 @@ pub(crate) struct Outcome {
     pub finalizing: usize,
     /// The most of the rest that may have been kept only by the roots of dead objects.
     pub doubtful: usize,
-    /// What was traced, but is no part of `live`: root tables, and buffers from `malloc`.
+    /// What was traced, but is no part of `live`: root tables, and large buffers from `malloc`.
     pub uncounted: usize,
     /// The root tables' share of that.
     pub roots: usize,
+    /// The other buffers from `malloc` that were traced.
+    pub small_buffers: usize,
     /// What the footprint has beyond the size: free slots among survivors, for the most part.
     pub overhead: usize,
     pub freed: usize,
@@ -85,6 +93,8 @@ pub(crate) struct Plan {
     /// What the limits ask of the footprint. Whichever trigger is reached first starts the cycle.
     pub footprint: Course,
     pub pressure: Pressure,
+    /// Once so many bytes of owners have been made since marking ended, `forfeit_buffers` is due.
+    pub most_owners: Option<usize>,
     /// In the next cycle, an upgrade of a weak pointer first waits for the marks to be final: for as
     /// long as they make progress, and this long for other mutators.
     pub upgrade_patience: Option<Duration>,
@@ -100,6 +110,8 @@ pub(crate) struct Pacer {
     runways: [usize; RUNWAY_MEMORY],
     /// How many cycles in a row the soft limit has left too little room.
     squeezed: usize,
+    /// Small buffers have forfeited their room, and so raise the goal no further than this.
+    forfeited_at: Option<usize>,
 }
 
 impl Pacer {
@@ -110,7 +122,7 @@ impl Pacer {
         );
         self.runways.rotate_right(1);
         self.runways[0] = (outcome.floating).saturating_add(assisted.of(outcome.floating));
-        self.last = outcome;
+        (self.last, self.forfeited_at) = (outcome, None);
         let settled = outcome.settled();
         self.believed = (self.believed).clamp(settled.saturating_sub(outcome.doubtful), settled);
         let least = outcome.live + outcome.overhead + SOFT_LIMIT_ROOM[0].of(outcome.live);
@@ -118,6 +130,12 @@ impl Pacer {
             true => self.squeezed.saturating_add(1),
             false => 0,
         };
+    }
+
+    /// Takes away the room that small buffers have earned, but for a runway from `size` on.
+    pub fn forfeit_buffers(&mut self, size: usize) {
+        let runway = MOST_RUNWAY.of(size.saturating_sub(self.last.live));
+        self.forfeited_at = Some(size.saturating_add(runway));
     }
 
     fn soft_goal(&self, settings: &Settings) -> usize {
@@ -129,22 +147,26 @@ impl Pacer {
 
     pub fn plan(&self, settings: &Settings) -> Plan {
         let Outcome { live, overhead, .. } = self.last;
-        let goal = (self.percent_goal(settings)).min(self.limit_goal(settings, 0));
-        let size = self.course(live, goal);
+        let [without, with] =
+            [0, self.last.small_buffers].map(|buffers| self.percent_goal(settings, buffers));
+        let goal = (self.forfeited_at).map_or(with, |most| most.min(with).max(without));
+        let size = self.course(live, goal.min(self.limit_goal(settings, 0)));
         Plan {
             size,
             footprint: self.course(live + overhead, self.limit_goal(settings, overhead)),
             pressure: limit::pressure(settings.memory_limit, &self.last),
+            most_owners: (with > without && self.forfeited_at.is_none())
+                .then(|| FEW_OWNERS.of(without - live)),
             upgrade_patience: upgrade_patience(self.last.revived, size.goal - live),
         }
     }
 
-    fn percent_goal(&self, settings: &Settings) -> usize {
+    fn percent_goal(&self, settings: &Settings, small_buffers: usize) -> usize {
         if settings.percent == u32::MAX {
             return usize::MAX;
         }
         let last = &self.last;
-        let uncounted = last.uncounted.saturating_sub(UNCOUNTED_ALLOWANCE);
+        let uncounted = (last.uncounted + small_buffers).saturating_sub(UNCOUNTED_ALLOWANCE);
         let traced = self.believed + uncounted + last.floating.min(FLOATING_ALLOWANCE);
         let room = Share(settings.percent as usize, 100).of(traced);
         let overrun = last.floating.saturating_sub(USUAL_FLOATING.of(room));

@@ -409,3 +409,22 @@ quickcheck! {
         true
     }
 }
+
+#[test]
+fn small_buffers_earn_room_until_it_is_forfeited() {
+    let mut pacer = Pacer::default();
+    let outcome = Outcome {
+        live: 8 * MIB,
+        small_buffers: 200 * MIB,
+        ..Outcome::default()
+    };
+    pacer.record(&DEFAULT, outcome);
+    let plan = pacer.plan(&DEFAULT);
+    assert!(plan.size.goal > 200 * MIB && plan.most_owners == Some(2 * MIB));
+    // Late in the room, marking still gets a runway.
+    for (size, goals) in [(10, 16..17), (100, 120..140)] {
+        pacer.forfeit_buffers(size * MIB);
+        let plan = pacer.plan(&DEFAULT);
+        assert!(goals.contains(&(plan.size.goal / MIB)) && plan.most_owners.is_none());
+    }
+}

@@ -26,6 +26,8 @@ use std::{mem, ptr};
 const STACK_ITEMS: usize = 1024;
 /// Items of a long slice or table that are traced in one step.
 pub const PIECE: usize = 256;
+/// A buffer of this size is taken to be an exception, and not what each new object will own.
+const LARGE_BUFFER: usize = 64 << 10;
 
 /// A pointer that a walk has come across.
 pub(crate) struct Found {
@@ -184,20 +186,23 @@ impl Tracer {
     /// Counts memory that is traced but is on none of the heap's accounts: a `Vec`'s buffer, say.
     #[inline]
     pub fn count_uncounted(&mut self, bytes: usize) {
-        self.counts.uncounted += bytes;
+        match bytes {
+            ..LARGE_BUFFER => self.counts.small_buffers += bytes,
+            _ => self.counts.uncounted += bytes,
+        }
     }
 
     /// Calls `trace` on a value whose memory is on the heap's accounts, whatever it says itself.
     #[inline]
     pub fn counted(&mut self, trace: impl FnOnce(&mut Self)) {
-        let before = self.counts.uncounted;
+        let before = (self.counts.uncounted, self.counts.small_buffers);
         trace(self);
-        self.counts.uncounted = before;
+        (self.counts.uncounted, self.counts.small_buffers) = before;
     }
 
     pub(super) fn count_roots(&mut self, slots: usize, bytes: usize) {
         self.count_work(slots);
-        self.count_uncounted(bytes);
+        self.counts.uncounted += bytes;
         self.counts.roots += bytes;
     }
 
@@ -352,6 +357,7 @@ impl Tracer {
             total.work += counts.work;
             total.marked += counts.marked;
             total.uncounted += counts.uncounted;
+            total.small_buffers += counts.small_buffers;
             total.roots += counts.roots;
             total.finalizing += counts.finalizing;
             self.shared.work.store(total.work, Relaxed);
