@@ -26,6 +26,8 @@ mod objects;
 mod program;
 #[path = "../tests/fuzz/runner.rs"]
 mod runner;
+#[path = "../tests/fuzz/shifting.rs"]
+mod shifting;
 #[path = "../tests/fuzz/stores.rs"]
 mod stores;
 #[path = "../tests/fuzz/turns.rs"]

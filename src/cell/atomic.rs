@@ -1,6 +1,8 @@
 //! The cell for a pointer that several mutators change.
 
+use super::remember::remember;
 use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
+use spangc_runtime::Address;
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
@@ -61,6 +63,13 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
         cx.engine().shade(|tracer| self.trace(Tracer::wrap(tracer)));
     }
 
+    #[inline]
+    fn remember(&self, cx: &'gc Context, value: Option<Gc<'gc, T>>) {
+        if cx.engine().needs_barrier(Address::of(self)) {
+            remember(cx, Address::of(self), value);
+        }
+    }
+
     /// Replaces the pointer.
     #[inline]
     pub fn store(&self, cx: &'gc Context, value: Option<Gc<'gc, T>>) {
@@ -71,6 +80,7 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
     #[inline]
     pub fn swap(&self, cx: &'gc Context, value: Option<Gc<'gc, T>>) -> Option<Gc<'gc, T>> {
         self.shade(cx);
+        self.remember(cx, value);
         // SAFETY: just read from the cell.
         unsafe { Self::to_gc(self.pointer.swap(to_raw(value), SeqCst)) }
     }
@@ -89,7 +99,10 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
             .pointer
             .compare_exchange(to_raw(current), to_raw(new), SeqCst, SeqCst)
         {
-            Ok(_) => Ok(current),
+            Ok(_) => {
+                self.remember(cx, new);
+                Ok(current)
+            }
             // SAFETY: just read from the cell.
             Err(found) => Err(unsafe { Self::to_gc(found) }),
         }
@@ -99,6 +112,7 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
 // SAFETY: the pointer is read atomically, and a writer shades what it overwrites.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for AtomicGc<'gc, T> {
     const NEEDS_TRACE: bool = true;
+    const __HAS_LIFETIME: bool = true;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

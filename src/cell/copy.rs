@@ -1,5 +1,6 @@
 //! The cell for `Copy` values.
 
+use super::remember::{needs_barrier, remember};
 use crate::{Context, Rebind, Trace, Tracer};
 use spangc_runtime::{Address, STRIPE_BYTES};
 use std::cell::UnsafeCell;
@@ -9,7 +10,8 @@ use std::{fmt, mem};
 /// A mutable place for a `Copy` value that may hold pointers, like std's `Cell`.
 ///
 /// It is as large as `T`, and works wherever it sits: in a field, a slice, a `Box` or a `Vec`.
-/// Reading is a plain load. Writing is a test and a store, unless the collector is marking.
+/// Reading is a plain load. Writing is a test and a store, unless the collector is marking, or the
+/// cell is old and there is a [nursery](crate::HeapBuilder::nursery).
 ///
 /// ```
 /// use spangc::{Gc, GcCell, Trace};
@@ -47,8 +49,8 @@ impl<T: Copy> GcCell<T> {
     where
         T: Trace<'gc>,
     {
-        if T::NEEDS_TRACE && cx.engine().is_marking() {
-            return self.set_while_marking(cx, value);
+        if needs_barrier(cx, self.0.get()) {
+            return self.set_with_barrier(cx, value);
         }
         // SAFETY: no marker reads the cell, and `get` gives out no reference.
         unsafe { *self.0.get() = value };
@@ -81,10 +83,15 @@ impl<T: Copy> GcCell<T> {
 
     #[cold]
     #[inline(never)]
-    fn set_while_marking<'gc>(&self, cx: &'gc Context, value: T)
+    fn set_with_barrier<'gc>(&self, cx: &'gc Context, value: T)
     where
         T: Trace<'gc>,
     {
+        if !cx.engine().is_marking() {
+            remember(cx, Address::of(self), value);
+            // SAFETY: as in `set`.
+            return unsafe { *self.0.get() = value };
+        }
         // The old value may be the snapshot's only way to its target.
         let old = self.get();
         cx.engine().shade(|tracer| old.trace(Tracer::wrap(tracer)));
@@ -114,11 +121,12 @@ impl<T: Copy> GcCell<T> {
 // what it overwrites.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         if T::__IS_POINTER {
-            // Acquire: pairs with `set_while_marking`.
+            // Acquire: pairs with `set_with_barrier`.
             // SAFETY: `T` is one pointer, and these are the bits of a `T`.
             let value: T =
                 unsafe { mem::transmute_copy(&self.as_atomic().load(Ordering::Acquire)) };

@@ -4,6 +4,7 @@ mod atomic;
 mod copy;
 mod mutex;
 mod ref_cell;
+pub(crate) mod remember;
 mod stamped;
 
 pub use atomic::AtomicGc;

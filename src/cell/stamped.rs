@@ -1,14 +1,15 @@
 //! A value that is traced at most once per cycle, and before anybody changes it.
 
+use crate::trace::tracer::{holds_pointers, trace_value};
 use crate::{Context, Trace, Tracer};
-use spangc_runtime::Stamp;
+use spangc_runtime::{Stamp, StampedType, Stay};
 use std::cell::UnsafeCell;
 use std::ptr::NonNull;
 
 /// Traces `value` for the marker, unless a writer has been first.
 #[inline]
 pub(super) fn trace<'gc, T: Trace<'gc>>(stamp: &Stamp, value: &UnsafeCell<T>, tracer: &mut Tracer) {
-    if T::NEEDS_TRACE {
+    if holds_pointers::<T>() {
         // SAFETY: no `&mut` to the value outlives a safepoint, and none is made in a cycle before
         // the stamp is published.
         let value = || unsafe { &*value.get() };
@@ -18,7 +19,7 @@ pub(super) fn trace<'gc, T: Trace<'gc>>(stamp: &Stamp, value: &UnsafeCell<T>, tr
     }
 }
 
-/// The value, once the marker has no more use for it in this cycle.
+/// The value, once the marker has no more use for it in this cycle, or the nursery has remembered it.
 ///
 /// # Safety
 ///
@@ -29,11 +30,20 @@ pub(super) unsafe fn open<'gc, T: Trace<'gc>>(
     value: &UnsafeCell<T>,
     cx: &'gc Context,
 ) -> NonNull<T> {
-    if T::NEEDS_TRACE {
-        // SAFETY: nobody is writing the value.
-        let value = || unsafe { &*value.get() };
-        cx.engine()
-            .secure(stamp, |tracer| value().trace(Tracer::wrap(tracer)));
+    let of = const {
+        &StampedType {
+            bytes: size_of::<T>(),
+            // SAFETY: it is given a `T` that nobody is writing.
+            trace: |value, _, tracer| unsafe { trace_value::<T>(value.cast(), tracer) },
+            stay: match T::__HAS_LIFETIME {
+                true => Stay::InObject,
+                false => Stay::IfHoldingPointers,
+            },
+        }
+    };
+    if holds_pointers::<T>() {
+        // SAFETY: that is its type and its stamp, and nobody is writing it.
+        unsafe { cx.engine().before_writing(stamp, value.get().cast(), of) };
     }
     NonNull::from(value).cast()
 }

@@ -3,14 +3,15 @@
 //! Each piece has a stamp, and is to the marker what a `GcRefCell` is. So a write needs no lock and
 //! shades nothing, and costs at most the tracing of one piece, however long the buffer.
 
-use crate::{Context, Tracer};
+use crate::cell::remember::{needs_barrier, remember};
+use crate::{Context, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, PIECE, Stamp, WorkItem};
 use std::ops::Range;
 
 /// # Safety
 ///
 /// `Self` is only ever a heap object. `stamps` are those that `write_stamps` made for it, and it
-/// changes an item only after `secure` for that item.
+/// changes an item only after the call here for that kind of change.
 pub(super) unsafe trait Pieces: Sized {
     /// Whether the items can hold pointers.
     const SCAN: bool;
@@ -25,7 +26,34 @@ pub(super) unsafe trait Pieces: Sized {
     /// Nobody is changing them.
     unsafe fn trace_items(&self, items: Range<usize>, tracer: &mut Tracer);
 
-    /// Returns once the item at `index` may change.
+    /// Returns once `item` may be written to `place`, which is that of `index`.
+    #[inline(always)]
+    fn before_writing<'gc, T>(&self, cx: &'gc Context, index: usize, place: *const T, item: T)
+    where
+        T: Copy + Trace<'gc>,
+    {
+        #[cold]
+        #[inline(never)]
+        fn remember_item<'gc, T: Copy + Trace<'gc>>(cx: &'gc Context, place: *const T, item: T) {
+            remember(cx, Address::of(place), item);
+        }
+        if needs_barrier(cx, place) {
+            match cx.engine().is_marking() {
+                true => self.secure_piece(cx, index / PIECE),
+                false => remember_item(cx, place, item),
+            }
+        }
+    }
+
+    /// Returns once `items` may change places.
+    fn before_moving(&self, cx: &Context, items: Range<usize>) {
+        self.secure_all(cx, items);
+        if Self::SCAN {
+            cx.engine().before_moving_values(Address::of(self));
+        }
+    }
+
+    /// Returns once the item at `index` may be removed.
     #[inline(always)]
     fn secure(&self, cx: &Context, index: usize) {
         if Self::SCAN && cx.engine().is_marking() {

@@ -3,7 +3,7 @@
 use crate::context::error::or_panic;
 use crate::trace::tracer::handle;
 use crate::{AllocError, BorrowError, Context, Gc, Rebind, Trace, Tracer};
-use spangc_runtime::{self as rt, Address, MIN_STACK, StackPool, Stamp};
+use spangc_runtime::{self as rt, Address, MIN_STACK, StackPool, Stamp, StampedType, Stay};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -180,10 +180,16 @@ impl<'gc, T: Copy + Trace<'gc>> Stack<'gc, T> {
         if state.open.replace(true) {
             return Err(BorrowError("the `Stack` is already open"));
         }
-        // SAFETY: `secure` calls this under the claim of the stamp.
-        cx.engine().secure(&state.stamp, |tracer| unsafe {
-            state.trace_and_shrink(tracer)
-        });
+        let of = const {
+            &StampedType {
+                bytes: size_of::<State<T>>(),
+                // SAFETY: it is given a state, under the claim of its stamp or in a walk.
+                trace: |state, _, to| unsafe { (*state.cast::<State<T>>()).trace_and_shrink(to) },
+                stay: Stay::InObject,
+            }
+        };
+        // SAFETY: that is its type and its stamp, and it was not open.
+        unsafe { (cx.engine()).before_writing(&state.stamp, Gc::as_ptr(self.0).cast(), of) };
         let (base, len) = (state.block.get().as_ptr(), state.len.get());
         Ok(StackMut {
             base,

@@ -9,6 +9,7 @@
 use super::index::{Index, ShortHash};
 use super::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
+use crate::trace::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
 use std::alloc::Layout;
@@ -138,7 +139,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         let plan = || {
             let (slots, capacity) = Index::size_for(capacity.max(old.map_or(0, |old| old.len())))?;
             let extend = |layout: Layout, next: Option<Layout>| layout.extend(next?).ok();
-            let stamps = stamp_count(E::NEEDS_TRACE, capacity);
+            let stamps = stamp_count(holds_pointers::<E>(), capacity);
             let (layout, _) = extend(Layout::new::<Self>(), Index::layout(slots))?;
             let (layout, entries_at) = extend(layout, Layout::array::<E>(capacity).ok())?;
             let (layout, _) = extend(layout, Layout::array::<u32>(capacity).ok())?;
@@ -149,7 +150,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         let (slots, capacity, layout, entries_at, stamps_at, stamps) =
             plan().ok_or(AllocError::TOO_LARGE)?;
         let (object, heap) = (
-            cx.allocate(layout, contents(E::NEEDS_TRACE, false))?,
+            cx.allocate(layout, contents(holds_pointers::<E>(), false))?,
             cx.heap().engine(),
         );
         let header = Self {
@@ -197,7 +198,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         }
         let hole = self.first_hole.get();
         let position = if hole == NO_HOLE { self.end() } else { hole };
-        self.secure(cx, position as usize);
+        self.before_writing(cx, position as usize, self.entry(position), entry);
         // SAFETY: the position is a hole or the end, which without holes is the length and so is in
         // the table. The marker is done with it.
         unsafe {
@@ -218,7 +219,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
     #[inline]
     pub fn replace(&self, cx: &'gc Context, Found { position, .. }: Found, entry: E) {
         assert!(position < self.capacity);
-        self.secure(cx, position as usize);
+        self.before_writing(cx, position as usize, self.entry(position), entry);
         // SAFETY: the position is in the table, and the marker is done with it.
         unsafe { self.entry(position).write(entry) };
     }
@@ -238,12 +239,12 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
 
 // SAFETY: every write of an entry or of its hash is secured.
 unsafe impl<'gc, E: Copy + Trace<'gc>> Pieces for Table<E> {
-    const SCAN: bool = E::NEEDS_TRACE;
+    const SCAN: bool = holds_pointers::<E>();
 
     #[inline]
     fn stamps(&self) -> &[Stamp] {
         const { assert!(align_of::<Stamp>() == align_of::<u32>()) };
-        let count = stamp_count(E::NEEDS_TRACE, self.capacity());
+        let count = stamp_count(holds_pointers::<E>(), self.capacity());
         // SAFETY: `new` wrote them there.
         unsafe { &*ptr::slice_from_raw_parts(self.hash(self.capacity).cast(), count) }
     }
@@ -259,7 +260,7 @@ unsafe impl<'gc, E: Copy + Trace<'gc>> Pieces for Table<E> {
 
 // SAFETY: it traces all its pieces, and the marker reads none of its cells.
 unsafe impl<'gc, E: Copy + Trace<'gc>> Trace<'gc> for Table<E> {
-    const NEEDS_TRACE: bool = E::NEEDS_TRACE;
+    const NEEDS_TRACE: bool = holds_pointers::<E>();
 
     fn trace(&self, tracer: &mut Tracer) {
         self.trace_pieces(0..self.stamps().len(), &mut tracer.0);

@@ -240,7 +240,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
             Some((buffer, len)) if len < buffer.capacity => (buffer, len),
             _ => self.grow(cx, 1).map(|buffer| (buffer, buffer.len()))?,
         };
-        buffer.secure(cx, len);
+        buffer.before_writing(cx, len, buffer.item(len), item);
         // SAFETY: there is room, and the marker is done with it.
         unsafe { buffer.item(len).write(item) };
         buffer.len.store(len + 1, Relaxed);
@@ -283,7 +283,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     #[track_caller]
     pub fn set(&self, cx: &'gc Context, index: usize, item: T) {
         let buffer = self.buffer_with(index);
-        buffer.secure(cx, index);
+        buffer.before_writing(cx, index, buffer.item(index), item);
         // SAFETY: the item exists, and the marker is done with it.
         unsafe { buffer.item(index).write(item) };
     }
@@ -311,7 +311,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
         }
         self.try_push(cx, item)?;
         let buffer = self.buffer_with(index);
-        buffer.secure_all(cx, index..len);
+        buffer.before_moving(cx, index..len);
         // SAFETY: these items exist, and the marker is done with them.
         unsafe { &mut *ptr::slice_from_raw_parts_mut(buffer.item(index), len + 1 - index) }
             .rotate_right(1);
@@ -326,7 +326,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     #[track_caller]
     pub fn remove(&self, cx: &'gc Context, index: usize) -> T {
         let (buffer, len) = (self.buffer_with(index), self.len());
-        buffer.secure_all(cx, index..len);
+        buffer.before_moving(cx, index..len);
         // SAFETY: these items exist, and the marker is done with them.
         unsafe { &mut *ptr::slice_from_raw_parts_mut(buffer.item(index), len - index) }
             .rotate_left(1);
@@ -351,6 +351,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
 // SAFETY: it is a cell that points to its buffer, which no other vector shares.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcVec<'gc, T> {
     const NEEDS_TRACE: bool = true;
+    const __HAS_LIFETIME: bool = true;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

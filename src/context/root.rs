@@ -1,7 +1,8 @@
 //! Roots: what keeps objects alive across safepoints.
 
+use crate::trace::tracer::trace_value;
 use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{self as rt, RootSlot, RootValue};
+use spangc_runtime::{RootSlot, RootValue};
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -59,11 +60,8 @@ pub struct SharedRoot<T: ?Sized>(RootSlot, Invariant<T>);
 /// ```
 pub struct RootCell<T>(RootSlot, Invariant<T>);
 
-/// The slot holds a `T`, and its writer is not running.
-unsafe fn trace_value<'gc, T: Trace<'gc>>(value: *const RootValue, tracer: &mut rt::Tracer) {
-    // SAFETY: passed on from the caller.
-    unsafe { &*value.cast::<T>() }.trace(Tracer::wrap(tracer));
-}
+const WRONG_MUTATOR: &str = "this root belongs to another mutator: to use an object from several, \
+    make a `SharedRoot` with `Context::share`";
 
 impl Context {
     /// Keeps an object alive across safepoints, for this mutator.
@@ -114,11 +112,8 @@ impl Context {
 
     #[inline]
     #[track_caller]
-    fn open_root(&self, slot: &RootSlot) -> *mut RootValue {
-        self.engine().open_root(slot).expect(
-            "this root belongs to another mutator: to use an object from several, make a \
-             `SharedRoot` with `Context::share`",
-        )
+    fn open_root(&self, slot: &RootSlot) -> *const RootValue {
+        self.engine().open_root(slot).expect(WRONG_MUTATOR)
     }
 }
 
@@ -186,8 +181,9 @@ impl<T> RootCell<T> {
     where
         T: Rebind<'gc, Out: Copy>,
     {
+        let slot = cx.engine().open_root_mut(&self.0).expect(WRONG_MUTATOR);
         // SAFETY: as in `get`.
-        unsafe { cx.open_root(&self.0).cast::<T::Out>().write(value) };
+        unsafe { slot.cast::<T::Out>().write(value) };
     }
 }
 

@@ -21,7 +21,9 @@ use std::sync::Arc;
 /// |---|---|---|
 /// | `SPANGC_PERCENT` | [`gc_percent`](Self::gc_percent) | a whole number, or `off` |
 /// | `SPANGC_SOFT_LIMIT` | [`soft_limit`](Self::soft_limit) | a [size](crate::parse_size) such as `512MiB`, or `off` |
+/// | `SPANGC_NURSERY` | [`nursery`](Self::nursery) | `1` or `0` |
 /// | `SPANGC_STRESS` | [`stress`](Self::stress) | `1` or `0` |
+/// | `SPANGC_STRESS_YOUNG` | [`stress_young`](Self::stress_young) | `1` or `0` |
 /// | `SPANGC_VERIFY` | [`verify`](Self::verify) | `1` or `0` |
 /// | `SPANGC_TRACE` | prints each [`CycleReport`] on standard error | `1` or `0` |
 #[derive(Clone)]
@@ -44,15 +46,18 @@ impl Default for HeapBuilder {
             settings,
             workers: (rt::cores() - 1).clamp(1, 8),
             huge_pages: true,
-            stress: env::switch("SPANGC_STRESS"),
-            verify: env::switch("SPANGC_VERIFY"),
+            nursery: env::switch("SPANGC_NURSERY").unwrap_or(true),
+            nursery_limits: rt::NurseryLimits::USUAL,
+            stress: env::switch("SPANGC_STRESS").unwrap_or(false),
+            stress_young: env::switch("SPANGC_STRESS_YOUNG").unwrap_or(false),
+            verify: env::switch("SPANGC_VERIFY").unwrap_or(false),
             stepped: false,
             hash_seed: RandomState::new().hash_one(0),
         };
         Self {
             config,
             on_cycle: None,
-            print_cycles: env::switch("SPANGC_TRACE"),
+            print_cycles: env::switch("SPANGC_TRACE").unwrap_or(false),
         }
     }
 }
@@ -114,16 +119,36 @@ impl HeapBuilder {
         self
     }
 
-    /// Collects in full at every safepoint. Slow, and good at showing up a missing root.
+    /// Whether a mutator may keep its recent objects in a *nursery*, and free the dead ones by itself
+    /// in a short *young collection*, with no cycle. The default is true.
+    ///
+    /// It has one only while that pays, and never once it has made or opened a
+    /// [`SharedRoot`](crate::SharedRoot). The objects do not move. Weak pointers, weak maps,
+    /// interners and finalization queues let go of theirs only in a cycle.
+    pub fn nursery(mut self, enabled: bool) -> Self {
+        self.config.nursery = enabled;
+        self
+    }
+
+    /// Collects the nursery, and then in full, at every safepoint. Slow, and good at showing up a
+    /// missing root.
     pub fn stress(mut self, enabled: bool) -> Self {
         self.config.stress = enabled;
         self
     }
 
+    /// Has a [`nursery`](Self::nursery) wherever one is possible, and collects it at every safepoint.
+    /// Unlike [`stress`](Self::stress), this lets old objects stay as they are for long.
+    pub fn stress_young(mut self, enabled: bool) -> Self {
+        self.config.stress_young = enabled;
+        self
+    }
+
     /// After each marking, stops the world, marks again independently and compares, and checks the
-    /// allocator's invariants. Freed slots are overwritten with `0xDB`.
+    /// allocator's invariants. Each young collection is checked against such a walk too. Freed slots
+    /// are overwritten with `0xDB`.
     ///
-    /// If a check fails, that cycle frees nothing, and a mutator panics with the finding at its next
+    /// If a check fails, that collection frees nothing, and a mutator panics with the finding at its next
     /// safepoint.
     pub fn verify(mut self, enabled: bool) -> Self {
         self.config.verify = enabled;
@@ -167,7 +192,9 @@ impl fmt::Debug for HeapBuilder {
             settings,
             workers,
             huge_pages,
+            nursery,
             stress,
+            stress_young,
             verify,
             ..
         } = &self.config;
@@ -175,7 +202,9 @@ impl fmt::Debug for HeapBuilder {
             .field("settings", settings)
             .field("workers", workers)
             .field("huge_pages", huge_pages)
+            .field("nursery", nursery)
             .field("stress", stress)
+            .field("stress_young", stress_young)
             .field("verify", verify)
             .finish_non_exhaustive()
     }

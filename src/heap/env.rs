@@ -24,13 +24,16 @@ fn read<T>(name: &'static str, parse: impl FnOnce(&str) -> Result<T, String>) ->
     parse(&text).map_err(report).ok()
 }
 
-pub(crate) fn switch(name: &'static str) -> bool {
-    let parse = |text: &str| match text {
+fn parse_switch(text: &str) -> Result<bool, String> {
+    match text {
         "1" | "true" | "on" | "yes" => Ok(true),
         "0" | "false" | "off" | "no" => Ok(false),
         _ => Err("expected 1 or 0".to_owned()),
-    };
-    read(name, parse).unwrap_or(false)
+    }
+}
+
+pub(crate) fn switch(name: &'static str) -> Option<bool> {
+    read(name, parse_switch)
 }
 
 pub(crate) fn percent(name: &'static str) -> Option<u32> {

@@ -31,8 +31,9 @@ pub struct Stats {
     /// Memory outside the heap that [`External`](crate::External) values, weak maps, interners and
     /// finalization queues own.
     pub external_bytes: usize,
-    /// Time that mutators have been stopped to start or join a cycle, for verification, to collect
-    /// at the memory limit, or to upgrade a weak pointer. Collections that they asked for do not count.
+    /// Time that mutators have been stopped to start or join a cycle, for a young collection, for
+    /// verification, to collect at the memory limit, or to upgrade a weak pointer. Collections
+    /// that they asked for do not count.
     pub total_pause: Duration,
     /// The longest of those pauses.
     pub max_pause: Duration,
@@ -45,6 +46,12 @@ pub struct Stats {
     pub destructor_panics: u64,
     /// Panics in [`Trace::trace`](crate::Trace::trace). A cycle with one frees nothing.
     pub trace_panics: u64,
+    /// Collections of a [nursery](crate::HeapBuilder::nursery). They are not counted in `cycles`.
+    pub young_collections: u64,
+    /// Bytes of slots that those have freed.
+    pub young_freed_bytes: u64,
+    /// Bytes of slots that have survived one, and so become old.
+    pub promoted_bytes: u64,
 }
 
 impl Stats {
@@ -65,6 +72,9 @@ impl Stats {
             max_assist: totals.assists.max,
             destructor_panics: totals.destructor_panics,
             trace_panics: totals.trace_panics,
+            young_collections: totals.young_collections,
+            young_freed_bytes: totals.young_freed_bytes,
+            promoted_bytes: totals.promoted_bytes,
         }
     }
 }
@@ -76,6 +86,14 @@ fn millis(time: Duration) -> f64 {
 impl fmt::Display for Stats {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         writeln!(f, "cycles     {}", self.cycles)?;
+        if self.young_collections > 0 {
+            let (count, freed) = (self.young_collections, Bytes(self.young_freed_bytes));
+            let promoted = Bytes(self.promoted_bytes);
+            writeln!(
+                f,
+                "young      {count} collections freed {freed}, promoted {promoted}"
+            )?;
+        }
         for (name, bytes) in [
             ("allocated", self.allocated_bytes),
             ("live", self.live_bytes as u64),
@@ -192,6 +210,11 @@ pub struct CycleReport {
     pub goal_bytes: usize,
     /// The goal of the next cycle.
     pub next_goal_bytes: usize,
+    /// Young collections since the cycle before. If there were any, the line ends with
+    /// `, after 412 young freed 205.1 MiB`.
+    pub young_collections: u64,
+    /// Bytes of slots that those have freed.
+    pub young_freed_bytes: u64,
 }
 
 impl CycleReport {
@@ -214,6 +237,8 @@ impl CycleReport {
             live_bytes: record.live_bytes,
             goal_bytes: record.goal_bytes,
             next_goal_bytes: record.next_goal_bytes,
+            young_collections: record.young_collections,
+            young_freed_bytes: record.young_freed_bytes,
         }
     }
 }
@@ -239,6 +264,10 @@ impl fmt::Display for CycleReport {
         let sizes = [self.start_bytes, self.peak_bytes, self.live_bytes];
         let [start, peak, live] = sizes.map(|bytes| Bytes(bytes as u64));
         let [goal, next] = [self.goal_bytes, self.next_goal_bytes].map(|bytes| Bytes(bytes as u64));
-        write!(f, "{start} -> {peak} -> {live}, goal {goal} -> {next}")
+        write!(f, "{start} -> {peak} -> {live}, goal {goal} -> {next}")?;
+        match (self.young_collections, Bytes(self.young_freed_bytes)) {
+            (0, _) => Ok(()),
+            (count, freed) => write!(f, ", after {count} young freed {freed}"),
+        }
     }
 }

@@ -29,6 +29,7 @@ pub(crate) mod trace_check;
 mod walk;
 
 pub use schedule::Schedule;
-pub use stepping::{__start_from_outside, Phase, heap, phase, step, step_at_safepoint};
+pub use stepping::{__start_from_outside, __with_tiny_nurseries};
+pub use stepping::{Phase, collect_young, heap, phase, step, step_at_safepoint};
 pub use trace_check::{MissedPointer, check_trace};
 pub use walk::{ReachableObject, walk};

@@ -13,7 +13,9 @@ pub fn heap() -> HeapBuilder {
         .workers(0)
         .gc_percent(100)
         .soft_limit(usize::MAX)
+        .nursery(true)
         .stress(false)
+        .stress_young(false)
         .verify(true);
     builder.config.stepped = true;
     builder.config.hash_seed = 0;
@@ -71,6 +73,37 @@ pub fn step_at_safepoint(cx: &mut Context) -> bool {
     let stepped = unsafe { cx.engine().step_at_safepoint() };
     cx.drop_returned();
     stepped
+}
+
+/// Collects the mutator's [nursery](HeapBuilder::nursery), and leaves one open if it can, whether or
+/// not that pays. False if it collected none: there was none, or there was too much to do.
+///
+/// ```
+/// use spangc::testing;
+///
+/// testing::heap().build().mutator().enter(|cx| {
+///     assert!(!testing::collect_young(cx));
+///     let (kept, _) = (cx.root(cx.alloc(1u64)), cx.alloc(2u64));
+///     assert!(testing::collect_young(cx));
+///     assert_eq!((*kept.get(cx), cx.heap().stats().young_freed_bytes), (1, 8));
+/// });
+/// ```
+///
+/// # Panics
+///
+/// If verification has failed.
+pub fn collect_young(cx: &mut Context) -> bool {
+    // SAFETY: every pointer and guard borrows `cx`.
+    let collected = unsafe { cx.engine().step_young() };
+    cx.drop_returned();
+    collected
+}
+
+/// Not for users. Gives nurseries limits that a short program can reach.
+#[doc(hidden)]
+pub fn __with_tiny_nurseries(mut builder: HeapBuilder) -> HeapBuilder {
+    builder.config.nursery_limits = rt::NurseryLimits::TINY;
+    builder
 }
 
 /// Not for users. Starts a cycle as another thread would, so that `cx` has yet to join it.

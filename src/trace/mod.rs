@@ -52,6 +52,10 @@ pub unsafe trait Trace<'gc> {
     #[doc(hidden)]
     const __IS_POINTER: bool = false;
 
+    /// Not for users. The type names `'gc`, so no `'static` type, such as a std `Mutex`, hides one.
+    #[doc(hidden)]
+    const __HAS_LIFETIME: bool = false;
+
     /// Not for users. Traces neighbours in memory, which lets cells share one lock.
     #[doc(hidden)]
     #[inline]

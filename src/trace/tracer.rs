@@ -1,7 +1,7 @@
 //! The typed face of the marker.
 
 use crate::Trace;
-use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, Words, WorkItem};
+use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, RootValue, Words, WorkItem};
 use std::ptr::{self, NonNull};
 
 /// What [`Trace::trace`] shows its pointers to. All that you can do with one is pass it on.
@@ -41,6 +41,13 @@ unsafe fn trace_object<'gc, T: ?Sized + Trace<'gc>>(
 ) {
     // SAFETY: nothing is swept before marking ends.
     unsafe { from_words::<T>([a, b]) }.__trace_object(Tracer::wrap(to));
+}
+
+/// `value` points to a `T`, and its writer is not running.
+#[inline]
+pub(crate) unsafe fn trace_value<'gc, T: Trace<'gc>>(value: *const RootValue, to: &mut rt::Tracer) {
+    // SAFETY: passed on from the caller.
+    unsafe { &*value.cast::<T>() }.trace(Tracer::wrap(to));
 }
 
 /// The address of an object, or `None` if it has no slot, and so no identity and no death.
@@ -174,6 +181,7 @@ macro_rules! handle {
         {
             const NEEDS_TRACE: bool = true;
             const __IS_POINTER: bool = true;
+            const __HAS_LIFETIME: bool = true;
 
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {

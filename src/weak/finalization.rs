@@ -130,6 +130,10 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Queue<'gc, T> {
     const NEEDS_TRACE: bool = true;
 
     fn trace(&self, tracer: &mut Tracer) {
+        if tracer.0.is_young() {
+            // All that is in it was promoted on its way in.
+            return;
+        }
         if tracer.0.is_walking() {
             let lists = self.0.lock();
             tracer.0.note_outside(lists.charge.bytes());
@@ -198,6 +202,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         }
         cx.engine()
             .shade(|tracer| object.trace(Tracer::wrap(tracer)));
+        cx.promote(&object);
         let mut lists = self.0.0.lock();
         if lists.registered.len() == lists.registered.capacity() {
             let doubling = lists.registered.len() * Lists::<T>::BYTES_EACH;

@@ -102,6 +102,7 @@ impl<'gc> Interner<'gc> {
             mortal: true,
             value: (),
         };
+        cx.promote(&symbol);
         // Another mutator may have been quicker.
         let theirs = self
             .0

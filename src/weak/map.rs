@@ -84,6 +84,7 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
             mortal,
             value,
         };
+        cx.promote(&(key, value));
         self.0.add_unless(cx, entry, |entries| {
             let at = entries.find_object(object)?;
             let old = std::mem::replace(&mut entries.entry(at).value, value);

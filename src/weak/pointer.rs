@@ -104,6 +104,7 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for WeakCell<'gc, T> {
     fn trace(&self, tracer: &mut Tracer) {
         match self.state.load(Relaxed) {
             CLEARED | IMMORTAL => return,
+            _ if tracer.0.is_young() => return self.target.trace(tracer),
             _ if tracer.0.is_walking() => return tracer.0.note_weak(self.address()),
             MORTAL => {}
             // Cycle numbers come round again, so none may stay for long.

@@ -217,6 +217,10 @@ unsafe impl<'gc, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<V> {
     const NEEDS_TRACE: bool = true;
 
     fn trace(&self, tracer: &mut Tracer) {
+        if tracer.0.is_young() {
+            // All that is in it was promoted on its way in.
+            return;
+        }
         if tracer.0.is_walking() {
             let entries = self.lock();
             tracer.0.note_outside(entries.charge.bytes());

@@ -1,7 +1,8 @@
 //! Makes and shrinks programs.
 //!
 //! Each program has a few kinds of object and its own weights, so that it does the same thing to the
-//! same object often. It runs in rounds: build, start a cycle, and move pointers in its phases.
+//! same object often. It runs in rounds: build, collect the young, start a cycle,
+//! and move pointers in its phases.
 
 use crate::program::*;
 use quickcheck::{Arbitrary, Gen};
@@ -14,7 +15,7 @@ pub const PHASES: [Phase; 7] = {
     ]
 };
 
-const CONTAINERS: [Kind; 15] = {
+const CONTAINERS: [Kind; 20] = {
     use Kind::*;
     [
         NarrowCells,
@@ -23,7 +24,12 @@ const CONTAINERS: [Kind; 15] = {
         Slice,
         ThinSlice,
         BoxedCells,
+        Nested,
+        BoxedRef,
+        OversizedCell,
+        Padded,
         RefVec,
+        CellVec,
         RefMap,
         Mutex,
         NarrowVec,
@@ -98,6 +104,12 @@ impl Dice<'_> {
         Settings {
             verify: !self.one_in(3),
             stress: self.one_in(50),
+            nursery: [
+                Nursery::Off,
+                Nursery::Usual,
+                Nursery::Tiny,
+                Nursery::Stressed,
+            ][self.weighted(&[1, 6, 6, 2])],
             stepped: !self.one_in(12),
             workers: self.rarely(50, 1) as usize * self.of(&[1, 2, 3]),
             threads: 1 + self.rarely(50, 1) as usize * self.of(&[1, 2]),
@@ -137,6 +149,7 @@ struct Author<'a> {
     panics: u16,
     trade: u16,
     passes: u16,
+    young: u16,
 }
 
 impl<'a> Author<'a> {
@@ -161,6 +174,7 @@ impl<'a> Author<'a> {
             // A mutator that has not traded joins cycles by itself, until it does.
             trade: u16::from(settings.threads > 1) * dice.of(&[0, 2, 30]),
             passes: u16::from(settings.threads > 1) * 20,
+            young: dice.of(&[0, 4, 4]),
             mutators,
             dice,
         }
@@ -302,6 +316,7 @@ impl<'a> Author<'a> {
             self.mutators * 2,
             self.mutators,
             self.mutators / 3,
+            self.young,
         ];
         match self.dice.weighted(&weights) {
             0 => Safepoint::Poll,
@@ -309,9 +324,10 @@ impl<'a> Author<'a> {
             2 => Safepoint::Reserve(self.dice.below(20) as u8),
             3 => Safepoint::Switch(pick),
             4 => Safepoint::Nest(pick),
-            _ => Safepoint::Retire {
+            5 => Safepoint::Retire {
                 roots_first: self.dice.one_in(2),
             },
+            _ => Safepoint::Young,
         }
     }
 
@@ -375,7 +391,29 @@ impl<'a> Author<'a> {
         ops.push(Op::Move(from, 0, Sink::Put(self.place())));
     }
 
+    /// Young collections, between which new objects are put into what the last has made old.
+    fn generations(&mut self, ops: &mut Vec<Op>) {
+        for _ in 0..self.dice.below(6) {
+            ops.push(Op::Safepoint(Safepoint::Young));
+            self.burst(ops, 12, 30);
+            if self.litter > 0 && self.dice.one_in(6) {
+                let litter = [
+                    Op::Litter(300, SPAN_FILLER),
+                    Op::Litter(60, SPAN_FILLER),
+                    Op::Litter(120, Shape::counted(Kind::Leaf)),
+                ];
+                ops.extend([self.dice.of(&litter), Op::Safepoint(Safepoint::Poll)]);
+            }
+        }
+        if self.dice.one_in(2) {
+            ops.extend([Op::Safepoint(Safepoint::Young), Op::Inspect]);
+        }
+    }
+
     fn round(&mut self, ops: &mut Vec<Op>) {
+        if self.young > 0 {
+            self.generations(ops);
+        }
         self.burst(ops, 20, 50);
         if self.weak > 0 {
             // An object with a child, which only a weak pointer leads to.

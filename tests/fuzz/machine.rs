@@ -5,7 +5,7 @@ use crate::exchange::Exchange;
 use crate::model::{Model, SHARED_ROOTS, roots_of};
 use crate::moves::{Anchor, Stretch};
 use crate::objects::Fallible;
-use crate::program::{MUTATORS, Op, Program, Safepoint, Settings};
+use crate::program::{MUTATORS, Nursery, Op, Program, Safepoint, Settings};
 use crate::turns::Turns;
 use crate::{coverage, graves};
 use spangc::testing::{self, Phase};
@@ -28,7 +28,13 @@ fn build_heap(settings: Settings) -> Heap {
     } else {
         Heap::builder()
     };
+    let builder = match settings.nursery {
+        Nursery::Tiny => testing::__with_tiny_nurseries(builder),
+        Nursery::Off | Nursery::Usual | Nursery::Stressed => builder,
+    };
     (builder.verify(settings.verify).stress(settings.stress))
+        .nursery(settings.nursery != Nursery::Off)
+        .stress_young(settings.nursery == Nursery::Stressed)
         .workers(settings.workers)
         .gc_percent(settings.gc_percent)
         .min_heap(settings.min_heap)
@@ -232,6 +238,7 @@ impl Machine<'_> {
                 });
             }
             Safepoint::Collect => self.collect(cx, mutator),
+            Safepoint::Young => _ = testing::collect_young(cx),
             Safepoint::Reserve(pages) => {
                 Self::allow_refusal(self.has_limits, cx.reserve(usize::from(pages) * PAGE))
             }

@@ -13,6 +13,7 @@ mod moves;
 mod objects;
 mod program;
 mod runner;
+mod shifting;
 mod stores;
 mod turns;
 

@@ -2,6 +2,7 @@
 
 use crate::graves::{Ghost, Grave, Witness};
 use crate::program::{End, Kind, Shape};
+use crate::shifting::{Compartment, Padded};
 use crate::stores::{self, Slot, Store};
 use spangc::*;
 use std::cell::Cell;
@@ -198,6 +199,7 @@ impl<'gc> Maker<'gc> {
         let slots = match self.shape.kind {
             Kind::Frozen => 1,
             Kind::NarrowCells | Kind::WideCells | Kind::Atomics | Kind::Hub => 3,
+            Kind::Nested | Kind::BoxedRef | Kind::OversizedCell | Kind::Padded => 3,
             kind if kind.is_container() => len.max(1),
             _ => return Ok((self.without_slots(first, len)?, 0)),
         };
@@ -251,7 +253,24 @@ impl<'gc> Maker<'gc> {
         match self.shape.kind {
             Kind::Frozen => self.holding(first),
             Kind::NarrowCells => self.holding([narrow()?, None, None].map(GcCell::new)),
-            Kind::WideCells => self.holding([first, None, None].map(GcCell::new)),
+            Kind::WideCells => {
+                let on_the_stack = [None; 3].map(GcCell::new);
+                on_the_stack[0].set(cx, first);
+                self.holding(on_the_stack)
+            }
+            Kind::Nested => self.holding(GcRefCell::new([first, None, None].map(Compartment::new))),
+            Kind::BoxedRef => self.holding(GcRefCell::new(Box::new(GcRefCell::new([
+                first, None, None,
+            ])))),
+            Kind::OversizedCell => self.holding(GcCell::new([first, None, None])),
+            // One size is young in a tiny nursery, and the other is not.
+            Kind::Padded if self.shape.len.is_multiple_of(4) => {
+                self.holding(Padded::<50_000>::new(first))
+            }
+            Kind::Padded => self.holding(Padded::<33_000>::new(first)),
+            Kind::CellVec => self.holding(GcRefCell::new(
+                values().into_iter().map(GcCell::new).collect::<Vec<_>>(),
+            )),
             Kind::Atomics => self.holding([narrow()?, None, None].map(AtomicGc::new)),
             Kind::Slice => self.holding(cx.try_alloc_slice_with(len, |at| GcCell::new(wide(at)))?),
             Kind::ThinSlice => {

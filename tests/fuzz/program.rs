@@ -18,6 +18,7 @@ pub struct Program {
 pub struct Settings {
     pub verify: bool,
     pub stress: bool,
+    pub nursery: Nursery,
     /// If not, safepoints do work of their own accord, as in production.
     pub stepped: bool,
     pub workers: usize,
@@ -28,10 +29,21 @@ pub struct Settings {
     pub soft_limit: usize,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Nursery {
+    Off,
+    Usual,
+    /// With limits that a short program reaches.
+    Tiny,
+    /// Collected at every safepoint.
+    Stressed,
+}
+
 impl Settings {
     pub const PLAIN: Self = Self {
         verify: true,
         stress: false,
+        nursery: Nursery::Usual,
         stepped: true,
         workers: 0,
         threads: 1,
@@ -80,6 +92,8 @@ pub enum Safepoint {
     Step(u8),
     StepTo(Phase),
     Collect,
+    /// Collects the nursery, or opens one.
+    Young,
     /// Makes room for so many pages.
     Reserve(u8),
     /// Leaves this mutator and enters that one.
@@ -191,7 +205,14 @@ pub enum Kind {
     Slice,
     ThinSlice,
     BoxedCells,
+    /// A borrowed cell inside another.
+    Nested,
+    BoxedRef,
+    OversizedCell,
+    /// A large object with cells.
+    Padded,
     RefVec,
+    CellVec,
     RefMap,
     Mutex,
     NarrowVec,

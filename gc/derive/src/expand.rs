@@ -71,6 +71,14 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
         )
     };
 
+    let has_lifetime = match input.lifetime() {
+        Some(_) => quote!(true),
+        None => {
+            let traced = &bounds.traced;
+            quote!(false #(|| <#traced as #spangc::Trace<#gc>>::__HAS_LIFETIME)*)
+        }
+    };
+
     let label = input.options.label.iter().map(|path| {
         // This is checked for every `'gc`, so the function cannot take it for `'static`.
         quote! {
@@ -83,6 +91,7 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
 
     let body = quote! {
         const NEEDS_TRACE: ::core::primitive::bool = #needs_trace;
+        const __HAS_LIFETIME: ::core::primitive::bool = #has_lifetime;
 
         #[inline]
         fn trace(&self, #tracer: &mut #spangc::Tracer) {

@@ -1,6 +1,7 @@
 //! What a heap is made with.
 
 use crate::policy::Settings;
+use crate::policy::nursery::NurseryLimits;
 use crate::stats::CycleRecord;
 use std::sync::Arc;
 
@@ -16,8 +17,14 @@ pub struct Config {
     pub workers: usize,
     /// Ask for huge pages once the heap is large.
     pub huge_pages: bool,
+    /// Mutators may have nurseries.
+    pub nursery: bool,
+    /// The bounds on each.
+    pub nursery_limits: NurseryLimits,
     /// Collect at every safepoint.
     pub stress: bool,
+    /// Collect the nursery at every safepoint.
+    pub stress_young: bool,
     /// Check every cycle, and overwrite what it frees.
     pub verify: bool,
     /// For tests that step the collector: a safepoint does no more than allocation has made due.
@@ -31,5 +38,9 @@ impl Config {
     #[inline]
     pub(crate) fn is_repeatable(&self) -> bool {
         self.workers == 0
+    }
+
+    pub(crate) fn stresses_young(&self) -> bool {
+        self.stress || self.stress_young
     }
 }

@@ -17,6 +17,11 @@ events! {
     SweptToCached CachedToSwept StaleToUnswept UnsweptToSweeping SweepingToSwept SweepingToFree
     ProbeSpoiled Ephemerons EphemeronWoken Finalizers UpgradeShaded UpgradeRefused
     StampByMutator Assist LimitReached DestructorPanic JoinedWhileRunning VoidCycle Revivals
+    NurseryOpened NurseryForcedOpen RoundsReused YoungCollection YoungDestructors YoungSpanRested
+    RememberedValue RememberedOutside RememberedStamped
+    NurseryJoined NurseryOvertaken NurseryEndedByCycle NurseryEndedOnReturn NurseryDropped
+    NurseryShared NurseryAtLimit NurseryOverflowed NurseryLargeObject NurseryLooseCell
+    NurseryOverBudget NurseryDestructors NurseryNoGain
 }
 
 #[cfg(feature = "testing")]

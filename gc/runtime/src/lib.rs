@@ -2,7 +2,7 @@
 //! this crate's exact version. Anything here may change in any release.
 //!
 //! It knows addresses, layouts and function pointers, but no types and no lifetimes. Imports point
-//! one way: `mutator` → `cycle` → `background` → `policy`, `marker` and `sweeper` → `allocator` →
+//! one way: `mutator` → `cycle` → `background` and `nursery` → `policy`, `marker` and `sweeper` → `allocator` →
 //! `platform`. The architecture page in the repository has a glossary, the protocols and the lock
 //! order.
 
@@ -25,6 +25,7 @@ mod marker;
 #[cfg(all(test, loom))]
 mod models;
 mod mutator;
+mod nursery;
 mod platform;
 mod policy;
 mod stats;
@@ -52,8 +53,10 @@ pub use marker::tracer::{is_marked, is_marked_itself, track_tiny};
 pub use marker::walk::{Object, ObjectGraph, ObjectId};
 pub use marker::work_pool::Stage;
 pub use mutator::Mutator;
+pub use nursery::remembered::{StampedType, Stay};
 pub use platform::cores;
 pub use policy::Settings;
+pub use policy::nursery::NurseryLimits;
 pub use stats::{Cause, CycleRecord, SpanRecord, Times, Totals};
 pub use sync::{Backoff, unpoisoned};
 pub use user_code::{DestructorPanics, contain_panic};

@@ -51,6 +51,28 @@ impl Stopwatch {
     }
 }
 
+/// Counts young collections. Relaxed: statistics order nothing.
+#[derive(Default)]
+pub(crate) struct YoungCounts {
+    collections: AtomicU64,
+    promoted_bytes: AtomicU64,
+}
+
+impl YoungCounts {
+    pub fn add(&self, promoted_bytes: usize) {
+        self.collections.fetch_add(1, Relaxed);
+        (self.promoted_bytes).fetch_add(promoted_bytes as u64, Relaxed);
+    }
+
+    pub fn collections(&self) -> u64 {
+        self.collections.load(Relaxed)
+    }
+
+    pub fn promoted_bytes(&self) -> u64 {
+        self.promoted_bytes.load(Relaxed)
+    }
+}
+
 /// One cycle. `spangc::CycleReport` documents the fields.
 #[derive(Clone, Copy, Debug, Default)]
 #[allow(missing_docs, reason = "documented where users see them")]
@@ -67,6 +89,8 @@ pub struct CycleRecord {
     pub live_bytes: usize,
     pub goal_bytes: usize,
     pub next_goal_bytes: usize,
+    pub young_collections: u64,
+    pub young_freed_bytes: u64,
 }
 
 /// The last cycles in full, and older ones ever more thinly, in bounded memory.
@@ -110,6 +134,9 @@ pub struct Totals {
     pub assists: Times,
     pub destructor_panics: u64,
     pub trace_panics: u64,
+    pub young_collections: u64,
+    pub young_freed_bytes: u64,
+    pub promoted_bytes: u64,
 }
 
 /// One span, as a census found it while the heap ran.

@@ -36,6 +36,7 @@ macro_rules! collection {
             $crate::Trace<'gc> for $name<$($item),+ $(, $hasher)?>
         {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
+            const __HAS_LIFETIME: bool = $($item::__HAS_LIFETIME)||+;
 
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {

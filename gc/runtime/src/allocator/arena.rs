@@ -26,6 +26,8 @@ pub(crate) struct Arena {
     mark_bits: [AtomicU64; BITMAP_WORDS],
     /// The mark bits as the last sweep found them. Only a span's owner uses them.
     alloc_bits: [AtomicU64; BITMAP_WORDS],
+    /// A bit for every granule of a young object, so that an address inside one tells its age.
+    young_bits: [AtomicU64; BITMAP_WORDS],
     /// The descriptor of the span that starts at each page.
     descriptors: [Descriptor; ARENA_PAGES],
     /// The page-to-span map: the first page of each page's span.
@@ -110,6 +112,28 @@ impl Arena {
         )
     }
 
+    /// Whether `place` lies in a young object. Relaxed, here and below: see `span::young`.
+    #[inline(always)]
+    pub fn is_young(&self, place: Address) -> bool {
+        self.young_bits[place.granule() / 64].load(Ordering::Relaxed) >> (place.granule() % 64) & 1
+            != 0
+    }
+
+    /// Whether the caller's object at `object` is young, and has not been promoted.
+    #[inline]
+    pub fn is_doomed(&self, object: Address) -> bool {
+        let old = || self.alloc_bits[object.granule() / 64].load(Ordering::Relaxed);
+        self.is_young(object) && old() >> (object.granule() % 64) & 1 == 0
+    }
+
+    /// Has a young object of the caller's survive its round.
+    #[inline]
+    pub fn promote(&self, object: Address) {
+        let word = &self.alloc_bits[object.granule() / 64];
+        let bits = word.load(Ordering::Relaxed) | 1 << (object.granule() % 64);
+        word.store(bits, Ordering::Relaxed);
+    }
+
     /// Makes marking in `object`'s page special, until that page is swept.
     pub fn watch(&self, object: Address) {
         // SeqCst: pairs with `mark`.
@@ -162,5 +186,10 @@ impl Arena {
     #[inline]
     pub fn alloc_bits(&self, span_base: Address, words: usize) -> &[AtomicU64] {
         &self.alloc_bits[span_base.page() * PAGE_WORDS..][..words]
+    }
+
+    #[inline]
+    pub fn young_bits(&self, span_base: Address, words: usize) -> &[AtomicU64] {
+        &self.young_bits[span_base.page() * PAGE_WORDS..][..words]
     }
 }

@@ -8,11 +8,12 @@ use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::Span;
 use super::stack_pool::StackCache;
 use super::sweepgen::{SweepState, Sweepgen};
+use super::young::YoungSpans;
 use super::{Allocator, SpanShape};
 use crate::address::{Address, GRANULE};
 use crate::coverage::{Event, hit};
 use crate::platform;
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, RefCell, RefMut};
 
 /// How much of a new run is prefetched.
 const PREFETCH_BYTES: usize = 512;
@@ -42,11 +43,13 @@ pub(crate) struct Cache {
     epoch: Cell<Epoch>,
     pages: RefCell<PageCache>,
     stacks: RefCell<StackCache>,
+    /// While it has these, every span that it holds is one of them, and goes back there.
+    young: RefCell<Option<Box<YoungSpans>>>,
 }
 
 impl Default for Cache {
     fn default() -> Self {
-        let (tiny, used, epoch, pages, stacks) = Default::default();
+        let (tiny, used, epoch, pages, stacks, young) = Default::default();
         let runs = std::array::from_fn(|_| Run::default());
         Self {
             tiny,
@@ -56,6 +59,7 @@ impl Default for Cache {
             epoch,
             pages,
             stacks,
+            young,
         }
     }
 }
@@ -63,6 +67,11 @@ impl Default for Cache {
 impl Cache {
     pub fn epoch(&self) -> Epoch {
         self.epoch.get()
+    }
+
+    /// The spans of its nursery. They come and go only while the cache is empty.
+    pub fn young(&self) -> RefMut<'_, Option<Box<YoungSpans>>> {
+        self.young.borrow_mut()
     }
 
     /// The fast path. `slot_size` is that of `class`, and a constant where the class is.
@@ -173,11 +182,18 @@ impl Cache {
         };
         hit(event);
         span.descriptor().sweepgen.change(now.sweepgen, from, to);
-        allocator.centrals.of(span.class()).push(span, swept_in);
+        match &mut *self.young() {
+            Some(young) => young.put(span),
+            None => allocator.centrals.of(span.class()).push(span, swept_in),
+        }
     }
 
-    /// Gives everything back, and goes on in the epoch `next`.
-    pub fn flush(&self, allocator: &Allocator, next: Epoch) {
+    /// Gives up its spans, with what is left of their runs, and closes the tiny block.
+    pub fn retire_all(&self, allocator: &Allocator) {
+        self.give_up_all(allocator, self.epoch());
+    }
+
+    fn give_up_all(&self, allocator: &Allocator, next: Epoch) {
         let mut used = self.used.borrow_mut();
         if !used.is_empty() {
             let marked = self.epoch().born_marked;
@@ -194,6 +210,11 @@ impl Cache {
             }
         }
         self.tiny.take();
+    }
+
+    /// Gives everything back, and goes on in the epoch `next`.
+    pub fn flush(&self, allocator: &Allocator, next: Epoch) {
+        self.give_up_all(allocator, next);
         allocator.pages.give_cache(self.pages.take());
         self.stacks.borrow_mut().flush(&allocator.stacks);
         self.epoch.set(next);

@@ -30,6 +30,8 @@ pub(super) struct Cursor {
     pub free_index: u32,
     /// False if the last sweep found no survivor, or no free slot, and so wrote no bits.
     pub has_alloc_bits: bool,
+    /// In a nursery: the slots that were free when the span came there.
+    pub free_at_first: u16,
     /// The free slots from `free_index` to the end of its bitmap word. Valid while cached.
     pub alloc_cache: u64,
 }

@@ -53,6 +53,8 @@ pub struct Ledger {
     owners: AtomicU64,
     /// Slots ever found dead.
     dead: AtomicU64,
+    /// The part of them that young collections have freed.
+    dead_young: AtomicU64,
     stacks: AtomicUsize,
     external: AtomicUsize,
     spare: AtomicUsize,
@@ -145,6 +147,15 @@ impl Ledger {
 
     pub(crate) fn add_dead(&self, bytes: usize) {
         self.dead.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub(crate) fn add_dead_young(&self, bytes: usize) {
+        self.add_dead(bytes);
+        self.dead_young.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub(crate) fn dead_young(&self) -> u64 {
+        self.dead_young.load(Relaxed)
     }
 
     /// Counts a dead slot as in use after all, since the sweep cannot free it yet.

@@ -19,6 +19,7 @@ pub(crate) mod span;
 pub(crate) mod span_set;
 pub(crate) mod stack_pool;
 pub(crate) mod sweepgen;
+pub(crate) mod young;
 
 use crate::address::{Address, PAGE};
 use crate::platform;
@@ -197,15 +198,11 @@ impl Allocator {
         self.centrals.of(class).pop_swept(Fill::Partial, now)
     }
 
-    /// Makes a new span of a large class one object, and files it.
-    pub fn fill_large(&self, mut span: Span, epoch: Epoch) -> Address {
-        let object = span.base();
-        self.ledger
-            .add_slots(span.class(), span.free_bytes(), epoch.born_marked);
+    /// Makes a new span of a large class one object.
+    pub fn fill_large(&self, span: &mut Span, epoch: Epoch) {
+        (self.ledger).add_slots(span.class(), span.free_bytes(), epoch.born_marked);
         span.begin_allocating(epoch.born_marked);
         span.end_full();
-        self.centrals.of(span.class()).push(span, epoch.sweepgen);
-        object
     }
 
     pub fn freed_spans(&self) -> FreedSpans<'_> {

@@ -1,10 +1,12 @@
 //! What is measured in the course of a cycle, and the plan that the pacer makes of it.
 
 use crate::allocator::ledger::{Ledger, Total};
+use crate::config::Config;
 use crate::marker::MarkCounts;
 use crate::policy::Settings;
 use crate::policy::idle::CycleEnd;
 use crate::policy::limit::Pressure;
+use crate::policy::nursery::{NurseryLimits, NurseryPlan};
 use crate::policy::pacer::{Outcome, Pacer, Plan};
 use crate::policy::schedule::{MarkSchedule, SweepSchedule};
 use crate::stats::{Cause, CycleRecord, History};
@@ -39,8 +41,20 @@ struct Running {
     owners_at_sweep: u64,
 }
 
+/// Running totals that stand still while a cycle marks, or that need not be exact.
+#[derive(Clone, Copy, Default)]
+struct Totals {
+    allocated: u64,
+    owners: u64,
+    dead_young: u64,
+    young_collections: u64,
+}
+
 pub(super) struct Accounts {
     settings: Settings,
+    nursery_limits: NurseryLimits,
+    /// As they were when the last cycle began to mark.
+    totals: Totals,
     pacer: Pacer,
     plan: Plan,
     mark_schedule: MarkSchedule,
@@ -54,10 +68,12 @@ pub(super) struct Accounts {
 }
 
 impl Accounts {
-    pub fn new(settings: Settings) -> Self {
-        let pacer = Pacer::default();
+    pub fn new(config: &Config) -> Self {
+        let (pacer, settings) = (Pacer::default(), config.settings);
         Self {
             settings,
+            nursery_limits: config.nursery_limits,
+            totals: Totals::default(),
             pacer,
             plan: pacer.plan(&settings),
             mark_schedule: MarkSchedule::default(),
@@ -148,12 +164,27 @@ impl Accounts {
     }
 
     fn schedule_marking(&mut self, ledger: &Ledger) {
-        self.mark_schedule =
-            (self.pacer).mark_schedule(&self.plan, ledger.size(), ledger.footprint());
+        let (mut plan, size) = (self.plan, ledger.size());
+        if self.running.record.young_collections > 0 {
+            // No nursery is open while it marks, so an early cycle must not take all the room for that.
+            plan.size = plan.size.starting_at(size);
+        }
+        self.mark_schedule = self.pacer.mark_schedule(&plan, size, ledger.footprint());
     }
 
-    pub fn begin_marking(&mut self, ledger: &Ledger) {
-        let cycle = &mut self.running;
+    pub fn begin_marking(&mut self, ledger: &Ledger, young_collections: u64) {
+        let now = Totals {
+            allocated: ledger.allocated(),
+            owners: ledger.owners(),
+            dead_young: ledger.dead_young(),
+            young_collections,
+        };
+        let (cycle, before) = (&mut self.running, std::mem::replace(&mut self.totals, now));
+        cycle.outcome.allocated = now.allocated.saturating_sub(before.allocated) as usize;
+        cycle.outcome.owners = now.owners.saturating_sub(before.owners) as usize;
+        cycle.record.young_collections = young_collections - before.young_collections;
+        cycle.record.young_freed_bytes = now.dead_young - before.dead_young;
+        cycle.newcomers = (cycle.newcomers).saturating_sub(cycle.record.young_freed_bytes as usize);
         cycle.slots_on_trial = ledger.slots_on_trial(cycle.born_marked_at_start);
         cycle.record.start_bytes = cycle.slots_on_trial + ledger.outside() + ledger.spare();
         // Again, since no marking could be done while mutators were joining.
@@ -194,6 +225,7 @@ impl Accounts {
             freed: dead,
             work: counts.work,
             assist_work,
+            ..cycle.outcome
         };
 
         let mut pacer = self.pacer;
@@ -258,6 +290,9 @@ pub(super) struct Thresholds {
     exhausted: AtomicBool,
     holds_upgrades: AtomicBool,
     owner_limit: AtomicU64,
+    nursery_share: AtomicUsize,
+    /// A cycle is due when the ledger has this much for what has died young.
+    dead_young_limit: AtomicU64,
     /// The lower of the two limits.
     limit: AtomicUsize,
 }
@@ -265,6 +300,11 @@ pub(super) struct Thresholds {
 impl Thresholds {
     pub fn copy_from(&self, accounts: &Accounts) {
         let Accounts { settings, plan, .. } = accounts;
+        let NurseryPlan { share, cycle_after } =
+            (accounts.pacer).nursery_plan(settings, &accounts.nursery_limits);
+        self.nursery_share.store(share, Relaxed);
+        let dead_young_limit = (accounts.totals.dead_young).saturating_add(cycle_after as u64);
+        self.dead_young_limit.store(dead_young_limit, Relaxed);
         self.owner_limit.store(accounts.owner_limit(), Relaxed);
         self.trigger.store(plan.size.trigger, Relaxed);
         self.footprint_trigger
@@ -281,6 +321,11 @@ impl Thresholds {
     pub fn is_cycle_due(&self, ledger: &Ledger) -> bool {
         ledger.size() >= self.trigger.load(Relaxed)
             || ledger.footprint() >= self.footprint_trigger.load(Relaxed)
+            || ledger.dead_young() >= self.dead_young_limit.load(Relaxed)
+    }
+
+    pub fn nursery_share(&self) -> usize {
+        self.nursery_share.load(Relaxed)
     }
 
     pub fn has_too_many_owners(&self, ledger: &Ledger) -> bool {

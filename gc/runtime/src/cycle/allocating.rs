@@ -11,6 +11,7 @@ use crate::allocator::ledger::Refusal;
 use crate::allocator::size_class::SpanClass;
 use crate::allocator::span::Span;
 use crate::coverage::{Event, hit};
+use crate::nursery::Ending;
 use crate::platform::Instant;
 use crate::policy::waiting::{self, Holdup, LEAST_SLEEP, LIMIT_PATIENCE};
 use crate::policy::work::{self, SEARCH_SPANS, SWEEP_BATCH};
@@ -58,6 +59,7 @@ impl Participant {
     /// Does the work that allocating `bytes` makes due. It may empty the cache.
     pub fn pay_for(&self, bytes: usize) {
         self.answer_handshake();
+        self.end_overflowing_nursery();
         match self.collector.world.phase() {
             Phase::Idle | Phase::Verifying => {}
             Phase::Starting | Phase::BarriersOff | Phase::Flushing => self.drive(),
@@ -179,6 +181,7 @@ impl Participant {
         };
         if needs_stop && (collector.world).is_worth_attempting(&self.poll, ledger.size())
             || collector.thresholds.is_under_pressure(ledger)
+            || self.nursery_needs_safepoint()
         {
             self.poll.raise(Request::Safepoint);
         }
@@ -223,6 +226,7 @@ impl Participant {
     ) -> Result<T, Refusal> {
         let result = attempt().or_else(|_| {
             hit(Event::LimitReached);
+            self.end_nursery(Ending::Limit);
             self.work_while(LIMIT_PATIENCE, |phase| phase < Phase::Sweeping);
             // Other classes' cached spans may be empty, and the cached pages may be in the way.
             self.empty_cache();

@@ -6,6 +6,7 @@
 //! |---|---|---|
 //! | in an allocation | `allocating` | answer handshakes, mark, sweep plain spans |
 //! | at a safepoint | `safepoint` | also start and join cycles, and step out to run user code |
+//! | at a safepoint between cycles | `young` | also open and collect its nursery |
 //! | a worker or the timer | `background` | take any step that waits for nobody |
 //! | in `collect` | `waiting` | take any step, and wait |
 
@@ -20,6 +21,7 @@ mod safepoint;
 mod stepping;
 mod waiting;
 pub(crate) mod world;
+pub(crate) mod young;
 
 use crate::allocator::Allocator;
 use crate::allocator::ledger::Ledger;
@@ -44,6 +46,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::time::Duration;
 use world::{Mode, NotStopped, World};
+use young::Nurseries;
 
 /// The parts of one heap.
 pub(crate) struct Collector {
@@ -52,6 +55,7 @@ pub(crate) struct Collector {
     allocator: Allocator,
     marker: Arc<Marker>,
     sweeper: Sweeper,
+    nurseries: Nurseries,
     background: Background,
     accounts: Mutex<Accounts>,
     thresholds: Thresholds,
@@ -76,8 +80,9 @@ impl Collector {
                 allocator: Allocator::new(),
                 marker: Arc::new(Marker::new(signal, config.is_repeatable())),
                 sweeper: Sweeper::default(),
+                nurseries: Nurseries::default(),
                 background,
-                accounts: Mutex::new(Accounts::new(config.settings)),
+                accounts: Mutex::new(Accounts::new(&config)),
                 thresholds: Thresholds::default(),
                 reports: Reports::new(on_cycle),
                 assist_work: AtomicU64::default(),
@@ -171,6 +176,9 @@ impl Collector {
             assists: self.assists.read(),
             destructor_panics: self.sweeper.destructor_panics(),
             trace_panics: self.marker.trace_panics(),
+            young_collections: self.nurseries.counts.collections(),
+            young_freed_bytes: ledger.dead_young(),
+            promoted_bytes: self.nurseries.counts.promoted_bytes(),
         }
     }
 
@@ -282,7 +290,8 @@ impl Cycle for Collector {
     }
 
     fn begin_marking(&self) {
-        self.accounts().begin_marking(self.ledger());
+        (self.accounts()).begin_marking(self.ledger(), self.nurseries.counts.collections());
+        self.queue_parked_nurseries();
     }
 
     fn begin_stage(&self, stage: Stage) {

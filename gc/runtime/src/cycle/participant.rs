@@ -3,33 +3,53 @@
 use super::Collector;
 use super::phases::Phase;
 use super::world::{Mode, Poll, Request};
+use super::young::Nursery;
 use crate::allocator::cache::Cache;
 use crate::coverage::{Event, hit};
 use crate::marker::root_tables::TableKey;
 use crate::marker::roots::RootTable;
-use crate::marker::stamp::CycleId;
+use crate::marker::stamp::{CycleId, Period};
 use crate::marker::tracer::Tracer;
+use crate::nursery::Ending;
+use crate::nursery::arenas::ArenaMap;
+use crate::nursery::remembered::Remembered;
 use crate::policy::limit::LimitWatch;
 use crate::sync::OnDrop;
 use std::cell::{Cell, RefCell};
 use std::sync::Arc;
 use std::time::Duration;
 
+/// What a write of a pointer has to do beside storing it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Barrier {
+    Off,
+    /// Keep the snapshot whole, for the marker. These are "the barriers" of a cycle.
+    Marking,
+    /// Keep the remembered set whole, for the nursery.
+    Remembering,
+}
+
 /// Apart from `step_in`, its methods are for a mutator that is running.
 #[repr(C)]
 pub(crate) struct Participant {
     // What the fast paths read comes first.
     pub(super) poll: Arc<Poll>,
-    barriers: Cell<bool>,
+    pub(super) barrier: Cell<Barrier>,
     /// It has made or opened a shared root.
     pub(super) shares: Cell<bool>,
     cycle: Cell<CycleId>,
+    /// What the barrier is for, if it is on.
+    pub(super) period: Cell<Period>,
     roots: Arc<RootTable>,
     pub(super) cache: Cache,
+    /// Empty unless it has a nursery.
+    pub(super) arenas: ArenaMap,
+    pub(super) nursery: Nursery,
     /// Holds what the barriers have shaded.
     pub(super) tracer: RefCell<Tracer>,
     pub(super) collector: Arc<Collector>,
-    roots_key: TableKey,
+    /// Names it, and its root table, among those of the heap.
+    pub(super) key: TableKey,
     pub(super) limit_watch: Cell<LimitWatch>,
     /// Bytes of spans with destructors that its allocation has made due for its next safepoint.
     pub(super) sweeping_owed: Cell<usize>,
@@ -41,17 +61,20 @@ pub(crate) struct Participant {
 
 impl Participant {
     pub fn new(collector: &Arc<Collector>) -> Self {
-        let (roots_key, roots) = collector.marker.roots().add();
+        let (key, roots) = collector.marker.roots().add();
         Self {
             poll: Arc::default(),
-            barriers: Cell::new(false),
+            barrier: Cell::new(Barrier::Off),
             shares: Cell::new(false),
             cycle: Cell::default(),
+            period: Cell::default(),
             roots,
             cache: Cache::default(),
+            arenas: ArenaMap::default(),
+            nursery: Nursery::default(),
             tracer: RefCell::new(Tracer::new(&collector.marker)),
             collector: collector.clone(),
-            roots_key,
+            key,
             limit_watch: Cell::default(),
             sweeping_owed: Cell::default(),
             delay_owed: Cell::default(),
@@ -76,14 +99,56 @@ impl Participant {
 
     /// Its own root table, which is ready for its cycle.
     #[inline(always)]
-    pub fn roots(&self) -> &RootTable {
+    pub fn roots(&self) -> &Arc<RootTable> {
         &self.roots
     }
 
     /// Whether its barriers are on. While they are off, no marker can reach what it writes.
     #[inline(always)]
     pub fn is_marking(&self) -> bool {
-        self.barriers.get()
+        self.barrier.get() == Barrier::Marking
+    }
+
+    #[inline(always)]
+    pub fn has_nursery(&self) -> bool {
+        self.barrier.get() == Barrier::Remembering
+    }
+
+    /// Whether either holds.
+    #[inline(always)]
+    pub fn has_barrier(&self) -> bool {
+        self.barrier.get() != Barrier::Off
+    }
+
+    #[inline(always)]
+    pub fn period(&self) -> Period {
+        self.period.get()
+    }
+
+    #[inline(always)]
+    pub fn arenas(&self) -> &ArenaMap {
+        &self.arenas
+    }
+
+    /// A hint, until it is checked under the world's lock.
+    pub(super) fn is_between_cycles(&self) -> bool {
+        self.collector.world.phase() == Phase::Idle
+    }
+
+    /// Runs the nursery's barrier, if there is a nursery, and ends that if the barrier says so.
+    #[inline(always)]
+    pub fn remember(&self, barrier: impl FnOnce(&mut Remembered) -> Result<(), Ending>) {
+        if self.has_nursery() {
+            let result = self
+                .nursery
+                .remembered
+                .borrow_mut()
+                .as_deref_mut()
+                .map(barrier);
+            if let Some(Err(why)) = result {
+                self.end_nursery(why);
+            }
+        }
     }
 
     /// The last cycle that it has joined.
@@ -114,6 +179,7 @@ impl Participant {
     #[cold]
     fn begin_sharing(&self) {
         let collector = self.collector();
+        self.end_nursery(Ending::Shared);
         self.shares.set(true);
         (collector.world).begin_sharing(collector, &self.poll, |mode| self.adopt(mode));
         self.make_roots_ready();
@@ -125,7 +191,16 @@ impl Participant {
         let mut tracer = self.tracer.borrow_mut();
         tracer.flush();
         tracer.set_cycle(mode.cycle);
-        self.barriers.set(mode.barriers);
+        if self.has_nursery() {
+            let is_same = mode.cycle == self.cycle() && mode.epoch == self.cache.epoch();
+            return assert!(is_same, "a nursery has lasted into a cycle");
+        }
+        (self.barrier).set(if mode.barriers {
+            Barrier::Marking
+        } else {
+            Barrier::Off
+        });
+        self.period.set(Period::of_cycle(mode.cycle));
         self.cycle.set(mode.cycle);
         if mode.epoch != self.cache.epoch() {
             self.cache.flush(&self.collector.allocator, mode.epoch);
@@ -157,6 +232,7 @@ impl Participant {
         let (asked, world) = (self.poll.has(Request::Join), &self.collector.world);
         if asked {
             hit(Event::JoinedWhileRunning);
+            self.end_nursery(Ending::Joined);
             world.answer(&self.poll, Request::Join, |mode| self.adopt(mode));
             self.make_roots_ready();
         }
@@ -167,6 +243,7 @@ impl Participant {
     fn step_in(&self) -> Option<Duration> {
         let (mode, waited) = self.collector.world.step_in(&self.poll, self.shares.get());
         let is_new_cycle = mode.cycle != self.cycle();
+        self.resume_nursery(is_new_cycle);
         self.adopt(mode);
         if is_new_cycle {
             self.make_roots_ready();
@@ -177,6 +254,7 @@ impl Participant {
     fn step_out(&self) {
         self.tracer.borrow_mut().flush();
         self.empty_cache();
+        self.park_nursery();
         self.collector.world.step_out(&self.poll);
     }
 
@@ -223,6 +301,7 @@ impl Participant {
 
 impl Drop for Participant {
     fn drop(&mut self) {
-        self.collector.marker.roots().remove(self.roots_key);
+        self.drop_nursery();
+        self.collector.marker.roots().remove(self.key);
     }
 }

@@ -3,7 +3,7 @@
 //! 1. [`World::start`] opens a cycle, and asks each running mutator to *join* it: to turn its
 //!    barriers on and allocate marked. A mutator does that at a safepoint of its own, where it holds
 //!    no pointer but in its roots. So what its roots reach at that moment, its *snapshot*, is all
-//!    that it can ever reach in this cycle, apart from new objects.
+//!    that it can ever reach in this cycle, apart from new objects. Its nursery ends first.
 //! 2. Marking begins when all have joined, and goes on until a probe finds nothing grey anywhere.
 //! 3. What is weak and unmarked is cleared.
 //! 4. Barriers go off, and only then are objects born unmarked again.
@@ -75,6 +75,8 @@ pub(crate) struct Progress {
     pub finished: u64,
     /// The last one to be made void.
     pub void: Option<u64>,
+    /// Those whose marking has ended, and was not abandoned.
+    pub trusted: u64,
 }
 
 impl Progress {
@@ -173,6 +175,7 @@ impl World {
                 self.ask_all(state, Request::Handshake, Phase::Flushing);
             }
             Phase::Flushing => {
+                state.progress.trusted += u64::from(!pool.is_abandoned());
                 cycle.begin_sweeping(state.mode);
                 self.set_phase(state, Phase::Sweeping);
             }

@@ -28,6 +28,7 @@ impl Participant {
             if arrival.is_awaited {
                 self.pause(|| self.stepped_out(|| ()));
             }
+            self.collect_young_if_due();
             let mut has_joined = self.poll.has(Request::Join) && self.pause(|| self.join());
             self.answer_handshake();
 
@@ -60,10 +61,11 @@ impl Participant {
             if has_joined {
                 self.begin_marking();
             }
+            self.open_nursery_if_due();
         }
 
         let has_more = carries_cycle && (self.can_go_on() || collector.reports.are_ready());
-        if has_more || config.stress || collector.thresholds.pressure() == Pressure::Exhausted {
+        if has_more || collector.thresholds.pressure() == Pressure::Exhausted {
             self.poll.raise(Request::Safepoint);
         }
         self.report_verify_failure();
@@ -82,7 +84,7 @@ impl Participant {
     }
 
     /// Counts the time of `work` as a pause.
-    fn pause<R>(&self, work: impl FnOnce() -> R) -> R {
+    pub(super) fn pause<R>(&self, work: impl FnOnce() -> R) -> R {
         let began = Instant::now();
         let result = work();
         self.collector.pauses.add(began.elapsed());

@@ -3,6 +3,7 @@
 use super::Collector;
 use super::participant::Participant;
 use super::phases::Phase;
+use super::young::Asked;
 use crate::address::PAGE;
 use crate::policy::waiting::LEAST_PATIENCE;
 use crate::stats::Cause;
@@ -28,6 +29,21 @@ impl Participant {
             || collector.marker.pool().has_packets() && self.mark(1) > 0
             || collector.advance()
             || self.sweep_plain(|swept| swept.bytes >= PAGE).bytes > 0
+    }
+
+    /// Collects the nursery if there is one, and opens one if it can. False if it collected none.
+    ///
+    /// # Safety
+    ///
+    /// This is a safepoint.
+    pub unsafe fn step_young(&self) -> bool {
+        // SAFETY: passed on from the caller.
+        unsafe {
+            let collected = self.collect_young(Asked::ByTest);
+            self.open_nursery(Asked::ByTest);
+            self.report_verify_failure();
+            collected
+        }
     }
 
     /// Takes the smallest step of any kind, which between cycles is to start one.

@@ -6,7 +6,8 @@
 //! - A *stop* waits until all mutators of some scope have stepped out at once, which they do only at
 //!   a safepoint.
 //!
-//! A mutator that is stepped out holds no pointer, no work and no span, and so owes no answer.
+//! A mutator that is stepped out holds no pointer and no work, and has parked or given up its spans.
+//! So it owes no answer.
 
 use super::phases::{Phase, Progress};
 use crate::allocator::cache::Epoch;
@@ -193,6 +194,12 @@ impl World {
 
     pub fn progress(&self) -> Progress {
         self.lock().progress
+    }
+
+    /// How many cycles have been trusted, unless one is running.
+    pub fn trusted_cycles_if_idle(&self) -> Option<u64> {
+        let state = self.lock();
+        (self.phase() == Phase::Idle).then_some(state.progress.trusted)
     }
 
     /// Under the lock this misses nobody. Without it, it only shortens sleeps that have a timeout.

@@ -159,6 +159,11 @@ impl Marker {
     #[cold]
     pub fn abandon_after(&self, panic: Box<dyn Any + Send>) {
         self.pool.abandon();
+        self.note_trace_panic(panic);
+    }
+
+    #[cold]
+    pub fn note_trace_panic(&self, panic: Box<dyn Any + Send>) {
         self.trace_panics.fetch_add(1, Relaxed);
         crate::user_code::discard(panic);
     }

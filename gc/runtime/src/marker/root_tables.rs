@@ -11,7 +11,7 @@ use std::ptr::{self, NonNull};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 /// A table's place among those of its heap.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct TableKey(usize);
 
 pub(crate) struct RootTables {
@@ -71,25 +71,8 @@ impl RootTables {
         unsafe { WorkItem::new([ptr::null(); 2], trace_tables) }
     }
 
-    /// Calls `visit` with every chunk.
-    ///
-    /// # Safety
-    ///
-    /// The world is stopped, and no marker is running.
-    pub(super) unsafe fn try_for_each_chunk<E>(
-        &self,
-        mut visit: impl FnMut(&Chunk) -> Result<(), E>,
-    ) -> Result<(), E> {
-        let tables: Vec<_> = self.lock().tables.values().cloned().collect();
-        for table in &tables {
-            let mut next = table.first();
-            // SAFETY: we hold the table, and nobody prunes it.
-            while let Some(chunk) = next.map(|chunk| unsafe { chunk.as_ref() }) {
-                visit(chunk)?;
-                next = chunk.next();
-            }
-        }
-        Ok(())
+    pub fn all(&self) -> Vec<Arc<RootTable>> {
+        self.lock().tables.values().cloned().collect()
     }
 }
 

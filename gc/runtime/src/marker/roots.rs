@@ -145,7 +145,7 @@ impl Chunk {
         self.next.get()
     }
 
-    /// The caller has the claim of the stamp, or the world is stopped.
+    /// The caller has the claim of the stamp, or the table's mutator is at a safepoint.
     pub unsafe fn trace(&self, tracer: &mut Tracer) {
         tracer.count_roots(CHUNK_SLOTS, size_of::<Self>());
         for slot in self.slots.iter().filter(|slot| slot.is_used()) {
@@ -263,6 +263,17 @@ impl RootTable {
 
     pub(super) fn first(&self) -> Option<NonNull<Chunk>> {
         self.first.get()
+    }
+
+    /// # Safety
+    ///
+    /// Nobody prunes the table meanwhile.
+    pub(super) unsafe fn chunks(&self) -> impl Iterator<Item = &Chunk> {
+        // SAFETY: so each chunk lasts as long as the table.
+        let borrow = |chunk: NonNull<Chunk>| unsafe { chunk.as_ref() };
+        std::iter::successors(self.first().map(borrow), move |chunk| {
+            chunk.next().map(borrow)
+        })
     }
 
     /// Drops spare chunks, unless that has been done for `cycle`. No chunk goes for the rest of the

@@ -3,7 +3,7 @@
 use crate::sync::Backoff;
 use crate::sync::atomic::{AtomicU32, Ordering};
 
-/// Names a cycle. It is even, and never 0, which stands for a cell that was never traced.
+/// Names a cycle. It is a multiple of 4, and never 0, which stands for a cell that was never traced.
 ///
 /// It wraps, harmlessly: a reachable cell is stamped in every cycle but the one it is born in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,13 +11,13 @@ pub struct CycleId(u32);
 
 impl Default for CycleId {
     fn default() -> Self {
-        Self(2)
+        Self(4)
     }
 }
 
 impl CycleId {
     pub(crate) fn next(self) -> Self {
-        Self(self.0.wrapping_add(2).max(2))
+        Self(self.0.wrapping_add(4).max(4))
     }
 
     /// A number for it: even, and not 0.
@@ -30,7 +30,26 @@ impl CycleId {
     }
 }
 
-/// The last cycle in which some contents were traced, or a claim to be tracing them now.
+/// What a stamp has if a write needs no barrier: a cycle while it marks, or a round of a nursery.
+///
+/// Rounds have the other even numbers. Each mutator counts its own, since nobody else can reach the
+/// cells of one that has a nursery.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Period(u32);
+
+impl Period {
+    pub fn of_cycle(cycle: CycleId) -> Self {
+        Self(cycle.0)
+    }
+
+    /// `None` if there are not that many.
+    pub fn of_round(round: u32) -> Option<Self> {
+        round.checked_mul(4).map(|number| Self(number + 2))
+    }
+}
+
+/// The last cycle in which some contents were traced, a claim to be tracing them now, or the last
+/// round in which they were remembered.
 #[derive(Default)]
 pub struct Stamp(AtomicU32);
 
@@ -56,6 +75,18 @@ impl Stamp {
     pub fn is_published(&self, cycle: CycleId) -> bool {
         // Acquire: pairs with dropping the claim.
         self.0.load(Ordering::Acquire) == cycle.0
+    }
+
+    #[inline]
+    pub(crate) fn is_of(&self, period: Period) -> bool {
+        // Acquire: as in `is_published`.
+        self.0.load(Ordering::Acquire) == period.0
+    }
+
+    /// For a round of a nursery. Relaxed: no marker comes before this mutator has joined a cycle.
+    #[inline]
+    pub(crate) fn set(&self, round: Period) {
+        self.0.store(round.0, Ordering::Relaxed);
     }
 
     /// `None` if somebody has traced the contents in this cycle, or is doing so.

@@ -1,9 +1,12 @@
-//! Verify mode: with the world stopped after marking, checks the marks and the allocator.
+//! Verify mode: with the world stopped after marking, checks the marks and the allocator. Before a
+//! young collection frees anything, checks what it has promoted.
 
 use super::Marker;
-use super::walk::{BadPointer, walk};
+use super::roots::RootTable;
+use super::walk::walk;
 use crate::address::{Address, PAGE};
 use crate::allocator::Allocator;
+use crate::allocator::arena::Arena;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
 use std::sync::Arc;
 
@@ -51,15 +54,7 @@ pub(crate) unsafe fn verify(
         }
     };
     // SAFETY: passed on from the caller.
-    unsafe { walk(marker, false, &check) }.map_err(|bad| {
-        let BadPointer {
-            holder,
-            target,
-            target_type,
-            fault,
-        } = bad;
-        format!("{holder} points to a `{target_type}` at {target:?} that {fault}")
-    })?;
+    unsafe { walk(marker, &marker.roots.all(), false, &check) }.map_err(|bad| bad.to_string())?;
 
     let counted = marker.tally().counts.marked + born_marked;
     match (allocator.ledger.slots(), counted) {
@@ -69,4 +64,23 @@ pub(crate) unsafe fn verify(
             (in_use, marked)
         )),
     }
+}
+
+/// Says what is reachable from `roots` and yet doomed, if anything.
+///
+/// # Safety
+///
+/// Their mutator has a nursery, and is at a safepoint.
+pub(crate) unsafe fn verify_young(
+    marker: &Arc<Marker>,
+    roots: &Arc<RootTable>,
+) -> Result<(), String> {
+    // SAFETY: every earlier collection was verified, so the object is there.
+    let check = |target| match unsafe { Arena::of(target) }.is_doomed(target) {
+        true => Err("a young collection has missed"),
+        false => Ok(()),
+    };
+    // SAFETY: such a mutator shares nothing, and no marker runs before it has joined a cycle.
+    let walked = unsafe { walk(marker, [roots], false, &check) };
+    walked.map(drop).map_err(|bad| bad.to_string())
 }

@@ -1,12 +1,13 @@
 //! An exact walk of the reachable objects, which uses neither marks nor stamps.
 
 use super::Marker;
-use super::roots::Chunk;
+use super::roots::RootTable;
 use super::tracer::{Found, ObjectType, Tracer, Words};
 use crate::address::{Address, GRANULE};
 use crate::allocator::arena::Arena;
 use foldhash::fast::FixedState;
 use std::collections::{HashMap, VecDeque};
+use std::fmt;
 use std::sync::Arc;
 
 /// An object's place in [`ObjectGraph::objects`].
@@ -59,6 +60,21 @@ pub(crate) struct BadPointer {
     pub target: Address,
     pub target_type: &'static str,
     pub fault: &'static str,
+}
+
+impl fmt::Display for BadPointer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            holder,
+            target,
+            target_type,
+            fault,
+        } = self;
+        write!(
+            f,
+            "{holder} points to a `{target_type}` at {target:?} that {fault}"
+        )
+    }
 }
 
 /// Says what is wrong with a pointer's target, if anything.
@@ -175,13 +191,14 @@ impl Walk<'_> {
     }
 }
 
-/// Walks from the roots, and stops at the first pointer, strong or weak, that fails `check`.
+/// Walks from the roots in `tables`, and stops at the first pointer, strong or weak, that fails `check`.
 ///
 /// # Safety
 ///
-/// The world is stopped, and no marker is running.
-pub(crate) unsafe fn walk(
+/// All mutators that can reach those objects are at safepoints, and no marker is running.
+pub(crate) unsafe fn walk<'a>(
     marker: &Arc<Marker>,
+    tables: impl IntoIterator<Item = &'a Arc<RootTable>>,
     with_labels: bool,
     check: Check<'_>,
 ) -> Result<ObjectGraph, BadPointer> {
@@ -195,17 +212,15 @@ pub(crate) unsafe fn walk(
         check,
     };
     let (mut tracer, mut weak) = (Tracer::for_walk(marker), Vec::new());
-    let reach_roots = |chunk: &Chunk| {
-        // SAFETY: the world is stopped.
+    // SAFETY: only a marker, or a mutator that joins a cycle, prunes a table.
+    for chunk in tables.into_iter().flat_map(|it| unsafe { it.chunks() }) {
+        // SAFETY: passed on from the caller.
         unsafe { chunk.trace(&mut tracer) };
         for found in tracer.findings().strong.drain(..) {
             let id = walk.reach(found, None)?;
             walk.graph.roots.push(id);
         }
-        Ok(())
-    };
-    // SAFETY: passed on from the caller.
-    unsafe { marker.roots.try_for_each_chunk(reach_roots) }?;
+    }
     for id in 0.. {
         let Some((words, object_type)) = walk.pending.pop_front() else {
             break;

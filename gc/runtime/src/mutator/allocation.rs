@@ -82,20 +82,30 @@ impl Mutator {
         cache.retire(class, allocator);
         // First, since it may empty the cache.
         self.part.pay_for(shape.bytes());
-        let span = self.part.or_after_collecting(|| {
-            let swept = allocator.swept_span(class, cache.epoch().sweepgen);
-            let swept = swept.inspect(|_| hit(Event::RefillPartialSwept));
-            match swept.or_else(|| self.part.sweep_for_slot(class)) {
-                Some(span) => Ok(span),
-                None => {
-                    hit(Event::RefillFresh);
-                    self.new_span(shape).map(|(span, _)| span)
-                }
+        let span = match self.part.young_span(class) {
+            Some(span) => span,
+            None => {
+                let mut span = self.part.or_after_collecting(|| self.find_span(shape))?;
+                self.part.adopt_span(&mut span);
+                span
             }
-        })?;
+        };
         cache.install(span, allocator);
         self.part.note_growth();
         Ok(())
+    }
+
+    /// A swept span with a free slot, from the central list or else new.
+    fn find_span(&self, shape: SpanShape) -> Result<Span, Refusal> {
+        let swept = (self.allocator()).swept_span(shape.class, self.part.cache().epoch().sweepgen);
+        let swept = swept.inspect(|_| hit(Event::RefillPartialSwept));
+        match swept.or_else(|| self.part.sweep_for_slot(shape.class)) {
+            Some(span) => Ok(span),
+            None => {
+                hit(Event::RefillFresh);
+                self.new_span(shape).map(|(span, _)| span)
+            }
+        }
     }
 
     /// Also says how many of the span's first bytes may be other than zero.
@@ -127,7 +137,7 @@ impl Mutator {
         self.ledger().could_ever_fit(shape.footprint())?;
         self.part.pay_for(shape.bytes());
         let (span, dirty) = self.part.or_after_collecting(|| self.new_span(shape))?;
-        let object = self.allocator().fill_large(span, self.part.cache().epoch());
+        let object = self.part.fill_large(span);
         self.part.note_growth();
         match filling {
             // SAFETY: the pages are the new object's.
@@ -189,7 +199,12 @@ impl Mutator {
     /// Does the collector's work for `bytes` that were added to the ledger.
     pub fn external_added(&self, bytes: usize) {
         self.part.pay_for(bytes);
+        self.note_outside(bytes);
+    }
+
+    fn note_outside(&self, bytes: usize) {
         self.part.release_for(bytes);
+        self.part.note_young_outside(bytes);
         self.part.note_growth();
     }
 
@@ -204,8 +219,7 @@ impl Mutator {
         self.part.pay_for(bytes);
         let take = || self.part.cache().take_stack(self.allocator(), bytes);
         let block = self.part.or_after_collecting(take)?;
-        self.part.release_for(bytes);
-        self.part.note_growth();
+        self.note_outside(bytes);
         Ok(block)
     }
 

@@ -4,6 +4,7 @@
 
 mod allocation;
 mod barrier;
+mod remembering;
 mod roots;
 mod safepoint;
 #[cfg(feature = "testing")]
@@ -15,7 +16,8 @@ use crate::allocator::ledger::Refusal;
 use crate::cycle::participant::Participant;
 use crate::heap::Heap;
 use crate::marker::roots::TableId;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 
 /// One thread's way into a heap at a time. Apart from [`enter`](Self::enter), its methods are for
 /// use inside that call.
@@ -27,12 +29,14 @@ pub struct Mutator {
     part: Participant,
     /// Why the last small allocation to fail did.
     refusal: Cell<Refusal>,
+    /// The addresses of the `StampedType`s that have been seen to hold a pointer.
+    pointer_holders: RefCell<BTreeSet<usize>>,
     /// Last, since it may tear the heap down.
     _heap: Heap,
 }
 
-// SAFETY: while it is not entered it holds no span and no work, and its tracer is not walking.
-// While it is, `enter` has it borrowed on one thread.
+// SAFETY: while it is not entered it holds no span and no work, and what it remembers is its own
+// objects, which are `Send`. While it is, `enter` has it borrowed on one thread.
 unsafe impl Send for Mutator {}
 
 impl Mutator {
@@ -44,6 +48,7 @@ impl Mutator {
             shared_table: part.collector().marker().roots().shared().id(),
             part,
             refusal: Cell::new(Refusal::Os),
+            pointer_holders: RefCell::default(),
             _heap: heap.clone(),
         })
     }

@@ -2,8 +2,22 @@
 
 use super::Mutator;
 use crate::marker::roots::{Chunk, RootSlot, RootTrace, RootValue};
+use crate::nursery::remembered::{StampedType, Stay};
+
+static CHUNK: StampedType = StampedType {
+    bytes: size_of::<Chunk>(),
+    // SAFETY: it is given a chunk, under the claim of its stamp or at its mutator's safepoint.
+    trace: |chunk, _, tracer| unsafe { (*chunk.cast::<Chunk>()).trace(tracer) },
+    stay: Stay::Fixed,
+};
 
 impl Mutator {
+    #[inline]
+    fn before_writing_chunk(&self, chunk: &Chunk) {
+        // SAFETY: it is one of ours or shared, and a table drops chunks only in a new cycle.
+        unsafe { self.before_writing(chunk.stamp(), std::ptr::from_ref(chunk).cast(), &CHUNK) };
+    }
+
     #[inline]
     fn secure_chunk(&self, chunk: &Chunk) {
         // SAFETY: `secure` calls this under the claim of the stamp.
@@ -20,7 +34,11 @@ impl Mutator {
         let (table, cycle) = (self.part.roots(), self.part.cycle());
         // SAFETY: the table is ours while we run, and nothing that `insert` calls comes back here.
         // The rest is passed on from the caller.
-        unsafe { table.insert(value, trace, cycle, |chunk| self.secure_chunk(chunk)) }
+        unsafe {
+            table.insert(value, trace, cycle, |chunk| {
+                self.before_writing_chunk(chunk)
+            })
+        }
     }
 
     /// Roots `value` for every mutator of the heap.
@@ -40,10 +58,19 @@ impl Mutator {
         }
     }
 
-    /// The value of a root that this mutator made, to read or write until the next safepoint.
+    /// The value of a root that this mutator made, to read until the next safepoint.
     #[inline]
-    pub fn open_root(&self, root: &RootSlot) -> Option<*mut RootValue> {
+    pub fn open_root(&self, root: &RootSlot) -> Option<*const RootValue> {
         (root.table() == self.table).then(|| self.open(root))
+    }
+
+    /// The same, to write.
+    #[inline]
+    pub fn open_root_mut(&self, root: &RootSlot) -> Option<*mut RootValue> {
+        (root.table() == self.table).then(|| {
+            self.before_writing_chunk(root.chunk());
+            root.value()
+        })
     }
 
     /// The value of a shared root of this heap, to read until the next safepoint.
@@ -51,12 +78,12 @@ impl Mutator {
     pub fn open_shared_root(&self, root: &RootSlot) -> Option<*const RootValue> {
         (root.table() == self.shared_table).then(|| {
             self.part.become_sharer();
-            self.open(root).cast_const()
+            self.open(root)
         })
     }
 
     #[inline]
-    fn open(&self, root: &RootSlot) -> *mut RootValue {
+    fn open(&self, root: &RootSlot) -> *const RootValue {
         self.secure_chunk(root.chunk());
         root.value()
     }

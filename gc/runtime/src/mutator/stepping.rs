@@ -32,6 +32,16 @@ impl Mutator {
         unsafe { self.part.step_at_safepoint() }
     }
 
+    /// Collects the nursery if there is one, and opens one if it can. False if it collected none.
+    ///
+    /// # Safety
+    ///
+    /// This is a safepoint.
+    pub unsafe fn step_young(&self) -> bool {
+        // SAFETY: passed on from the caller.
+        unsafe { self.part.step_young() }
+    }
+
     /// Walks from the pointers that `first` shows, with the world stopped. `visit` is told of each
     /// object once: its address, whether the marker would trace it, and what its `trace` shows.
     ///

@@ -6,6 +6,7 @@
 pub(crate) mod idle;
 pub(crate) mod limit;
 pub(crate) mod memory;
+pub(crate) mod nursery;
 pub(crate) mod pacer;
 pub(crate) mod schedule;
 pub(crate) mod waiting;

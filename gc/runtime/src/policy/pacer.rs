@@ -9,6 +9,7 @@
 //! destructor. Else each slot of that room might be filled by one that brings another buffer.
 
 use super::limit::{self, Pressure};
+use super::nursery::{NurseryLimits, NurseryPlan};
 use super::schedule::MarkSchedule;
 use super::waiting::upgrade_patience;
 use super::{Settings, Share};
@@ -66,6 +67,9 @@ pub(crate) struct Outcome {
     /// What the footprint has beyond the size: free slots among survivors, for the most part.
     pub overhead: usize,
     pub freed: usize,
+    /// The slots that were allocated since the cycle before began, and the owners among them.
+    pub allocated: usize,
+    pub owners: usize,
     pub work: u64,
     /// The part of `work` that allocating mutators did.
     pub assist_work: u64,
@@ -85,6 +89,20 @@ pub(crate) struct Course {
     pub trigger: usize,
     /// Where its marking should be over.
     pub goal: usize,
+}
+
+impl Course {
+    /// The same runway, for a cycle that starts at `size` if that is before the trigger.
+    pub fn starting_at(self, size: usize) -> Self {
+        let early = match self.goal {
+            usize::MAX => 0,
+            _ => self.trigger.saturating_sub(size),
+        };
+        Self {
+            trigger: self.trigger - early,
+            goal: self.goal - early,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -196,6 +214,16 @@ impl Pacer {
             _ => goal - wanted.clamp(LEAST_RUNWAY.of(room), MOST_RUNWAY.of(room)),
         };
         Course { trigger, goal }
+    }
+
+    /// What the last cycle means for the nurseries.
+    pub fn nursery_plan(&self, settings: &Settings, limits: &NurseryLimits) -> NurseryPlan {
+        if settings.percent == u32::MAX {
+            return NurseryPlan::OFF;
+        }
+        let (plan, Outcome { live, overhead, .. }) = (self.plan(settings), self.last);
+        let room = (plan.size.trigger - live).min(plan.footprint.trigger - live - overhead);
+        limits.plan(&self.last, room)
     }
 
     /// The schedule of marking that begins at this size and footprint.

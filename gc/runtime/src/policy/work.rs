@@ -4,6 +4,7 @@
 //! is 5 to 50 ns. Sweeping is counted in bytes of pages.
 
 use crate::address::PAGE;
+use std::time::Duration;
 
 /// The bounds on one assist. The first spreads its fixed cost, the second keeps it under half a
 /// millisecond.
@@ -31,6 +32,11 @@ pub(crate) const SWEEP_STEP: usize = 1 << 20;
 pub(crate) const WORTH_A_SWEEPER: usize = 16 << 20;
 /// The least that is freed before the heap grows during a sweep: half a mutator's stock of pages.
 const LEAST_RECLAIMED: usize = 32 * PAGE;
+
+/// A young collection leaves the rest of its destructors to the next cycle after this long.
+pub(crate) const YOUNG_DESTRUCTORS_TIME: Duration = Duration::from_millis(1);
+/// It reads the clock once for so many, which is about as slow as one of them.
+pub(crate) const DESTRUCTORS_PER_LOOK: usize = 32;
 
 /// The least work of an assist. In a heap that a test steps, no more is done than is due.
 pub(crate) fn least_assist(stepped: bool) -> u64 {

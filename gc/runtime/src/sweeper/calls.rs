@@ -22,6 +22,24 @@ impl DestructorCall {
         self.0.swap(BETWEEN_CALLS, Ordering::Release) == object.0
     }
 
+    /// Begins a chain of calls, between which nothing is ours again: there is always an object to
+    /// take back. Relaxed: the caller parks its nursery next, under a lock.
+    pub fn begin(&self, first: Address) {
+        self.0.store(first.0, Ordering::Relaxed);
+    }
+
+    /// Goes on from the destructor of `done` to that of `next`, if any. False if the chain was taken
+    /// back, and so ends here.
+    #[inline]
+    pub fn go_on(&self, done: Address, next: Option<Address>) -> bool {
+        let next = next.map_or(BETWEEN_CALLS, |next| next.0);
+        // Release, both: pairs with `take_back` and `spared_object`, as in `run`.
+        let result = (self.0).compare_exchange(done.0, next, Ordering::Release, Ordering::Relaxed);
+        result
+            .map_err(|_| self.0.store(BETWEEN_CALLS, Ordering::Release))
+            .is_ok()
+    }
+
     /// Takes the span from a thread that is in a destructor, and returns that destructor's object.
     pub fn take_back(&self) -> Option<Address> {
         let take =

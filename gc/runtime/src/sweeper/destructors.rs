@@ -120,6 +120,46 @@ impl Sweeper {
         }
     }
 
+    /// Runs the destructors of a parked nursery's doomed objects, until `is_late` for the number that
+    /// have run, or until `call` is taken back. False if any is left.
+    ///
+    /// # Safety
+    ///
+    /// Nothing reaches them, and `call` was begun with the first before the nursery was parked.
+    pub unsafe fn destroy_young(
+        &self,
+        call: &Arc<DestructorCall>,
+        doomed: &[Address],
+        is_late: impl Fn(usize) -> bool,
+    ) -> bool {
+        let destructors = &self.destructors;
+        destructors.panics.destroying(|| {
+            for (done, &object) in (1..).zip(doomed) {
+                // SAFETY: the call names it, so every sweep spares it, and leaves its record to us.
+                unsafe { DeadObject::take(object).map(|dead| destructors.run(dead)) };
+                let next = doomed.get(done).copied().filter(|_| !is_late(done));
+                if !call.go_on(object, next) {
+                    (destructors.lock().calls).retain(|other| !Arc::ptr_eq(other, call));
+                    destructors.returned.notify_all();
+                    return false;
+                }
+                if next.is_none() {
+                    return done == doomed.len();
+                }
+            }
+            true
+        })
+    }
+
+    /// Comes before a nursery's spans are given up. If its mutator is running destructors, it stops
+    /// after this one, whose object is spared until then.
+    pub fn take_back_young(&self, call: &Arc<DestructorCall>) {
+        let mut state = self.destructors.lock();
+        if call.take_back().is_some() {
+            state.calls.push(call.clone());
+        }
+    }
+
     /// Waits for the destructors of the objects that are spared now. True if the latest sweep has
     /// spared any, whose slots it takes another cycle to free.
     pub fn await_spared(&self) -> bool {

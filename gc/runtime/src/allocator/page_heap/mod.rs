@@ -97,6 +97,11 @@ impl PageHeap {
         self.released.load(Relaxed) * PAGE
     }
 
+    /// Whether one of this heap's arenas starts at `base`. An oversized object's mapping is none.
+    pub fn has_arena_at(&self, base: Address) -> bool {
+        (self.lock().arenas.iter().flatten()).any(|arena| arena.mapping.base() == base)
+    }
+
     /// Takes `pages` pages that start on a multiple of `align_pages`. `None` if the OS refuses.
     pub fn take(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
         if pages + align_pages - 1 > USABLE_PAGES {

@@ -5,6 +5,7 @@
 mod drain;
 mod marks;
 mod work_item;
+pub(crate) mod young;
 
 pub use marks::{is_marked, is_marked_itself, track_tiny};
 pub use work_item::{ObjectType, Words, WorkFn, WorkItem};
@@ -21,6 +22,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{mem, ptr};
+use young::Shown;
 
 /// Items that a stack holds before it shares the older half.
 const STACK_ITEMS: usize = 1024;
@@ -44,10 +46,20 @@ pub(crate) struct Findings {
     pub outside_bytes: usize,
 }
 
+/// What a tracer does with the objects that it is shown. All but the first are *walks*.
+enum Purpose {
+    Mark,
+    Note(Box<Findings>),
+    /// Promote those that are young.
+    Promote,
+    /// Only see whether any is.
+    Look(Shown),
+}
+
 /// Marks the objects that it is shown, or, in a walk, only notes them.
 pub struct Tracer {
     stack: Vec<WorkItem>,
-    walk: Option<Box<Findings>>,
+    purpose: Purpose,
     /// What it has not yet handed over.
     counts: MarkCounts,
     cycle: CycleId,
@@ -63,7 +75,7 @@ impl Tracer {
     pub(crate) fn new(shared: &Arc<Marker>) -> Self {
         Self {
             stack: Vec::new(),
-            walk: None,
+            purpose: Purpose::Mark,
             counts: MarkCounts::default(),
             cycle: CycleId::default(),
             queue: shared.tracers.fetch_add(1, Relaxed) % 64,
@@ -76,13 +88,16 @@ impl Tracer {
     /// A tracer that ignores marks and stamps, for use while the world is stopped.
     pub(crate) fn for_walk(shared: &Arc<Marker>) -> Self {
         Self {
-            walk: Some(Box::default()),
+            purpose: Purpose::Note(Box::default()),
             ..Self::new(shared)
         }
     }
 
     pub(crate) fn findings(&mut self) -> &mut Findings {
-        self.walk.as_mut().expect("a tracer made for a walk")
+        match &mut self.purpose {
+            Purpose::Note(findings) => findings,
+            _ => panic!("not a tracer made for a walk"),
+        }
     }
 
     pub(super) fn root_tables(&self) -> &RootTables {
@@ -100,7 +115,7 @@ impl Tracer {
     /// Whether this is a walk, in which each object shows all of itself at once and changes nothing.
     #[inline]
     pub fn is_walking(&self) -> bool {
-        self.walk.is_some()
+        !matches!(self.purpose, Purpose::Mark)
     }
 
     /// Shades an object.
@@ -118,7 +133,8 @@ impl Tracer {
         tiny: bool,
     ) {
         if self.is_walking() {
-            return self.note(address, words[0], words[1], object_type);
+            // SAFETY: passed on from the caller.
+            return unsafe { self.note(address, words[0], words[1], object_type) };
         }
         // SAFETY: the object keeps its arena mapped.
         let arena = unsafe { Arena::of(address) };
@@ -141,7 +157,17 @@ impl Tracer {
 
     #[cold]
     #[inline(never)]
-    fn note(&mut self, address: Address, a: *const (), b: *const (), of: &'static ObjectType) {
+    unsafe fn note(
+        &mut self,
+        address: Address,
+        a: *const (),
+        b: *const (),
+        of: &'static ObjectType,
+    ) {
+        if self.is_young() {
+            // SAFETY: passed on from the caller.
+            return unsafe { self.visit_young(address, [a, b], of) };
+        }
         self.findings().strong.push(Found {
             address,
             words: [a, b],
@@ -166,15 +192,17 @@ impl Tracer {
 
     /// Tells a walk of a pointer that does not keep its target alive.
     pub fn note_weak(&mut self, target: Address) {
-        self.walk.iter_mut().for_each(|walk| walk.weak.push(target));
+        if let Purpose::Note(findings) = &mut self.purpose {
+            findings.weak.push(target);
+        }
     }
 
     /// Tells a walk of memory that the object owns outside its slot.
     #[inline]
     pub fn note_outside(&mut self, bytes: usize) {
-        self.walk
-            .iter_mut()
-            .for_each(|walk| walk.outside_bytes += bytes);
+        if let Purpose::Note(findings) = &mut self.purpose {
+            findings.outside_bytes += bytes;
+        }
     }
 
     /// Counts the items of a collection toward the work done.
@@ -215,7 +243,7 @@ impl Tracer {
     /// Where the order of marking must not, the objects that it finds are sorted.
     #[inline]
     pub fn unordered(&mut self, trace: impl FnOnce(&mut Self)) {
-        if !self.shared.repeatable {
+        if !self.shared.repeatable || self.is_walking() {
             return trace(self);
         }
         // If `trace` panics, `guarded` resets this.
@@ -320,7 +348,7 @@ impl Tracer {
         // SAFETY: `self.shared` is never replaced, and `trace` cannot move or drop `self` for lack
         // of another tracer to put in its place.
         let stripes = unsafe { &*ptr::from_ref(&self.shared.stripes) };
-        let _guard: StripeGuard<'_> = stripes.lock(cell);
+        let _guard: Option<StripeGuard<'_>> = (!self.is_walking()).then(|| stripes.lock(cell));
         trace(self);
     }
 

@@ -6,6 +6,8 @@
 //! Bitmap accesses here are Relaxed. The alloc bits have one owner. The mark bits are read only
 //! after the handshakes that end marking, and those set here are published with their objects.
 
+pub(crate) mod young;
+
 use super::arena::Arena;
 use super::descriptor::{Cursor, Descriptor, Destructor, SpanUse};
 use super::size_class::{Contents, SpanClass};
@@ -42,6 +44,24 @@ pub(crate) struct DeadObject {
 }
 
 impl DeadObject {
+    /// Takes the record of the object at `address`, if it has one.
+    ///
+    /// # Safety
+    ///
+    /// A slot in use starts there, and nobody else takes its record.
+    #[inline]
+    pub unsafe fn take(address: Address) -> Option<Self> {
+        // SAFETY: the slot keeps its arena mapped.
+        let arena = unsafe { Arena::of(address) };
+        let base = arena.span_base(address);
+        let descriptor = arena.descriptor(base);
+        Some(Self {
+            address,
+            destructor: descriptor.take_destructor(address - base)?,
+            slot_size: descriptor.slot_size(),
+        })
+    }
+
     /// Runs the destructor.
     ///
     /// # Safety
@@ -272,7 +292,7 @@ impl Span {
         *self.cursor() = Cursor {
             free_index,
             has_alloc_bits,
-            alloc_cache: 0,
+            ..Cursor::default()
         };
     }
 

@@ -1,0 +1,131 @@
+//! A span while it belongs to a nursery.
+//!
+//! Its young bits cover every granule of the slots that were free when the round began. Its alloc
+//! bits name the old objects, so an object is *promoted* by setting its own. One that is young and
+//! has no alloc bit when the tracing is over is *doomed*.
+//!
+//! Only the span's owner writes these bits, so they are Relaxed. Another mutator may read the young
+//! bit of an old object of its own in the span, which is clear whatever it sees.
+
+use super::{FREED_PATTERN, Span};
+use crate::address::{Address, GRANULE, PAGE_WORDS};
+use crate::platform;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+/// What has become of a span's slots in a round.
+#[derive(Clone, Copy)]
+pub(crate) struct Tally {
+    pub promoted: usize,
+    pub doomed: usize,
+    /// Free once the doomed are gone.
+    pub free: usize,
+    /// Free when the span came to the nursery.
+    pub free_at_first: usize,
+}
+
+impl Span {
+    fn young_bits(&self) -> &[AtomicU64] {
+        (self.arena()).young_bits(self.base(), self.descriptor().pages() * PAGE_WORDS)
+    }
+
+    fn old_bits(&self) -> &[AtomicU64] {
+        (self.arena()).alloc_bits(self.base(), self.class().slot_starts().len())
+    }
+
+    /// Has all that is allocated in a swept span be young.
+    pub fn begin_young(&mut self) {
+        let slots = self.slots();
+        for (index, word) in self.old_bits().iter().enumerate() {
+            word.store(slots.in_use(index), Relaxed);
+        }
+        let free = self.descriptor().free_slots() as u16;
+        let cursor = self.cursor();
+        (cursor.free_index, cursor.has_alloc_bits) = (0, true);
+        cursor.free_at_first = free;
+        self.paint_free_slots();
+    }
+
+    /// Sets the young bits of the free slots, and clears the others.
+    fn paint_free_slots(&self) {
+        if self.class().is_large() {
+            return (self.young_bits().iter()).for_each(|word| word.store(!0, Relaxed));
+        }
+        // Read as one long number, a bit where a slot ends less a bit where it starts is all its bits.
+        let (slots, granules) = (self.slots(), self.class().slot_size() / GRANULE);
+        let starts = |word: usize, back| word.checked_sub(back).map_or(0, |at| slots.free(at));
+        let mut borrow = 0;
+        for (index, word) in self.young_bits().iter().enumerate() {
+            let [high, low] = [0, 1].map(|back| u128::from(starts(index, granules / 64 + back)));
+            let ends = ((high << 64 | low) << (granules % 64) >> 64) as u64;
+            let bits = i128::from(ends) - i128::from(slots.free(index)) - borrow;
+            word.store(bits as u64, Relaxed);
+            borrow = i128::from(bits < 0);
+        }
+    }
+
+    /// Makes all that is in it old.
+    pub fn end_young(&mut self) {
+        (self.young_bits().iter()).for_each(|word| word.store(0, Relaxed));
+    }
+
+    /// Whether nothing has been allocated in it in this round.
+    pub fn is_untouched(&self) -> bool {
+        self.slots().free_index == 0
+    }
+
+    pub fn for_each_doomed(&self, mut visit: impl FnMut(Address)) {
+        let slots = self.slots();
+        for (index, old) in self.old_bits().iter().enumerate() {
+            let mut doomed = slots.in_use(index) & !old.load(Relaxed);
+            while doomed != 0 {
+                visit(self.base() + (index * 64 + doomed.trailing_zeros() as usize) * GRANULE);
+                doomed &= doomed - 1;
+            }
+        }
+    }
+
+    pub fn tally(&mut self) -> Tally {
+        let (mut old, mut promoted) = (0, 0);
+        for (word, young) in self.old_bits().iter().zip(self.young_bits()) {
+            if let word @ 1.. = word.load(Relaxed) {
+                old += word.count_ones() as usize;
+                promoted += (word & young.load(Relaxed)).count_ones() as usize;
+            }
+        }
+        let free = self.class().slots() - old;
+        Tally {
+            promoted,
+            doomed: free - self.descriptor().free_slots(),
+            free,
+            free_at_first: self.cursor().free_at_first.into(),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// Nothing reaches the doomed objects, and their destructors have run.
+    pub unsafe fn overwrite_doomed(&mut self) {
+        let size = self.descriptor().slot_size();
+        // SAFETY: passed on from the caller.
+        self.for_each_doomed(|slot| unsafe {
+            slot.as_ptr::<u8>().write_bytes(FREED_PATTERN, size)
+        });
+    }
+
+    /// Frees the doomed objects, and makes the promoted ones old.
+    ///
+    /// # Safety
+    ///
+    /// As for `overwrite_doomed`, and `tally` is this span's.
+    pub unsafe fn free_doomed(&mut self, tally: Tally) {
+        if cfg!(spangc_asan) {
+            let size = self.descriptor().slot_size();
+            self.for_each_doomed(|slot| platform::set_accessible(slot, size, false));
+        }
+        self.descriptor().set_free_slots(tally.free);
+        self.cursor().free_index = 0;
+        if tally.promoted > 0 {
+            self.paint_free_slots();
+        }
+    }
+}

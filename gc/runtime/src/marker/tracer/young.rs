@@ -1,0 +1,115 @@
+//! The tracer's part in a young collection. It uses no mark and no stamp, and shares nothing.
+
+use super::{ObjectType, Purpose, Tracer, Words, WorkItem};
+use crate::address::Address;
+use crate::allocator::arena::Arena;
+use crate::marker::Marker;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+/// The most that a value has shown.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Shown {
+    Nothing,
+    /// A pointer to an object that is old or promoted.
+    Old,
+    Young,
+}
+
+/// A `trace` has panicked, so nobody knows what it would have shown.
+pub(crate) struct TracePanicked;
+
+/// Promotes young objects, and keeps those that it has not yet traced.
+pub(crate) struct YoungTracer(Tracer);
+
+impl Tracer {
+    /// Whether this is a young collection. It walks, and treats all that is weak as strong.
+    #[inline]
+    pub fn is_young(&self) -> bool {
+        matches!(self.purpose, Purpose::Promote | Purpose::Look(_))
+    }
+
+    /// As [`visit`](Self::visit), for a young collection.
+    #[inline]
+    pub(super) unsafe fn visit_young(&mut self, address: Address, words: Words, of: &ObjectType) {
+        // SAFETY: the object keeps its arena mapped.
+        let arena = unsafe { Arena::of(address) };
+        let is_doomed = arena.is_doomed(address);
+        match &mut self.purpose {
+            Purpose::Look(shown) => {
+                *shown = (*shown).max(if is_doomed { Shown::Young } else { Shown::Old });
+            }
+            _ if is_doomed => {
+                arena.promote(address);
+                if of.scan {
+                    let run = of.trace;
+                    self.stack.push(WorkItem { words, run });
+                }
+            }
+            _ => {}
+        }
+    }
+}
+
+impl YoungTracer {
+    pub fn new(marker: &Arc<Marker>) -> Self {
+        Self(Tracer {
+            purpose: Purpose::Promote,
+            share_at: usize::MAX,
+            ..Tracer::new(marker)
+        })
+    }
+
+    /// Promotes the young objects that `trace` shows. It reads none of them until `drain`.
+    #[inline(always)]
+    pub fn promote(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<(), TracePanicked> {
+        catch_unwind(AssertUnwindSafe(|| trace(&mut self.0))).map_err(|panic| {
+            self.0.shared.note_trace_panic(panic);
+            TracePanicked
+        })
+    }
+
+    /// Says what `trace` shows, and changes nothing.
+    #[inline(always)]
+    pub fn look(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<Shown, TracePanicked> {
+        self.0.purpose = Purpose::Look(Shown::Nothing);
+        let result = self.promote(trace);
+        match std::mem::replace(&mut self.0.purpose, Purpose::Promote) {
+            Purpose::Look(shown) => result.map(|()| shown),
+            _ => unreachable!("nothing else changes the purpose"),
+        }
+    }
+
+    /// Promoted objects that are still to be traced.
+    #[inline]
+    pub fn backlog(&self) -> usize {
+        self.0.stack.len()
+    }
+
+    /// The work done since `reset`.
+    pub fn work(&self) -> u64 {
+        self.0.counts.work
+    }
+
+    pub fn reset(&mut self) {
+        self.0.counts = Default::default();
+    }
+
+    /// Promotes all that the promoted objects lead to, unless the work passes `budget` first.
+    ///
+    /// # Safety
+    ///
+    /// This is a safepoint of the mutator that owns them.
+    pub unsafe fn drain(&mut self, budget: u64) -> Result<(), TracePanicked> {
+        self.promote(|tracer| {
+            while tracer.counts.work <= budget
+                && let Some(WorkItem { words: [a, b], run }) = tracer.stack.pop()
+            {
+                // SAFETY: nothing has been freed since the object was promoted, and nobody is
+                // writing it.
+                unsafe { run(a, b, tracer) };
+                tracer.counts.work += 1;
+            }
+        })
+    }
+}

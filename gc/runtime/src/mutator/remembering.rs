@@ -1,0 +1,137 @@
+//! What the cells and weak tables of the API call to keep the remembered set whole.
+
+use super::Mutator;
+use crate::address::Address;
+use crate::coverage::{Event, hit};
+use crate::marker::roots::{RootTrace, RootValue};
+use crate::marker::stamp::Stamp;
+use crate::marker::tracer::Tracer;
+use crate::marker::tracer::young::Shown;
+use crate::nursery::Ending;
+use crate::nursery::arenas::Place;
+use crate::nursery::remembered::{Remembered, StampedType, Stay};
+use std::ptr;
+
+impl Mutator {
+    /// Whether a write to `place` has to do more than store: shade while marking, or else remember.
+    #[inline(always)]
+    pub fn needs_barrier(&self, place: Address) -> bool {
+        self.part.has_barrier() && !self.part.arenas().is_surely_young(place)
+    }
+
+    #[inline]
+    fn locate(&self, place: Address) -> Place {
+        self.part.arenas().locate(place, &self.allocator().pages)
+    }
+
+    /// Notes that `value` is written to `place`, if there is a nursery.
+    ///
+    /// # Safety
+    ///
+    /// `trace` traces a `T`, which has a size and no cell.
+    #[inline]
+    pub unsafe fn remember_value<T: Copy>(&self, place: Address, value: T, trace: RootTrace) {
+        let value = ptr::from_ref(&value);
+        // SAFETY: passed on from the caller.
+        let show = |tracer: &mut Tracer| unsafe { trace(value.cast(), tracer) };
+        let fits =
+            size_of::<T>() <= size_of::<RootValue>() && align_of::<T>() <= align_of::<RootValue>();
+        self.part.remember(|set| {
+            if set.look(show)? < Shown::Young {
+                return Ok(());
+            }
+            match self.locate(place) {
+                Place::Young => Ok(()),
+                // Whether two such places are one may differ from run to run.
+                Place::Outside if self.part.collector().config().is_repeatable() => {
+                    hit(Event::RememberedOutside);
+                    set.promote(show)
+                }
+                _ if !fits => set.promote(show),
+                _ => {
+                    hit(Event::RememberedValue);
+                    // SAFETY: it fits, and the rest is passed on from the caller.
+                    unsafe { set.add_value(place, (value.cast(), size_of::<T>()), trace) }
+                }
+            }
+        });
+    }
+
+    /// Comes before values move from one place to another in the object at `object`.
+    pub fn before_moving_values(&self, object: Address) {
+        self.part.remember(|set| match self.locate(object) {
+            Place::Young => Ok(()),
+            Place::Old | Place::Outside => set.promote_values(),
+        });
+    }
+
+    /// Has the objects that `trace` shows last until the next cycle, however young they are.
+    #[inline]
+    pub fn promote(&self, trace: impl FnOnce(&mut Tracer)) {
+        self.part.remember(|set| set.promote(trace));
+    }
+
+    /// Returns once `contents` may be changed, with no further barrier until the next safepoint.
+    ///
+    /// # Safety
+    ///
+    /// They are of that type, `stamp` guards them, and nobody is writing them.
+    #[inline(always)]
+    pub unsafe fn before_writing(
+        &self,
+        stamp: &Stamp,
+        contents: *const (),
+        of: &'static StampedType,
+    ) {
+        if self.part.has_barrier() && !stamp.is_of(self.part.period()) {
+            // SAFETY: passed on from the caller.
+            unsafe { self.before_first_write(stamp, contents, of) };
+        }
+    }
+
+    #[inline(never)]
+    unsafe fn before_first_write(
+        &self,
+        stamp: &Stamp,
+        contents: *const (),
+        of: &'static StampedType,
+    ) {
+        if self.part.arenas().is_surely_young(Address::of(contents)) {
+            return stamp.set(self.part.period());
+        }
+        // SAFETY: passed on from the caller.
+        let show = |tracer: &mut Tracer| unsafe { (of.trace)(contents, ptr::null(), tracer) };
+        self.secure(stamp, show);
+        self.part.remember(|set| {
+            let place = match of.stay {
+                Stay::Fixed => Place::Old,
+                Stay::InObject | Stay::IfHoldingPointers => self.locate(Address::of(contents)),
+            };
+            match place {
+                Place::Young => {}
+                Place::Old if self.will_stay(set, of, show)? => {
+                    hit(Event::RememberedStamped);
+                    // SAFETY: as `Stay` says.
+                    unsafe { set.add_stamped(contents, of) }?;
+                }
+                Place::Old | Place::Outside => return Err(Ending::LooseCell),
+            }
+            stamp.set(self.part.period());
+            Ok(())
+        });
+    }
+
+    /// A type is known to hold pointers once a value of it has shown one.
+    fn will_stay(
+        &self,
+        set: &mut Remembered,
+        of: &'static StampedType,
+        show: impl FnOnce(&mut Tracer),
+    ) -> Result<bool, Ending> {
+        let mut proven = self.pointer_holders.borrow_mut();
+        if of.stay != Stay::IfHoldingPointers || proven.contains(&ptr::from_ref(of).addr()) {
+            return Ok(true);
+        }
+        Ok(set.look(show)? > Shown::Nothing && proven.insert(ptr::from_ref(of).addr()))
+    }
+}

@@ -1,0 +1,136 @@
+//! Whether a mutator has a nursery, and of what size.
+
+use super::Share;
+use super::pacer::Outcome;
+
+/// All of a heap's nurseries together take at most this share of the room before the trigger.
+const SHARE_OF_ROOM: Share = Share(1, 4);
+/// A heap whose cycles cost nothing still gains if this share of what it allocates has destructors,
+/// since memory from `malloc` is then freed while it is warm, by the thread that took it.
+const MANY_OWNERS: Share = Share(1, 8);
+/// Old garbage must go although nothing is promoted, so a cycle comes when this many times the room
+/// has died young. Marking then costs a thirtieth of what it would with no nursery.
+const ROOMS_PER_CYCLE: usize = 32;
+/// If more than this share of a round survives, its spans rest too soon to spare many cycles.
+const MOST_SURVIVORS: Share = Share(1, 5);
+/// A nursery grows to so many bytes for each unit of the work that does not depend on its size.
+const BYTES_PER_FIXED_WORK: usize = 128;
+/// If it cannot have this many, a cycle does less work for each byte.
+const LEAST_BYTES_PER_FIXED_WORK: usize = 32;
+/// The wait after a failure doubles this often, to where trying costs about a hundredth of the time.
+const MOST_DOUBLINGS: u32 = 7;
+/// It is at least so many bytes for each unit of the work that was lost.
+const WAIT_PER_WORK: u64 = 1024;
+
+/// The bounds on one nursery. Sizes are in bytes, and work is counted as in `policy::work`.
+#[derive(Clone, Copy, Debug)]
+pub struct NurseryLimits {
+    /// The size at which it is collected, if it has no cause to grow. Also the largest young object.
+    pub(crate) least_size: usize,
+    /// It ends if this much is allocated before a safepoint comes.
+    pub(crate) most_size: usize,
+    /// A collection gives up past this much work. It also bounds the places that are remembered.
+    pub(crate) most_work: u64,
+    pub(crate) most_destructors: usize,
+    /// A heap whose last cycle took less work than this is too small to need one.
+    pub(crate) least_cycle_work: u64,
+    /// Rounds are numbered from 0 again past this, once a cycle has overwritten the old numbers.
+    pub(crate) rounds_before_reuse: u32,
+}
+
+impl NurseryLimits {
+    /// It fits the second-level cache, and each step of a collection takes under a millisecond.
+    pub const USUAL: Self = Self {
+        least_size: 512 << 10,
+        most_size: 32 << 20,
+        most_work: 48 << 10,
+        most_destructors: 32 << 10,
+        least_cycle_work: 32 << 10,
+        rounds_before_reuse: 1 << 29,
+    };
+
+    /// For the fuzzer, whose short programs must reach every limit.
+    pub const TINY: Self = Self {
+        least_size: 48 << 10,
+        most_size: 256 << 10,
+        most_work: 600,
+        most_destructors: 100,
+        least_cycle_work: 0,
+        rounds_before_reuse: 0,
+    };
+
+    /// What a cycle's outcome means for the nurseries, with `room` left to the next trigger.
+    pub(crate) fn plan(&self, last: &Outcome, room: usize) -> NurseryPlan {
+        let has_many_owners = last.owners > MANY_OWNERS.of(last.allocated);
+        let pays = last.work >= self.least_cycle_work || has_many_owners;
+        NurseryPlan {
+            share: if pays { SHARE_OF_ROOM.of(room) } else { 0 },
+            cycle_after: room.saturating_mul(ROOMS_PER_CYCLE),
+        }
+    }
+
+    /// The size for a nursery that has `fixed_work` in each collection, if it should have any, when
+    /// the heap's others have taken `taken` of the `share`.
+    pub(crate) fn size(&self, fixed_work: u64, share: usize, taken: usize) -> Option<usize> {
+        let for_work = |bytes: usize| (fixed_work as usize).saturating_mul(bytes);
+        // Half is left for others.
+        let most = (share / 2).clamp(self.least_size, self.most_size / 2);
+        let size = for_work(BYTES_PER_FIXED_WORK).clamp(self.least_size, most);
+        Some(size.min(share.saturating_sub(taken)))
+            .filter(|&size| size >= for_work(LEAST_BYTES_PER_FIXED_WORK).max(self.least_size))
+    }
+
+    /// The size in verify mode, where each collection walks all that is live.
+    pub(crate) fn verified_size(&self, size: usize, share: usize) -> usize {
+        (share / 2).min(self.most_size / 2).max(size)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct NurseryPlan {
+    /// The bytes that all nurseries may have together.
+    pub share: usize,
+    /// A cycle is due when this much has died young since the last one.
+    pub cycle_after: usize,
+}
+
+impl NurseryPlan {
+    pub const OFF: Self = Self {
+        share: 0,
+        cycle_after: usize::MAX,
+    };
+}
+
+/// Whether a round in which so many bytes were promoted and doomed was worth its cost.
+pub(crate) fn has_paid(promoted: usize, doomed: usize) -> bool {
+    promoted <= MOST_SURVIVORS.of(promoted + doomed)
+}
+
+/// How long a mutator does without a nursery after one has not paid. It counts in bytes that the
+/// heap has allocated.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Retry {
+    failures: u32,
+    not_before: u64,
+}
+
+impl Retry {
+    pub fn is_due(&self, allocated: u64) -> bool {
+        allocated >= self.not_before
+    }
+
+    pub fn after_success(self) -> Self {
+        Self {
+            failures: self.failures.saturating_sub(1),
+            ..self
+        }
+    }
+
+    pub fn after_failure(self, limits: &NurseryLimits, allocated: u64, lost_work: u64) -> Self {
+        let wait = (limits.least_size as u64) << self.failures;
+        Self {
+            failures: (self.failures + 1).min(MOST_DOUBLINGS),
+            not_before: allocated + wait.max(lost_work * WAIT_PER_WORK),
+        }
+    }
+}
