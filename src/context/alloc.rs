@@ -5,7 +5,7 @@ use crate::{AllocError, Context, Gc, Trace};
 use spangc_runtime::{Address, Contents, DestructorPanics, Placement, contain_panic};
 use std::alloc::Layout;
 use std::cell::Cell;
-use std::mem::{self, needs_drop};
+use std::mem::{self, ManuallyDrop, needs_drop};
 use std::ptr;
 
 pub(crate) const fn contents(needs_trace: bool, needs_drop: bool) -> Contents {
@@ -14,6 +14,11 @@ pub(crate) const fn contents(needs_trace: bool, needs_drop: bool) -> Contents {
         (false, true) => Contents::Scan,
         (false, false) => Contents::NoScan,
     }
+}
+
+const fn placement_of<'gc, T: Trace<'gc>>() -> Placement {
+    let contents = contents(T::NEEDS_TRACE, needs_drop::<T>());
+    Placement::of(size_of::<T>(), align_of::<T>(), contents)
 }
 
 /// Writes `item(index)` to each of `len` places from `first`. If `item` panics, it drops those that
@@ -88,25 +93,56 @@ impl Context {
     /// Moves `value` into the heap, or drops it and says why there is no room.
     #[inline(always)]
     pub fn try_alloc<'gc, T: Trace<'gc>>(&'gc self, value: T) -> Result<Gc<'gc, T>, AllocError> {
-        let placement = const {
-            Placement::of(
-                size_of::<T>(),
-                align_of::<T>(),
-                contents(T::NEEDS_TRACE, needs_drop::<T>()),
-            )
-        };
-        let object = self
-            .engine()
-            .allocate(placement, Layout::new::<T>())
-            .map_err(AllocError::new)?;
-        // SAFETY: the slot is new and fits a `T`, and `Trace` lets any thread drop one.
+        let placement = const { placement_of::<T>() };
+        if !needs_drop::<T>() {
+            return self.try_alloc_at(placement, value);
+        }
+        // A value that may have to be dropped here is kept in memory, and copying it from there just
+        // after it was written stalls the processor. So the slow path gets a copy of its own.
+        let value = ManuallyDrop::new(value);
+        // SAFETY: the slot is new, and the value is moved once, by either way.
+        unsafe {
+            match self.engine().allocate_quickly(placement) {
+                Some(object) => Ok(self.initialise(placement, object, ptr::read(&*value))),
+                None => self.try_alloc_slowly(ptr::read(&*value)),
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn try_alloc_slowly<'gc, T: Trace<'gc>>(&'gc self, value: T) -> Result<Gc<'gc, T>, AllocError> {
+        self.try_alloc_at(const { placement_of::<T>() }, value)
+    }
+
+    #[inline(always)]
+    fn try_alloc_at<'gc, T: Trace<'gc>>(
+        &'gc self,
+        placement: Placement,
+        value: T,
+    ) -> Result<Gc<'gc, T>, AllocError> {
+        let object =
+            (self.engine().allocate(placement, Layout::new::<T>())).map_err(AllocError::new)?;
+        // SAFETY: just allocated there.
+        Ok(unsafe { self.initialise(placement, object, value) })
+    }
+
+    /// `object` is a new slot with the placement of a `T`.
+    #[inline(always)]
+    unsafe fn initialise<'gc, T: Trace<'gc>>(
+        &'gc self,
+        placement: Placement,
+        object: Address,
+        value: T,
+    ) -> Gc<'gc, T> {
+        // SAFETY: the slot fits a `T`, and `Trace` lets any thread drop one.
         unsafe {
             object.as_ptr::<T>().write(value);
             if needs_drop::<T>() {
+                let destructor = |object: Address, _| object.as_ptr::<T>().drop_in_place();
                 self.engine()
-                    .set_destructor(object, |object, _| object.as_ptr::<T>().drop_in_place());
+                    .set_destructor_at(placement, object, destructor);
             }
-            Ok(Gc::from_ptr(object.as_ptr()))
+            Gc::from_ptr(object.as_ptr())
         }
     }
 

@@ -5,7 +5,7 @@
 use super::ledger::Refusal;
 use super::page_heap::PageCache;
 use super::size_class::{SPAN_CLASSES, SpanClass};
-use super::span::Span;
+use super::span::{Holes, Span};
 use super::stack_pool::StackCache;
 use super::sweepgen::{SweepState, Sweepgen};
 use super::young::YoungSpans;
@@ -14,6 +14,7 @@ use crate::address::{Address, GRANULE};
 use crate::coverage::{Event, hit};
 use crate::platform;
 use std::cell::{Cell, RefCell, RefMut};
+use std::ops::Range;
 
 /// How much of a new run is prefetched.
 const PREFETCH_BYTES: usize = 512;
@@ -23,6 +24,15 @@ const PREFETCH_BYTES: usize = 512;
 struct Run {
     next: Cell<Address>,
     end: Cell<Address>,
+}
+
+impl Run {
+    #[inline(always)]
+    fn begin(&self, slots: Range<Address>) {
+        platform::set_accessible(slots.start, slots.end - slots.start, true);
+        self.next.set(slots.start);
+        self.end.set(slots.end);
+    }
 }
 
 /// How a cache treats the spans that it holds. It changes only while the cache is empty.
@@ -37,6 +47,8 @@ pub(crate) struct Cache {
     /// The first unused byte of the tiny block. On a granule boundary there is no room.
     tiny: Cell<Address>,
     runs: [Run; SPAN_CLASSES],
+    /// They have no run to give while the class has no span.
+    holes: [Cell<Holes>; SPAN_CLASSES],
     spans: [Cell<Option<Span>>; SPAN_CLASSES],
     /// The classes that have had a span since the last flush.
     used: RefCell<Vec<SpanClass>>,
@@ -54,6 +66,7 @@ impl Default for Cache {
         Self {
             tiny,
             runs,
+            holes: std::array::from_fn(|_| Cell::default()),
             spans: [const { Cell::new(None) }; SPAN_CLASSES],
             used,
             epoch,
@@ -105,21 +118,38 @@ impl Cache {
         }
     }
 
+    /// Moves on to the next run of the class's span, if that is quick to find.
+    #[inline(always)]
+    pub fn near_run(&self, class: SpanClass) -> bool {
+        let (run, holes) = (&self.runs[class.index()], &self.holes[class.index()]);
+        let mut left = holes.get();
+        let found = left.next_run(run.end.get());
+        holes.set(left);
+        found.map(|found| run.begin(found)).is_some()
+    }
+
     /// Moves on to the next run of the class's span, if there is one.
     #[inline]
     pub fn next_run(&self, class: SpanClass) -> bool {
+        self.find_run(class, Some(self.runs[class.index()].end.get()))
+    }
+
+    #[inline]
+    fn find_run(&self, class: SpanClass, taken: Option<Address>) -> bool {
         let Some(mut span) = self.spans[class.index()].take() else {
             return false;
         };
-        let found = span.next_run();
+        let found = span.next_run(taken);
         self.spans[class.index()].set(Some(span));
-        let Some(found) = found else { return false };
+        let Some((found, holes)) = found else {
+            return false;
+        };
         // The hardware prefetcher takes a few misses to find a new stream.
-        let head = found.start.0..found.end.0.min(found.start.0 + PREFETCH_BYTES);
-        head.step_by(64).for_each(platform::prefetch);
-        let run = &self.runs[class.index()];
-        run.next.set(found.start);
-        run.end.set(found.end);
+        for line in 0..PREFETCH_BYTES / 64 {
+            platform::prefetch(found.start.0 + line * 64);
+        }
+        self.holes[class.index()].set(holes);
+        self.runs[class.index()].begin(found);
         true
     }
 
@@ -139,12 +169,17 @@ impl Cache {
             .sweepgen
             .change(epoch.sweepgen, SweepState::Swept, SweepState::Cached);
         allocator.ledger.add_slots(class, bytes, epoch.born_marked);
-        span.begin_allocating(epoch.born_marked);
+        if epoch.born_marked {
+            span.mark_free_slots();
+        }
         if self.runs[class.index()].end.get() == Address::default() {
             self.used.borrow_mut().push(class);
         }
         self.spans[class.index()].set(Some(span));
-        assert!(self.next_run(class), "cached a span with no free slot");
+        assert!(
+            self.find_run(class, None),
+            "cached a span with no free slot"
+        );
     }
 
     pub fn has_pages(&self) -> bool {
@@ -200,6 +235,7 @@ impl Cache {
             for class in used.drain(..) {
                 let run = &self.runs[class.index()];
                 let unused = run.next.take()..run.end.take();
+                self.holes[class.index()].take();
                 if let Some(mut span) = self.spans[class.index()].take() {
                     span.end_allocating(unused, marked);
                     allocator

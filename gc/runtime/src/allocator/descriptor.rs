@@ -10,6 +10,26 @@ use std::{mem, ptr, slice};
 /// Drops the object at an address, in a slot of so many bytes.
 pub type Destructor = unsafe fn(Address, usize);
 
+/// The destructor of the object in one slot, or null. Relaxed, as in [`Descriptor`].
+#[derive(Default)]
+pub(crate) struct Record(AtomicPtr<()>);
+
+impl Record {
+    #[inline]
+    pub fn set(&self, destructor: Destructor) {
+        self.0.store(destructor as *mut (), Ordering::Relaxed);
+    }
+
+    /// Empties the record of a dead object, so that nothing can run its destructor again.
+    #[inline]
+    pub fn take(&self) -> Option<Destructor> {
+        let destructor = self.0.load(Ordering::Relaxed);
+        self.0.store(ptr::null_mut(), Ordering::Relaxed);
+        // SAFETY: it is null or came from a `Destructor`, which is how the option is laid out.
+        unsafe { mem::transmute::<*mut (), Option<Destructor>>(destructor) }
+    }
+}
+
 /// What a run of pages is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SpanUse {
@@ -26,14 +46,12 @@ type TinyMarks = [AtomicU8; PAGE / GRANULE];
 /// `has_alloc_bits` and its bit is set.
 #[derive(Default)]
 pub(super) struct Cursor {
-    /// In granules.
+    /// In granules. A cache may be further on, until it gives the span up.
     pub free_index: u32,
     /// False if the last sweep found no survivor, or no free slot, and so wrote no bits.
     pub has_alloc_bits: bool,
     /// In a nursery: the slots that were free when the span came there.
     pub free_at_first: u16,
-    /// The free slots from `free_index` to the end of its bitmap word. Valid while cached.
-    pub alloc_cache: u64,
 }
 
 /// The atomics are Relaxed unless noted. Whoever relies on them has come by the span or one of its
@@ -48,8 +66,8 @@ pub(crate) struct Descriptor {
     pages: AtomicUsize,
     /// The span after this one in a span set, under that set's lock.
     next_in_set: AtomicUsize,
-    /// One `Destructor` or null per slot. Only spans of a destructor class have the table.
-    destructors: AtomicPtr<AtomicPtr<()>>,
+    /// One per slot. Only spans of a destructor class have the table.
+    destructors: AtomicPtr<Record>,
     /// Only spans with a tiny object that is registered for finalization have the table.
     tiny_marks: AtomicPtr<TinyMarks>,
     /// Only the span's owner touches it.
@@ -72,8 +90,9 @@ impl Descriptor {
     ///
     /// The caller owns the span, and none of its objects is reachable.
     pub(super) unsafe fn close(&self) {
-        if let Some(table) = self.destructors() {
-            let table = ptr::slice_from_raw_parts_mut(self.destructor_table(), table.len());
+        if !self.destructor_table().is_null() {
+            let table =
+                ptr::slice_from_raw_parts_mut(self.destructor_table(), self.class().slots());
             self.destructors.store(ptr::null_mut(), Ordering::Relaxed);
             // SAFETY: `add_destructor_table` boxed it with this length, and nobody else can see it.
             drop(unsafe { Box::from_raw(table) });
@@ -132,46 +151,30 @@ impl Descriptor {
     }
 
     pub(super) fn add_destructor_table(&self) {
-        let table: Box<[AtomicPtr<()>]> = (0..self.class().slots())
-            .map(|_| AtomicPtr::default())
+        let table: Box<[Record]> = (0..self.class().slots())
+            .map(|_| Record::default())
             .collect();
         self.destructors
             .store(Box::into_raw(table).cast(), Ordering::Relaxed);
     }
 
     #[inline]
-    fn destructor_table(&self) -> *mut AtomicPtr<()> {
+    fn destructor_table(&self) -> *mut Record {
         self.destructors.load(Ordering::Relaxed)
     }
 
-    #[inline]
-    fn destructors(&self) -> Option<&[AtomicPtr<()>]> {
+    /// The record of the object `offset` bytes into the span.
+    ///
+    /// # Safety
+    ///
+    /// `class` is the span's, and is a constant where that can be had.
+    #[inline(always)]
+    pub unsafe fn record(&self, class: SpanClass, offset: usize) -> &Record {
         let table = self.destructor_table();
+        assert!(!table.is_null(), "a span of a destructor class");
+        debug_assert_eq!(class, self.class());
         // SAFETY: a table has one entry per slot, and lives until `close`.
-        (!table.is_null()).then(|| unsafe { slice::from_raw_parts(table, self.class().slots()) })
-    }
-
-    #[inline]
-    fn destructor_at(&self, offset: usize) -> Option<&AtomicPtr<()>> {
-        Some(&self.destructors()?[self.class().slot_index(offset)])
-    }
-
-    /// Records the destructor of the object `offset` bytes into the span.
-    #[inline]
-    pub fn set_destructor(&self, offset: usize, destructor: Destructor) {
-        let record = self
-            .destructor_at(offset)
-            .expect("a span of a destructor class");
-        record.store(destructor as *mut (), Ordering::Relaxed);
-    }
-
-    /// Removes the record of a dead object, so that nothing can run its destructor again.
-    pub(super) fn take_destructor(&self, offset: usize) -> Option<Destructor> {
-        let record = self.destructor_at(offset)?;
-        let destructor = record.load(Ordering::Relaxed);
-        record.store(ptr::null_mut(), Ordering::Relaxed);
-        // SAFETY: the record is null or came from a `Destructor`, which is how the option is laid out.
-        unsafe { mem::transmute::<*mut (), Option<Destructor>>(destructor) }
+        unsafe { &slice::from_raw_parts(table, class.slots())[class.slot_index(offset)] }
     }
 
     /// Makes the marker record which objects of each tiny block it reaches.

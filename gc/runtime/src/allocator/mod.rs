@@ -201,7 +201,9 @@ impl Allocator {
     /// Makes a new span of a large class one object.
     pub fn fill_large(&self, span: &mut Span, epoch: Epoch) {
         (self.ledger).add_slots(span.class(), span.free_bytes(), epoch.born_marked);
-        span.begin_allocating(epoch.born_marked);
+        if epoch.born_marked {
+            span.mark_free_slots();
+        }
         span.end_full();
     }
 

@@ -67,7 +67,7 @@ static SLOT_STARTS: [u64; FIRST_WORD[SIZE_CLASSES] as usize] = {
 };
 
 /// Slots in a span of each class, and the reciprocal of the slot size scaled by 2³².
-static SLOTS: [(u16, u32); SIZE_CLASSES] = {
+const SLOTS: [(u16, u32); SIZE_CLASSES] = {
     let mut table = [(1, 0); SIZE_CLASSES];
     let mut class = 1;
     while class < SIZE_CLASSES {
@@ -140,6 +140,7 @@ impl SpanClass {
     }
 
     /// Pages in a span, or 0 for a large class.
+    #[inline]
     pub(crate) fn pages(self) -> usize {
         CLASSES[self.size_class()].1.into()
     }

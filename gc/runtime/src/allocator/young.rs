@@ -1,11 +1,11 @@
 //! The spans of one nursery. They stay off the central lists, so that nobody else allocates in them.
 
 use super::size_class::{Contents, SPAN_CLASSES, SpanClass};
-use super::span::young::Tally;
+use super::span::young::{DoomedOwner, Tally};
 use super::span::{Span, Unmarked};
 use super::sweepgen::Sweepgen;
 use super::{Allocator, FreedSpans};
-use crate::address::{Address, PAGE};
+use crate::address::PAGE;
 use crate::coverage::{Event, hit};
 
 /// A destructor takes about as long as allocating this many bytes does, and its object probably
@@ -89,10 +89,10 @@ impl YoungSpans {
     }
 
     /// Lists the doomed objects that have destructors. False if there are more than `most`.
-    pub fn list_doomed_owners(&self, list: &mut Vec<Address>, most: usize) -> bool {
+    pub fn list_doomed_owners(&self, list: &mut Vec<DoomedOwner>, most: usize) -> bool {
         let owners = |span: &&Span| span.class().contents() == Contents::Destructor;
         self.iter().filter(owners).all(|span| {
-            span.for_each_doomed(|object| list.push(object));
+            span.list_doomed_owners(list);
             list.len() <= most
         })
     }

@@ -9,6 +9,7 @@ use super::participant::{Barrier, Participant};
 use super::world::Request;
 use crate::address::{Address, PAGE};
 use crate::allocator::size_class::{Contents, SpanClass};
+use crate::allocator::span::young::DoomedOwner;
 use crate::allocator::span::{Span, Unmarked};
 use crate::allocator::young::YoungSpans;
 use crate::coverage::{Event, hit};
@@ -60,7 +61,7 @@ pub(super) struct Nursery {
     /// The heap's count of trusted cycles when it last opened.
     trusted_cycles: Cell<u64>,
     call: Arc<DestructorCall>,
-    doomed_owners: Cell<Vec<Address>>,
+    doomed_owners: Cell<Vec<DoomedOwner>>,
 }
 
 /// On whose word a nursery opens or is collected.
@@ -352,16 +353,16 @@ impl Participant {
             return Err(Ending::Destructors);
         }
         drop(spans);
-        let Some(&first) = doomed.first() else {
+        let Some(first) = doomed.first() else {
             return Ok(());
         };
         hit(Event::YoungDestructors);
         let began = (!collector.config.is_repeatable()).then(Instant::now);
         let is_late = |done: usize| {
-            done.is_multiple_of(DESTRUCTORS_PER_LOOK)
+            done % DESTRUCTORS_PER_LOOK == 1
                 && began.is_some_and(|began| began.elapsed() > YOUNG_DESTRUCTORS_TIME)
         };
-        nursery.call.begin(first);
+        nursery.call.begin(first.address);
         // SAFETY: nothing reaches them. Whoever ends the parked nursery takes the call back.
         let has_finished = unsafe {
             self.stepped_out(|| (collector.sweeper).destroy_young(&nursery.call, &doomed, is_late))

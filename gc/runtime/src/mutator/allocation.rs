@@ -1,7 +1,7 @@
 //! Allocation: the inlined attempt, and the slow paths behind it.
 
 use super::Mutator;
-use crate::address::{Address, GRANULE};
+use crate::address::{Address, GRANULE, PAGE};
 use crate::allocator::SpanShape;
 use crate::allocator::arena::Arena;
 use crate::allocator::descriptor::Destructor;
@@ -59,20 +59,29 @@ impl Mutator {
         match self.part.cache().bump(class, slot_size) {
             Some(slot) => Ok(slot),
             None => self
-                .allocate_from_next_run(class)
+                .allocate_from_next_run(class, slot_size)
                 .ok_or_else(|| self.refusal.get()),
         }
     }
 
     /// It leaves its error in `self.refusal`, so that the result fits in registers.
     #[inline(never)]
-    fn allocate_from_next_run(&self, class: SpanClass) -> Option<Address> {
+    fn allocate_from_next_run(&self, class: SpanClass, slot_size: usize) -> Option<Address> {
+        match self.part.cache().near_run(class) {
+            true => self.part.cache().bump(class, slot_size),
+            false => self.allocate_from_far_run(class, slot_size),
+        }
+    }
+
+    /// Apart, so that its caller need save no registers.
+    #[inline(never)]
+    fn allocate_from_far_run(&self, class: SpanClass, slot_size: usize) -> Option<Address> {
         if !self.part.cache().next_run(class) {
             self.refill(class)
                 .map_err(|refusal| self.refusal.set(refusal))
                 .ok()?;
         }
-        self.part.cache().bump(class, class.slot_size())
+        self.part.cache().bump(class, slot_size)
     }
 
     #[inline(never)]
@@ -169,12 +178,41 @@ impl Mutator {
     /// initialised it. `destructor` may be called for it once, on any thread.
     #[inline]
     pub unsafe fn set_destructor(&self, object: Address, destructor: Destructor) {
-        // SAFETY: the object keeps its arena mapped.
-        let arena = unsafe { Arena::of(object) };
-        let base = arena.span_base(object);
-        arena
-            .descriptor(base)
-            .set_destructor(object - base, destructor);
+        // SAFETY: the object keeps its arena mapped, and the class is its span's.
+        unsafe {
+            let arena = Arena::of(object);
+            let base = arena.span_base(object);
+            let descriptor = arena.descriptor(base);
+            (descriptor.record(descriptor.class(), object - base)).set(destructor);
+        }
+    }
+
+    /// The same, and quicker with a constant `placement`.
+    ///
+    /// # Safety
+    ///
+    /// The same, and it was allocated with that placement.
+    #[inline(always)]
+    pub unsafe fn set_destructor_at(&self, placement: Placement, object: Address, to: Destructor) {
+        // SAFETY: passed on from the caller. A span of one page starts where that does.
+        unsafe {
+            match placement {
+                Placement::Small(class, _) if class.pages() == 1 => {
+                    let descriptor = Arena::of(object).descriptor(object);
+                    descriptor.record(class, object.0 % PAGE).set(to);
+                }
+                _ => self.set_destructor(object, to),
+            }
+        }
+    }
+
+    /// Room for an object in the current run of its class, if there is any.
+    #[inline(always)]
+    pub fn allocate_quickly(&self, placement: Placement) -> Option<Address> {
+        match placement {
+            Placement::Small(class, slot_size) => self.part.cache().bump(class, slot_size),
+            _ => None,
+        }
     }
 
     /// The heap's accounts, for giving back external memory.

@@ -35,8 +35,8 @@ const LEAST_RECLAIMED: usize = 32 * PAGE;
 
 /// A young collection leaves the rest of its destructors to the next cycle after this long.
 pub(crate) const YOUNG_DESTRUCTORS_TIME: Duration = Duration::from_millis(1);
-/// It reads the clock once for so many, which is about as slow as one of them.
-pub(crate) const DESTRUCTORS_PER_LOOK: usize = 32;
+/// It reads the clock after the first and then once for so many, since that is slower than most of them.
+pub(crate) const DESTRUCTORS_PER_LOOK: usize = 64;
 
 /// The least work of an assist. In a heap that a test steps, no more is done than is due.
 pub(crate) fn least_assist(stepped: bool) -> u64 {

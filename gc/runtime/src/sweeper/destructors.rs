@@ -11,6 +11,7 @@ use crate::address::Address;
 use crate::allocator::Allocator;
 use crate::allocator::arena::Arena;
 use crate::allocator::size_class::{SPAN_CLASSES, SpanClass};
+use crate::allocator::span::young::DoomedOwner;
 use crate::allocator::span::{DeadObject, Span, Unmarked};
 use crate::sync::unpoisoned;
 use crate::user_code::{DestructorPanics, contain_panic};
@@ -129,16 +130,16 @@ impl Sweeper {
     pub unsafe fn destroy_young(
         &self,
         call: &Arc<DestructorCall>,
-        doomed: &[Address],
+        doomed: &[DoomedOwner],
         is_late: impl Fn(usize) -> bool,
     ) -> bool {
         let destructors = &self.destructors;
         destructors.panics.destroying(|| {
-            for (done, &object) in (1..).zip(doomed) {
+            for (done, object) in (1..).zip(doomed) {
                 // SAFETY: the call names it, so every sweep spares it, and leaves its record to us.
-                unsafe { DeadObject::take(object).map(|dead| destructors.run(dead)) };
-                let next = doomed.get(done).copied().filter(|_| !is_late(done));
-                if !call.go_on(object, next) {
+                unsafe { object.take().map(|dead| destructors.run(dead)) };
+                let next = doomed.get(done).filter(|_| !is_late(done));
+                if !call.go_on(object.address, next.map(|next| next.address)) {
                     (destructors.lock().calls).retain(|other| !Arc::ptr_eq(other, call));
                     destructors.returned.notify_all();
                     return false;

@@ -28,21 +28,28 @@ impl Model {
         if expected.is_empty() {
             return;
         }
-        span.begin_allocating(born_marked);
-        let mut run = Address(0)..Address(0);
+        if born_marked {
+            span.mark_free_slots();
+        }
+        let (mut run, mut holes) = span.next_run(None).expect("a free slot");
         for &slot in &expected {
             if run.is_empty() {
-                run = span.next_run().expect("a free slot");
+                match holes.next_run(run.end) {
+                    Some(near) => run = near,
+                    None => (run, holes) = span.next_run(Some(run.end)).expect("a free slot"),
+                }
             }
             assert_eq!(run.start, slot);
             run.start = slot + size;
             if span.class().contents() == Contents::Destructor {
-                span.descriptor()
-                    .set_destructor(slot - span.base(), |_, _| ());
+                // SAFETY: that is its class.
+                unsafe { span.descriptor().record(span.class(), slot - span.base()) }
+                    .set(|_, _| ());
             }
         }
         if expected.len() < wanted {
-            assert!(run.is_empty() && span.next_run().is_none());
+            assert!(run.is_empty() && holes.next_run(run.end).is_none());
+            assert!(span.next_run(Some(run.end)).is_none());
             span.end_full();
         } else {
             span.end_allocating(run, born_marked);

@@ -20,6 +20,35 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// What verify mode fills freed slots with. As a pointer it is not canonical, so it faults.
 const FREED_PATTERN: u8 = 0xDB;
 
+/// The slots that follow a run in the bitmap word where it ends. Among scattered survivors, most
+/// runs can be found from this alone.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Holes {
+    free: u64,
+    used: u64,
+}
+
+/// The bits above the lowest that is set, if any is.
+#[inline(always)]
+fn above_lowest(bits: u64) -> u64 {
+    bits ^ bits.wrapping_neg()
+}
+
+impl Holes {
+    /// Takes the run after the one that ends at `taken`, if it ends in the same word.
+    #[inline(always)]
+    pub fn next_run(&mut self, taken: Address) -> Option<Range<Address>> {
+        let used = self.used & above_lowest(self.free);
+        (used != 0).then(|| {
+            let word = Address(taken.0 & !(64 * GRANULE - 1));
+            let at = |bits: u64| word + bits.trailing_zeros() as usize * GRANULE;
+            let run = at(self.free)..at(used);
+            self.free &= above_lowest(used);
+            run
+        })
+    }
+}
+
 /// Ownership of a span of objects.
 pub(crate) struct Span {
     base: NonZeroUsize,
@@ -44,24 +73,6 @@ pub(crate) struct DeadObject {
 }
 
 impl DeadObject {
-    /// Takes the record of the object at `address`, if it has one.
-    ///
-    /// # Safety
-    ///
-    /// A slot in use starts there, and nobody else takes its record.
-    #[inline]
-    pub unsafe fn take(address: Address) -> Option<Self> {
-        // SAFETY: the slot keeps its arena mapped.
-        let arena = unsafe { Arena::of(address) };
-        let base = arena.span_base(address);
-        let descriptor = arena.descriptor(base);
-        Some(Self {
-            address,
-            destructor: descriptor.take_destructor(address - base)?,
-            slot_size: descriptor.slot_size(),
-        })
-    }
-
     /// Runs the destructor.
     ///
     /// # Safety
@@ -165,52 +176,44 @@ impl Span {
         self.descriptor().free_slots() * self.descriptor().slot_size()
     }
 
-    /// Prepares for `next_run`. With `marked`, every object made from now on is born marked.
-    pub fn begin_allocating(&mut self, marked: bool) {
+    /// Has every object that is made from now on be born marked.
+    pub fn mark_free_slots(&mut self) {
         let slots = self.slots();
-        if marked {
-            for (index, word) in self.mark_bits().iter().enumerate() {
-                match slots.free(index) {
-                    0 => {}
-                    // No marker writes a word that has no older object.
-                    free if free == slots.starts[index] => word.store(free, Relaxed),
-                    free => _ = word.fetch_or(free, Relaxed),
-                }
+        for (index, word) in self.mark_bits().iter().enumerate() {
+            match slots.free(index) {
+                0 => {}
+                // No marker writes a word that has no older object.
+                free if free == slots.starts[index] => word.store(free, Relaxed),
+                free => _ = word.fetch_or(free, Relaxed),
             }
         }
-        let alloc_cache = slots.free(slots.free_index / 64);
-        self.cursor().alloc_cache = alloc_cache;
     }
 
-    /// Takes the next stretch of neighbouring free slots.
+    /// Takes the first stretch of neighbouring free slots after `taken`, the end of the last one if
+    /// there was any. Also returns those that follow in the same bitmap word.
     #[inline]
-    pub fn next_run(&mut self) -> Option<Range<Address>> {
-        let mut free = self.cursor().alloc_cache;
+    pub fn next_run(&mut self, taken: Option<Address>) -> Option<(Range<Address>, Holes)> {
         let slots = self.slots();
-        let mut word = slots.free_index / 64;
+        let from = taken.map_or(slots.free_index, |end| (end - self.base()) / GRANULE);
+        let mut word = from / 64;
+        let mut free = slots.starts.get(word)? & !slots.survivors(word) & (!0 << (from % 64));
         while free == 0 {
             word += 1;
             free = slots.starts.get(word)? & !slots.survivors(word);
         }
         let start = word * 64 + free.trailing_zeros() as usize;
-        let mut survivors = slots.survivors(word) & (!0 << free.trailing_zeros());
-        while survivors == 0 && word + 1 < slots.alloc_bits.len() {
+        let mut used = slots.survivors(word) & above_lowest(free);
+        while used == 0 && word + 1 < slots.alloc_bits.len() {
             word += 1;
-            survivors = slots.survivors(word);
+            used = slots.survivors(word);
         }
-        let (end, alloc_cache) = match survivors.trailing_zeros() {
-            64 => (self.class().end_granule(), 0),
-            bit => (
-                word * 64 + bit as usize,
-                slots.starts[word] & !survivors & (!0 << bit),
-            ),
+        let end = match used {
+            0 => self.class().end_granule(),
+            _ => word * 64 + used.trailing_zeros() as usize,
         };
-        let cursor = self.cursor();
-        cursor.free_index = end as u32;
-        cursor.alloc_cache = alloc_cache;
+        let free = slots.starts[word] & !used & above_lowest(used);
         let run = self.base() + start * GRANULE..self.base() + end * GRANULE;
-        platform::set_accessible(run.start, run.end - run.start, true);
-        Some(run)
+        Some((run, Holes { free, used }))
     }
 
     /// Stops allocating from a span whose slots have all been taken.
@@ -311,17 +314,18 @@ impl Span {
         if self.class().contents() != Contents::Destructor {
             return ControlFlow::Continue(());
         }
-        let (descriptor, slot_size) = (self.descriptor(), self.descriptor().slot_size());
-        self.for_each_unmarked(
-            |address| match descriptor.take_destructor(address - self.base()) {
-                None => ControlFlow::Continue(()),
-                Some(destructor) => destroy(DeadObject {
-                    address,
-                    slot_size,
-                    destructor,
-                }),
-            },
-        )
+        let (descriptor, class) = (self.descriptor(), self.class());
+        let slot_size = descriptor.slot_size();
+        // SAFETY: that is its class.
+        let record = |object| unsafe { descriptor.record(class, object - self.base()) };
+        self.for_each_unmarked(|address| match record(address).take() {
+            None => ControlFlow::Continue(()),
+            Some(destructor) => destroy(DeadObject {
+                address,
+                slot_size,
+                destructor,
+            }),
+        })
     }
 
     #[inline]

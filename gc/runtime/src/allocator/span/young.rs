@@ -7,9 +7,11 @@
 //! Only the span's owner writes these bits, so they are Relaxed. Another mutator may read the young
 //! bit of an old object of its own in the span, which is clear whatever it sees.
 
-use super::{FREED_PATTERN, Span};
+use super::{DeadObject, FREED_PATTERN, Span};
 use crate::address::{Address, GRANULE, PAGE_WORDS};
+use crate::allocator::descriptor::Record;
 use crate::platform;
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// What has become of a span's slots in a round.
@@ -21,6 +23,28 @@ pub(crate) struct Tally {
     pub free: usize,
     /// Free when the span came to the nursery.
     pub free_at_first: usize,
+}
+
+/// A doomed object whose record is still in its span's table, for a cycle to find if we do not get to it.
+pub(crate) struct DoomedOwner {
+    pub address: Address,
+    slot_size: usize,
+    record: NonNull<Record>,
+}
+
+impl DoomedOwner {
+    /// # Safety
+    ///
+    /// Its slot has not been freed, and nobody else takes its record.
+    #[inline]
+    pub unsafe fn take(&self) -> Option<DeadObject> {
+        Some(DeadObject {
+            address: self.address,
+            slot_size: self.slot_size,
+            // SAFETY: the slot keeps its span, and so the table.
+            destructor: unsafe { self.record.as_ref() }.take()?,
+        })
+    }
 }
 
 impl Span {
@@ -73,7 +97,23 @@ impl Span {
         self.slots().free_index == 0
     }
 
-    pub fn for_each_doomed(&self, mut visit: impl FnMut(Address)) {
+    /// Lists the doomed objects of a span of a destructor class.
+    pub fn list_doomed_owners(&self, list: &mut Vec<DoomedOwner>) {
+        let (descriptor, class, base) = (self.descriptor(), self.class(), self.base());
+        let slot_size = descriptor.slot_size();
+        self.for_each_doomed(|address| {
+            // SAFETY: that is its class.
+            let record = unsafe { descriptor.record(class, address - base) }.into();
+            list.push(DoomedOwner {
+                address,
+                slot_size,
+                record,
+            });
+        });
+    }
+
+    #[inline]
+    fn for_each_doomed(&self, mut visit: impl FnMut(Address)) {
         let slots = self.slots();
         for (index, old) in self.old_bits().iter().enumerate() {
             let mut doomed = slots.in_use(index) & !old.load(Relaxed);

@@ -10,6 +10,8 @@ const PREFETCH_DEPTH: usize = 16;
 const NEAR: usize = 64 << 10;
 /// Such a run moves through memory one way or the other, so this far off is prefetched both ways.
 const LOOK_AHEAD: usize = 2 << 10;
+/// A slot need not start on a cache line, so the line this far into the object is prefetched too.
+const HEAD: usize = 24;
 /// Work between two looks at the budget and at the other markers.
 const SLICE: u64 = 512;
 
@@ -81,6 +83,7 @@ impl PrefetchQueue<'_> {
                 return Some(item);
             }
             platform::prefetch(object);
+            platform::prefetch(object.wrapping_add(HEAD));
             self.items[self.tail % PREFETCH_DEPTH] = item;
             self.tail += 1;
             if self.tail - self.head >= depth {
