@@ -239,17 +239,21 @@ fn exchange<'gc>(
     }
 }
 
-fn work(
-    cx: &mut Context,
-    commons: &SharedRoot<Commons<'static>>,
-    own: &Root<Private<'static>>,
-    random: &mut Random,
-) {
+/// A mutator that has commons of its own shares nothing, and so can have a nursery.
+enum Access<'a> {
+    Shared(&'a SharedRoot<Commons<'static>>),
+    Own(Root<Commons<'static>>),
+}
+
+fn work(cx: &mut Context, commons: &Access<'_>, own: &Root<Private<'static>>, random: &mut Random) {
     const ROUNDS: u64 = 200;
     const HOPS: u64 = 6;
     for _ in 0..ROUNDS {
-        let (shared, private) = (commons.get(cx), own.get(cx));
-        let mut held = None;
+        let shared = match commons {
+            Access::Shared(commons) => commons.get(cx),
+            Access::Own(commons) => commons.get(cx),
+        };
+        let (private, mut held) = (own.get(cx), None);
         for _ in 0..HOPS {
             let number = 1 + random.below(1 << 31) as u64;
             let parcel = held.unwrap_or_else(|| Parcel::new(cx, shared.names, number));
@@ -258,6 +262,7 @@ fn work(
         match random.below(50_000) {
             0 => cx.collect(),
             1..20 => cx.blocking(|| thread::sleep(Duration::from_micros(200))),
+            20..1000 => _ = testing::collect_young(cx),
             _ => cx.safepoint(),
         }
     }
@@ -265,10 +270,14 @@ fn work(
 }
 
 /// One mutator after another, each of which ends its life on a new thread.
-fn run_mutators(heap: &Heap, commons: &SharedRoot<Commons<'static>>, mut random: Random) {
+fn run_mutators(heap: &Heap, shared: &SharedRoot<Commons<'static>>, mut random: Random) {
     while !STOP.load(Relaxed) {
         let mut mutator = heap.mutator();
         let own = mutator.enter(|cx| cx.root(cx.alloc(Private::new(cx))));
+        let commons = &match random.below(2) {
+            0 => Access::Shared(shared),
+            _ => Access::Own(mutator.enter(|cx| cx.root(cx.alloc(Commons::new(cx))))),
+        };
         for _ in 0..random.below(100) {
             mutator.enter(|cx| work(cx, commons, &own, &mut random));
         }

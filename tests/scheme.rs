@@ -40,17 +40,26 @@ static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
 
 const PLAIN: &[&str] = &[];
 const VERIFY: &[&str] = &["SPANGC_VERIFY"];
-const MODES: [&[&str]; 4] = [
+const MODES: [&[&str]; 5] = [
     PLAIN,
     VERIFY,
     &["SPANGC_STRESS"],
     &["SPANGC_STRESS", "SPANGC_VERIFY"],
+    &["SPANGC_STRESS_YOUNG", "SPANGC_VERIFY"],
 ];
 
 /// Gives stdout, stderr and the exit code.
 fn run(mode: &[&str], arguments: &[&str], input: &[u8]) -> (String, String, i32) {
     let mut command = Command::new(&*BINARY);
-    for setting in ["STRESS", "VERIFY", "TRACE", "PERCENT", "SOFT_LIMIT"] {
+    for setting in [
+        "STRESS",
+        "STRESS_YOUNG",
+        "NURSERY",
+        "VERIFY",
+        "TRACE",
+        "PERCENT",
+        "SOFT_LIMIT",
+    ] {
         command.env_remove(format!("SPANGC_{setting}"));
     }
     command

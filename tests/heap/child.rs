@@ -13,7 +13,15 @@ pub fn output_of<F>(_closure: &F, variables: &[(&str, &str)]) -> Output {
     let (_binary, path) = std::any::type_name::<F>().split_once("::").unwrap();
     let test = path.trim_end_matches("::{{closure}}");
     let mut command = Command::new(std::env::current_exe().unwrap());
-    for setting in ["PERCENT", "SOFT_LIMIT", "STRESS", "VERIFY", "TRACE"] {
+    for setting in [
+        "PERCENT",
+        "SOFT_LIMIT",
+        "NURSERY",
+        "STRESS",
+        "STRESS_YOUNG",
+        "VERIFY",
+        "TRACE",
+    ] {
         command.env_remove(format!("SPANGC_{setting}"));
     }
     command

@@ -181,13 +181,15 @@ impl Run {
 }
 
 /// Beside `live` bytes, the heap may hold `multiple` times as much. `SEED` in the environment picks
-/// other sizes, and another order of the routes.
-fn check(builder: HeapBuilder, live: usize, multiple: usize) {
+/// other sizes, and another order of the routes. A mutator that has shared has no nursery, so the
+/// routes that share come last. Returns the bytes that have died young.
+fn check(builder: HeapBuilder, live: usize, multiple: usize) -> u64 {
     let seed = std::env::var("SEED").map_or(0, |seed| seed.parse().expect("a number in SEED"));
     builder.min_heap(live).build().mutator().enter(|cx| {
         let (list, mut run, mut routes) =
             (rooted_list(cx, live), Run::new(cx, seed), ROUTES.to_vec());
         run.dice.shuffle(&mut routes);
+        routes.sort_by_key(|route| matches!(route, Route::Roots | Route::RootsOfTheDead));
         for route in routes {
             let peaks = [1, 10].map(|length| run.peak(cx, route, length * SHORT_RUN * live));
             let bounded = peaks.iter().all(|&peak| peak < multiple * live);
@@ -198,12 +200,19 @@ fn check(builder: HeapBuilder, live: usize, multiple: usize) {
             );
         }
         assert_whole(list.get(cx), live);
-    });
+        cx.heap().stats().young_freed_bytes
+    })
 }
 
 #[test]
 fn memory_is_bounded_without_workers() {
-    check(plain().workers(0), MIB / 2, 8);
+    check(plain().workers(0).nursery(false), MIB / 2, 8);
+}
+
+#[test]
+fn memory_is_bounded_with_small_nurseries() {
+    let builder = spangc::testing::__with_tiny_nurseries(plain().workers(0));
+    assert!(check(builder, MIB / 2, 8) > 25 * MIB as u64);
 }
 
 /// A worker that loses its core lets the heap overshoot by megabytes, which is much beside so few.

@@ -235,7 +235,7 @@ pub fn peak_and_cycles(cx: &mut Context, garbage: usize) -> (usize, u64) {
 fn the_soft_limit_holds_the_heap_under_it() {
     for percent in [400, u32::MAX] {
         let heap = plain().workers(0).gc_percent(percent).soft_limit(6 * MIB);
-        heap.build().mutator().enter(|cx| {
+        heap.nursery(false).build().mutator().enter(|cx| {
             let _list = rooted_list(cx, 3 * MIB);
             let (peak, _) = peak_and_cycles(cx, 24 * MIB);
             assert!((4 * MIB..=6 * MIB).contains(&peak), "peak {peak}");

@@ -11,6 +11,7 @@ mod destructors;
 mod garbage;
 mod limits;
 mod mutators;
+mod nursery;
 mod pacing;
 #[cfg(target_os = "linux")]
 mod process;
@@ -19,3 +20,4 @@ mod support;
 mod user_code;
 mod weak;
 mod work;
+mod young_user_code;

@@ -3,8 +3,9 @@
 use crate::support::*;
 use spangc::{Context, External, Gc, GcCell, GcRefCell, GcVec, HeapBuilder};
 
+/// With no nursery, so that all garbage is the pacer's business.
 fn unaided() -> HeapBuilder {
-    plain().workers(0).min_heap(256 * KIB)
+    plain().workers(0).nursery(false).min_heap(256 * KIB)
 }
 
 /// The cycles that 32 MiB of garbage take beside what `prepare` returns.
@@ -127,7 +128,7 @@ fn live_buffers_make_no_room_for_dead_ones() {
     fn owner(cx: &spangc::Context) -> spangc::Gc<'_, Vec<Option<spangc::Gc<'_, u8>>>> {
         cx.alloc(vec![None; 64])
     }
-    plain().workers(0).build().mutator().enter(|cx| {
+    unaided().build().mutator().enter(|cx| {
         let _live = cx.root(cx.alloc_slice_with(OWNERS, |_| owner(cx)));
         cx.collect();
         let cycles = cx.heap().stats().cycles;

@@ -20,6 +20,7 @@ fn reporting(builder: HeapBuilder) -> (Heap, Receiver<CycleReport>) {
 #[test]
 fn the_percentage_bounds_the_heap_and_can_be_changed() {
     plain()
+        .nursery(false)
         .workers(0)
         .min_heap(0)
         .build()
@@ -355,6 +356,8 @@ fn the_environment_sets_the_defaults() {
         ("SPANGC_PERCENT", "-1"),
         ("SPANGC_SOFT_LIMIT", "lots"),
         ("SPANGC_STRESS", "2"),
+        ("SPANGC_NURSERY", "small"),
+        ("SPANGC_STRESS_YOUNG", "2"),
         ("SPANGC_VERIFY", "maybe"),
         ("SPANGC_TRACE", "all"),
     ] {
@@ -367,6 +370,19 @@ fn the_environment_sets_the_defaults() {
         );
         assert_eq!(rest, "goal 32 false false\n");
     }
+}
+
+#[test]
+fn the_environment_switches_the_nursery() {
+    if is_child() {
+        return Heap::new().mutator().enter(|cx| {
+            cx.safepoint();
+            eprint!("{}", cx.heap().stats().young_collections);
+        });
+    }
+    let (stress, off) = (("SPANGC_STRESS_YOUNG", "1"), ("SPANGC_NURSERY", "0"));
+    assert_eq!(rerun(&|| (), &[stress]), "1");
+    assert_eq!(rerun(&|| (), &[stress, off]), "0");
 }
 
 #[test]

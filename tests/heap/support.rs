@@ -15,8 +15,11 @@ pub const DEADLINE: Duration = Duration::from_secs(180);
 
 /// The default settings, whatever the environment says.
 pub fn plain() -> HeapBuilder {
-    let builder = Heap::builder().stress(false).verify(false);
-    builder.gc_percent(100).soft_limit(usize::MAX)
+    let builder = Heap::builder()
+        .stress(false)
+        .stress_young(false)
+        .verify(false);
+    builder.nursery(true).gc_percent(100).soft_limit(usize::MAX)
 }
 
 /// A verified heap that collects only when it is told to.

@@ -134,3 +134,14 @@ fn the_page_stays_small_for_many_cycles_pages_and_labels() {
         assert_says(&page, "Instance 20,000");
     });
 }
+
+#[test]
+fn young_collections_are_shown_if_there_were_any() {
+    spangc::testing::heap().build().mutator().enter(|cx| {
+        assert!(!report(cx).contains("Young collections"));
+        spangc::testing::collect_young(cx);
+        cx.alloc([0u64; 8]);
+        spangc::testing::collect_young(cx);
+        assert!(report(cx).contains("Young collections<b>1</b><small>freed 64 B<"));
+    });
+}

@@ -40,6 +40,7 @@ pub enum Mode {
     Stress,
     Verify,
     StressAndVerify,
+    YoungAndVerify,
 }
 
 #[derive(Debug, PartialEq)]
@@ -93,13 +94,27 @@ impl Drop for TempFile {
 
 pub fn command(mode: Mode) -> Command {
     let mut command = Command::new(&*BINARY);
-    for setting in ["STRESS", "VERIFY", "TRACE", "PERCENT", "SOFT_LIMIT"] {
+    for setting in [
+        "STRESS",
+        "STRESS_YOUNG",
+        "NURSERY",
+        "VERIFY",
+        "TRACE",
+        "PERCENT",
+        "SOFT_LIMIT",
+    ] {
         command.env_remove(format!("SPANGC_{setting}"));
     }
     if matches!(mode, Mode::Stress | Mode::StressAndVerify) {
         command.env("SPANGC_STRESS", "1");
     }
-    if matches!(mode, Mode::Verify | Mode::StressAndVerify) {
+    if matches!(mode, Mode::YoungAndVerify) {
+        command.env("SPANGC_STRESS_YOUNG", "1");
+    }
+    if matches!(
+        mode,
+        Mode::Verify | Mode::StressAndVerify | Mode::YoungAndVerify
+    ) {
         command.env("SPANGC_VERIFY", "1");
     }
     command

@@ -96,6 +96,12 @@ fn under_stress_and_verify() {
 }
 
 #[test]
+fn under_young_stress_and_verify() {
+    run_scripts(Mode::YoungAndVerify);
+    run_samples(Mode::YoungAndVerify, false);
+}
+
+#[test]
 fn runtime_errors() {
     let numbers = "Operands must be numbers.";
     let addable = "Operands must be two numbers or two strings.";

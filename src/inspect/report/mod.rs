@@ -65,6 +65,11 @@ impl Report {
         )?;
         let allocated = format!("{} ever allocated", Bytes(stats.allocated_bytes));
         figure("Cycles", &Count(stats.cycles as usize), allocated)?;
+        if stats.young_collections > 0 {
+            let count = Count(stats.young_collections as usize);
+            let freed = format!("freed {}", Bytes(stats.young_freed_bytes));
+            figure("Young collections", &count, freed)?;
+        }
         for (name, max, total) in [
             ("Longest pause", stats.max_pause, stats.total_pause),
             ("Longest assist", stats.max_assist, stats.total_assist),

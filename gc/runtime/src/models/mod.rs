@@ -6,6 +6,7 @@
 
 mod cycle;
 mod marking;
+mod nursery;
 mod stamp;
 mod start;
 mod stops;

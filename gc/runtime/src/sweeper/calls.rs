@@ -44,8 +44,8 @@ impl DestructorCall {
     pub fn take_back(&self) -> Option<Address> {
         let take =
             |word| (word != BETWEEN_CALLS && word & TAKEN_BACK == 0).then_some(word | TAKEN_BACK);
-        // Acquire: pairs with the store in `run`.
-        let taken = (self.0).fetch_update(Ordering::Acquire, Ordering::Relaxed, take);
+        // Acquire, both: pairs with `run` and `go_on`, which may have ended a chain just now.
+        let taken = (self.0).fetch_update(Ordering::Acquire, Ordering::Acquire, take);
         taken.ok().map(Address)
     }
 

@@ -2,6 +2,7 @@
 
 mod idle;
 mod memory;
+mod nursery;
 mod pacer;
 mod page_bitmap;
 mod page_heap;

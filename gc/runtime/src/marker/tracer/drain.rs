@@ -6,10 +6,9 @@ use crate::platform;
 /// How many objects are on their way from memory while one is traced.
 const PREFETCH_DEPTH: usize = 16;
 /// An object this near the last one skips that queue. Structures that were built in one go are then
-/// traced depth first, which the branch predictor can follow.
-const NEAR: usize = 64 << 10;
-/// Such a run moves through memory one way or the other, so this far off is prefetched both ways.
-const LOOK_AHEAD: usize = 2 << 10;
+/// traced depth first, which the branch predictor can follow. Such a run moves through memory one way
+/// or the other, so this far off is prefetched both ways. Any further, and it would not have been.
+const NEAR: usize = 2 << 10;
 /// A slot need not start on a cache line, so the line this far into the object is prefetched too.
 const HEAD: usize = 24;
 /// Work between two looks at the budget and at the other markers.
@@ -78,8 +77,8 @@ impl PrefetchQueue<'_> {
         while let Some(item) = self.tracer.stack.pop() {
             let object = item.words[0].addr();
             if object.wrapping_sub(last).wrapping_add(NEAR) < 2 * NEAR {
-                platform::prefetch(object.wrapping_sub(LOOK_AHEAD));
-                platform::prefetch(object.wrapping_add(LOOK_AHEAD));
+                platform::prefetch(object.wrapping_sub(NEAR));
+                platform::prefetch(object.wrapping_add(NEAR));
                 return Some(item);
             }
             platform::prefetch(object);

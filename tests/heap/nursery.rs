@@ -1,0 +1,234 @@
+//! The nursery: when a mutator has one, and what it does for a program. The fuzzer tries the barriers.
+
+use crate::support::*;
+use spangc::testing::{self, collect_young};
+use spangc::{Context, Gc, GcCell, GcRefCell, GcVec, HeapBuilder, Stack, Stats};
+
+/// Enough live data that a cycle is worth sparing.
+const LIVE: usize = 4 * MIB;
+
+/// Runs `body` beside the live data, after a cycle. Returns the totals, less the cycles until then.
+fn beside_live_data(builder: HeapBuilder, body: impl FnOnce(&mut Context)) -> Stats {
+    builder.build().mutator().enter(|cx| {
+        let list = rooted_list(cx, LIVE);
+        cx.collect();
+        let before = cx.heap().stats();
+        body(cx);
+        assert_whole(list.get(cx), LIVE);
+        let mut stats = cx.heap().stats();
+        stats.cycles -= before.cycles;
+        stats.young_collections -= before.young_collections;
+        stats
+    })
+}
+
+#[test]
+fn short_lived_objects_go_with_no_cycle() {
+    let stats = beside_live_data(plain().workers(0), |cx| churn(cx, 40 * MIB));
+    assert_eq!(stats.cycles, 0, "{stats}");
+    assert!(stats.young_freed_bytes > 36 * MIB as u64, "{stats}");
+    assert!(stats.allocated_bytes >= 44 * MIB as u64, "{stats}");
+    assert!(stats.in_use_bytes < LIVE + 2 * MIB, "{stats}");
+    assert!(stats.to_string().contains("\nyoung      "), "{stats}");
+}
+
+#[test]
+fn it_is_off_where_it_is_not_wanted_or_cannot_pay() {
+    let has_none = |stats: Stats| assert_eq!(stats.young_collections, 0, "{stats}");
+    let garbage = |cx: &mut Context| churn(cx, 16 * MIB);
+    has_none(beside_live_data(plain().nursery(false), garbage));
+    has_none(beside_live_data(plain().gc_percent(u32::MAX), garbage));
+    has_none(beside_live_data(plain(), |cx| {
+        cx.share(cx.alloc(0u8));
+        garbage(cx);
+    }));
+    has_none(plain().build().mutator().enter(|cx| {
+        garbage(cx);
+        cx.heap().stats()
+    }));
+}
+
+#[test]
+fn it_is_tried_ever_more_rarely_while_all_survives_and_comes_back() {
+    beside_live_data(plain().workers(0), |cx| {
+        let before = cx.heap().stats().young_collections;
+        let _more = rooted_list(cx, 32 * MIB);
+        let tries = cx.heap().stats().young_collections - before;
+        assert!((1..10).contains(&tries), "{tries}");
+        churn(cx, 128 * MIB);
+        assert!(cx.heap().stats().young_freed_bytes > 60 * MIB as u64);
+    });
+}
+
+#[test]
+fn old_garbage_goes_although_nothing_is_promoted() {
+    let (tokens, (sender, reports)) = (Tokens::default(), std::sync::mpsc::channel());
+    let builder = (plain().workers(0)).on_cycle(move |cycle| _ = sender.send(*cycle));
+    beside_live_data(builder, |cx| {
+        let old = cx.root(cx.alloc(tokens.make()));
+        cx.collect();
+        drop(old);
+        churn(cx, 40 * LIVE);
+        assert_eq!(tokens.alive(), 0);
+    });
+    let report = reports.try_iter().last().unwrap();
+    assert!(report.young_collections > 100 && report.young_freed_bytes > 16 * LIVE as u64);
+    assert!(report.peak_bytes < LIVE * 3 / 2, "{report}");
+    assert!(report.to_string().contains(" young freed "), "{report}");
+}
+
+#[test]
+fn a_variable_that_is_overwritten_in_a_loop_promotes_one_object() {
+    testing::heap().build().mutator().enter(|cx| {
+        let list = GcVec::new();
+        list.push(cx, cx.alloc(0u64));
+        let old = cx.root(cx.alloc((GcCell::new(cx.alloc(0u64)), list)));
+        let (root, _) = (cx.root_cell(cx.alloc(0u64)), collect_young(cx));
+        for number in 0..1000u64 {
+            old.get(cx).0.set(cx, cx.alloc(number));
+            old.get(cx).1.set(cx, 0, cx.alloc(number));
+            root.set(cx, cx.alloc(number));
+        }
+        assert!(collect_young(cx));
+        let stats = cx.heap().stats();
+        assert_eq!(
+            (stats.promoted_bytes, stats.young_freed_bytes),
+            (24, 2997 * 8)
+        );
+    });
+}
+
+#[test]
+fn values_that_change_places_in_an_old_vector_stay_alive() {
+    testing::heap().build().mutator().enter(|cx| {
+        let list = cx.root(cx.alloc(GcVec::<Gc<u64>>::with_capacity(cx, 8)));
+        for shift_up in [true, false] {
+            collect_young(cx);
+            let items = list.get(cx);
+            items.truncate(cx, 0);
+            items.extend_from_slice(cx, &[cx.alloc(1), cx.alloc(2)]);
+            match shift_up {
+                true => items.insert(cx, 0, cx.alloc(3)),
+                false => _ = items.remove(cx, 0),
+            }
+            match shift_up {
+                true => items.set(cx, 0, cx.alloc(4)),
+                false => items.push(cx, cx.alloc(4)),
+            }
+            assert!(collect_young(cx));
+            let expected: &[u64] = if shift_up { &[4, 1, 2] } else { &[2, 4] };
+            assert!(
+                list.get(cx)
+                    .iter()
+                    .map(|it| *it)
+                    .eq(expected.iter().copied())
+            );
+        }
+    });
+}
+
+#[test]
+fn weak_things_wait_for_a_cycle() {
+    testing::heap().build().mutator().enter(|cx| {
+        collect_young(cx);
+        let weak = cx.root_cell(cx.weak(cx.alloc(7u64)));
+        assert!(collect_young(cx));
+        assert_eq!(weak.get(cx).upgrade(cx).as_deref(), Some(&7));
+        cx.collect();
+        assert!(weak.get(cx).upgrade(cx).is_none());
+    });
+}
+
+#[test]
+fn it_outlasts_entering_and_blocking() {
+    let heap = testing::heap().build();
+    let mut mutator = heap.mutator();
+    mutator.enter(collect_young);
+    for _ in 0..100 {
+        mutator.enter(|cx| {
+            cx.alloc(1u64);
+            cx.blocking(|| ());
+        });
+    }
+    assert!(mutator.enter(collect_young));
+    assert_eq!(heap.stats().young_freed_bytes, 800);
+}
+
+#[test]
+fn parked_mutators_hold_a_bounded_share_of_the_heap() {
+    beside_live_data(plain().workers(0), |cx| {
+        let (heap, mut peak) = (cx.heap().clone(), 0);
+        let parked = |_| {
+            let mut mutator = heap.mutator();
+            mutator.enter(|cx| churn(cx, MIB));
+            peak = peak.max(heap.stats().in_use_bytes);
+            mutator
+        };
+        let _all: Vec<_> = cx.blocking(|| (0..100).map(parked).collect());
+        assert!(
+            heap.stats().young_collections > 0 && peak < 3 * LIVE,
+            "{peak}"
+        );
+    });
+}
+
+#[test]
+fn a_deep_stack_makes_collections_rarer_and_a_long_vector_ends_them() {
+    let collections_beside = |depth: usize| {
+        let stats = beside_live_data(plain().workers(0).gc_percent(800), |cx| {
+            let stack = Stack::<Option<Gc<u64>>>::new(cx);
+            stack.open(cx).resize(depth, None).unwrap();
+            let stack = cx.root_cell(stack);
+            for _ in 0..512 {
+                stack.get(cx).open(cx);
+                churn(cx, 64 * KIB);
+            }
+        });
+        stats.young_collections
+    };
+    let [shallow, deep, endless] = [0, 20_000, 1_000_000].map(collections_beside);
+    assert!(
+        shallow > 3 * deep && deep > 5 && endless < 3,
+        "{shallow} {deep} {endless}"
+    );
+}
+
+#[test]
+fn a_lone_mutator_without_workers_does_the_same_in_every_run() {
+    let run = |padding: usize| {
+        let _shifts_addresses = vec![1u8; padding];
+        let mut stats = beside_live_data(plain().workers(0), |cx| {
+            let cells = || (0..500).map(|_| GcCell::new(None::<Gc<u64>>));
+            let inline = cx.alloc_slice(&cells().collect::<Vec<_>>());
+            let old = cx.root(cx.alloc((inline, GcRefCell::new(cells().collect::<Vec<_>>()))));
+            let mut dice = Dice(0);
+            for number in 0..20_000 {
+                let old = old.get(cx);
+                old.0[dice.below(500)].set(cx, Some(cx.alloc(number)));
+                old.1.borrow()[dice.below(500)].set(cx, Some(cx.alloc(number)));
+                churn(cx, KIB);
+            }
+        });
+        assert!(stats.young_collections > 10, "{stats}");
+        (stats.total_pause, stats.max_pause) = Default::default();
+        (stats.total_assist, stats.max_assist) = Default::default();
+        stats
+    };
+    assert_eq!(run(0), run(1000));
+}
+
+#[test]
+fn stress_collects_the_young_and_then_all_or_the_young_alone() {
+    for (builder, cycles) in [(plain().stress(true), 10), (plain().stress_young(true), 0)] {
+        builder.build().mutator().enter(|cx| {
+            let before = cx.heap().stats();
+            churn(cx, 10 * 128);
+            let after = cx.heap().stats();
+            assert_eq!(after.young_collections - before.young_collections, 10);
+            assert_eq!(
+                (after.cycles - before.cycles, after.young_freed_bytes),
+                (cycles, 1280)
+            );
+        });
+    }
+}
