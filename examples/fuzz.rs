@@ -8,6 +8,8 @@
 mod audit;
 #[path = "../tests/fuzz/coverage.rs"]
 mod coverage;
+#[path = "../tests/fuzz/dice.rs"]
+mod dice;
 #[path = "../tests/fuzz/exchange.rs"]
 mod exchange;
 #[path = "../tests/fuzz/generate.rs"]
@@ -32,6 +34,8 @@ mod shifting;
 mod stores;
 #[path = "../tests/fuzz/turns.rs"]
 mod turns;
+#[path = "../tests/fuzz/weak_moves.rs"]
+mod weak_moves;
 
 use lexopt::prelude::*;
 use std::hash::{BuildHasher, RandomState};

@@ -4,6 +4,7 @@
 //! same object often. It runs in rounds: build, collect the young, start a cycle,
 //! and move pointers in its phases.
 
+use crate::dice::Dice;
 use crate::program::*;
 use quickcheck::{Arbitrary, Gen};
 use spangc::testing::Phase;
@@ -55,50 +56,7 @@ const SPAN_FILLER: Shape = Shape {
     end: End::Silent,
 };
 
-/// `Gen` gives uniform numbers only as choices from a slice.
-static NUMBERS: [u16; 1024] = {
-    let (mut numbers, mut at) = ([0; 1024], 0);
-    while at < numbers.len() {
-        numbers[at] = at as u16;
-        at += 1;
-    }
-    numbers
-};
-
-struct Dice<'a>(&'a mut Gen);
-
 impl Dice<'_> {
-    fn of<T: Copy>(&mut self, choices: &[T]) -> T {
-        *self.0.choose(choices).expect("there are choices")
-    }
-
-    fn below(&mut self, bound: usize) -> u16 {
-        self.of(&NUMBERS[..bound])
-    }
-
-    fn one_in(&mut self, odds: usize) -> bool {
-        self.below(odds) == 0
-    }
-
-    fn pick(&mut self) -> Pick {
-        self.below(NUMBERS.len())
-    }
-
-    fn weighted(&mut self, weights: &[u16]) -> usize {
-        let mut left = self.below(weights.iter().sum::<u16>().into());
-        let chosen = weights.iter().position(|&weight| {
-            let within = left < weight;
-            left = left.saturating_sub(weight);
-            within
-        });
-        chosen.expect("the roll is below the sum")
-    }
-
-    /// A weight that is 0 in most programs.
-    fn rarely(&mut self, odds: usize, weight: u16) -> u16 {
-        if self.one_in(odds) { weight } else { 0 }
-    }
-
     fn settings(&mut self) -> Settings {
         let eager = self.one_in(6);
         Settings {

@@ -4,6 +4,7 @@
 
 mod audit;
 mod coverage;
+mod dice;
 mod exchange;
 mod generate;
 mod graves;
@@ -16,6 +17,7 @@ mod runner;
 mod shifting;
 mod stores;
 mod turns;
+mod weak_moves;
 
 /// Fewer under a sanitizer, which is many times slower.
 const PROGRAMS: u64 = match option_env!("SANITIZED") {

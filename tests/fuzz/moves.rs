@@ -1,9 +1,9 @@
 //! The operations between two safepoints, done to the heap and the model alike.
 
-use crate::model::{Id, Member, Model, Node, Reach, Readiness, SHARED_ROOTS, Via, Ways, roots_of};
+use crate::model::{Id, Model, Node, Reach, SHARED_ROOTS, Via, Ways, roots_of};
 use crate::objects::{Fallible, Hub, Maker, Object, Ref, Value, address};
-use crate::program::{Access, End, Kind, Pick, Place, Reshape, Shape, Sink, Source};
-use crate::stores::{Role, word};
+use crate::program::{End, Kind, Pick, Place, Reshape, Shape, Sink, Source};
+use crate::stores::Role;
 use spangc::{Context, Gc, Root, RootCell, SharedRoot, testing};
 
 /// A root of any kind.
@@ -19,8 +19,8 @@ pub enum Anchor {
 /// An unrooted pointer, and what the model calls its object.
 #[derive(Clone, Copy)]
 pub struct Held<'gc> {
-    id: Id,
-    object: Ref<'gc>,
+    pub id: Id,
+    pub object: Ref<'gc>,
 }
 
 /// A mutator from one safepoint to the next.
@@ -32,22 +32,22 @@ pub struct Stretch<'a, 'gc> {
     pub hand: Vec<Held<'gc>>,
 }
 
-fn choose<T>(mut candidates: impl Iterator<Item = T> + Clone, pick: Pick) -> Option<T> {
+pub fn choose<T>(mut candidates: impl Iterator<Item = T> + Clone, pick: Pick) -> Option<T> {
     let count = candidates.clone().count();
     candidates.nth(usize::from(pick).checked_rem(count)?)
 }
 
 impl<'gc> Stretch<'_, 'gc> {
-    fn node(&self, id: Id) -> &Node {
+    pub fn node(&self, id: Id) -> &Node {
         &self.model.nodes[id]
     }
 
-    fn visible(&self) -> Reach {
+    pub fn visible(&self) -> Reach {
         self.model.reach(Ways::Visible(self.mutator))
     }
 
     /// Checks a pointer that was read from the heap against the model, before anything follows it.
-    fn vet(&self, found: Value<'gc>, expected: Option<Id>) -> Option<Held<'gc>> {
+    pub fn vet(&self, found: Value<'gc>, expected: Option<Id>) -> Option<Held<'gc>> {
         let shape = expected.map(|id| self.node(id).shape);
         assert!(
             found.map(address) == expected.map(|id| self.node(id).address),
@@ -65,7 +65,7 @@ impl<'gc> Stretch<'_, 'gc> {
     }
 
     /// Follows one way to an object. Some reads shade, so reading more would hide bugs.
-    fn fetch(&self, reach: &Reach, id: Id) -> Held<'gc> {
+    pub fn fetch(&self, reach: &Reach, id: Id) -> Held<'gc> {
         let found = match reach.via[id].expect("it is reachable") {
             Via::Root(root) => self.read_root(root),
             Via::Slot(parent, at) => self.fetch(reach, parent).object.store().get(self.cx, at),
@@ -78,11 +78,11 @@ impl<'gc> Stretch<'_, 'gc> {
         self.vet(found, Some(id)).expect("it was expected")
     }
 
-    fn role(&self, reach: &Reach, id: Id) -> Role<'gc> {
+    pub fn role(&self, reach: &Reach, id: Id) -> Role<'gc> {
         self.fetch(reach, id).object.store().role()
     }
 
-    fn choose(&self, reach: &Reach, pick: Pick, fits: impl Fn(&Node) -> bool) -> Option<Id> {
+    pub fn choose(&self, reach: &Reach, pick: Pick, fits: impl Fn(&Node) -> bool) -> Option<Id> {
         choose(
             reach
                 .order
@@ -91,17 +91,6 @@ impl<'gc> Stretch<'_, 'gc> {
                 .filter(|&id| fits(self.node(id))),
             pick,
         )
-    }
-
-    /// An object of a kind, which is made if there is none.
-    fn tool(&mut self, kind: Kind, pick: Pick) -> Fallible<(Id, Role<'gc>)> {
-        let reach = self.visible();
-        if let Some(id) = self.choose(&reach, pick, |node| node.shape.kind == kind) {
-            return Ok((id, self.role(&reach, id)));
-        }
-        let tool = self.make(Shape::counted(kind), None)?;
-        self.put(tool, Place::FreeRoot(pick))?;
-        Ok((tool.id, tool.object.store().role()))
     }
 
     fn read_root(&self, root: usize) -> Value<'gc> {
@@ -146,7 +135,7 @@ impl<'gc> Stretch<'_, 'gc> {
         Ok(self.vet(old, expected))
     }
 
-    fn record(&mut self, object: Ref<'gc>, maker: Maker<'gc>, shape: Shape) -> Held<'gc> {
+    pub fn record(&mut self, object: Ref<'gc>, maker: Maker<'gc>, shape: Shape) -> Held<'gc> {
         // Only now: a refused value is dropped by its caller, and two panics in one drop abort.
         if let (End::Panics, Some(grave)) = (shape.end, maker.graves.first()) {
             grave.make_it_panic();
@@ -244,97 +233,6 @@ impl<'gc> Stretch<'_, 'gc> {
         }
     }
 
-    fn upgrade(&self, pick: Pick) -> Option<Held<'gc>> {
-        let reach = self.visible();
-        let id = self.choose(&reach, pick, |node| node.shape.kind == Kind::Weak)?;
-        let (Role::Weak(weak), Some(target)) = (self.role(&reach, id), self.node(id).referent)
-        else {
-            unreachable!("it is a weak pointer");
-        };
-        let found = weak.upgrade(self.cx);
-        let must_live = || {
-            self.node(target).is_immortal()
-                || self.hand.iter().any(|held| held.id == target)
-                || self.model.reach(Ways::Kept).has(target)
-        };
-        self.vet(found, (found.is_some() || must_live()).then_some(target))
-    }
-
-    fn entry(&mut self, pick: Pick, access: Access) -> Fallible<Option<Held<'gc>>> {
-        let (id, Role::WeakMap(map)) = self.tool(Kind::WeakMap, pick)? else {
-            unreachable!("it is a weak map");
-        };
-        let (reach, entries) = (self.visible(), &self.node(id).entries);
-        let Some(at) = choose(
-            (0..entries.len()).filter(|&at| reach.has(entries[at].0)),
-            pick / 4,
-        ) else {
-            return Ok(None);
-        };
-        let (key, value) = (self.fetch(&reach, entries[at].0), entries[at].1);
-        let found = match access {
-            Access::Get => map.get(self.cx, key.object),
-            Access::Remove => {
-                self.model.nodes[id].entries.swap_remove(at);
-                map.remove(self.cx, key.object)
-            }
-            Access::Replace => {
-                self.model.nodes[id].entries[at].1 = key.id;
-                map.insert(self.cx, key.object, key.object)
-            }
-        };
-        Ok(self.vet(found, Some(value)))
-    }
-
-    fn pop(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
-        let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
-            unreachable!("it is a queue");
-        };
-        let members = &self.node(id).members;
-        let Some(object) = queue.pop(self.cx) else {
-            let owed = members
-                .iter()
-                .any(|member| member.readiness == Readiness::Yes);
-            assert!(!owed, "a dead object was not queued for finalization");
-            return Ok(None);
-        };
-        let at = members
-            .iter()
-            .position(|member| self.node(member.id).address == address(object));
-        let member = self.model.nodes[id]
-            .members
-            .remove(at.expect("popped an unregistered object"));
-        assert!(
-            member.readiness > Readiness::No,
-            "finalized an object that was never unreachable"
-        );
-        Ok(self.vet(Some(object), Some(member.id)))
-    }
-
-    fn intern(&mut self, pick: Pick, number: Pick) -> Fallible<Held<'gc>> {
-        let (id, Role::Interner(interner)) = self.tool(Kind::Interner, pick)? else {
-            unreachable!("it is an interner");
-        };
-        let (symbol, reach) = (
-            interner.try_intern(self.cx, &word(number.into()))?,
-            self.visible(),
-        );
-        let twin = self.choose(&reach, pick, |node| {
-            node.referent == Some(id) && node.shape.len == number && node.shape.kind == Kind::Symbol
-        });
-        if let Some(Role::Symbol(twin)) = twin.map(|twin| self.role(&reach, twin)) {
-            assert!(Gc::ptr_eq(symbol, twin), "two symbols for one word");
-        }
-        let shape = Shape {
-            len: number,
-            ..Shape::counted(Kind::Symbol)
-        };
-        let mut maker = Maker::new(self.cx, self.model.nodes.len() as u32, shape);
-        let made = self.record(maker.holding(symbol)?, maker, shape);
-        self.model.nodes[made.id].referent = Some(id);
-        Ok(made)
-    }
-
     fn sink(&mut self, held: Held<'gc>, to: Sink) -> Fallible<()> {
         let place = match to {
             Sink::Put(place) => Some(place),
@@ -373,42 +271,7 @@ impl<'gc> Stretch<'_, 'gc> {
         place.map_or(Ok(()), |place| self.put(held, place))
     }
 
-    fn associate(&mut self, pick: Pick, key: Held<'gc>, value: Held<'gc>) -> Fallible<()> {
-        let (id, Role::WeakMap(map)) = self.tool(Kind::WeakMap, pick)? else {
-            unreachable!("it is a weak map");
-        };
-        if !self.node(key.id).is_immortal() {
-            let replaced = map.try_insert(self.cx, key.object, value.object)?;
-            let entries = &mut self.model.nodes[id].entries;
-            let old = entries.iter().position(|entry| entry.0 == key.id);
-            let old = old.map(|at| entries.swap_remove(at).1);
-            entries.push((key.id, value.id));
-            self.vet(replaced, old);
-        }
-        Ok(())
-    }
-
-    fn register(&mut self, pick: Pick, held: Held<'gc>) -> Fallible<()> {
-        let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
-            unreachable!("it is a queue");
-        };
-        queue.try_register(self.cx, held.object)?;
-        let known = self
-            .node(id)
-            .members
-            .iter()
-            .any(|member| member.id == held.id);
-        if !known && !self.node(held.id).is_immortal() {
-            let member = Member {
-                id: held.id,
-                readiness: Readiness::No,
-            };
-            self.model.nodes[id].members.push(member);
-        }
-        Ok(())
-    }
-
-    fn put(&mut self, held: Held<'gc>, place: Place) -> Fallible<()> {
+    pub fn put(&mut self, held: Held<'gc>, place: Place) -> Fallible<()> {
         let is_hub = self.is_hub(held);
         let roots = roots_of(self.mutator).chain(SHARED_ROOTS.filter(move |_| is_hub));
         let free_root = |pick| {

@@ -265,9 +265,11 @@ impl Participant {
         let Some(remembered) = self.nursery.remembered.take() else {
             return;
         };
-        why.event().map(hit);
+        why.event().into_iter().for_each(hit);
         self.empty_cache();
-        self.take_spans().map(|own| self.collector.disband(own));
+        if let Some(own) = self.take_spans() {
+            self.collector.disband(own);
+        }
         self.arenas.clear();
         self.nursery.size.set(0);
         self.barrier.set(Barrier::Off);
@@ -278,8 +280,9 @@ impl Participant {
 
     /// Comes before stepping out, with the cache empty.
     pub(super) fn park_nursery(&self) {
-        let parking = &self.collector.nurseries.parking;
-        self.take_spans().map(|own| parking.park(self.key, own));
+        if let Some(own) = self.take_spans() {
+            self.collector.nurseries.parking.park(self.key, own);
+        }
     }
 
     /// Comes after stepping in, and before adopting the mode.

@@ -83,12 +83,16 @@ impl Mutator {
         contents: *const (),
         of: &'static StampedType,
     ) {
-        if self.part.has_barrier() && !stamp.is_of(self.part.period()) {
+        if self.part.has_barrier()
+            && !stamp.is_of(self.part.period())
+            && !self.part.arenas().is_surely_young(Address::of(contents))
+        {
             // SAFETY: passed on from the caller.
             unsafe { self.before_first_write(stamp, contents, of) };
         }
     }
 
+    #[cold]
     #[inline(never)]
     unsafe fn before_first_write(
         &self,
@@ -96,9 +100,6 @@ impl Mutator {
         contents: *const (),
         of: &'static StampedType,
     ) {
-        if self.part.arenas().is_surely_young(Address::of(contents)) {
-            return stamp.set(self.part.period());
-        }
         // SAFETY: passed on from the caller.
         let show = |tracer: &mut Tracer| unsafe { (of.trace)(contents, ptr::null(), tracer) };
         self.secure(stamp, show);

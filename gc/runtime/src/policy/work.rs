@@ -6,12 +6,12 @@
 use crate::address::PAGE;
 use std::time::Duration;
 
-/// The bounds on one assist. The first spreads its fixed cost, the second keeps it under half a
-/// millisecond.
+/// The bounds on one assist. The first spreads its fixed cost, the second keeps it to a fifth of a
+/// millisecond, since a short stretch of a program may take spans of several classes.
 const LEAST_ASSIST: u64 = 2 << 10;
-const MOST_ASSIST: u64 = 8 << 10;
-/// A large allocation may assist with one more for every so many bytes, or it could outrun marking.
-const BYTES_PER_EXTRA_WORK: u64 = 2;
+const MOST_ASSIST: u64 = 4 << 10;
+/// A large allocation may assist with one for every so many bytes, or it could outrun marking.
+const BYTES_PER_WORK: u64 = 2;
 /// A mutator does less marking than this itself, sooner than a worker could wake.
 pub(crate) const WORTH_A_MARKER: u64 = 4 << 10;
 /// Without workers: the marking that each safepoint does, so that a cycle ends without allocation.
@@ -45,7 +45,7 @@ pub(crate) fn least_assist(stepped: bool) -> u64 {
 
 /// The marking that an allocation of `bytes` does when marking is `debt` behind.
 pub(crate) fn assist(debt: u64, bytes: usize, stepped: bool) -> u64 {
-    let most = MOST_ASSIST.saturating_add(bytes as u64 / BYTES_PER_EXTRA_WORK);
+    let most = MOST_ASSIST.max(bytes as u64 / BYTES_PER_WORK);
     debt.clamp(least_assist(stepped).max(1), most)
 }
 
