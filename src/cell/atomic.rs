@@ -112,7 +112,7 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
 // SAFETY: the pointer is read atomically, and a writer shades what it overwrites.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for AtomicGc<'gc, T> {
     const NEEDS_TRACE: bool = true;
-    const __HAS_LIFETIME: bool = true;
+    const __HOLDS_GC: bool = true;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

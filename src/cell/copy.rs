@@ -121,7 +121,7 @@ impl<T: Copy> GcCell<T> {
 // what it overwrites.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

@@ -86,7 +86,7 @@ impl<T> GcMutex<T> {
 // SAFETY: the stamp keeps the marker and the lock's holder apart.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcMutex<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

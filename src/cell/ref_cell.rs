@@ -147,7 +147,7 @@ impl<T> GcRefCell<T> {
 // SAFETY: the stamp keeps the marker and writers apart. The marker never reads `borrows`.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcRefCell<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

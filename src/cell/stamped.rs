@@ -35,9 +35,9 @@ pub(super) unsafe fn open<'gc, T: Trace<'gc>>(
             bytes: size_of::<T>(),
             // SAFETY: it is given a `T` that nobody is writing.
             trace: |value, _, tracer| unsafe { trace_value::<T>(value.cast(), tracer) },
-            stay: match T::__HAS_LIFETIME {
+            stay: match T::__HOLDS_GC {
                 true => Stay::InObject,
-                false => Stay::IfHoldingPointers,
+                false => Stay::IfHoldingPointers(typeid::of::<T>),
             },
         }
     };

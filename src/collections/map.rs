@@ -208,7 +208,7 @@ impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> GcMap<'gc, K, 
 // SAFETY: it is a cell that points to its table, which no other map shares.
 unsafe impl<'gc, K: Copy + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for GcMap<'gc, K, V> {
     const NEEDS_TRACE: bool = true;
-    const __HAS_LIFETIME: bool = true;
+    const __HOLDS_GC: bool = true;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

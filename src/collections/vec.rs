@@ -351,7 +351,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
 // SAFETY: it is a cell that points to its buffer, which no other vector shares.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcVec<'gc, T> {
     const NEEDS_TRACE: bool = true;
-    const __HAS_LIFETIME: bool = true;
+    const __HOLDS_GC: bool = true;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

@@ -192,7 +192,7 @@ impl<T: fmt::Debug> fmt::Debug for External<T> {
 // SAFETY: it traces its value. The charge is `Send`, and dropping it does not look at the value.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for External<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

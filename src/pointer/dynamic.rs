@@ -109,7 +109,7 @@ macro_rules! dyn_trace {
         // SAFETY: `DynTrace<'gc>` is a supertrait, so the concrete type is `Trace<'gc>`.
         unsafe impl<'gc> $crate::Trace<'gc> for dyn $($name)::+<'gc> + 'gc {
             const NEEDS_TRACE: bool = true;
-            const __HAS_LIFETIME: bool = true;
+            const __HOLDS_GC: bool = true;
 
             fn trace(&self, tracer: &mut $crate::Tracer) {
                 <Self as $crate::DynTrace<'gc>>::__dyn_trace(self, tracer)

@@ -106,7 +106,7 @@ impl<T: ?Sized> Borrow<T> for Gc<'_, T> {
 // SAFETY: it is `Trace` for its own lifetime only, so no object is ever seen at two.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Gc<'gc, T> {
     const NEEDS_TRACE: bool = true;
-    const __HAS_LIFETIME: bool = true;
+    const __HOLDS_GC: bool = true;
     const __IS_POINTER: bool = size_of::<Self>() == size_of::<usize>();
 
     #[inline(always)]

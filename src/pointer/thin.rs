@@ -64,7 +64,7 @@ impl<T, H> Deref for ThinSlice<T, H> {
 // SAFETY: it traces the header and the items, which lie in its own slot.
 unsafe impl<'gc, T: Trace<'gc>, H: Trace<'gc>> Trace<'gc> for ThinSlice<T, H> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE || H::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME || H::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC || H::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

@@ -18,7 +18,8 @@ pub use tracer::Tracer;
 ///    `NEEDS_TRACE` is false only if there can be no such field.
 /// 2. Every pointer in the type has exactly the lifetime `'gc`, and the type borrows nothing else.
 /// 3. The value alone owns the places where its pointers are kept, and changes them through `&self`
-///    only by way of this crate's cells and collections.
+///    only by way of this crate's cells and collections. A place whose type has a `Gc` in it is one
+///    of those, whatever it holds at the moment.
 /// 4. `trace` runs on any thread while the value is in use. It reads only what cannot change
 ///    through `&self`, leaves cells to their own `trace`, and does not use the heap.
 /// 5. Apart from its pointers, the type is `Send`.
@@ -52,9 +53,10 @@ pub unsafe trait Trace<'gc> {
     #[doc(hidden)]
     const __IS_POINTER: bool = false;
 
-    /// Not for users. The type names `'gc`, so no `'static` type, such as a std `Mutex`, hides one.
+    /// Not for users. The type surely can hold a pointer, so rule 3 applies to a cell of it.
+    /// `NEEDS_TRACE` may be true only for caution.
     #[doc(hidden)]
-    const __HAS_LIFETIME: bool = false;
+    const __HOLDS_GC: bool = false;
 
     /// Not for users. Traces neighbours in memory, which lets cells share one lock.
     #[doc(hidden)]

@@ -135,7 +135,7 @@ impl Tracer {
     /// The items must lie in a heap object's own slot, where they stay until marking is over.
     #[inline]
     pub(crate) fn slice_in_pieces<'gc, T: Trace<'gc>>(&mut self, mut items: &[T]) {
-        while holds_pointers::<T>() && items.len() > PIECE && !self.0.is_walking() {
+        while holds_pointers::<T>() && items.len() > PIECE && self.0.takes_pieces() {
             let (kept, later) = items.split_at(items.len() / 2);
             // SAFETY: the items stay where they are, and `Trace` lets any thread trace them.
             self.0
@@ -181,7 +181,7 @@ macro_rules! handle {
         {
             const NEEDS_TRACE: bool = true;
             const __IS_POINTER: bool = true;
-            const __HAS_LIFETIME: bool = true;
+            const __HOLDS_GC: bool = true;
 
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {

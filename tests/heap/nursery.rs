@@ -99,6 +99,19 @@ fn a_variable_that_is_overwritten_in_a_loop_promotes_one_object() {
 }
 
 #[test]
+fn more_places_than_the_table_of_last_values_holds_all_keep_theirs() {
+    testing::heap().build().mutator().enter(|cx| {
+        let cells = cx.root(cx.alloc_slice_with(5000, |_| GcCell::new(cx.alloc(0))));
+        collect_young(cx);
+        for (number, cell) in cells.get(cx).iter().enumerate() {
+            cell.set(cx, cx.alloc(number));
+        }
+        assert!(collect_young(cx));
+        assert!(cells.get(cx).iter().map(|cell| *cell.get()).eq(0..5000));
+    });
+}
+
+#[test]
 fn values_that_change_places_in_an_old_vector_stay_alive() {
     testing::heap().build().mutator().enter(|cx| {
         let list = cx.root(cx.alloc(GcVec::<Gc<u64>>::with_capacity(cx, 8)));
@@ -231,4 +244,55 @@ fn stress_collects_the_young_and_then_all_or_the_young_alone() {
             );
         });
     }
+}
+
+#[test]
+fn old_garbage_goes_although_the_young_is_nearly_all_external() {
+    struct Claim;
+    impl spangc::ExternalSize for Claim {
+        fn external_size(&self) -> usize {
+            MIB / 4
+        }
+    }
+    // SAFETY: it holds nothing.
+    unsafe impl spangc::Trace<'_> for Claim {
+        const NEEDS_TRACE: bool = false;
+
+        fn trace(&self, _: &mut spangc::Tracer) {}
+    }
+    let stats = beside_live_data(plain().workers(0), |cx| {
+        for _ in 0..2000 {
+            cx.alloc(spangc::External::new(cx, Claim));
+            cx.safepoint();
+        }
+    });
+    assert!(
+        stats.young_collections > 100 && (2..20).contains(&stats.cycles),
+        "{stats}"
+    );
+}
+
+#[test]
+fn a_young_slice_is_traced_only_as_far_as_the_budget() {
+    thread_local!(static TRACED: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+    struct Heavy<'gc>(Vec<Option<Gc<'gc, u8>>>);
+    // SAFETY: it shows its field.
+    unsafe impl<'gc> spangc::Trace<'gc> for Heavy<'gc> {
+        const NEEDS_TRACE: bool = true;
+
+        fn trace(&self, tracer: &mut spangc::Tracer) {
+            TRACED.set(TRACED.get() + 1);
+            self.0.trace(tracer);
+        }
+    }
+    // SAFETY: only the lifetime differs.
+    unsafe impl<'a> spangc::Rebind<'a> for Heavy<'_> {
+        type Out = Heavy<'a>;
+    }
+    plain().workers(0).build().mutator().enter(|cx| {
+        collect_young(cx);
+        let _slice = cx.root(cx.alloc_slice_with(10_000, |_| Heavy(vec![None; 100])));
+        assert!(!collect_young(cx));
+        assert!((1..1000).contains(&TRACED.get()), "{}", TRACED.get());
+    });
 }

@@ -194,3 +194,51 @@ fn verify_finds_a_write_that_had_no_barrier() {
         assert_eq!(old.get(cx).0.get().as_deref(), Some(&7));
     });
 }
+
+/// The same, for a derived type that has the lifetime and no pointer.
+#[test]
+fn a_cell_that_only_names_the_lifetime_is_not_remembered() {
+    #[derive(Trace)]
+    struct Shape<'gc>(Vec<u64>, std::marker::PhantomData<Gc<'gc, u8>>);
+    #[derive(Clone, Copy, Trace)]
+    enum Value<'gc> {
+        Number(u64),
+        Pointer(Gc<'gc, u8>),
+    }
+    testing::heap().build().mutator().enter(|cx| {
+        let shape = GcRefCell::new(Shape(Vec::new(), std::marker::PhantomData));
+        let old = cx.root(cx.alloc((shape, GcRefCell::new(vec![Value::Number(1)]))));
+        collect_young(cx);
+        old.get(cx).1.borrow_mut(cx)[0] = Value::Pointer(cx.alloc(0));
+        assert!(collect_young(cx));
+        old.get(cx).0.borrow_mut(cx);
+        assert!(!collect_young(cx));
+    });
+}
+
+/// The two have the same size and the same code, so a linker may give them one address.
+#[test]
+fn one_type_that_holds_pointers_vouches_for_no_other() {
+    struct Twin<'gc, const WHICH: u8>(Option<Gc<'gc, u8>>);
+    // SAFETY: it shows its pointer.
+    unsafe impl<'gc, const WHICH: u8> Trace<'gc> for Twin<'gc, WHICH> {
+        const NEEDS_TRACE: bool = true;
+
+        fn trace(&self, tracer: &mut Tracer) {
+            self.0.trace(tracer);
+        }
+    }
+    // SAFETY: only the lifetime differs.
+    unsafe impl<'a, const WHICH: u8> Rebind<'a> for Twin<'_, WHICH> {
+        type Out = Twin<'a, WHICH>;
+    }
+    testing::heap().build().mutator().enter(|cx| {
+        let holder = GcRefCell::new(Twin::<0>(Some(cx.alloc(0))));
+        let old = cx.root(cx.alloc((holder, GcRefCell::new(Twin::<1>(None)))));
+        collect_young(cx);
+        old.get(cx).0.borrow_mut(cx);
+        assert!(collect_young(cx));
+        old.get(cx).1.borrow_mut(cx);
+        assert!(!collect_young(cx));
+    });
+}

@@ -71,13 +71,9 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
         )
     };
 
-    let has_lifetime = match input.lifetime() {
-        Some(_) => quote!(true),
-        None => {
-            let traced = &bounds.traced;
-            quote!(false #(|| <#traced as #spangc::Trace<#gc>>::__HAS_LIFETIME)*)
-        }
-    };
+    // It looks no deeper than that, since a type may contain itself.
+    let field_types = input.traced_fields().map(|field| &field.ty);
+    let holds_gc = quote!(false #(|| <#field_types as #spangc::Trace<#gc>>::__IS_POINTER)*);
 
     let label = input.options.label.iter().map(|path| {
         // This is checked for every `'gc`, so the function cannot take it for `'static`.
@@ -91,7 +87,7 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
 
     let body = quote! {
         const NEEDS_TRACE: ::core::primitive::bool = #needs_trace;
-        const __HAS_LIFETIME: ::core::primitive::bool = #has_lifetime;
+        const __HOLDS_GC: ::core::primitive::bool = #holds_gc;
 
         #[inline]
         fn trace(&self, #tracer: &mut #spangc::Tracer) {

@@ -36,7 +36,7 @@ macro_rules! collection {
             $crate::Trace<'gc> for $name<$($item),+ $(, $hasher)?>
         {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
-            const __HAS_LIFETIME: bool = $($item::__HAS_LIFETIME)||+;
+            const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {

@@ -29,7 +29,7 @@ mod for_smallvec {
         [T; N]: Array<Item = T>,
     {
         const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-        const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+        const __HOLDS_GC: bool = T::__HOLDS_GC;
 
         #[inline]
         fn trace(&self, tracer: &mut Tracer) {

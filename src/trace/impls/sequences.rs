@@ -7,7 +7,7 @@ use crate::{Rebind, Share, Trace, Tracer};
 // SAFETY: a slice is its items and nothing else, and each of them is traced.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for [T] {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -37,7 +37,7 @@ unsafe impl<T: Share> Share for [T] {}
 // SAFETY: as for a slice.
 unsafe impl<'gc, T: Trace<'gc>, const N: usize> Trace<'gc> for [T; N] {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC && N > 0;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -57,7 +57,7 @@ unsafe impl<T: Share, const N: usize> Share for [T; N] {}
 // only drops them. It is `Send` if they are.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Vec<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -70,7 +70,7 @@ owner!(Vec<T>);
 // SAFETY: as for `Vec`, with two slices.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for VecDeque<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

@@ -13,7 +13,7 @@ macro_rules! wrapper {
         // SAFETY: the type is its values and nothing else, and `$visit` traces each of them.
         unsafe impl<'gc, $($item: Trace<'gc>),+> Trace<'gc> for $name<$($item),+> {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
-            const __HAS_LIFETIME: bool = $($item::__HAS_LIFETIME)||+;
+            const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
             #[inline]
             fn trace(&self, $tracer: &mut Tracer) {
@@ -52,7 +52,7 @@ wrapper!(Wrapping<T>, |it, tracer| it.0.trace(tracer));
 // SAFETY: an option is its value, which is traced, or nothing.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
     // If it is no larger than the pointer, `None` is a value of that same word.
     const __IS_POINTER: bool = T::__IS_POINTER && size_of::<Self>() == size_of::<usize>();
 
@@ -69,7 +69,7 @@ owner!(Option<T>);
 // SAFETY: a box alone owns its value, which is traced, and when dropped only drops it.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Box<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
-    const __HAS_LIFETIME: bool = T::__HAS_LIFETIME;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -116,7 +116,7 @@ macro_rules! tuples {
         // SAFETY: a tuple is its fields and nothing else, and each of them is traced.
         unsafe impl<'gc, $($item: Trace<'gc>),+> Trace<'gc> for ($($item,)+) {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
-            const __HAS_LIFETIME: bool = $($item::__HAS_LIFETIME)||+;
+            const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
             #[inline]
             #[allow(non_snake_case)]

@@ -122,6 +122,11 @@ impl Accounts {
         (self.sweep_schedule, allocated)
     }
 
+    /// The marking that the last cycle took.
+    pub fn last_work(&self) -> u64 {
+        self.pacer.last_work()
+    }
+
     pub fn cycles(&self) -> u64 {
         self.cycles
     }
@@ -291,8 +296,9 @@ pub(super) struct Thresholds {
     holds_upgrades: AtomicBool,
     owner_limit: AtomicU64,
     nursery_share: AtomicUsize,
-    /// A cycle is due when the ledger has this much for what has died young.
-    dead_young_limit: AtomicU64,
+    /// A cycle is due when the intake has grown by the second since it was the first.
+    intake_at_sweep: AtomicU64,
+    most_intake: AtomicUsize,
     /// The lower of the two limits.
     limit: AtomicUsize,
 }
@@ -303,8 +309,8 @@ impl Thresholds {
         let NurseryPlan { share, cycle_after } =
             (accounts.pacer).nursery_plan(settings, &accounts.nursery_limits);
         self.nursery_share.store(share, Relaxed);
-        let dead_young_limit = (accounts.totals.dead_young).saturating_add(cycle_after as u64);
-        self.dead_young_limit.store(dead_young_limit, Relaxed);
+        (self.intake_at_sweep).store(accounts.running.intake_at_sweep.0, Relaxed);
+        self.most_intake.store(cycle_after, Relaxed);
         self.owner_limit.store(accounts.owner_limit(), Relaxed);
         self.trigger.store(plan.size.trigger, Relaxed);
         self.footprint_trigger
@@ -321,7 +327,10 @@ impl Thresholds {
     pub fn is_cycle_due(&self, ledger: &Ledger) -> bool {
         ledger.size() >= self.trigger.load(Relaxed)
             || ledger.footprint() >= self.footprint_trigger.load(Relaxed)
-            || ledger.dead_young() >= self.dead_young_limit.load(Relaxed)
+            || ledger
+                .intake()
+                .since(Total(self.intake_at_sweep.load(Relaxed)))
+                >= self.most_intake.load(Relaxed)
     }
 
     pub fn nursery_share(&self) -> usize {

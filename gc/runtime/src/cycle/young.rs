@@ -220,7 +220,7 @@ impl Participant {
             nursery.rounds.set(0);
         }
         if !self.begin_round() {
-            return self.wait_before_retrying(0);
+            return self.wait_before_retrying(None);
         }
         hit(match asked {
             Asked::ByPolicy => Event::NurseryOpened,
@@ -246,9 +246,9 @@ impl Participant {
         period.is_some()
     }
 
-    fn wait_before_retrying(&self, lost_work: u64) {
+    fn wait_before_retrying(&self, over_budget: Option<u64>) {
         let (retry, allocated) = (&self.nursery.retry, self.collector.ledger().allocated());
-        retry.set((retry.get()).after_failure(self.limits(), allocated, lost_work));
+        retry.set((retry.get()).after_failure(self.limits(), allocated, over_budget));
     }
 
     fn take_spans(&self) -> Option<Parked> {
@@ -262,9 +262,9 @@ impl Participant {
     /// Makes every object old, if any is young. This needs no safepoint.
     #[cold]
     pub fn end_nursery(&self, why: Ending) {
-        let Some(remembered) = self.nursery.remembered.take() else {
+        if self.nursery.remembered.take().is_none() {
             return;
-        };
+        }
         why.event().into_iter().for_each(hit);
         self.empty_cache();
         if let Some(own) = self.take_spans() {
@@ -274,7 +274,8 @@ impl Participant {
         self.nursery.size.set(0);
         self.barrier.set(Barrier::Off);
         if why.is_failure() {
-            self.wait_before_retrying(remembered.work());
+            let cycle_work = || self.collector.accounts().last_work();
+            self.wait_before_retrying((why == Ending::OverBudget).then(cycle_work));
         }
     }
 

@@ -16,6 +16,7 @@ use crate::allocator::ledger::Refusal;
 use crate::cycle::participant::Participant;
 use crate::heap::Heap;
 use crate::marker::roots::TableId;
+use std::any::TypeId;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
@@ -29,8 +30,8 @@ pub struct Mutator {
     part: Participant,
     /// Why the last small allocation to fail did.
     refusal: Cell<Refusal>,
-    /// The addresses of the `StampedType`s that have been seen to hold a pointer.
-    pointer_holders: RefCell<BTreeSet<usize>>,
+    /// The types of stamped contents that have been seen to hold a pointer.
+    pointer_holders: RefCell<BTreeSet<TypeId>>,
     /// Last, since it may tear the heap down.
     _heap: Heap,
 }

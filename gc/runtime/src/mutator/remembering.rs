@@ -106,7 +106,7 @@ impl Mutator {
         self.part.remember(|set| {
             let place = match of.stay {
                 Stay::Fixed => Place::Old,
-                Stay::InObject | Stay::IfHoldingPointers => self.locate(Address::of(contents)),
+                Stay::InObject | Stay::IfHoldingPointers(_) => self.locate(Address::of(contents)),
             };
             match place {
                 Place::Young => {}
@@ -129,10 +129,10 @@ impl Mutator {
         of: &'static StampedType,
         show: impl FnOnce(&mut Tracer),
     ) -> Result<bool, Ending> {
-        let mut proven = self.pointer_holders.borrow_mut();
-        if of.stay != Stay::IfHoldingPointers || proven.contains(&ptr::from_ref(of).addr()) {
+        let Stay::IfHoldingPointers(type_id) = of.stay else {
             return Ok(true);
-        }
-        Ok(set.look(show)? > Shown::Nothing && proven.insert(ptr::from_ref(of).addr()))
+        };
+        let (mut proven, type_id) = (self.pointer_holders.borrow_mut(), type_id());
+        Ok(proven.contains(&type_id) || set.look(show)? > Shown::Nothing && proven.insert(type_id))
     }
 }

@@ -12,6 +12,7 @@ use crate::marker::Marker;
 use crate::marker::roots::{RootTrace, RootValue};
 use crate::marker::tracer::young::{Shown, YoungTracer};
 use crate::marker::tracer::{Tracer, WorkFn};
+use std::any::TypeId;
 use std::cmp::Reverse;
 use std::mem::MaybeUninit;
 use std::ptr;
@@ -31,15 +32,16 @@ pub struct StampedType {
 }
 
 /// How long some contents stay where they are.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 pub enum Stay {
     /// Until the next cycle: they are a chunk of the writer's roots.
     Fixed,
     /// In an object, they can move only when an outer cell is borrowed, which is remembered too.
     InObject,
-    /// The same, if their type can hold a pointer. One that only says that it might is `'static`,
-    /// and so may sit in a std `Mutex`, which tells nobody when it drops its value.
-    IfHoldingPointers,
+    /// The same, if their type can hold a pointer. One that cannot may sit in a std `Mutex`, which
+    /// tells nobody when it drops its value. The function names the type, as no address could: the
+    /// linker merges what is alike.
+    IfHoldingPointers(fn() -> TypeId),
 }
 
 /// The last value with a young pointer that was written to a place.
@@ -149,11 +151,6 @@ impl Remembered {
         self.check_size()
     }
 
-    /// The work that the last call of `trace` did, whether or not it succeeded.
-    pub fn work(&self) -> u64 {
-        self.tracer.work()
-    }
-
     /// Promotes all that is remembered and all that it leads to, and forgets it. Returns the *fixed*
     /// work: the part that went into old places.
     ///
@@ -179,9 +176,9 @@ impl Remembered {
         let fixed_work = self.tracer.work();
         // SAFETY: passed on from the caller.
         unsafe { self.tracer.drain(self.most_work) }?;
-        match self.tracer.work() > self.most_work {
-            true => Err(Ending::OverBudget),
-            false => Ok(fixed_work),
+        if self.tracer.work() > self.most_work {
+            return Err(Ending::OverBudget);
         }
+        Ok(fixed_work)
     }
 }

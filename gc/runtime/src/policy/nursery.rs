@@ -9,7 +9,7 @@ const SHARE_OF_ROOM: Share = Share(1, 4);
 /// since memory from `malloc` is then freed while it is warm, by the thread that took it.
 const MANY_OWNERS: Share = Share(1, 8);
 /// Old garbage must go although nothing is promoted, so a cycle comes when this many times the room
-/// has died young. Marking then costs a thirtieth of what it would with no nursery.
+/// has been allocated. Marking then costs a thirtieth of what it would with no nursery.
 const ROOMS_PER_CYCLE: usize = 32;
 /// If more than this share of a round survives, its spans rest too soon to spare many cycles.
 const MOST_SURVIVORS: Share = Share(1, 5);
@@ -19,8 +19,11 @@ const BYTES_PER_FIXED_WORK: usize = 128;
 const LEAST_BYTES_PER_FIXED_WORK: usize = 32;
 /// The wait after a failure doubles this often, to where trying costs about a hundredth of the time.
 const MOST_DOUBLINGS: u32 = 7;
-/// It is at least so many bytes for each unit of the work that was lost.
+/// After going over the budget of work, it is at least so many bytes for each unit of that.
 const WAIT_PER_WORK: u64 = 1024;
+/// One long `Vec` can take a collection as far over as a whole cycle's work, so that wait also doubles,
+/// to so many bytes for each unit of the last cycle's. What it really took depends on addresses.
+const WAIT_PER_CYCLE_WORK: u64 = 128;
 
 /// The bounds on one nursery. Sizes are in bytes, and work is counted as in `policy::work`.
 #[derive(Clone, Copy, Debug)]
@@ -90,7 +93,7 @@ impl NurseryLimits {
 pub(crate) struct NurseryPlan {
     /// The bytes that all nurseries may have together.
     pub share: usize,
-    /// A cycle is due when this much has died young since the last one.
+    /// A cycle is due when this much has been allocated since the last one.
     pub cycle_after: usize,
 }
 
@@ -126,11 +129,21 @@ impl Retry {
         }
     }
 
-    pub fn after_failure(self, limits: &NurseryLimits, allocated: u64, lost_work: u64) -> Self {
+    /// `over_budget` has the last cycle's work, if the failure was for too much to trace.
+    pub fn after_failure(
+        self,
+        limits: &NurseryLimits,
+        allocated: u64,
+        over_budget: Option<u64>,
+    ) -> Self {
+        let for_work = over_budget.map_or(0, |cycle_work| {
+            let growing = (cycle_work * WAIT_PER_CYCLE_WORK) >> (MOST_DOUBLINGS - self.failures);
+            growing.max(limits.most_work * WAIT_PER_WORK)
+        });
         let wait = (limits.least_size as u64) << self.failures;
         Self {
             failures: (self.failures + 1).min(MOST_DOUBLINGS),
-            not_before: allocated + wait.max(lost_work * WAIT_PER_WORK),
+            not_before: allocated + wait.max(for_work),
         }
     }
 }

@@ -156,6 +156,10 @@ impl Pacer {
         self.forfeited_at = Some(size.saturating_add(runway));
     }
 
+    pub fn last_work(&self) -> u64 {
+        self.last.work
+    }
+
     fn soft_goal(&self, settings: &Settings) -> usize {
         let roots = self.last.roots.saturating_sub(UNCOUNTED_ALLOWANCE);
         SOFT_LIMIT_USED

@@ -82,10 +82,10 @@ fn failures_cost_a_small_share_of_a_long_run_and_are_forgiven() {
     let run = (0..10_000 * MIB as u64).step_by(LIMITS.least_size);
     for allocated in run.clone() {
         if retry.is_due(allocated) {
-            (retry, tries) = (retry.after_failure(&LIMITS, allocated, 0), tries + 1);
+            (retry, tries) = (retry.after_failure(&LIMITS, allocated, None), tries + 1);
         }
     }
     assert!((100..run.count() / 100).contains(&tries), "{tries}");
     let retry = (0..10).fold(retry, |retry, _| retry.after_success());
-    assert!(retry.after_failure(&LIMITS, 0, 0).is_due(MIB as u64));
+    assert!(retry.after_failure(&LIMITS, 0, None).is_due(MIB as u64));
 }

@@ -118,6 +118,12 @@ impl Tracer {
         !matches!(self.purpose, Purpose::Mark)
     }
 
+    /// Whether an object may queue a part of itself for later, with [`push`](Self::push).
+    #[inline]
+    pub fn takes_pieces(&self) -> bool {
+        matches!(self.purpose, Purpose::Mark | Purpose::Promote)
+    }
+
     /// Shades an object.
     ///
     /// # Safety
@@ -265,7 +271,7 @@ impl Tracer {
         });
     }
 
-    /// Queues work. Not for a walk.
+    /// Queues work, if it `takes_pieces`.
     #[inline(always)]
     pub fn push(&mut self, item: WorkItem) {
         if self.stack.len() == self.stack.capacity() {
