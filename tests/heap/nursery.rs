@@ -33,6 +33,18 @@ fn short_lived_objects_go_with_no_cycle() {
 }
 
 #[test]
+fn a_heap_of_about_half_the_least_goal_has_room_for_one() {
+    for live in [MIB, 3 * MIB / 2, 2 * MIB] {
+        plain().workers(0).build().mutator().enter(|cx| {
+            let _list = rooted_list(cx, live);
+            churn(cx, 100 * MIB);
+            let stats = cx.heap().stats();
+            assert!(stats.young_freed_bytes > 80 * MIB as u64, "{stats}");
+        });
+    }
+}
+
+#[test]
 fn it_is_off_where_it_is_not_wanted_or_cannot_pay() {
     let has_none = |stats: Stats| assert_eq!(stats.young_collections, 0, "{stats}");
     let garbage = |cx: &mut Context| churn(cx, 16 * MIB);

@@ -3,8 +3,10 @@
 use super::Share;
 use super::pacer::Outcome;
 
-/// All of a heap's nurseries together take at most this share of the room before the trigger.
+/// All of a heap's nurseries together take this share of the room before the trigger.
 const SHARE_OF_ROOM: Share = Share(1, 4);
+/// But one of the least size may take this share, which is what a slow sweep leaves, less a margin.
+const SHARE_FOR_ONE: Share = Share(2, 5);
 /// A heap whose cycles cost nothing still gains if this share of what it allocates has destructors,
 /// since memory from `malloc` is then freed while it is warm, by the thread that took it.
 const MANY_OWNERS: Share = Share(1, 8);
@@ -66,8 +68,9 @@ impl NurseryLimits {
     pub(crate) fn plan(&self, last: &Outcome, room: usize) -> NurseryPlan {
         let has_many_owners = last.owners > MANY_OWNERS.of(last.allocated);
         let pays = last.work >= self.least_cycle_work || has_many_owners;
+        let share = (SHARE_OF_ROOM.of(room)).max(SHARE_FOR_ONE.of(room).min(self.least_size));
         NurseryPlan {
-            share: if pays { SHARE_OF_ROOM.of(room) } else { 0 },
+            share: if pays { share } else { 0 },
             cycle_after: room.saturating_mul(ROOMS_PER_CYCLE),
         }
     }
