@@ -178,22 +178,33 @@ struct Cells<'gc> {
     targets: [Gc<'gc, u64>; 64],
 }
 
+fn new_cells(cx: &Context) -> Gc<'_, Cells<'_>> {
+    let targets = std::array::from_fn(|index| cx.alloc(index as u64));
+    let first = targets[0];
+    let cells = cx.alloc(Cells {
+        word: GcCell::new(first),
+        wide: GcCell::new(Value::Object(first)),
+        borrowed: GcRefCell::new(first),
+        atomic: AtomicGc::new(Some(first)),
+        locked: GcMutex::new(first),
+        list: GcVec::new(),
+        targets,
+    });
+    cells.list.push(cx, Value::Object(first));
+    cells
+}
+
 fn barriers(filter: &Filter) {
     // This heap's cycle moves only when it is stepped, so it stays in marking.
     testing::heap().build().mutator().enter(|cx| {
-        let targets = std::array::from_fn(|index| cx.alloc(index as u64));
-        let first = targets[0];
-        let cells = cx.root(cx.alloc(Cells {
-            word: GcCell::new(first),
-            wide: GcCell::new(Value::Object(first)),
-            borrowed: GcRefCell::new(first),
-            atomic: AtomicGc::new(Some(first)),
-            locked: GcMutex::new(first),
-            list: GcVec::new(),
-            targets,
-        }));
-        cells.get(cx).list.push(cx, Value::Object(first));
+        let cells = cx.root(new_cells(cx));
         writes(filter, "off", cx, &cells.get(cx));
+
+        // With a nursery: the places and their targets are all young, or all old.
+        testing::collect_young(cx);
+        writes(filter, "young", cx, &new_cells(cx));
+        writes(filter, "old", cx, &cells.get(cx));
+        assert!(testing::collect_young(cx));
 
         testing::step_at_safepoint(cx);
         writes(filter, "marking", cx, &cells.get(cx));

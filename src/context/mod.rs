@@ -17,7 +17,7 @@ use std::ptr::NonNull;
 ///
 /// It is `Send`, so a whole VM can move between threads, or live across an `.await`, between two
 /// calls of [`enter`](Self::enter). While it is not entered it holds nobody up, and pins no memory
-/// through a cycle but what its roots reach. It keeps its heap alive; dropping it lets go of all its roots.
+/// but what its roots reach. It keeps its heap alive; dropping it lets go of all its roots.
 pub struct Mutator {
     engine: Box<rt::Mutator>,
     heap: Heap,

@@ -113,7 +113,7 @@ fn a_variable_that_is_overwritten_in_a_loop_promotes_one_object() {
 #[test]
 fn more_places_than_the_table_of_last_values_holds_all_keep_theirs() {
     testing::heap().build().mutator().enter(|cx| {
-        let cells = cx.root(cx.alloc_slice_with(5000, |_| GcCell::new(cx.alloc(0))));
+        let cells = cx.root(cx.alloc_slice_with(5000, |_| GcCell::new(cx.alloc(0usize))));
         collect_young(cx);
         for (number, cell) in cells.get(cx).iter().enumerate() {
             cell.set(cx, cx.alloc(number));
@@ -177,6 +177,25 @@ fn it_outlasts_entering_and_blocking() {
     }
     assert!(mutator.enter(collect_young));
     assert_eq!(heap.stats().young_freed_bytes, 800);
+}
+
+#[test]
+fn a_mutator_that_has_left_pins_no_empty_span() {
+    let heap = testing::heap().build();
+    let mut mutator = heap.mutator();
+    mutator.enter(|cx| {
+        collect_young(cx);
+        churn(cx, 256 * KIB);
+        assert!(collect_young(cx) && heap.stats().in_use_bytes >= 256 * KIB);
+    });
+    assert_eq!(heap.stats().in_use_bytes, 0);
+    heap.release_memory();
+    mutator.enter(|cx| {
+        let cell = cx.root(cx.alloc(GcCell::new(None::<Gc<u64>>)));
+        cell.get(cx).set(cx, Some(cx.alloc(7u64)));
+        assert!(collect_young(cx));
+        assert_eq!(cell.get(cx).get().as_deref(), Some(&7));
+    });
 }
 
 #[test]

@@ -29,6 +29,8 @@ pub(crate) struct YoungSpans {
     sweepgen: Sweepgen,
     /// What has been allocated in this round, in bytes and weights.
     fill: usize,
+    /// Only a sweep leaves any span empty.
+    may_have_empty: bool,
 }
 
 fn weight(span: &Span) -> usize {
@@ -52,6 +54,7 @@ impl YoungSpans {
             full: Vec::new(),
             sweepgen,
             fill: 0,
+            may_have_empty: false,
         })
     }
 
@@ -135,9 +138,24 @@ impl YoungSpans {
                 self.ready[class.index()].push(span);
             }
         }
-        (self.full, self.fill) = (spans, 0);
+        (self.full, self.fill, self.may_have_empty) = (spans, 0, true);
         allocator.ledger.add_dead_young(found.freed);
         found
+    }
+
+    /// Frees the spans that hold nothing. False if there can have been none.
+    pub fn free_empty(&mut self, allocator: &Allocator) -> bool {
+        std::mem::take(&mut self.may_have_empty) && {
+            let mut freed = allocator.freed_spans();
+            for mut span in
+                (self.ready.iter_mut()).flat_map(|it| it.extract_if(.., |it| it.is_empty()))
+            {
+                span.end_young();
+                // SAFETY: it holds nothing.
+                unsafe { freed.push(span) };
+            }
+            true
+        }
     }
 
     fn take_all(&mut self) -> Vec<Span> {
@@ -150,7 +168,7 @@ impl YoungSpans {
 
     fn release(&self, mut span: Span, allocator: &Allocator, freed: &mut FreedSpans<'_>) {
         span.end_young();
-        if span.descriptor().free_slots() == span.class().slots() {
+        if span.is_empty() {
             // SAFETY: all its slots are free.
             unsafe { freed.push(span) };
         } else {

@@ -284,6 +284,10 @@ impl Participant {
     ///
     /// This is a safepoint.
     pub unsafe fn leave(&self) {
+        if self.has_nursery() {
+            self.empty_cache();
+            self.trim_nursery();
+        }
         self.step_out();
         let collector = self.collector();
         let (jobs, watch) = (&collector.background.jobs, &collector.background.watch);

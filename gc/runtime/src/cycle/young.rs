@@ -279,6 +279,21 @@ impl Participant {
         }
     }
 
+    /// Comes before leaving for who knows how long, with the cache empty.
+    pub(super) fn trim_nursery(&self) {
+        if let Some(spans) = &mut *self.cache.young()
+            && spans.free_empty(&self.collector.allocator)
+        {
+            self.relearn_arenas(spans);
+        }
+    }
+
+    /// Comes after spans were freed, one of which may have been the last of its arena.
+    fn relearn_arenas(&self, spans: &YoungSpans) {
+        self.arenas.clear();
+        spans.iter().for_each(|span| self.arenas.learn(span.base()));
+    }
+
     /// Comes before stepping out, with the cache empty.
     pub(super) fn park_nursery(&self) {
         if let Some(own) = self.take_spans() {
@@ -388,11 +403,9 @@ impl Participant {
         };
         let mut young = self.cache.young();
         let spans = young.as_mut().expect("an open nursery");
-        // The sweep may free the last span of an arena.
-        self.arenas.clear();
         // SAFETY: all that is reachable has been promoted.
         let found = unsafe { spans.sweep(&collector.allocator, unmarked, next_size.unwrap_or(0)) };
-        spans.iter().for_each(|span| self.arenas.learn(span.base()));
+        self.relearn_arenas(spans);
         drop(young);
         hit(Event::YoungCollection);
         collector.nurseries.counts.add(found.promoted);

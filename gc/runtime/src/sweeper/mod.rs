@@ -201,7 +201,7 @@ impl Sweeping<'_> {
 
     fn file_or_free(&mut self, span: Span, freed: &mut FreedSpans<'_>) {
         let descriptor = span.descriptor();
-        if descriptor.free_slots() == span.class().slots() {
+        if span.is_empty() {
             hit(Event::SweepingToFree);
             self.swept.freed_bytes += descriptor.pages() * PAGE;
             // SAFETY: all its slots are free.

@@ -172,6 +172,10 @@ impl Span {
             .map_pages(first..first + class.pages().max(1), class.slot_size());
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.descriptor().free_slots() == self.class().slots()
+    }
+
     pub fn free_bytes(&self) -> usize {
         self.descriptor().free_slots() * self.descriptor().slot_size()
     }
