@@ -200,10 +200,9 @@ fn barriers(filter: &Filter) {
         let cells = cx.root(new_cells(cx));
         writes(filter, "off", cx, &cells.get(cx));
 
-        // With a nursery: the places and their targets are all young, or all old.
+        // Of old places there is no row: writing them in a loop ends the nursery.
         testing::collect_young(cx);
         writes(filter, "young", cx, &new_cells(cx));
-        writes(filter, "old", cx, &cells.get(cx));
         assert!(testing::collect_young(cx));
 
         testing::step_at_safepoint(cx);

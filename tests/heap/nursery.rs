@@ -153,6 +153,18 @@ fn values_that_change_places_in_an_old_vector_stay_alive() {
 }
 
 #[test]
+fn it_ends_when_old_places_are_written_and_little_is_allocated() {
+    testing::heap().build().mutator().enter(|cx| {
+        let old = cx.root(cx.alloc(GcCell::new(None::<Gc<u8>>)));
+        collect_young(cx);
+        for (writes, lasts) in [(50_000, true), (50_000, true), (100_000, false)] {
+            (0..writes).for_each(|_| old.get(cx).set(cx, None));
+            assert_eq!(collect_young(cx), lasts);
+        }
+    });
+}
+
+#[test]
 fn weak_things_wait_for_a_cycle() {
     testing::heap().build().mutator().enter(|cx| {
         collect_young(cx);

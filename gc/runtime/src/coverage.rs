@@ -21,7 +21,7 @@ events! {
     RememberedValue RememberedOutside RememberedStamped
     NurseryJoined NurseryOvertaken NurseryEndedByCycle NurseryEndedOnReturn NurseryDropped
     NurseryShared NurseryAtLimit NurseryOverflowed NurseryLargeObject NurseryLooseCell
-    NurseryOverBudget NurseryDestructors NurseryNoGain
+    NurseryOverBudget NurseryManyOldWrites NurseryDestructors NurseryNoGain
 }
 
 #[cfg(feature = "testing")]

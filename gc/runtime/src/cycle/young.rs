@@ -178,7 +178,11 @@ impl Participant {
         }
     }
 
+    /// For the round that begins.
     fn set_size(&self, size: usize) {
+        let mut remembered = self.nursery.remembered.borrow_mut();
+        (remembered.as_mut().expect("an open nursery"))
+            .allow_looks(size / self.limits().bytes_per_old_write);
         let growth = size.wrapping_sub(self.nursery.size.replace(size));
         if growth != 0 {
             self.collector.nurseries.taken.fetch_add(growth, Relaxed);

@@ -10,6 +10,7 @@ use crate::marker::tracer::young::Shown;
 use crate::nursery::Ending;
 use crate::nursery::arenas::Place;
 use crate::nursery::remembered::{Remembered, StampedType, Stay};
+use std::alloc::Layout;
 use std::ptr;
 
 impl Mutator {
@@ -34,27 +35,42 @@ impl Mutator {
         let value = ptr::from_ref(&value);
         // SAFETY: passed on from the caller.
         let show = |tracer: &mut Tracer| unsafe { trace(value.cast(), tracer) };
-        let fits =
-            size_of::<T>() <= size_of::<RootValue>() && align_of::<T>() <= align_of::<RootValue>();
-        self.part.remember(|set| {
-            if set.look(show)? < Shown::Young {
-                return Ok(());
-            }
-            match self.locate(place) {
-                Place::Young => Ok(()),
-                // Whether two such places are one may differ from run to run.
-                Place::Outside if self.part.collector().config().is_repeatable() => {
-                    hit(Event::RememberedOutside);
-                    set.promote(show)
-                }
-                _ if !fits => set.promote(show),
-                _ => {
-                    hit(Event::RememberedValue);
-                    // SAFETY: it fits, and the rest is passed on from the caller.
-                    unsafe { set.add_value(place, (value.cast(), size_of::<T>()), trace) }
-                }
-            }
+        self.part.remember(|set| match set.look(show)? {
+            Shown::Nothing | Shown::Old => Ok(()),
+            // SAFETY: passed on from the caller.
+            Shown::Young => unsafe {
+                self.remember_young_value(set, place, (value.cast(), Layout::new::<T>()), trace)
+            },
         });
+    }
+
+    /// `trace` traces the value, which has that layout.
+    #[inline(never)]
+    unsafe fn remember_young_value(
+        &self,
+        set: &mut Remembered,
+        place: Address,
+        (value, layout): (*const RootValue, Layout),
+        trace: RootTrace,
+    ) -> Result<(), Ending> {
+        // SAFETY: passed on from the caller.
+        let show = |tracer: &mut Tracer| unsafe { trace(value, tracer) };
+        let fits =
+            layout.size() <= size_of::<RootValue>() && layout.align() <= align_of::<RootValue>();
+        match self.locate(place) {
+            Place::Young => Ok(()),
+            // Whether two such places are one may differ from run to run.
+            Place::Outside if self.part.collector().config().is_repeatable() => {
+                hit(Event::RememberedOutside);
+                set.promote(show)
+            }
+            _ if !fits => set.promote(show),
+            _ => {
+                hit(Event::RememberedValue);
+                // SAFETY: it fits, and the rest is passed on from the caller.
+                unsafe { set.add_value(place, (value.cast(), layout.size()), trace) }
+            }
+        }
     }
 
     /// Comes before values move from one place to another in the object at `object`.

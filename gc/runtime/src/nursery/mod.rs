@@ -35,6 +35,8 @@ pub(crate) enum Ending {
     LooseCell,
     /// There is too much to trace, or to remember.
     OverBudget,
+    /// The program writes so many old places, and allocates so little, that the barrier does not pay.
+    ManyOldWrites,
     /// There are too many destructors to run, or they are slow.
     Destructors,
     /// Too much has survived, or the heap has no more room for it.
@@ -60,6 +62,7 @@ impl Ending {
             Self::LargeObject => Event::NurseryLargeObject,
             Self::LooseCell => Event::NurseryLooseCell,
             Self::OverBudget => Event::NurseryOverBudget,
+            Self::ManyOldWrites => Event::NurseryManyOldWrites,
             Self::Destructors => Event::NurseryDestructors,
             Self::NoGain => Event::NurseryNoGain,
             Self::Fault => return None,

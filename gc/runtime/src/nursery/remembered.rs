@@ -10,7 +10,7 @@ use super::Ending;
 use crate::address::Address;
 use crate::marker::Marker;
 use crate::marker::roots::{RootTrace, RootValue};
-use crate::marker::tracer::young::{Shown, YoungTracer};
+use crate::marker::tracer::young::{Looker, Shown, YoungTracer};
 use crate::marker::tracer::{Tracer, WorkFn};
 use std::any::TypeId;
 use std::cmp::Reverse;
@@ -55,6 +55,9 @@ struct LastValue {
 }
 
 pub(crate) struct Remembered {
+    looker: Looker,
+    /// How many more values may be looked at in this round.
+    looks_left: usize,
     tracer: YoungTracer,
     /// By the place's offset in its arena, which is the same in every run.
     last_values: Box<[Option<LastValue>; LAST_VALUES]>,
@@ -67,6 +70,8 @@ pub(crate) struct Remembered {
 impl Remembered {
     pub fn new(marker: &Arc<Marker>, most_work: u64) -> Self {
         Self {
+            looker: Looker::new(marker),
+            looks_left: 0,
             tracer: YoungTracer::new(marker),
             last_values: Box::new([const { None }; LAST_VALUES]),
             filled: Vec::new(),
@@ -75,10 +80,19 @@ impl Remembered {
         }
     }
 
+    /// Sets how often `look` may be called in a round, before the barrier costs more than it saves.
+    pub fn allow_looks(&mut self, looks: usize) {
+        self.looks_left = looks;
+    }
+
     /// Says what `trace` shows.
     #[inline(always)]
     pub fn look(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<Shown, Ending> {
-        Ok(self.tracer.look(trace)?)
+        self.looks_left = self
+            .looks_left
+            .checked_sub(1)
+            .ok_or(Ending::ManyOldWrites)?;
+        Ok(self.looker.look(trace)?)
     }
 
     /// Has what `trace` shows survive the round.

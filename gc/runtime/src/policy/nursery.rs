@@ -37,6 +37,8 @@ pub struct NurseryLimits {
     /// A collection gives up past this much work. It also bounds the places that are remembered.
     pub(crate) most_work: u64,
     pub(crate) most_destructors: usize,
+    /// A write to an old place costs about what a cycle does for so many bytes of allocation.
+    pub(crate) bytes_per_old_write: usize,
     /// A heap whose last cycle took less work than this is too small to need one.
     pub(crate) least_cycle_work: u64,
     /// Rounds are numbered from 0 again past this, once a cycle has overwritten the old numbers.
@@ -50,6 +52,7 @@ impl NurseryLimits {
         most_size: 32 << 20,
         most_work: 48 << 10,
         most_destructors: 32 << 10,
+        bytes_per_old_write: 8,
         least_cycle_work: 32 << 10,
         rounds_before_reuse: 1 << 29,
     };
@@ -60,6 +63,7 @@ impl NurseryLimits {
         most_size: 256 << 10,
         most_work: 600,
         most_destructors: 100,
+        bytes_per_old_write: 256,
         least_cycle_work: 0,
         rounds_before_reuse: 0,
     };

@@ -53,13 +53,15 @@ enum Purpose {
     /// Promote those that are young.
     Promote,
     /// Only see whether any is.
-    Look(Shown),
+    Look,
 }
 
 /// Marks the objects that it is shown, or, in a walk, only notes them.
 pub struct Tracer {
     stack: Vec<WorkItem>,
     purpose: Purpose,
+    /// What it has seen, if it only looks.
+    shown: Shown,
     /// What it has not yet handed over.
     counts: MarkCounts,
     cycle: CycleId,
@@ -76,6 +78,7 @@ impl Tracer {
         Self {
             stack: Vec::new(),
             purpose: Purpose::Mark,
+            shown: Shown::Nothing,
             counts: MarkCounts::default(),
             cycle: CycleId::default(),
             queue: shared.tracers.fetch_add(1, Relaxed) % 64,

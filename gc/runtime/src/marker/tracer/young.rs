@@ -26,7 +26,7 @@ impl Tracer {
     /// Whether this is a young collection. It walks, and treats all that is weak as strong.
     #[inline]
     pub fn is_young(&self) -> bool {
-        matches!(self.purpose, Purpose::Promote | Purpose::Look(_))
+        matches!(self.purpose, Purpose::Promote | Purpose::Look)
     }
 
     /// As [`visit`](Self::visit), for a young collection.
@@ -35,10 +35,10 @@ impl Tracer {
         // SAFETY: the object keeps its arena mapped.
         let arena = unsafe { Arena::of(address) };
         let is_doomed = arena.is_doomed(address);
-        match &mut self.purpose {
-            Purpose::Look(shown) => {
-                *shown = (*shown).max(if is_doomed { Shown::Young } else { Shown::Old });
-            }
+        match self.purpose {
+            Purpose::Look if is_doomed => self.shown = Shown::Young,
+            Purpose::Look if self.shown == Shown::Nothing => self.shown = Shown::Old,
+            Purpose::Look => {}
             _ if is_doomed => {
                 arena.promote(address);
                 if of.scan {
@@ -48,6 +48,33 @@ impl Tracer {
             }
             _ => {}
         }
+    }
+}
+
+/// Sees whether a value leads to a young object, and changes nothing.
+pub(crate) struct Looker(Tracer);
+
+#[inline(always)]
+fn guarded(tracer: &mut Tracer, trace: impl FnOnce(&mut Tracer)) -> Result<(), TracePanicked> {
+    catch_unwind(AssertUnwindSafe(|| trace(tracer))).map_err(|panic| {
+        tracer.shared.note_trace_panic(panic);
+        TracePanicked
+    })
+}
+
+impl Looker {
+    pub fn new(marker: &Arc<Marker>) -> Self {
+        Self(Tracer {
+            purpose: Purpose::Look,
+            ..Tracer::new(marker)
+        })
+    }
+
+    #[inline(always)]
+    pub fn look(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<Shown, TracePanicked> {
+        self.0.shown = Shown::Nothing;
+        guarded(&mut self.0, trace)?;
+        Ok(self.0.shown)
     }
 }
 
@@ -63,21 +90,7 @@ impl YoungTracer {
     /// Promotes the young objects that `trace` shows. It reads none of them until `drain`.
     #[inline(always)]
     pub fn promote(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<(), TracePanicked> {
-        catch_unwind(AssertUnwindSafe(|| trace(&mut self.0))).map_err(|panic| {
-            self.0.shared.note_trace_panic(panic);
-            TracePanicked
-        })
-    }
-
-    /// Says what `trace` shows, and changes nothing.
-    #[inline(always)]
-    pub fn look(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<Shown, TracePanicked> {
-        self.0.purpose = Purpose::Look(Shown::Nothing);
-        let result = self.promote(trace);
-        match std::mem::replace(&mut self.0.purpose, Purpose::Promote) {
-            Purpose::Look(shown) => result.map(|()| shown),
-            _ => unreachable!("nothing else changes the purpose"),
-        }
+        guarded(&mut self.0, trace)
     }
 
     /// Promoted objects that are still to be traced.
