@@ -46,6 +46,7 @@ fn every_span_is_emitted_and_one_event_for_each_cycle() {
     let heap = Heap::builder()
         .workers(0)
         .gc_percent(100)
+        .nursery(true)
         .stress(false)
         .build();
     heap.mutator().enter(|cx| {
@@ -60,7 +61,9 @@ fn every_span_is_emitted_and_one_event_for_each_cycle() {
     let names = Vec::from_iter(seen.keys().copied());
     assert_eq!(
         names,
-        ["assist", "collect", "event", "mark", "pause", "sweep"]
+        [
+            "assist", "collect", "event", "mark", "pause", "sweep", "young"
+        ]
     );
     assert_eq!(seen["event"], heap.stats().cycles);
 }
