@@ -97,6 +97,8 @@ impl Run {
             Gc::as_ref(self.places.get(cx)),
         );
         let is_turn_over = step.is_multiple_of(WINDOW);
+        // On every route, or what dies after the last one to register would be live data for good.
+        while places.queue.pop(cx).is_some() {}
         match route {
             Route::Plain => {
                 _ = cx.alloc((blob, cx.alloc(1u8), cx.alloc_thin_slice(blob, 3, |_| blob)))
@@ -152,10 +154,7 @@ impl Run {
                 FinalizationQueue::new(cx).register(cx, blob);
             }
             Route::Interned => _ = places.names.intern(cx, &format!("{step:0words$}")),
-            Route::Finalized => {
-                places.queue.register(cx, blob);
-                while places.queue.pop(cx).is_some() {}
-            }
+            Route::Finalized => places.queue.register(cx, blob),
             Route::External => {
                 cx.alloc(External::new(cx, vec![0u8; words * 8]));
                 (places.buffer.borrow_mut(cx)).update(cx, |it| *it = vec![0; words * 64]);
