@@ -3,11 +3,13 @@
 
 use super::Marker;
 use super::roots::RootTable;
-use super::walk::walk;
-use crate::address::{Address, PAGE};
+use super::tracer::{Found, Tracer};
+use crate::address::{Address, GRANULE, PAGE};
 use crate::allocator::Allocator;
 use crate::allocator::arena::Arena;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
+use foldhash::fast::FixedState;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 /// Says what is wrong, if anything. `born_marked` is what the accounts have for this cycle.
@@ -54,7 +56,7 @@ pub(crate) unsafe fn verify(
         }
     };
     // SAFETY: passed on from the caller.
-    unsafe { walk(marker, &marker.roots.all(), false, &check) }.map_err(|bad| bad.to_string())?;
+    unsafe { check_reachable(marker, &marker.roots.all(), &check) }?;
 
     let counted = marker.tally().counts.marked + born_marked;
     match (allocator.ledger.slots(), counted) {
@@ -81,6 +83,64 @@ pub(crate) unsafe fn verify_young(
         false => Ok(()),
     };
     // SAFETY: such a mutator shares nothing, and no marker runs before it has joined a cycle.
-    let walked = unsafe { walk(marker, [roots], false, &check) };
-    walked.map(drop).map_err(|bad| bad.to_string())
+    unsafe { check_reachable(marker, std::slice::from_ref(roots), &check) }
+}
+
+/// The objects that a check has come to, with a bit for each. Any thread may verify, and `malloc`
+/// keeps the most that each has ever needed, so this is far smaller than the heap.
+#[derive(Default)]
+struct Seen(HashMap<usize, u64, FixedState>);
+
+impl Seen {
+    /// False if it was there. Each offset into a tiny block has words of its own.
+    fn insert(&mut self, object: Address) -> bool {
+        let bit = object.0 / GRANULE % 64;
+        let word = self.0.entry(object.0 - bit * GRANULE).or_default();
+        std::mem::replace(word, *word | 1 << bit) >> bit & 1 == 0
+    }
+}
+
+/// Follows every pointer from the roots in `tables`, using neither marks nor stamps. It stops at the
+/// first, strong or weak, in whose target `check` finds a fault.
+///
+/// # Safety
+///
+/// All mutators that can reach those objects are at safepoints, and no marker is running.
+unsafe fn check_reachable(
+    marker: &Arc<Marker>,
+    tables: &[Arc<RootTable>],
+    check: &dyn Fn(Address) -> Result<(), &'static str>,
+) -> Result<(), String> {
+    let (mut tracer, mut seen, mut pending) = (Tracer::for_walk(marker), Seen::default(), vec![]);
+    // SAFETY: only a marker, or a mutator that joins a cycle, prunes a table.
+    for chunk in tables.iter().flat_map(|table| unsafe { table.chunks() }) {
+        // SAFETY: passed on from the caller.
+        unsafe { chunk.trace(&mut tracer) };
+    }
+    let mut holder: Option<Found> = None;
+    loop {
+        let vet = |target: Address, target_type: &dyn Fn() -> &'static str| {
+            check(target).map_err(|fault| {
+                let name = holder.as_ref().map(|it| (it.object_type.name)());
+                let holder = name.map_or("a root".to_owned(), |name| format!("a `{name}`"));
+                let target_type = target_type();
+                format!("{holder} points to a `{target_type}` at {target:?} that {fault}")
+            })
+        };
+        let findings = tracer.findings();
+        findings.outside_bytes = 0;
+        for found in findings.strong.drain(..) {
+            if seen.insert(found.address) {
+                vet(found.address, &found.object_type.name)?;
+                pending.push(found);
+            }
+        }
+        (findings.weak.drain(..)).try_for_each(|target| vet(target, &|| "weak target"))?;
+        let Some(next) = pending.pop() else {
+            return Ok(());
+        };
+        // SAFETY: the object is reachable, this is its own function, and nobody is writing it.
+        unsafe { (next.object_type.trace)(next.words[0], next.words[1], &mut tracer) };
+        holder = Some(next);
+    }
 }

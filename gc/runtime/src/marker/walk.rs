@@ -1,13 +1,11 @@
 //! An exact walk of the reachable objects, which uses neither marks nor stamps.
 
 use super::Marker;
-use super::roots::RootTable;
 use super::tracer::{Found, ObjectType, Tracer, Words};
 use crate::address::{Address, GRANULE};
 use crate::allocator::arena::Arena;
 use foldhash::fast::FixedState;
 use std::collections::{HashMap, VecDeque};
-use std::fmt;
 use std::sync::Arc;
 
 /// An object's place in [`ObjectGraph::objects`].
@@ -54,32 +52,6 @@ impl ObjectGraph {
     }
 }
 
-/// A pointer that the walk was told not to follow.
-pub(crate) struct BadPointer {
-    pub holder: String,
-    pub target: Address,
-    pub target_type: &'static str,
-    pub fault: &'static str,
-}
-
-impl fmt::Display for BadPointer {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            holder,
-            target,
-            target_type,
-            fault,
-        } = self;
-        write!(
-            f,
-            "{holder} points to a `{target_type}` at {target:?} that {fault}"
-        )
-    }
-}
-
-/// Says what is wrong with a pointer's target, if anything.
-pub(crate) type Check<'a> = &'a dyn Fn(Address) -> Result<(), &'static str>;
-
 /// The id of the object at each address. Neighbours share a row, so that the hash table is a
 /// fraction of the size, and objects that were allocated together are found together.
 #[derive(Default)]
@@ -115,17 +87,17 @@ impl Ids {
     }
 }
 
-struct Walk<'a> {
+#[derive(Default)]
+struct Walk {
     graph: ObjectGraph,
     ids: Ids,
     name_ids: HashMap<String, u32, FixedState>,
     /// Spares hashing a type's name for each of its objects.
     type_names: HashMap<*const ObjectType, u32, FixedState>,
     pending: VecDeque<(Words, &'static ObjectType)>,
-    check: Check<'a>,
 }
 
-impl Walk<'_> {
+impl Walk {
     fn name_id(&mut self, name: &str) -> u32 {
         self.name_ids.get(name).copied().unwrap_or_else(|| {
             let id = self.graph.names.len() as u32;
@@ -144,34 +116,15 @@ impl Walk<'_> {
         })
     }
 
-    fn vet(
-        &self,
-        holder: Option<ObjectId>,
-        target: Address,
-        of: &'static str,
-    ) -> Result<(), BadPointer> {
-        (self.check)(target).map_err(|fault| {
-            let name = |id| &self.graph.names[self.graph.objects[id as usize].type_name as usize];
-            let holder = holder.map_or("a root".to_owned(), |id| format!("a `{}`", name(id)));
-            BadPointer {
-                holder,
-                target,
-                target_type: of,
-                fault,
-            }
-        })
-    }
-
-    fn reach(&mut self, found: Found, parent: Option<ObjectId>) -> Result<ObjectId, BadPointer> {
+    fn reach(&mut self, found: Found, parent: Option<ObjectId>) -> ObjectId {
         let (address, object_type) = (found.address, found.object_type);
         let known = self.ids.entry(address);
         if *known != Ids::NONE {
-            return Ok(*known);
+            return *known;
         }
         let id = self.graph.objects.len() as ObjectId;
         assert!(id != Ids::NONE, "too many objects for a walk");
         *known = id;
-        self.vet(parent, address, (object_type.name)())?;
         // SAFETY: a reachable object keeps its arena mapped.
         let slot_bytes = unsafe { Arena::of(address) }.span_of(address).slot_size();
         let (type_name, label, outside_bytes, edges_end) =
@@ -187,37 +140,24 @@ impl Walk<'_> {
         };
         self.graph.objects.push(object);
         self.pending.push_back((found.words, object_type));
-        Ok(id)
+        id
     }
 }
 
-/// Walks from the roots in `tables`, and stops at the first pointer, strong or weak, that fails `check`.
+/// Walks from all the roots of a heap.
 ///
 /// # Safety
 ///
-/// All mutators that can reach those objects are at safepoints, and no marker is running.
-pub(crate) unsafe fn walk<'a>(
-    marker: &Arc<Marker>,
-    tables: impl IntoIterator<Item = &'a Arc<RootTable>>,
-    with_labels: bool,
-    check: Check<'_>,
-) -> Result<ObjectGraph, BadPointer> {
-    let (graph, ids, name_ids, type_names, pending) = Default::default();
-    let mut walk = Walk {
-        graph,
-        ids,
-        name_ids,
-        type_names,
-        pending,
-        check,
-    };
+/// Every mutator is at a safepoint, and no marker is running.
+pub(crate) unsafe fn walk(marker: &Arc<Marker>) -> ObjectGraph {
+    let (mut walk, tables) = (Walk::default(), marker.roots.all());
     let (mut tracer, mut weak) = (Tracer::for_walk(marker), Vec::new());
     // SAFETY: only a marker, or a mutator that joins a cycle, prunes a table.
-    for chunk in tables.into_iter().flat_map(|it| unsafe { it.chunks() }) {
+    for chunk in tables.iter().flat_map(|it| unsafe { it.chunks() }) {
         // SAFETY: passed on from the caller.
         unsafe { chunk.trace(&mut tracer) };
         for found in tracer.findings().strong.drain(..) {
-            let id = walk.reach(found, None)?;
+            let id = walk.reach(found, None);
             walk.graph.roots.push(id);
         }
     }
@@ -228,21 +168,14 @@ pub(crate) unsafe fn walk<'a>(
         // SAFETY: the object is reachable, these are its own functions, and nobody is writing it.
         let label = unsafe {
             (object_type.trace)(words[0], words[1], &mut tracer);
-            if with_labels {
-                (object_type.label)(words)
-            } else {
-                None
-            }
+            (object_type.label)(words)
         };
         let findings = tracer.findings();
         for found in findings.strong.drain(..) {
-            let target = walk.reach(found, Some(id))?;
+            let target = walk.reach(found, Some(id));
             walk.graph.edges.push(target);
         }
-        for target in findings.weak.drain(..) {
-            walk.vet(Some(id), target, "weak target")?;
-            weak.push((id, target));
-        }
+        weak.extend(findings.weak.drain(..).map(|target| (id, target)));
         let label = label.map(|label| walk.name_id(&label));
         let object = &mut walk.graph.objects[id as usize];
         object.label = label;
@@ -251,7 +184,7 @@ pub(crate) unsafe fn walk<'a>(
     }
     let resolve = |(holder, target)| Some((holder, walk.ids.get(target)?));
     walk.graph.weak_edges = weak.into_iter().filter_map(resolve).collect();
-    Ok(walk.graph)
+    walk.graph
 }
 
 /// Walks from the pointers that `tracer` has been shown. `visit` is told of each object once: its

@@ -128,10 +128,6 @@ impl Mutator {
     pub unsafe fn object_graph(&self) -> ObjectGraph {
         let marker = self.part.collector().marker();
         // SAFETY: passed on from the caller, and the walk runs with the world stopped.
-        let walked = unsafe {
-            (self.part)
-                .with_world_stopped(|| walk(marker, &marker.roots().all(), true, &|_| Ok(())))
-        };
-        walked.unwrap_or_else(|_| unreachable!("the check passes every pointer"))
+        unsafe { self.part.with_world_stopped(|| walk(marker)) }
     }
 }
