@@ -13,7 +13,7 @@ macro_rules! events {
 }
 
 events! {
-    RefillPartialSwept RefillPartialUnswept RefillFullUnswept RefillFresh LargeObject
+    RefillPartialSwept RefillPartialUnswept RefillFullUnswept RefillFresh LargeObject Extended
     SweptToCached CachedToSwept StaleToUnswept UnsweptToSweeping SweepingToSwept SweepingToFree
     ProbeSpoiled Ephemerons EphemeronWoken Finalizers UpgradeShaded UpgradeRefused
     StampByMutator Assist LimitReached DestructorPanic JoinedWhileRunning VoidCycle Revivals

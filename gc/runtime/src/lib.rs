@@ -52,7 +52,7 @@ pub use marker::tracer::{ObjectType, PIECE, Tracer, Words, WorkFn, WorkItem};
 pub use marker::tracer::{is_marked, is_marked_itself, track_tiny};
 pub use marker::walk::{Object, ObjectGraph, ObjectId};
 pub use marker::work_pool::Stage;
-pub use mutator::Mutator;
+pub use mutator::{Mutator, is_in_context};
 pub use nursery::remembered::{StampedType, Stay};
 pub use platform::cores;
 pub use policy::Settings;

@@ -126,6 +126,11 @@ impl Descriptor {
         self.pages.load(Ordering::Relaxed)
     }
 
+    /// For a span of one object, by that object's mutator, while no marker or sweeper can need it.
+    pub(super) fn set_pages(&self, pages: usize) {
+        self.pages.store(pages, Ordering::Relaxed);
+    }
+
     #[inline]
     pub fn slot_size(&self) -> usize {
         match self.class().slot_size() {

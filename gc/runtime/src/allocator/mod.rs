@@ -23,6 +23,7 @@ pub(crate) mod young;
 
 use crate::address::{Address, PAGE};
 use crate::platform;
+use arena::Arena;
 use cache::Epoch;
 use central::{Centrals, Fill};
 use descriptor::SpanUse;
@@ -205,6 +206,40 @@ impl Allocator {
             span.mark_free_slots();
         }
         span.end_full();
+    }
+
+    /// Makes the slot of an old, large object hold `size` bytes, if the pages after it are free.
+    /// Returns the pages that it has gained.
+    ///
+    /// # Safety
+    ///
+    /// The caller is a running mutator that holds the object, and `epoch` is its cache's.
+    pub unsafe fn extend(&self, object: Address, size: usize, epoch: Epoch) -> Option<SpanShape> {
+        // SAFETY: the object keeps its arena mapped.
+        let arena = unsafe { Arena::of(object) };
+        let span = arena.span_of(object);
+        // The marker counts an object by the size of its span, and the sweeper gives that back.
+        // Neither comes to a swept span before this mutator has joined another cycle.
+        let is_settled =
+            !epoch.born_marked && span.sweepgen.state(epoch.sweepgen) == Some(SweepState::Swept);
+        if !span.class().is_large() || !is_settled || arena.is_young(object) {
+            return None;
+        }
+        let (class, had) = (span.class(), span.pages());
+        let more = SpanShape {
+            class,
+            pages: size.div_ceil(PAGE).saturating_sub(had).max(1),
+            align_pages: 1,
+        };
+        self.ledger.reserve(more.bytes()).ok()?;
+        if !self.pages.take_after(object, had, more.pages) {
+            self.ledger.unreserve(more.bytes());
+            return None;
+        }
+        span.set_pages(had + more.pages);
+        self.ledger.add_slots(class, more.bytes(), false);
+        platform::set_accessible(object + had * PAGE, more.bytes(), true);
+        Some(more)
     }
 
     pub fn freed_spans(&self) -> FreedSpans<'_> {

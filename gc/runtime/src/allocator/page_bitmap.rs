@@ -64,6 +64,11 @@ impl PageBitmap {
         self.free[page]
     }
 
+    pub fn are_free(&self, pages: Range<usize>) -> bool {
+        let words = self.free.as_raw_slice();
+        pages.end <= ARENA_PAGES && words_of(pages).all(|(word, mask)| words[word] & mask == mask)
+    }
+
     fn summarize(&self, chunk: usize) -> Summary {
         let (mut leading, mut longest, mut run) = (None, 0, 0);
         for &word in &self.free.as_raw_slice()[chunk * CHUNK / 64..][..CHUNK / 64] {

@@ -159,6 +159,24 @@ impl Mutator {
         Ok(object)
     }
 
+    /// Tries to make an object's slot hold `size` bytes where it is. If that succeeds, no marker
+    /// reads the object before this mutator's next safepoint.
+    ///
+    /// # Safety
+    ///
+    /// This mutator holds the object, which has a size, and no other is using it.
+    pub unsafe fn extend(&self, object: Address, size: usize) -> bool {
+        // SAFETY: passed on from the caller.
+        let more = unsafe { (self.allocator()).extend(object, size, self.part.cache().epoch()) };
+        more.inspect(|&more| {
+            hit(Event::Extended);
+            self.part.note_pages_taken(more);
+            self.part.pay_for(more.bytes());
+            self.part.note_growth();
+        });
+        more.is_some()
+    }
+
     /// The size of the slot of the object at `object`.
     ///
     /// # Safety

@@ -11,6 +11,8 @@ mod safepoint;
 mod stepping;
 mod thread_claim;
 
+pub use thread_claim::is_in_context;
+
 use crate::allocator::Allocator;
 use crate::allocator::ledger::Refusal;
 use crate::cycle::participant::Participant;

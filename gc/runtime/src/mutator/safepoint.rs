@@ -9,6 +9,7 @@ use crate::address::PAGE;
 use crate::allocator::SpanShape;
 use crate::allocator::ledger::Refusal;
 use crate::cycle::world::Poll;
+use crate::marker::roots::TableId;
 use crate::marker::walk::{ObjectGraph, walk};
 use crate::stats::{Cause, SpanRecord};
 use crate::sync::OnDrop;
@@ -22,6 +23,7 @@ impl Mutator {
     #[track_caller]
     pub fn enter<R>(&mut self, body: impl FnOnce(&Self) -> R) -> R {
         thread_claim::take();
+        self.table.set_running();
         self.part.enter();
         // SAFETY: nothing has been handed out before `body`. What that is handed borrows from its
         // argument, so neither its result nor a panic holds any of it.
@@ -37,6 +39,7 @@ impl Mutator {
     unsafe fn leave(&self) {
         // SAFETY: passed on from the caller.
         unsafe { self.part.leave() };
+        TableId::NONE.set_running();
         thread_claim::give_up();
     }
 
@@ -53,6 +56,7 @@ impl Mutator {
         }
         let _back = OnDrop(|| {
             thread_claim::take_back();
+            self.table.set_running();
             self.part.enter();
         });
         body()

@@ -20,8 +20,14 @@ pub(super) fn take() {
     );
     assert!(
         !IN_CONTEXT.replace(true),
-        "this thread is already inside `Mutator::enter`: step out with `Context::blocking` first"
+        "this thread is already inside `Mutator::enter`: step out with `Context::blocking` first, \
+         or, with only a `&Context`, enter the other heap on a thread from `std::thread::scope`"
     );
+}
+
+/// Whether this thread is inside `enter`, and not in `blocking`.
+pub fn is_in_context() -> bool {
+    IN_CONTEXT.get()
 }
 
 pub(super) fn give_up() {

@@ -127,6 +127,25 @@ impl PageHeap {
         })
     }
 
+    /// Takes the `more` pages that follow the caller's `pages` at `base`, if all of them are free.
+    pub fn take_after(&self, base: Address, pages: usize, more: usize) -> bool {
+        let mut state = self.lock();
+        if state.oversized.contains_key(&base) {
+            return false;
+        }
+        let (arena, first) = (state.arena_of(base), base.page() + pages);
+        arena.bitmap.are_free(first..first + more) && {
+            arena.high_water = arena.high_water.max(first + more);
+            self.count_taken(more, arena.bitmap.take(first..first + more));
+            true
+        }
+    }
+
+    fn count_taken(&self, pages: usize, released: usize) {
+        self.idle.fetch_sub(pages - released, Relaxed);
+        self.resident.fetch_add(released, Relaxed);
+    }
+
     /// Takes the first block that has free pages. `None` if the OS refuses.
     pub fn take_cache(&self) -> Option<PageCache> {
         self.take_with(|arena| {
@@ -158,8 +177,7 @@ impl PageHeap {
                 .flatten()
                 .find_map(|arena| take(arena));
             if let Some((taken, pages, released)) = found {
-                self.idle.fetch_sub(pages - released, Relaxed);
-                self.resident.fetch_add(released, Relaxed);
+                self.count_taken(pages, released);
                 return Some(taken);
             }
             drop(state);

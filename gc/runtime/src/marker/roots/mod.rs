@@ -1,12 +1,16 @@
 //! Root tables: one for each mutator, and one that all of a heap's mutators share.
 //!
-//! A table is a linked list of chunks of slots. A handle shares ownership of its chunk, so it may be
-//! dropped on any thread and outlive the heap. Dropping it only lowers a count; the table finds free
-//! slots by going round its chunks.
+//! A table is a linked list of chunks of slots. A slot counts its handles, and the table finds free
+//! slots by going round its chunks. A handle may be dropped on any thread, and outlive the heap: a
+//! table that goes leaves each chunk to those of its slots that are still in use.
 //!
 //! Starting a cycle copies nothing. A chunk is a stamped cell: it is traced by the marker, or by the
 //! first mutator to read or write one of its slots. So a root that is dropped during marking is
 //! still in the snapshot if anybody has looked at it.
+
+mod handle;
+
+pub use handle::RootSlot;
 
 use super::stamp::{CycleId, Stamp};
 use super::tracer::Tracer;
@@ -14,6 +18,7 @@ use crate::sync::unpoisoned;
 use crate::user_code;
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
+use std::ops::Range;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -40,9 +45,12 @@ struct Slot {
     value: UnsafeCell<RootValue>,
     trace: UnsafeCell<RootTrace>,
     /// Raised from 0 with Release once the slot is written, and lowered with Release once a handle
-    /// is done with it. Both pair with the Acquire in `is_used`.
+    /// is done with it. Both pair with the Acquire in `is_used`. It may have `ORPHANED` set.
     handles: AtomicUsize,
 }
+
+/// In a slot's count: the table is gone, so the slot's handles own a count of the chunk's `Arc`.
+const ORPHANED: usize = 1 << (usize::BITS - 1);
 
 impl Slot {
     #[inline]
@@ -145,6 +153,17 @@ impl Chunk {
         self.next.get()
     }
 
+    /// Gives up the table's count of the chunk, and gives one to each slot that is in use.
+    fn orphan(self: Arc<Self>) {
+        for slot in self.slots.iter().filter(|slot| slot.is_used()) {
+            let count = self.clone();
+            // AcqRel: pairs with the last handle's drop, whichever comes first.
+            if slot.handles.fetch_or(ORPHANED, Ordering::AcqRel) != 0 {
+                std::mem::forget(count);
+            }
+        }
+    }
+
     /// The caller has the claim of the stamp, or the table's mutator is at a safepoint.
     pub unsafe fn trace(&self, tracer: &mut Tracer) {
         tracer.count_roots(CHUNK_SLOTS, size_of::<Self>());
@@ -155,74 +174,14 @@ impl Chunk {
     }
 }
 
-/// A counted handle of a slot.
-pub struct RootSlot {
-    chunk: Arc<Chunk>,
-    slot: NonNull<Slot>,
-}
-
-// SAFETY: `slot` points into `chunk`, which is `Send` and `Sync`.
-unsafe impl Send for RootSlot {}
-// SAFETY: as above.
-unsafe impl Sync for RootSlot {}
-
-impl RootSlot {
-    #[inline]
-    fn slot(&self) -> &Slot {
-        // SAFETY: `chunk` keeps it alive.
-        unsafe { self.slot.as_ref() }
-    }
-
-    #[inline]
-    pub(crate) fn table(&self) -> TableId {
-        self.chunk.table
-    }
-
-    #[inline]
-    pub(crate) fn chunk(&self) -> &Chunk {
-        &self.chunk
-    }
-
-    #[inline]
-    pub(crate) fn value(&self) -> *mut RootValue {
-        self.slot().value.get()
-    }
-}
-
-impl Clone for RootSlot {
-    #[inline]
-    fn clone(&self) -> Self {
-        // First, since it aborts before a count can overflow.
-        let chunk = self.chunk.clone();
-        // Relaxed: `self` keeps the slot in use.
-        self.slot().handles.fetch_add(1, Ordering::Relaxed);
-        Self {
-            chunk,
-            slot: self.slot,
-        }
-    }
-}
-
-impl Drop for RootSlot {
-    #[inline]
-    fn drop(&mut self) {
-        let handles = &self.slot().handles;
-        // Acquire: pairs with other handles' drops. The only handle needs no read-modify-write.
-        match handles.load(Ordering::Acquire) {
-            1 => handles.store(0, Ordering::Release),
-            _ => _ = handles.fetch_sub(1, Ordering::Release),
-        }
-        self.chunk.signal.raise();
-    }
-}
-
 /// What only the table's one writer uses. Its chunks are in the table.
 #[derive(Default)]
 struct Cursor {
-    /// The chunk that is being searched for free slots, and how many of them are left to look at.
+    /// The chunk that is being searched for free slots, and those of its slots that are left to look at.
     chunk: Option<NonNull<Chunk>>,
-    slots_left: usize,
-    /// How many more used slots the search may pass.
+    slots_left: Range<*const Slot>,
+    /// How many used slots the search has passed in this chunk, and how many it could before it.
+    passed: usize,
     probes: usize,
     chunks: usize,
     /// The chunk after which the search for empty ones goes on.
@@ -337,46 +296,53 @@ impl RootTable {
     ) -> RootSlot {
         // SAFETY: the caller is the one writer.
         let cursor = unsafe { &mut *self.cursor.get() };
-        loop {
-            let (Some(pointer), 1..) = (cursor.chunk, cursor.slots_left) else {
-                self.next_chunk(cursor, cycle);
-                continue;
-            };
-            // SAFETY: the cursor's chunk is in the table.
-            let chunk = unsafe { pointer.as_ref() };
-            let slot = &chunk.slots[cursor.slots_left.wrapping_neg() % CHUNK_SLOTS];
-            cursor.slots_left -= 1;
-            if slot.is_used() {
-                cursor.probes = cursor.probes.saturating_sub(1);
-                continue;
+        // SAFETY: the slots that are left are in the cursor's chunk, which is in the table.
+        unsafe {
+            if cursor.slots_left.is_empty() || (*cursor.slots_left.start).is_used() {
+                self.find_free_slot(cursor, cycle);
             }
-            cursor.probes += PROBES_EARNED;
-            secure(chunk);
-            // SAFETY: the slot has no handle, the marker is done with it, and the table's link keeps
-            // the chunk's count above zero.
-            unsafe {
-                slot.value.get().cast::<T>().write(value);
-                slot.trace.get().write(trace);
-                slot.handles.store(1, Ordering::Release);
-                Arc::increment_strong_count(pointer.as_ptr());
-                return RootSlot {
-                    chunk: Arc::from_raw(pointer.as_ptr()),
-                    slot: slot.into(),
-                };
+            let (chunk, slot) = (cursor.chunk.unwrap_unchecked(), &*cursor.slots_left.start);
+            cursor.slots_left.start = cursor.slots_left.start.add(1);
+            secure(chunk.as_ref());
+            // The slot has no handle, and the marker is done with it.
+            slot.value.get().cast::<T>().write(value);
+            slot.trace.get().write(trace);
+            slot.handles.store(1, Ordering::Release);
+            RootSlot::new(chunk, slot.into())
+        }
+    }
+
+    /// Moves the cursor on to a free slot.
+    #[cold]
+    #[inline(never)]
+    fn find_free_slot(&self, cursor: &mut Cursor, cycle: CycleId) {
+        // SAFETY: the slots that are left are in the cursor's chunk, which is in the table.
+        unsafe {
+            loop {
+                if cursor.slots_left.is_empty() {
+                    let chunk = self.next_chunk(cursor, cycle);
+                    cursor.chunk = Some(chunk);
+                    cursor.slots_left = chunk.as_ref().slots.as_ptr_range();
+                }
+                if !(*cursor.slots_left.start).is_used() {
+                    return;
+                }
+                cursor.slots_left.start = cursor.slots_left.start.add(1);
+                cursor.passed += 1;
             }
         }
     }
 
-    /// Moves the cursor on, round the list or to a new chunk.
-    #[cold]
-    fn next_chunk(&self, cursor: &mut Cursor, cycle: CycleId) {
+    /// The chunk to search after the cursor's: the next round the list, or a new one.
+    #[inline(never)]
+    fn next_chunk(&self, cursor: &mut Cursor, cycle: CycleId) -> NonNull<Chunk> {
         // SAFETY: the cursor's chunk is in the table.
         let link = unsafe { self.link_after(cursor.chunk) };
-        cursor.slots_left = CHUNK_SLOTS;
-        cursor.probes = cursor.probes.min(MOST_PROBES);
-        if cursor.probes > 0 {
-            cursor.chunk = link.get().or_else(|| self.first());
-            return;
+        let passed = std::mem::take(&mut cursor.passed);
+        let earned = PROBES_EARNED * (CHUNK_SLOTS - passed);
+        cursor.probes = ((cursor.probes + earned).saturating_sub(passed)).min(MOST_PROBES);
+        if let (Some(next), 1..) = (link.get().or_else(|| self.first()), cursor.probes) {
+            return next;
         }
         let slot = |_| Slot {
             value: UnsafeCell::new(RootValue(MaybeUninit::uninit())),
@@ -391,9 +357,10 @@ impl RootTable {
             slots: std::array::from_fn(slot),
         });
         chunk.next.set(link.get());
-        cursor.chunk = NonNull::new(Arc::into_raw(chunk).cast_mut());
+        let chunk = NonNull::new(Arc::into_raw(chunk).cast_mut()).expect("an `Arc`'s contents");
         cursor.chunks += 1;
-        link.set(cursor.chunk);
+        link.set(Some(chunk));
+        chunk
     }
 }
 
@@ -402,7 +369,9 @@ impl Drop for RootTable {
         let mut next = self.first();
         while let Some(chunk) = next {
             // SAFETY: each link owns a count of its chunk, and is not followed again.
-            next = unsafe { Arc::from_raw(chunk.as_ptr()) }.next();
+            let chunk = unsafe { Arc::from_raw(chunk.as_ptr()) };
+            next = chunk.next();
+            chunk.orphan();
         }
     }
 }
