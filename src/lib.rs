@@ -31,11 +31,11 @@
 //! | To | Use |
 //! |---|---|
 //! | set up | [`Heap`], [`HeapBuilder`], [`Mutator`], [`#[derive(Trace)]`](macro@Trace) |
-//! | keep things across a safepoint | [`Root`], [`RootCell`], [`Stack`] |
-//! | change an object | [`GcCell`], [`GcRefCell`] |
-//! | store a script's data | [`GcVec`], [`GcMap`], [`ThinStr`], [`ThinSlice`], [`Interner`] |
+//! | keep things across a safepoint | [`keep!`], [`Root`], [`RootCell`], [`Stack`] |
+//! | change an object | [`GcCell`], [`GcRefCell`], [`GcOnceCell`] |
+//! | store a script's data | [`GcVec`], [`GcMap`], [`ThinStr`], [`ThinSlice`], [`Interner`], [`Packed`] |
 //! | point without keeping alive | [`Weak`], [`WeakMap`], [`FinalizationQueue`] |
-//! | hold the host's objects | [`DynTrace`], [`External`], [`ThreadBound`] |
+//! | hold the host's objects | [`DynTrace`], [`ThinDyn`], [`External`], [`ThreadBound`] |
 //! | share between threads | [`SharedRoot`], [`AtomicGc`], [`GcMutex`], [`Context::blocking`] |
 //! | see inside | [`Stats`], [`CycleReport`], [`Context::write_heap_snapshot`], [`Context::write_report`] |
 //!
@@ -53,7 +53,7 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `hashbrown`, `indexmap`, `smallvec` | [`Trace`](trait@Trace) for those crates' collections |
+//! | `hashbrown`, `indexmap`, `smallvec` | [`Trace`](trait@Trace) for those crates' collections; of hashbrown, 0.16 and 0.17 |
 //! | `testing` | the `testing` module, to fuzz your types and interpreter with quickcheck |
 //! | `tracing` | debug-level spans and an event per cycle, with the target `spangc` |
 
@@ -77,13 +77,17 @@ mod weak;
 #[path = "trace/derive_support.rs"]
 pub mod __derive;
 
-pub use cell::{AtomicGc, BorrowError, GcCell, GcMutex, GcMutexGuard, GcRef, GcRefCell, GcRefMut};
-pub use collections::{GcMap, GcVec, Stack, StackError, StackMut};
+pub use cell::{AtomicGc, BorrowError, GcCell, GcMutex, GcMutexGuard, GcOnceCell};
+pub use cell::{GcRef, GcRefCell, GcRefMut};
+pub use collections::{GcMap, GcMapIter, GcVec, GcVecIter, Stack, StackError, StackMut};
 pub use context::{AllocError, AllocErrorKind, Context, Mutator, Root, RootCell, SharedRoot};
 pub use heap::{CycleCause, CycleReport, Heap, HeapBuilder, SizeClassStats, Stats};
 pub use heap::{ParseSizeError, parse_size};
 pub use host::{External, ExternalSize, ThreadBound};
-pub use pointer::{DynTrace, Gc, Symbol, ThinSlice, ThinStr};
+pub use pointer::{ByteSymbol, DynTrace, Gc, Symbol, ThinDyn, ThinSlice, ThinStr};
+pub use pointer::{Pack, PackField, Packed};
+#[doc = include_str!("pointer/pack.md")]
+pub use spangc_derive::Pack;
 #[doc = include_str!("trace/derive.md")]
 pub use spangc_derive::Trace;
 pub use trace::{Rebind, Share, Trace, Tracer};

@@ -67,6 +67,23 @@ impl<T: Copy> GcCell<T> {
         old
     }
 
+    /// Replaces the value with what `change` makes of it.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let name = cx.alloc(spangc::GcCell::new(cx.alloc_str("ada")));
+    /// name.update(cx, |old| cx.alloc_str(&old.to_uppercase()));
+    /// assert_eq!(name.get(), "ADA");
+    /// # });
+    /// ```
+    #[inline]
+    pub fn update<'gc>(&self, cx: &'gc Context, change: impl FnOnce(T) -> T)
+    where
+        T: Trace<'gc>,
+    {
+        self.set(cx, change(self.get()));
+    }
+
     /// Replaces the value with the default, and returns the old one.
     #[inline]
     pub fn take<'gc>(&self, cx: &'gc Context) -> T

@@ -3,6 +3,7 @@
 mod atomic;
 mod copy;
 mod mutex;
+mod once;
 mod ref_cell;
 pub(crate) mod remember;
 mod stamped;
@@ -10,4 +11,5 @@ mod stamped;
 pub use atomic::AtomicGc;
 pub use copy::GcCell;
 pub use mutex::{GcMutex, GcMutexGuard};
+pub use once::GcOnceCell;
 pub use ref_cell::{BorrowError, GcRef, GcRefCell, GcRefMut};

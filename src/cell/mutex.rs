@@ -77,6 +77,32 @@ impl<T> GcMutex<T> {
         })
     }
 
+    /// Holds the lock for one call.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let count = cx.alloc(spangc::GcMutex::new(1));
+    /// count.update(cx, |count| *count += 1);
+    /// assert_eq!(count.replace(cx, 0), 2);
+    /// # });
+    /// ```
+    #[inline]
+    pub fn update<'gc, R>(&self, cx: &'gc Context, change: impl FnOnce(&mut T) -> R) -> R
+    where
+        T: Trace<'gc>,
+    {
+        change(&mut self.lock(cx))
+    }
+
+    /// Replaces the value under the lock, and returns the old one.
+    #[inline]
+    pub fn replace<'gc>(&self, cx: &'gc Context, value: T) -> T
+    where
+        T: Trace<'gc>,
+    {
+        self.update(cx, |old| std::mem::replace(old, value))
+    }
+
     /// The value.
     pub fn into_inner(self) -> T {
         self.value.into_inner()

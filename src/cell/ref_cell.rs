@@ -133,6 +133,57 @@ impl<T> GcRefCell<T> {
         })
     }
 
+    /// Borrows the value mutably for one call.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let words = cx.alloc(spangc::GcRefCell::new(vec![cx.alloc_str("one")]));
+    /// assert_eq!(words.update(cx, Vec::pop).unwrap(), "one");
+    /// assert!(words.replace(cx, vec![cx.alloc_str("two")]).is_empty());
+    /// assert_eq!(words.take(cx).len(), 1);
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed.
+    #[inline]
+    #[track_caller]
+    pub fn update<'gc, R>(&self, cx: &'gc Context, change: impl FnOnce(&mut T) -> R) -> R
+    where
+        T: Trace<'gc>,
+    {
+        change(&mut self.borrow_mut(cx))
+    }
+
+    /// Replaces the value, and returns the old one.
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed.
+    #[inline]
+    #[track_caller]
+    pub fn replace<'gc>(&self, cx: &'gc Context, value: T) -> T
+    where
+        T: Trace<'gc>,
+    {
+        self.update(cx, |old| std::mem::replace(old, value))
+    }
+
+    /// Replaces the value with the default, and returns the old one.
+    ///
+    /// # Panics
+    ///
+    /// If it is borrowed.
+    #[inline]
+    #[track_caller]
+    pub fn take<'gc>(&self, cx: &'gc Context) -> T
+    where
+        T: Default + Trace<'gc>,
+    {
+        self.replace(cx, T::default())
+    }
+
     /// The value of a cell that nobody else can see.
     pub fn get_mut(&mut self) -> &mut T {
         self.value.get_mut()

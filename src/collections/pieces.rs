@@ -26,21 +26,33 @@ pub(super) unsafe trait Pieces: Sized {
     /// Nobody is changing them.
     unsafe fn trace_items(&self, items: Range<usize>, tracer: &mut Tracer);
 
-    /// Returns once `item` may be written to `place`, which is that of `index`.
+    /// Writes `item` to `place`, with its barrier.
+    ///
+    /// # Safety
+    ///
+    /// `place` is that of `index`, and nobody has a reference to it.
     #[inline(always)]
-    fn before_writing<'gc, T>(&self, cx: &'gc Context, index: usize, place: *const T, item: T)
+    unsafe fn write<'gc, T>(&self, cx: &'gc Context, index: usize, place: *mut T, item: T)
     where
         T: Copy + Trace<'gc>,
     {
+        // It reads the item back, so that the caller need not have it in memory.
         #[cold]
         #[inline(never)]
-        fn remember_item<'gc, T: Copy + Trace<'gc>>(cx: &'gc Context, place: *const T, item: T) {
-            remember(cx, Address::of(place), item);
+        unsafe fn remember_item<'gc, T: Copy + Trace<'gc>>(cx: &'gc Context, place: *const T) {
+            // SAFETY: it has just been written.
+            remember(cx, Address::of(place), unsafe { place.read() });
         }
-        if needs_barrier(cx, place) {
-            match cx.engine().is_marking() {
-                true => self.secure_piece(cx, index / PIECE),
-                false => remember_item(cx, place, item),
+        // SAFETY: passed on from the caller, and the marker is done with the place.
+        unsafe {
+            if !needs_barrier(cx, place) {
+                place.write(item);
+            } else if cx.engine().is_marking() {
+                self.secure_piece(cx, index / PIECE);
+                place.write(item);
+            } else {
+                place.write(item);
+                remember_item(cx, place);
             }
         }
     }

@@ -2,6 +2,7 @@
 
 pub(crate) mod alloc;
 pub(crate) mod error;
+pub(crate) mod keep;
 mod root;
 
 pub use error::{AllocError, AllocErrorKind};
@@ -37,6 +38,21 @@ impl Mutator {
     ///
     /// If this thread is inside another `enter`, of any heap, and not in [`Context::blocking`]; or
     /// if it is running a destructor or a callback for the collector.
+    ///
+    /// A native function that has only a `&Context` cannot call `blocking`. It can run another heap
+    /// on a scoped thread:
+    ///
+    /// ```
+    /// use spangc::{Context, Gc, Heap};
+    ///
+    /// fn sandboxed<'gc>(cx: &'gc Context, script: Gc<'gc, str>) -> Gc<'gc, str> {
+    ///     let script: &str = &script;
+    ///     let run = || Heap::new().mutator().enter(|inner| inner.alloc_str(script).to_uppercase());
+    ///     cx.alloc_str(&std::thread::scope(|scope| scope.spawn(run).join().unwrap()))
+    /// }
+    ///
+    /// Heap::new().mutator().enter(|cx| assert_eq!(sandboxed(cx, cx.alloc_str("hi")), "HI"));
+    /// ```
     #[track_caller]
     pub fn enter<R>(&mut self, body: impl FnOnce(&mut Context) -> R) -> R {
         let heap = NonNull::from(&self.heap);

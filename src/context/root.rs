@@ -1,7 +1,7 @@
 //! Roots: what keeps objects alive across safepoints.
 
 use crate::trace::tracer::trace_value;
-use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
+use crate::{Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{RootSlot, RootValue};
 use std::fmt;
 use std::marker::PhantomData;
@@ -14,8 +14,8 @@ type Invariant<T> = PhantomData<fn(*mut T) -> *mut T>;
 ///
 /// `T` is the object's type with `'static` for `'gc`. A root may be cloned, sent, and dropped or
 /// forgotten in any order and on any thread, also after its heap is gone; but only its own mutator
-/// can open it, so the object need not be `Sync`. Making and dropping one takes no lock and, once
-/// the table has grown to fit, no `malloc`.
+/// can open it, so the object need not be `Sync`. Making one and dropping it in the same
+/// [`enter`](crate::Mutator::enter) costs a few plain loads and stores.
 ///
 /// A root that is stored in the heap still counts as a root, so a cycle through it is never freed.
 ///
@@ -132,6 +132,75 @@ impl<T: ?Sized> Root<T> {
         // SAFETY: the slot holds such a pointer, but for the lifetime, and is open.
         unsafe { cx.open_root(&self.0).cast::<Gc<'gc, T::Out>>().read() }
     }
+
+    /// Lends an object that holds no pointer, such as a syntax tree, to a call that may collect.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let script = cx.root(cx.alloc(vec!["collect".to_owned(), "go on".to_owned()]));
+    /// let last = script.lend(cx, |cx, lines| {
+    ///     lines.iter().for_each(|_| cx.collect());
+    ///     cx.alloc_str(&lines[1])
+    /// });
+    /// assert_eq!(last, "go on");
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Unless `cx` belongs to the mutator that made this root.
+    #[inline(always)]
+    #[track_caller]
+    pub fn lend<'gc, R>(
+        &self,
+        cx: &'gc mut Context,
+        body: impl FnOnce(&'gc mut Context, &T) -> R,
+    ) -> R
+    where
+        T: for<'any> Rebind<'any, Out = T>,
+    {
+        let object = Gc::as_ptr(self.get(cx));
+        // SAFETY: the root never changes and is borrowed, and its mutator is entered, until `body`
+        // returns. So the object stays. A type that is the same at every lifetime holds no pointer
+        // that could be read through the reference.
+        body(cx, unsafe { &*object })
+    }
+
+    /// Another root of this trait object, as a `U`, if that is its type.
+    ///
+    /// A native function that collects cannot keep `&self`. It is passed its root, and gets at its
+    /// own fields through this.
+    ///
+    /// ```
+    /// use spangc::{DynTrace, Gc, Trace};
+    ///
+    /// trait Native<'gc>: DynTrace<'gc> {}
+    /// spangc::dyn_trace!(Native);
+    ///
+    /// #[derive(Trace)]
+    /// struct Greet<'gc>(Gc<'gc, str>);
+    /// impl<'gc> Native<'gc> for Greet<'gc> {}
+    ///
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let native: Gc<dyn Native> = Gc::unsize(cx.alloc(Greet(cx.alloc_str("you"))), |it| it as _);
+    /// let greet = cx.root(native).downcast::<Greet>(cx).unwrap();
+    /// cx.collect();
+    /// assert_eq!(greet.get(cx).0, "you");
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Unless `cx` belongs to the mutator that made this root.
+    #[inline]
+    #[track_caller]
+    pub fn downcast<'gc, U>(&self, cx: &'gc Context) -> Option<Root<U>>
+    where
+        T: Rebind<'gc, Out: DynTrace<'gc>>,
+        U: Rebind<'gc, Out: Sized + Rebind<'static, Out = U>>,
+    {
+        Gc::downcast::<<U as Rebind<'gc>>::Out>(self.get(cx)).map(|object| cx.root(object))
+    }
 }
 
 impl<T: ?Sized> SharedRoot<T> {
@@ -168,6 +237,23 @@ impl<T> RootCell<T> {
         // SAFETY: the slot holds such a value, but for the lifetime, and is open. Only its mutator,
         // which is on this thread, can be using it.
         unsafe { cx.open_root(&self.0).cast::<T::Out>().read() }
+    }
+
+    /// The value, which is rooted no longer. That is quicker than `get` and a drop.
+    ///
+    /// # Panics
+    ///
+    /// Unless `cx` belongs to the mutator that made this root.
+    #[inline]
+    #[track_caller]
+    pub fn into_inner<'gc>(self, cx: &'gc Context) -> <T as Rebind<'gc>>::Out
+    where
+        T: Rebind<'gc, Out: Copy>,
+    {
+        let value = self.get(cx);
+        // SAFETY: a cell is never cloned, and `get` has checked its mutator.
+        unsafe { self.0.vacate() };
+        value
     }
 
     /// Replaces the value.

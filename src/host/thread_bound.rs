@@ -1,14 +1,14 @@
 //! Host objects that must stay on their thread.
 
-use crate::{Rebind, Share, Trace, Tracer};
-use spangc_runtime::{DestructorPanics, contain_panic, unpoisoned};
+use crate::{Context, Rebind, Share, Trace, Tracer};
+use spangc_runtime::{DestructorPanics, contain_panic, is_in_context, unpoisoned};
 use std::any::Any;
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::HashMap;
 use std::fmt;
 use std::marker::PhantomData;
 use std::rc::Rc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 /// A value whose handle is gone, and the count of the heap whose collector dropped that, if any.
@@ -27,6 +27,8 @@ struct Returns {
 struct Home {
     values: RefCell<HashMap<u64, Rc<dyn Any>>>,
     returns: Arc<Returns>,
+    /// Whether `borrow` has ever given out a reference to one.
+    has_lent: Cell<bool>,
 }
 
 impl Home {
@@ -48,6 +50,10 @@ impl Home {
 impl Drop for Home {
     fn drop(&mut self) {
         self.drop_returned();
+        // A context that outlasts the thread's locals, as in a suspended coroutine, may still be in use.
+        if self.has_lent.get() && is_in_context() {
+            return std::mem::forget(self.values.take());
+        }
         // A panic that left a thread-local's destructor would abort the process.
         (self.values.take().into_values()).for_each(|value| _ = contain_panic(|| drop(value)));
     }
@@ -89,6 +95,8 @@ pub(crate) fn drop_returned(run: impl FnOnce(&dyn Fn())) {
 /// ```
 pub struct ThreadBound<T> {
     key: u64,
+    /// Into the `Rc` that its home has under `key`. Never changed: it is atomic only to be `Send`.
+    value: AtomicPtr<()>,
     returns: Arc<Returns>,
     _value: PhantomData<fn(T) -> T>,
 }
@@ -99,13 +107,16 @@ impl<T: 'static> ThreadBound<T> {
         static NEXT_KEY: AtomicU64 = AtomicU64::new(0);
         // Relaxed: it only has to be unique.
         let key = NEXT_KEY.fetch_add(1, Relaxed);
+        let value = Rc::new(value);
+        let pointer = AtomicPtr::new(Rc::as_ptr(&value).cast_mut().cast());
         let returns = HOME.try_with(|home| {
             let home = home.get_or_init(Home::default);
-            home.values.borrow_mut().insert(key, Rc::new(value));
+            home.values.borrow_mut().insert(key, value);
             home.returns.clone()
         });
         Self {
             key,
+            value: pointer,
             returns: returns.unwrap_or_default(),
             _value: PhantomData,
         }
@@ -114,6 +125,28 @@ impl<T: 'static> ThreadBound<T> {
     /// The value, or `None` on any thread but its own.
     pub fn get(&self) -> Option<Rc<T>> {
         at_home(|home| home.values.borrow().get(&self.key)?.clone().downcast().ok())
+    }
+
+    /// Borrows the value until the next safepoint, or gives `None` on any thread but its own. Unlike
+    /// [`get`](Self::get), it looks nothing up and counts nothing.
+    ///
+    /// ```
+    /// use spangc::{Gc, ThreadBound};
+    /// use std::rc::Rc;
+    ///
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let object = cx.alloc(ThreadBound::new(Rc::<str>::from("main window")));
+    /// let title: &str = Gc::as_ref(object).borrow(cx).unwrap();
+    /// assert_eq!(title, "main window");
+    /// # });
+    /// ```
+    #[inline]
+    pub fn borrow<'gc>(&'gc self, cx: &'gc Context) -> Option<&'gc T> {
+        _ = cx;
+        at_home(|home| Arc::ptr_eq(&home.returns, &self.returns).then(|| home.has_lent.set(true)))?;
+        // SAFETY: its home keeps the value until this handle is dropped or the thread exits. The
+        // context is in use until then, and if it still is then, the value is never dropped.
+        Some(unsafe { &*self.value.load(Relaxed).cast::<T>() })
     }
 }
 

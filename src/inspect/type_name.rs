@@ -2,8 +2,8 @@
 
 /// The private types behind this crate's collections, under the names that users know.
 const ALIASES: [(&str, &str); 6] = [
-    ("spangc::collections::vec::Buffer", "GcVec"),
-    ("spangc::collections::table::Table", "GcMap"),
+    ("spangc::collections::vec::buffer::Buffer", "GcVec"),
+    ("spangc::collections::map::table::Table", "GcMap"),
     ("spangc::collections::stack::State", "Stack"),
     ("spangc::weak::pointer::WeakCell", "Weak"),
     ("spangc::weak::table::WeakTable", "WeakTable"),
@@ -46,6 +46,7 @@ pub(super) fn is_text(name: &str) -> bool {
         type_name::<String>(),
         type_name::<crate::ThinStr>(),
         type_name::<crate::Symbol>(),
+        type_name::<crate::ByteSymbol>(),
     ]
     .contains(&name)
 }

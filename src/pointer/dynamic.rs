@@ -68,6 +68,32 @@ unsafe impl<'gc, T: Trace<'gc> + Rebind<'static>> DynTrace<'gc> for T {
     }
 }
 
+/// What `coerce` makes of `before`, which is checked to be the same value.
+#[inline]
+#[track_caller]
+pub(super) fn coerced<'gc, T: ?Sized + DynTrace<'gc>, U: ?Sized + DynTrace<'gc>>(
+    before: &'gc T,
+    coerce: impl FnOnce(&'gc T) -> &'gc U,
+    caller: &str,
+) -> &'gc U {
+    let after = coerce(before);
+    assert!(
+        ptr::addr_eq(before, after) && before.__dyn_type() == after.__dyn_type(),
+        "the function given to `{caller}` must return its argument"
+    );
+    after
+}
+
+/// Whether `value` is a `U`. Both are `Trace<'gc>`, so if they agree but for that lifetime, they agree.
+#[inline]
+pub(super) fn is<'gc, T, U>(value: &T) -> bool
+where
+    T: ?Sized + DynTrace<'gc>,
+    U: Trace<'gc> + Rebind<'static>,
+{
+    value.__dyn_type() == Concrete(TypeId::of::<U::Out>())
+}
+
 impl<'gc, T: ?Sized + DynTrace<'gc> + 'gc> Gc<'gc, T> {
     /// Turns a pointer into one to a trait object. `coerce` is always `|it| it as _`: stable Rust
     /// can do that to a reference, but not to a `Gc`. See [`DynTrace`] for an example.
@@ -81,11 +107,7 @@ impl<'gc, T: ?Sized + DynTrace<'gc> + 'gc> Gc<'gc, T> {
     where
         U: ?Sized + DynTrace<'gc> + 'gc,
     {
-        let (before, after) = (Gc::as_ref(this), coerce(Gc::as_ref(this)));
-        assert!(
-            ptr::addr_eq(before, after) && before.__dyn_type() == after.__dyn_type(),
-            "the function given to `Gc::unsize` must return its argument"
-        );
+        let after = coerced(Gc::as_ref(this), coerce, "Gc::unsize");
         // SAFETY: the same type at the same address is the same object.
         unsafe { Gc::from_ptr(after) }
     }
@@ -93,9 +115,8 @@ impl<'gc, T: ?Sized + DynTrace<'gc> + 'gc> Gc<'gc, T> {
     /// The pointer as one to a `U`, if that is the object's type.
     #[inline]
     pub fn downcast<U: Trace<'gc> + Rebind<'static>>(this: Self) -> Option<Gc<'gc, U>> {
-        // SAFETY: both types are `Trace<'gc>`, so if they agree but for that lifetime, they agree.
-        (T::__dyn_type(&this) == Concrete(TypeId::of::<U::Out>()))
-            .then(|| unsafe { Gc::from_ptr(Gc::as_ptr(this).cast()) })
+        // SAFETY: that is the object's type.
+        is::<T, U>(&this).then(|| unsafe { Gc::from_ptr(Gc::as_ptr(this).cast()) })
     }
 }
 

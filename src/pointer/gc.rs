@@ -49,6 +49,10 @@ impl<'gc, T: ?Sized> Gc<'gc, T> {
         this.pointer.as_ptr()
     }
 
+    pub(crate) fn as_non_null(this: Self) -> NonNull<T> {
+        this.pointer
+    }
+
     /// Whether both point to the same object.
     #[inline]
     pub fn ptr_eq(this: Self, other: Self) -> bool {

@@ -2,8 +2,14 @@
 
 mod dynamic;
 mod gc;
+pub(crate) mod packed;
+pub(crate) mod text;
 mod thin;
+mod thin_dyn;
 
 pub use dynamic::DynTrace;
 pub use gc::Gc;
-pub use thin::{Symbol, ThinSlice, ThinStr};
+pub use packed::{Pack, PackField, Packed};
+pub use text::{ByteSymbol, Symbol, ThinStr};
+pub use thin::ThinSlice;
+pub use thin_dyn::ThinDyn;

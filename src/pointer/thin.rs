@@ -1,18 +1,17 @@
-//! Strings and slices that store their own length, so that a pointer to one is a single word.
+//! Slices that store their own length, so that a pointer to one is a single word.
 //!
-//! These types are only a header. Nobody outside this module can make, move or clone one, so a
+//! The type is only a header. Nobody outside this module can make, move or clone one, so a
 //! reference to one always points at a heap object, with its items behind it.
 
 use crate::context::alloc::{contents, drop_each, fill};
 use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{Address, Contents};
+use spangc_runtime::Address;
 use std::alloc::Layout;
 use std::cell::UnsafeCell;
-use std::hash::{Hash, Hasher};
 use std::mem::{needs_drop, offset_of};
 use std::ops::Deref;
-use std::{cmp, fmt, ptr, str};
+use std::{fmt, ptr};
 
 /// Keeps the compiler from assuming that nothing reached through a header can change.
 pub(crate) type Opaque = UnsafeCell<()>;
@@ -96,209 +95,7 @@ impl<T: fmt::Debug, H: fmt::Debug> fmt::Debug for ThinSlice<T, H> {
     }
 }
 
-/// A string behind a `Gc` of one word. It compares and hashes as its text does.
-///
-/// ```
-/// # spangc::Heap::new().mutator().enter(|cx| {
-/// let text = cx.alloc_thin_str_concat(&["one ", "word"]);
-/// assert_eq!(text.as_str(), "one word");
-/// assert_eq!(size_of_val(&text), size_of::<usize>());
-/// # });
-/// ```
-#[repr(C)]
-pub struct ThinStr {
-    len: usize,
-    _opaque: Opaque,
-}
-
-/// An interned string, behind a `Gc` of one word: see [`Interner`](crate::Interner).
-///
-/// It compares by address and hashes by a hash that it stores, so neither reads the text. Symbols
-/// of two interners are never equal.
-#[repr(C)]
-pub struct Symbol {
-    len: u32,
-    hash: u32,
-    _opaque: Opaque,
-}
-
-macro_rules! text {
-    ($($name:ident),*) => {$(
-        impl $name {
-            /// The text.
-            #[inline]
-            pub fn as_str(&self) -> &str {
-                let bytes = (Address::of(self) + size_of::<Self>()).as_ptr();
-                // SAFETY: that many bytes of UTF-8 follow, and the pointer has the arena's provenance.
-                unsafe { str::from_utf8_unchecked(&*ptr::slice_from_raw_parts(bytes, self.len as _)) }
-            }
-        }
-
-        impl Deref for $name {
-            type Target = str;
-
-            #[inline]
-            fn deref(&self) -> &str {
-                self.as_str()
-            }
-        }
-
-        impl Eq for $name {}
-
-        impl fmt::Debug for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.as_str().fmt(f)
-            }
-        }
-
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.as_str().fmt(f)
-            }
-        }
-
-        // SAFETY: it is only text.
-        unsafe impl Trace<'_> for $name {
-            const NEEDS_TRACE: bool = false;
-
-            fn trace(&self, _: &mut Tracer) {}
-
-            fn snapshot_label(&self) -> Option<String> {
-                self.as_str().snapshot_label()
-            }
-        }
-
-        // SAFETY: it has no lifetime.
-        unsafe impl Rebind<'_> for $name {
-            type Out = Self;
-        }
-
-        // SAFETY: it never changes.
-        unsafe impl Share for $name {}
-    )*};
-}
-text!(ThinStr, Symbol);
-
-impl PartialEq for ThinStr {
-    #[inline]
-    fn eq(&self, other: &Self) -> bool {
-        ptr::eq(self, other) || self.as_str() == other.as_str()
-    }
-}
-
-impl PartialOrd for ThinStr {
-    fn partial_cmp(&self, other: &Self) -> Option<cmp::Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl Ord for ThinStr {
-    fn cmp(&self, other: &Self) -> cmp::Ordering {
-        self.as_str().cmp(other)
-    }
-}
-
-impl Hash for ThinStr {
-    #[inline]
-    fn hash<S: Hasher>(&self, state: &mut S) {
-        self.as_str().hash(state);
-    }
-}
-
-impl PartialEq for Symbol {
-    #[inline]
-    fn eq(&self, other: &Self) -> bool {
-        ptr::eq(self, other)
-    }
-}
-
-impl Hash for Symbol {
-    #[inline]
-    fn hash<S: Hasher>(&self, state: &mut S) {
-        state.write_u32(self.hash);
-    }
-}
-
 impl Context {
-    /// Allocates `header`, which has no padding, followed by `parts`, which are `len` bytes in all.
-    #[inline(always)]
-    fn alloc_text<H>(
-        &self,
-        header: H,
-        parts: &[&str],
-        len: usize,
-    ) -> Result<Gc<'_, H>, AllocError> {
-        let layout = Layout::from_size_align(len.saturating_add(size_of::<H>()), align_of::<H>());
-        let object = self.allocate(layout.map_err(|_| AllocError::TOO_LARGE)?, Contents::NoScan)?;
-        let mut next = (object + size_of::<H>()).as_ptr::<u8>();
-        // SAFETY: the slot is new, and fits the header and all the parts.
-        unsafe {
-            object.as_ptr::<H>().write(header);
-            for part in parts {
-                next.copy_from_nonoverlapping(part.as_ptr(), part.len());
-                next = next.add(part.len());
-            }
-            Ok(Gc::from_ptr(object.as_ptr()))
-        }
-    }
-
-    pub(crate) fn alloc_symbol(&self, text: &str, hash: u32) -> Result<Gc<'_, Symbol>, AllocError> {
-        let len = text.len().try_into().map_err(|_| AllocError::TOO_LARGE)?;
-        self.alloc_text(
-            Symbol {
-                len,
-                hash,
-                _opaque: Opaque::new(()),
-            },
-            &[text],
-            text.len(),
-        )
-    }
-
-    /// Copies `text` into the heap, behind a pointer of one word.
-    ///
-    /// # Panics
-    ///
-    /// Where [`try_alloc_thin_str`](Self::try_alloc_thin_str) fails.
-    #[inline]
-    #[track_caller]
-    pub fn alloc_thin_str(&self, text: &str) -> Gc<'_, ThinStr> {
-        or_panic(self.try_alloc_thin_str(text))
-    }
-
-    /// Copies `text` into the heap, or says why there is no room.
-    #[inline]
-    pub fn try_alloc_thin_str(&self, text: &str) -> Result<Gc<'_, ThinStr>, AllocError> {
-        self.try_alloc_thin_str_concat(&[text])
-    }
-
-    /// Joins `parts` into one string in the heap, with no copy in between.
-    ///
-    /// # Panics
-    ///
-    /// Where [`try_alloc_thin_str_concat`](Self::try_alloc_thin_str_concat) fails.
-    #[inline]
-    #[track_caller]
-    pub fn alloc_thin_str_concat(&self, parts: &[&str]) -> Gc<'_, ThinStr> {
-        or_panic(self.try_alloc_thin_str_concat(parts))
-    }
-
-    /// Joins `parts` into one string in the heap, or says why there is no room.
-    #[inline]
-    pub fn try_alloc_thin_str_concat(&self, parts: &[&str]) -> Result<Gc<'_, ThinStr>, AllocError> {
-        let len = parts
-            .iter()
-            .fold(0usize, |len, part| len.saturating_add(part.len()));
-        self.alloc_text(
-            ThinStr {
-                len,
-                _opaque: Opaque::new(()),
-            },
-            parts,
-            len,
-        )
-    }
-
     /// Makes a [`ThinSlice`] of `header` and `item(0)`, `item(1)` and so on. `item` may allocate.
     ///
     /// # Panics

@@ -1,4 +1,4 @@
-//! What the code that `#[derive(Trace)]` writes refers to. Not for users; it may change at any time.
+//! What the code that the derives and `keep!` write refers to. Not for users; it may change at any time.
 //!
 //! Anybody can implement the traits here, so one that stands for a bound has it as a supertrait.
 
@@ -6,6 +6,8 @@ use std::marker::PhantomData;
 pub use std::string::String;
 
 use crate::Share;
+pub use crate::context::keep::Kept;
+pub use crate::pointer::packed::Word;
 
 /// A type as a value. Invariant, so that only the very same type matches.
 pub struct Exactly<T: ?Sized>(PhantomData<*mut T>);

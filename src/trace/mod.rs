@@ -49,7 +49,8 @@ pub unsafe trait Trace<'gc> {
         None
     }
 
-    /// Not for users. The type is one pointer, with no padding, so a cell can access it atomically.
+    /// Not for users. The type is one word that can hold a pointer, with no padding, so a cell can
+    /// access it atomically.
     #[doc(hidden)]
     const __IS_POINTER: bool = false;
 
@@ -57,6 +58,13 @@ pub unsafe trait Trace<'gc> {
     /// `NEEDS_TRACE` may be true only for caution.
     #[doc(hidden)]
     const __HOLDS_GC: bool = false;
+
+    /// Not for users. False only if this very value holds no pointer.
+    #[doc(hidden)]
+    #[inline]
+    fn __may_point(&self) -> bool {
+        Self::NEEDS_TRACE
+    }
 
     /// Not for users. Traces neighbours in memory, which lets cells share one lock.
     #[doc(hidden)]

@@ -43,6 +43,16 @@ unsafe fn trace_object<'gc, T: ?Sized + Trace<'gc>>(
     unsafe { from_words::<T>([a, b]) }.__trace_object(Tracer::wrap(to));
 }
 
+/// The work of shading an object, which is not swept before that is done.
+pub(crate) unsafe fn shading<'gc, T: ?Sized + Trace<'gc>>(object: NonNull<T>) -> WorkItem {
+    // SAFETY: passed on from the caller, and the item is given the words that it expects.
+    unsafe {
+        WorkItem::new(to_words(object.as_ptr()), |a, b, tracer| {
+            Tracer::wrap(tracer).object(NonNull::from(from_words::<T>([a, b])));
+        })
+    }
+}
+
 /// `value` points to a `T`, and its writer is not running.
 #[inline]
 pub(crate) unsafe fn trace_value<'gc, T: Trace<'gc>>(value: *const RootValue, to: &mut rt::Tracer) {

@@ -2,12 +2,10 @@
 
 use super::table::{Entries, Entry, WeakTable};
 use crate::context::error::or_panic;
+use crate::pointer::text::symbol_hash;
 use crate::trace::tracer::handle;
-use crate::{AllocError, Context, Gc, Rebind, Share, Symbol, Trace, Tracer};
-use foldhash::fast::FixedState;
-use spangc_runtime::Address;
+use crate::{AllocError, ByteSymbol, Context, Gc, Rebind, Share, Symbol, Trace, Tracer};
 use std::cell::Cell;
-use std::hash::BuildHasher;
 use std::marker::PhantomData;
 
 /// A set of strings that gives the same [`Symbol`] for the same text, and lets go of unused ones.
@@ -27,12 +25,15 @@ use std::marker::PhantomData;
 /// # });
 /// ```
 #[repr(transparent)]
-pub struct Interner<'gc>(Gc<'gc, WeakTable<()>>, PhantomData<Cell<&'gc ()>>);
+pub struct Interner<'gc>(
+    Gc<'gc, WeakTable<ByteSymbol, ()>>,
+    PhantomData<Cell<&'gc ()>>,
+);
 
 handle!(Interner<'gc> where);
 
-fn hash(cx: &Context, text: &str) -> u32 {
-    FixedState::with_seed(cx.heap().engine().hash_seed()).hash_one(text) as u32
+fn hash(cx: &Context, bytes: &[u8]) -> u32 {
+    symbol_hash(cx.heap().engine().hash_seed(), bytes)
 }
 
 impl<'gc> Interner<'gc> {
@@ -54,14 +55,14 @@ impl<'gc> Interner<'gc> {
     /// Removes the entry if it finds a symbol that is dead, but not yet cleared.
     fn find(
         cx: &'gc Context,
-        entries: &mut Entries<()>,
-        text: &str,
+        entries: &mut Entries<ByteSymbol, ()>,
+        bytes: &[u8],
         hash: u32,
-    ) -> Option<Gc<'gc, Symbol>> {
+    ) -> Option<Gc<'gc, ByteSymbol>> {
         // SAFETY: each entry is a symbol that has not been swept. It escapes only once revived.
-        let symbol = |entry: &Entry<()>| unsafe { Gc::<Symbol>::from_ptr(entry.object.as_ptr()) };
-        let at = entries.find(hash, |entry| symbol(entry).as_str() == text)?;
-        let (address, found) = (entries.entry(at).object, symbol(entries.entry(at)));
+        let symbol = |entry: &Entry<ByteSymbol, ()>| unsafe { Gc::from_ptr(entry.key.as_ptr()) };
+        let at = entries.find(hash, |entry| symbol(entry).as_bytes() == bytes)?;
+        let (address, found) = (entries.entry(at).object(), symbol(entries.entry(at)));
         // SAFETY: just read from a table that drops unmarked entries.
         if unsafe {
             cx.engine()
@@ -75,8 +76,8 @@ impl<'gc> Interner<'gc> {
 
     /// The symbol for `text`, if there is one.
     pub fn get(&self, cx: &'gc Context, text: &str) -> Option<Gc<'gc, Symbol>> {
-        let hash = hash(cx, text);
-        Self::find(cx, &mut self.0.lock(), text, hash)
+        // SAFETY: its bytes are those of `text`.
+        (self.get_bytes(cx, text.as_bytes())).map(|symbol| unsafe { Symbol::from_utf8(symbol) })
     }
 
     /// The symbol for `text`, made if need be.
@@ -91,22 +92,53 @@ impl<'gc> Interner<'gc> {
 
     /// The symbol for `text`, or the reason that there is no room for a new one.
     pub fn try_intern(&self, cx: &'gc Context, text: &str) -> Result<Gc<'gc, Symbol>, AllocError> {
-        let hash = hash(cx, text);
-        if let Some(symbol) = Self::find(cx, &mut self.0.lock(), text, hash) {
+        let symbol = self.try_intern_bytes(cx, text.as_bytes())?;
+        // SAFETY: its bytes are those of `text`.
+        Ok(unsafe { Symbol::from_utf8(symbol) })
+    }
+
+    /// The symbol for `bytes`, if there is one.
+    pub fn get_bytes(&self, cx: &'gc Context, bytes: &[u8]) -> Option<Gc<'gc, ByteSymbol>> {
+        let hash = hash(cx, bytes);
+        Self::find(cx, &mut self.0.lock(), bytes, hash)
+    }
+
+    /// The symbol for `bytes`, which need not be UTF-8, made if need be. If they are, it is the same
+    /// object as the symbol for that text.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let strings = spangc::Interner::new(cx);
+    /// let latin = strings.intern_bytes(cx, b"caf\xE9");
+    /// assert_eq!(strings.get_bytes(cx, b"caf\xE9"), Some(latin));
+    /// assert_eq!(latin[3], 0xE9);
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_intern_bytes`](Self::try_intern_bytes) fails.
+    #[track_caller]
+    pub fn intern_bytes(&self, cx: &'gc Context, bytes: &[u8]) -> Gc<'gc, ByteSymbol> {
+        or_panic(self.try_intern_bytes(cx, bytes))
+    }
+
+    /// The symbol for `bytes`, or the reason that there is no room for a new one.
+    pub fn try_intern_bytes(
+        &self,
+        cx: &'gc Context,
+        bytes: &[u8],
+    ) -> Result<Gc<'gc, ByteSymbol>, AllocError> {
+        let hash = hash(cx, bytes);
+        if let Some(symbol) = Self::find(cx, &mut self.0.lock(), bytes, hash) {
             return Ok(symbol);
         }
-        let symbol = cx.alloc_symbol(text, hash)?;
-        let entry = Entry {
-            object: Address::of(&*symbol),
-            hash,
-            mortal: true,
-            value: (),
-        };
+        let symbol = cx.alloc_symbol(bytes, hash)?;
+        let entry = Entry::new(symbol, hash, ());
         cx.promote(&symbol);
         // Another mutator may have been quicker.
-        let theirs = self
-            .0
-            .add_unless(cx, entry, |entries| Self::find(cx, entries, text, hash))?;
+        let theirs =
+            (self.0).add_unless(cx, entry, |entries| Self::find(cx, entries, bytes, hash))?;
         Ok(theirs.unwrap_or(symbol))
     }
 

@@ -2,7 +2,7 @@
 
 use super::table::{Entry, WeakTable, identity_hash};
 use crate::context::error::or_panic;
-use crate::trace::tracer::{handle, slot_address};
+use crate::trace::tracer::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::cell::Cell;
@@ -31,7 +31,7 @@ use std::marker::PhantomData;
 /// ```
 #[repr(transparent)]
 pub struct WeakMap<'gc, K: ?Sized, V: Copy>(
-    Gc<'gc, WeakTable<V>>,
+    Gc<'gc, WeakTable<K, V>>,
     PhantomData<Cell<(Gc<'gc, K>, V)>>,
 );
 
@@ -77,13 +77,8 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         key: Gc<'gc, K>,
         value: V,
     ) -> Result<Option<V>, AllocError> {
-        let (object, mortal) = (Address::of(&*key), slot_address(&*key).is_some());
-        let entry = Entry {
-            object,
-            hash: identity_hash(object),
-            mortal,
-            value,
-        };
+        let object = Address::of(&*key);
+        let entry = Entry::new(key, identity_hash(object), value);
         cx.promote(&(key, value));
         self.0.add_unless(cx, entry, |entries| {
             let at = entries.find_object(object)?;
@@ -104,6 +99,34 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         let mut entries = self.0.lock();
         let at = entries.find_object(Address::of(&*key))?;
         Some(Self::hand_out(cx, entries.remove(at).value))
+    }
+
+    /// A copy of the entries whose keys are alive, in no particular order.
+    ///
+    /// Each key is revived as by [`Weak::upgrade`](crate::Weak::upgrade), so it survives a cycle that
+    /// is running. Other users of the map wait while the copy is made.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let (sizes, kept) = (spangc::WeakMap::new(cx), cx.alloc_str("a kept key"));
+    /// sizes.insert(cx, kept, 1);
+    /// sizes.insert(cx, cx.alloc_str("a lost key"), 2);
+    /// spangc::keep!(cx, sizes, kept => cx.collect());
+    /// assert!(sizes.iter(cx).eq([(kept, 1)]));
+    /// # });
+    /// ```
+    pub fn iter(
+        &self,
+        cx: &'gc Context,
+    ) -> impl DoubleEndedIterator<Item = (Gc<'gc, K>, V)> + ExactSizeIterator + Clone + use<'gc, K, V>
+    {
+        if cx.engine().is_marking() {
+            cx.engine().before_reviving();
+        }
+        let mut entries = self.0.lock();
+        let alive =
+            (entries.iter_mut()).filter_map(|entry| Some((entry.upgrade(cx)?, entry.value)));
+        Vec::from_iter(alive).into_iter()
     }
 
     /// The number of entries, including those whose keys have died since the last cycle.

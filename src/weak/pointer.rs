@@ -154,6 +154,29 @@ impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
         };
         alive.then_some(self.0.target)
     }
+
+    /// Whether a cycle has found the object dead. Unlike [`upgrade`](Self::upgrade), this keeps nothing
+    /// alive, so use it to prune a list of weak pointers. After a false, an upgrade can still fail.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let kept = cx.alloc_str("a listener");
+    /// let listeners = [cx.weak(kept), cx.weak(cx.alloc_str("another one"))];
+    /// spangc::keep!(cx, kept, listeners => cx.collect());
+    /// assert!(listeners[0].points_to(kept) && listeners[1].is_cleared());
+    /// # });
+    /// ```
+    #[inline]
+    pub fn is_cleared(&self) -> bool {
+        self.0.state.load(Relaxed) == CLEARED
+    }
+
+    /// Whether it points to `gc`'s object. This keeps no other object alive, and never mistakes a new
+    /// one at the same address for its own.
+    #[inline]
+    pub fn points_to(&self, gc: Gc<'gc, T>) -> bool {
+        !self.is_cleared() && Gc::ptr_eq(self.0.target, gc)
+    }
 }
 
 // SAFETY: as for `Gc`.

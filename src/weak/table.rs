@@ -5,9 +5,11 @@
 
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
-use crate::{AllocError, Context, Trace, Tracer};
+use crate::trace::tracer::{shading, slot_address};
+use crate::{AllocError, Context, Gc, Trace, Tracer};
 use hashbrown::HashTable;
 use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
+use std::ptr::NonNull;
 use std::sync::MutexGuard;
 
 /// The marker shrinks a table itself only if that is this little work. Else the next insert does.
@@ -16,17 +18,68 @@ const SHRINK_AT_ONCE: usize = 4096;
 /// About what the index takes for each entry.
 const INDEX_BYTES: usize = 8;
 
-#[derive(Clone, Copy)]
-pub(super) struct Entry<V> {
-    pub object: Address,
-    pub hash: u32,
-    /// False if the object has no slot.
-    pub mortal: bool,
+// The states of an entry. Any other is the number of a cycle in which its key has been revived.
+/// The key has no slot, so it never dies.
+const IMMORTAL: u32 = 1;
+const MORTAL: u32 = 3;
+
+pub(super) struct Entry<K: ?Sized, V> {
+    /// It has not been swept, but may be dead.
+    pub key: NonNull<K>,
+    hash: u32,
+    state: u32,
     pub value: V,
 }
 
-pub(super) struct Entries<V> {
-    list: Vec<Entry<V>>,
+impl<K: ?Sized, V: Copy> Clone for Entry<K, V> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K: ?Sized, V: Copy> Copy for Entry<K, V> {}
+
+impl<K: ?Sized, V> Entry<K, V> {
+    pub fn new(key: Gc<'_, K>, hash: u32, value: V) -> Self {
+        Self {
+            state: slot_address(&*key).map_or(IMMORTAL, |_| MORTAL),
+            key: Gc::as_non_null(key),
+            hash,
+            value,
+        }
+    }
+
+    pub fn object(&self) -> Address {
+        Address::of(self.key.as_ptr())
+    }
+
+    fn is_mortal(&self) -> bool {
+        self.state != IMMORTAL
+    }
+
+    /// The key, if it is alive, and so kept for this cycle. The marker then traces the value too,
+    /// unless somebody takes it out first. The caller has the table's lock.
+    pub fn upgrade<'gc>(&mut self, cx: &'gc Context) -> Option<Gc<'gc, K>>
+    where
+        K: Trace<'gc>,
+    {
+        let (engine, key) = (cx.engine(), self.key);
+        // SAFETY: the key has not been swept, and its entry goes if it is unmarked in the end. It
+        // escapes only once revived.
+        unsafe {
+            if engine.is_marking() && self.is_mortal() && self.state != engine.cycle_number() {
+                let shade = |tracer: &mut rt::Tracer| Tracer::wrap(tracer).object(key);
+                (engine.revive(self.object(), Some(shading(key)), shade)).then_some(())?;
+                // So that polling queues no more than one item for each entry.
+                self.state = engine.cycle_number();
+            }
+            Some(Gc::from_ptr(key.as_ptr()))
+        }
+    }
+}
+
+pub(super) struct Entries<K: ?Sized, V> {
+    list: Vec<Entry<K, V>>,
     positions: HashTable<u32>,
     charge: TableCharge,
 }
@@ -42,13 +95,13 @@ fn widen(hash: u32) -> u64 {
     u64::from(hash) << 32 | u64::from(hash)
 }
 
-impl<V: Copy> Entries<V> {
+impl<K: ?Sized, V: Copy> Entries<K, V> {
     pub fn len(&self) -> usize {
         self.list.len()
     }
 
     #[inline]
-    pub fn find(&self, hash: u32, mut matches: impl FnMut(&Entry<V>) -> bool) -> Option<usize> {
+    pub fn find(&self, hash: u32, mut matches: impl FnMut(&Entry<K, V>) -> bool) -> Option<usize> {
         let is_it =
             |&at: &u32| self.list[at as usize].hash == hash && matches(&self.list[at as usize]);
         self.positions
@@ -57,15 +110,19 @@ impl<V: Copy> Entries<V> {
     }
 
     pub fn find_object(&self, object: Address) -> Option<usize> {
-        self.find(identity_hash(object), |entry| entry.object == object)
+        self.find(identity_hash(object), |entry| entry.object() == object)
     }
 
-    pub fn entry(&mut self, at: usize) -> &mut Entry<V> {
+    pub fn entry(&mut self, at: usize) -> &mut Entry<K, V> {
         &mut self.list[at]
     }
 
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Entry<K, V>> {
+        self.list.iter_mut()
+    }
+
     /// Adds an entry that is not there. Returns the bytes to pay for, once the lock is let go.
-    fn add(&mut self, entry: Entry<V>) -> usize {
+    fn add(&mut self, entry: Entry<K, V>) -> usize {
         self.shrink_if_sparse();
         let at = self
             .list
@@ -79,7 +136,7 @@ impl<V: Copy> Entries<V> {
         self.charge.set(self.list.len(), self.list.capacity())
     }
 
-    pub fn remove(&mut self, at: usize) -> Entry<V> {
+    pub fn remove(&mut self, at: usize) -> Entry<K, V> {
         let (entry, last) = (self.list.swap_remove(at), self.list.len());
         let position = self
             .positions
@@ -105,20 +162,20 @@ impl<V: Copy> Entries<V> {
 }
 
 /// Only ever a heap object.
-pub(super) struct WeakTable<V>(PoliteLock<Entries<V>>);
+pub(super) struct WeakTable<K: ?Sized, V>(PoliteLock<Entries<K, V>>);
 
-impl<V: Copy> WeakTable<V> {
+impl<K: ?Sized, V: Copy> WeakTable<K, V> {
     pub fn new(cx: &Context) -> Self {
         let (list, positions) = Default::default();
         Self(PoliteLock::new(Entries {
             list,
             positions,
-            charge: TableCharge::new(cx, size_of::<Entry<V>>() + INDEX_BYTES),
+            charge: TableCharge::new(cx, size_of::<Entry<K, V>>() + INDEX_BYTES),
         }))
     }
 
     #[inline]
-    pub fn lock(&self) -> MutexGuard<'_, Entries<V>> {
+    pub fn lock(&self) -> MutexGuard<'_, Entries<K, V>> {
         self.0.lock()
     }
 
@@ -127,8 +184,8 @@ impl<V: Copy> WeakTable<V> {
     pub fn add_unless<R>(
         &self,
         cx: &Context,
-        entry: Entry<V>,
-        existing: impl Fn(&mut Entries<V>) -> Option<R>,
+        entry: Entry<K, V>,
+        existing: impl Fn(&mut Entries<K, V>) -> Option<R>,
     ) -> Result<Option<R>, AllocError> {
         let mut may_grow = false;
         loop {
@@ -151,14 +208,14 @@ impl<V: Copy> WeakTable<V> {
 }
 
 /// The work items. Each takes a table that was traced in this cycle, and a number.
-impl<'gc, V: Copy + Trace<'gc>> WeakTable<V> {
+impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> WeakTable<K, V> {
     /// Locks the table, queues `run` for the rest, and returns the piece of entries before `end`.
     unsafe fn piece<'a>(
         table: *const (),
         end: *const (),
         run: rt::WorkFn,
         tracer: &mut rt::Tracer,
-    ) -> (MutexGuard<'a, Entries<V>>, std::ops::Range<usize>) {
+    ) -> (MutexGuard<'a, Entries<K, V>>, std::ops::Range<usize>) {
         // SAFETY: the table is not swept before marking ends.
         let entries = unsafe { &*table.cast::<Self>() }.0.lock_for_marker();
         let end = end.addr().min(entries.len());
@@ -177,8 +234,8 @@ impl<'gc, V: Copy + Trace<'gc>> WeakTable<V> {
         unsafe {
             let (entries, piece) = Self::piece(table, end, Self::scan, tracer);
             for entry in &entries.list[piece] {
-                let wake = WorkItem::at(table, entry.object.0, Self::key_marked);
-                if !entry.mortal || !tracer.wait_for(entry.object, wake) {
+                let wake = WorkItem::at(table, entry.object().0, Self::key_marked);
+                if !entry.is_mortal() || !tracer.wait_for(entry.object(), wake) {
                     entry.value.trace(Tracer::wrap(tracer));
                 }
             }
@@ -197,10 +254,14 @@ impl<'gc, V: Copy + Trace<'gc>> WeakTable<V> {
         // SAFETY: as in `scan`.
         let (mut entries, piece) = unsafe { Self::piece(table, end, Self::clear, tracer) };
         for at in piece.clone().rev() {
-            let Entry { object, mortal, .. } = entries.list[at];
-            // SAFETY: as in `scan`.
-            if mortal && !unsafe { rt::is_marked(object) } {
-                entries.remove(at);
+            let entry = &mut entries.list[at];
+            if entry.is_mortal() {
+                // Cycle numbers come round again, so none may stay for long.
+                entry.state = MORTAL;
+                // SAFETY: as in `scan`.
+                if !unsafe { rt::is_marked(entry.object()) } {
+                    entries.remove(at);
+                }
             }
         }
         if piece.start == 0 && entries.len() <= SHRINK_AT_ONCE {
@@ -213,7 +274,7 @@ impl<'gc, V: Copy + Trace<'gc>> WeakTable<V> {
 
 // SAFETY: a value is traced once its key is marked, an entry is removed before its key can be swept,
 // and whoever takes a value out shades it. All of that is under the lock.
-unsafe impl<'gc, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<V> {
+unsafe impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<K, V> {
     const NEEDS_TRACE: bool = true;
 
     fn trace(&self, tracer: &mut Tracer) {
@@ -225,7 +286,9 @@ unsafe impl<'gc, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<V> {
             let entries = self.lock();
             tracer.0.note_outside(entries.charge.bytes());
             for entry in &entries.list {
-                entry.mortal.then(|| tracer.0.note_weak(entry.object));
+                entry
+                    .is_mortal()
+                    .then(|| tracer.0.note_weak(entry.object()));
                 entry.value.trace(tracer);
             }
             return;

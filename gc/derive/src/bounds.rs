@@ -4,6 +4,8 @@
 //! type parameters, by the law of `Rebind`: each is either `'static` and left alone, or bounded by
 //! `Trace<'gc>` and rebound.
 
+use std::collections::BTreeSet;
+
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, format_ident, quote};
 use syn::{
@@ -12,6 +14,7 @@ use syn::{
 
 use crate::input::Input;
 use crate::syntax::{self, Name};
+use crate::{known, recursion};
 
 /// What follows `impl` and what follows `where`.
 #[derive(Clone)]
@@ -22,39 +25,45 @@ pub struct Header {
 
 pub struct Bounds<'a> {
     input: &'a Input,
-    /// Type parameters that are declared `'static`, or that a skipped field needs to be.
+    /// Type parameters that are declared `'static`, or that a field needs to be.
     left_alone: Vec<&'a Ident>,
     /// All other type parameters.
     rebound: Vec<&'a Ident>,
     /// The types that a user of the type must show to be `Trace`: the rebound parameters, and the
     /// generic types in fields about which those say nothing.
     pub traced: Vec<Type>,
+    /// What else the fields' types ask of their arguments.
+    others: Vec<TokenStream>,
+    /// The names of other types that contain this one.
+    containing: BTreeSet<String>,
 }
 
 impl<'a> Bounds<'a> {
     pub fn new(input: &'a Input) -> Self {
+        let static_types: Vec<&Type> = (input.skipped_fields().map(|it| &it.ty))
+            .chain(
+                input
+                    .traced_fields()
+                    .flat_map(|it| known::static_parts(&it.ty)),
+            )
+            .collect();
         let (left_alone, rebound): (Vec<_>, Vec<_>) = (input.generics.type_params())
             .map(|parameter| &parameter.ident)
             .partition(|name| {
                 declared_on(input, name)
                     .any(|it| matches!(it, TypeParamBound::Lifetime(it) if syntax::is_static(it)))
-                    || (input.skipped_fields()).any(|it| syntax::mentions(&it.ty, Name::Type(name)))
+                    || static_types.iter().any(|ty| mentions_any(ty, &[name]))
             });
         let mut bounds = Self {
             input,
             traced: rebound.iter().map(|name| parse_quote!(#name)).collect(),
             left_alone,
             rebound,
+            others: Vec::new(),
+            containing: recursion::containing(input),
         };
         for field in input.traced_fields() {
-            let ty = &field.ty;
-            // Only the whole type knows what it asks of a `'static` parameter: a `Vec<T>` traces
-            // it, an `Arc<T>` does not.
-            if mentions_any(ty, &bounds.left_alone) && !bounds.varies(ty) && !bounds.recurs(ty) {
-                bounds.require_trace(ty);
-            } else {
-                bounds.require_trace_of_projections(ty);
-            }
+            bounds.require_for(&field.ty, true);
         }
         bounds
     }
@@ -141,6 +150,7 @@ impl<'a> Bounds<'a> {
         (undeclared.map(move |ty| bound(ty, quote!(#spangc::Trace<#gc>))))
             .chain(self.left_alone.iter().map(|name| quote!(#name: 'static)))
             .chain(self.on_skipped(quote!(::core::marker::Send)))
+            .chain(self.others.iter().cloned())
     }
 
     /// Bounds the generic skipped fields. The others are checked where they are declared.
@@ -156,10 +166,51 @@ impl<'a> Bounds<'a> {
         }
     }
 
-    /// `T: Trace` says nothing about `T::Item`.
-    fn require_trace_of_projections(&mut self, ty: &Type) {
-        let parameters = [&self.rebound[..], &self.left_alone[..]].concat();
-        let is_projection = match ty {
+    /// Adds the bounds that make `ty` `Trace`. It is a field's type, or is inside known owners there.
+    fn require_for(&mut self, ty: &Type, is_field: bool) {
+        if !mentions_any(ty, &self.parameters()) {
+            return;
+        }
+        // Only the whole type knows what it asks of a `'static` parameter: a `Vec<T>` traces it, an
+        // `Arc<T>` does not. A clause on a type that varies could be part of a circle that an alias
+        // hides, unless all of it is in plain sight.
+        let needs_clause = match mentions_any(ty, &self.left_alone) {
+            true => !self.varies(ty) || self.is_in_plain_sight(ty),
+            false => known::is_leaf(ty) && !self.input.mentions_lifetime(ty),
+        };
+        if needs_clause && !self.recurs(ty) {
+            // A second bound beside an implied `for<'a> Trace<'a>` would be ambiguous.
+            if is_field || !declared_on(self.input, ty).any(known::may_imply_trace) {
+                self.require_trace(ty);
+            }
+        } else if known::is_owner(ty) && !self.is_projection(ty) {
+            let (parts, hasher) = known::parts_and_hasher(ty);
+            let copied = parts.first().filter(|_| syntax::is_named(ty, &["GcCell"]));
+            (self.others).extend(copied.map(|ty| bound(ty, quote!(::core::marker::Copy))));
+            (self.others).extend(hasher.map(|ty| bound(ty, quote!(::core::marker::Send))));
+            parts.into_iter().for_each(|it| self.require_for(it, false));
+        } else {
+            self.require_trace_of_projections(ty);
+        }
+    }
+
+    fn parameters(&self) -> Vec<&'a Ident> {
+        [&self.rebound[..], &self.left_alone[..]].concat()
+    }
+
+    /// Whether `ty` is made of known owners and of `'static` parameters, and of nothing else.
+    fn is_in_plain_sight(&self, ty: &Type) -> bool {
+        match known::is_owner(ty) {
+            true => syntax::parts(ty)
+                .iter()
+                .all(|it| self.is_in_plain_sight(it)),
+            false => (self.left_alone.iter()).any(|name| syntax::same_tokens(name, ty)),
+        }
+    }
+
+    fn is_projection(&self, ty: &Type) -> bool {
+        let parameters = self.parameters();
+        match ty {
             Type::Path(it) => match &it.qself {
                 Some(qself) => mentions_any(&qself.ty, &parameters),
                 None => {
@@ -167,8 +218,12 @@ impl<'a> Bounds<'a> {
                 }
             },
             _ => false,
-        };
-        if !is_projection {
+        }
+    }
+
+    /// `T: Trace` says nothing about `T::Item`.
+    fn require_trace_of_projections(&mut self, ty: &Type) {
+        if !self.is_projection(ty) {
             for part in syntax::parts(ty) {
                 self.require_trace_of_projections(part);
             }
@@ -179,6 +234,8 @@ impl<'a> Bounds<'a> {
 
     fn recurs(&self, ty: &Type) -> bool {
         syntax::mentions(ty, Name::Type(&self.input.name))
+            || !self.is_projection(ty)
+                && (syntax::identifiers(ty).iter()).any(|name| self.containing.contains(name))
     }
 
     /// Whether rebinding changes `tokens`.

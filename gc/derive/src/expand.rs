@@ -1,4 +1,4 @@
-//! Writes the implementations, and the checks that make them sound.
+//! Writes the implementations for `#[derive(Trace)]`, and the checks that make them sound.
 //!
 //! No generated code has an `unsafe` block, so nothing that the user wrote can end up in one.
 
@@ -21,8 +21,9 @@ pub fn implementations(input: &Input) -> TokenStream {
         // At the top level these fail even in `cargo check`, and even if the type is never used.
         // With the lifetime named as in `trace`, a field that is not `Trace` is reported once.
         let (gc, assertions) = (input.gc_lifetime(), needs_trace_assertions(input));
+        let allowance = &input.allowance;
         output.extend(quote! {
-            #[allow(deprecated)]
+            #allowance
             const _: () = {
                 const fn __check_fields<#gc>() { #(#assertions;)* }
                 __check_fields()
@@ -48,6 +49,15 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
             quote_spanned!(at(field)=> #spangc::__derive::skipped::<#ty>(#value);)
         } else {
             quote_spanned!(at(field)=> <#ty as #spangc::Trace<#gc>>::trace(#value, #tracer);)
+        }
+    });
+    let may_point = match_fields(input, quote!(*self), quote!(ref), |field, value| {
+        let (ty, spangc) = (&field.ty, placed(spangc, field));
+        match field.skipped {
+            true => quote_spanned!(at(field)=> let _ = #value;),
+            false => quote_spanned! {at(field)=>
+                if <#ty as #spangc::Trace<#gc>>::__may_point(#value) { return true; }
+            },
         }
     });
     // A shared reference coerces, by variance or by `Deref`. This shows that each field has exactly
@@ -85,6 +95,8 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
         }
     });
 
+    // After a `match` on an enum without variants, it would be unreachable.
+    let otherwise = (!input.variants.is_empty()).then(|| quote!(false));
     let body = quote! {
         const NEEDS_TRACE: ::core::primitive::bool = #needs_trace;
         const __HOLDS_GC: ::core::primitive::bool = #holds_gc;
@@ -94,6 +106,12 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
             #(const { #assertions };)*
             let _ = |__this: &mut Self| #exact_types;
             #visit
+        }
+
+        #[inline]
+        fn __may_point(&self) -> ::core::primitive::bool {
+            #may_point
+            #otherwise
         }
 
         #(#label)*
@@ -172,7 +190,7 @@ fn drop_ban(input: &Input, bounds: &Bounds) -> TokenStream {
     implement(input, quote!(), &bounds.declared(), name, quote!())
 }
 
-fn implement(
+pub fn implement(
     input: &Input,
     safety: TokenStream,
     header: &Header,
@@ -180,9 +198,10 @@ fn implement(
     body: TokenStream,
 ) -> TokenStream {
     let (ty, parameters, predicates) = (&input.ty, &header.parameters, &header.predicates);
+    let allowance = &input.allowance;
     quote! {
         #[automatically_derived]
-        #[allow(deprecated)]
+        #allowance
         #safety impl<#(#parameters),*> #name for #ty where #(#predicates),* { #body }
     }
 }
@@ -211,17 +230,17 @@ fn match_fields(
     quote!(match #scrutinee { #(#arms)* })
 }
 
-fn generated() -> Span {
+pub fn generated() -> Span {
     Span::mixed_site()
 }
 
 /// A span that puts errors on `field`, and that lints still know as generated code.
-fn at(field: &Field) -> Span {
+pub fn at(field: &Field) -> Span {
     generated().located_at(field.ty.span())
 }
 
 /// `tokens`, resolved as before but with their errors on `field`.
-fn placed(tokens: &impl ToTokens, field: &Field) -> TokenStream {
+pub fn placed(tokens: &impl ToTokens, field: &Field) -> TokenStream {
     let trees = tokens.to_token_stream().into_iter().map(|mut tree| {
         tree.set_span(tree.span().located_at(field.ty.span()));
         tree

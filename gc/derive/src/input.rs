@@ -20,6 +20,8 @@ pub struct Input {
     pub options: TypeOptions,
     /// A struct has one.
     pub variants: Vec<Variant>,
+    /// `#[allow(deprecated)]`, if the type may need it. It is an error where that lint is forbidden.
+    pub allowance: Option<TokenStream>,
 }
 
 pub struct Variant {
@@ -36,6 +38,11 @@ pub struct Field {
 
 impl Input {
     pub fn parse(item: TokenStream) -> Result<Self> {
+        let words = syntax::identifiers(&item);
+        let allowance = (words
+            .iter()
+            .any(|it| it == "deprecated" || it == "warnings"))
+        .then(|| quote!(#[allow(deprecated)]));
         let item: DeriveInput = syn::parse2(item)?;
         refuse_packed(&item.attrs)?;
         let name = item.ident;
@@ -63,6 +70,7 @@ impl Input {
             name,
             ty,
             variants,
+            allowance,
         })
     }
 

@@ -1,6 +1,6 @@
-//! The `Trace` derive of `spangc`. Depend on `spangc`, which re-exports and documents it.
+//! The derives of `spangc`. Depend on `spangc`, which re-exports and documents them.
 //!
-//! The derive reads tokens, which aliases and other macros can disguise. So what it reads decides
+//! A derive reads tokens, which aliases and other macros can disguise. So what it reads decides
 //! only which bounds to ask for and which hints to give. Every safety rule is checked by the
 //! compiler, in the generated code, against the real types of the fields.
 
@@ -10,13 +10,24 @@ mod attributes;
 mod bounds;
 mod expand;
 mod input;
+mod known;
 mod mistakes;
+mod pack;
+mod recursion;
 mod syntax;
 
 /// Implements `Trace` and `Rebind`, and on request `Share`, for a struct or an enum.
 #[proc_macro_derive(Trace, attributes(trace))]
 pub fn derive_trace(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
     derive(item.into())
+        .unwrap_or_else(syn::Error::into_compile_error)
+        .into()
+}
+
+/// Implements `Pack` for an enum.
+#[proc_macro_derive(Pack, attributes(trace))]
+pub fn derive_pack(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    (input::Input::parse(item.into()).and_then(|input| pack::implementation(&input)))
         .unwrap_or_else(syn::Error::into_compile_error)
         .into()
 }

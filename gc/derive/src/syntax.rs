@@ -1,7 +1,7 @@
 //! Searches and rewrites tokens and types.
 
 use proc_macro2::{Group, Ident, Spacing, TokenStream, TokenTree};
-use quote::ToTokens;
+use quote::{ToTokens, quote};
 use syn::{GenericArgument, Lifetime, PathArguments, Type};
 
 /// A name that could be a generic parameter: one that does not continue a path.
@@ -35,6 +35,11 @@ pub fn replace(
                 {
                     None
                 }
+                before if names_an_associated_type(before, &trees[index + 1..]) => None,
+                // Only a name can begin a path as it stands.
+                _ if ident == "Self" && begins_with(&trees[index + 1..], "::") => {
+                    replacement(Name::Type(ident)).map(|ty| quote!(<#ty>))
+                }
                 _ => replacement(Name::Type(ident)),
             },
             _ => None,
@@ -45,6 +50,38 @@ pub fn replace(
         }
     }
     output.into_iter().collect()
+}
+
+fn begins_with(trees: &[TokenTree], marks: &str) -> bool {
+    let is = |(index, mark)| matches!(trees.get(index), Some(TokenTree::Punct(it)) if it.as_char() == mark);
+    marks.chars().enumerate().all(is)
+}
+
+/// Whether the name between these tokens is the `Item` of `<Item = T>`, `<Item<'a> = T>` or
+/// `<Item: Clone>`.
+fn names_an_associated_type(before: &[TokenTree], mut after: &[TokenTree]) -> bool {
+    let mut depth = 0;
+    while !after.is_empty() && (depth > 0 || begins_with(after, "<")) {
+        depth += i32::from(begins_with(after, "<")) - i32::from(begins_with(after, ">"));
+        after = &after[1 + usize::from(begins_with(after, "->"))..];
+    }
+    let last = &before[before.len().saturating_sub(1)..];
+    let is_only = |mark: &str| begins_with(after, mark) && !begins_with(after, &mark.repeat(2));
+    (begins_with(last, "<") || begins_with(last, ",")) && (is_only("=") || is_only(":"))
+}
+
+/// Every name in `tokens` that could be a type's, also after a `::`.
+pub fn identifiers(tokens: &impl ToTokens) -> Vec<String> {
+    let within = |tree| match tree {
+        TokenTree::Group(group) => identifiers(&group.stream()),
+        TokenTree::Ident(ident) => vec![ident.to_string()],
+        _ => Vec::new(),
+    };
+    tokens
+        .to_token_stream()
+        .into_iter()
+        .flat_map(within)
+        .collect()
 }
 
 pub fn mentions(tokens: &impl ToTokens, wanted: Name) -> bool {
@@ -62,6 +99,12 @@ pub fn same_tokens(left: &impl ToTokens, right: &impl ToTokens) -> bool {
 
 pub fn is_static(lifetime: &Lifetime) -> bool {
     lifetime.ident == "static"
+}
+
+/// Whether `ty` is a path that ends in one of `names`.
+pub fn is_named(ty: &Type, names: &[&str]) -> bool {
+    let Type::Path(ty) = ty else { return false };
+    (ty.path.segments.last()).is_some_and(|last| names.iter().any(|name| last.ident == name))
 }
 
 /// The generic arguments of the last segment of a path type.

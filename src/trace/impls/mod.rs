@@ -26,9 +26,12 @@ macro_rules! owner {
 }
 
 /// Writes all three traits for a collection that has `len` and iterates over `&T`, or for a map
-/// over `(&K, &V)`.
+/// over `(&K, &V)`. A function that gives another iterator may follow.
 macro_rules! collection {
     ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+) => {
+        collection!($name<$($item),+ $(; $hasher)?>, |$entry| $($part),+; Self::iter);
+    };
+    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+; $iter:path) => {
         // SAFETY: every entry is traced, and a hasher is `'static`, so it has no pointer. The
         // collection cannot change through `&self`. Neither iterating nor dropping it hashes or
         // compares, which could follow a pointer. It is `Send` if its contents and hasher are.
@@ -45,7 +48,7 @@ macro_rules! collection {
                     tracer.count_work(self.len());
                     tracer.0.count_uncounted(self.len() * entry_bytes);
                     tracer.0.unordered(|tracer| {
-                        for $entry in self {
+                        for $entry in $iter(self) {
                             $($crate::Trace::trace($part, $crate::Tracer::wrap(tracer));)+
                         }
                     });

@@ -6,6 +6,21 @@ mod for_hashbrown {
 
     collection!(HashMap<K, V; S>, |(key, value)| key, value);
     collection!(HashSet<T; S>, |item| item);
+    collection!(HashTable<T>, |item| item; by_bucket);
+
+    /// If a hasher panics during a rehash, `len` stays too high, and `iter` reads past the table. The
+    /// map and the set offer no other way to their entries.
+    fn by_bucket<T>(table: &HashTable<T>) -> impl Iterator<Item = &T> {
+        (0..table.num_buckets()).filter_map(|bucket| table.get_bucket(bucket))
+    }
+}
+
+#[cfg(feature = "hashbrown")]
+mod for_hashbrown_0_17 {
+    use hashbrown_0_17::{HashMap, HashSet, HashTable};
+
+    collection!(HashMap<K, V; S>, |(key, value)| key, value);
+    collection!(HashSet<T; S>, |item| item);
     collection!(HashTable<T>, |item| item);
 }
 

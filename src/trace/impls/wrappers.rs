@@ -62,6 +62,11 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
             value.trace(tracer);
         }
     }
+
+    #[inline]
+    fn __may_point(&self) -> bool {
+        self.as_ref().is_some_and(T::__may_point)
+    }
 }
 
 owner!(Option<T>);

@@ -1,21 +1,26 @@
 //! The growable vector.
 
-use super::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
-use crate::context::alloc::contents;
+mod buffer;
+mod bulk;
+mod iter;
+
+pub use iter::GcVecIter;
+
+use super::pieces::Pieces;
 use crate::context::error::or_panic;
-use crate::trace::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
-use spangc_runtime::{Address, Stamp};
-use std::alloc::Layout;
+use buffer::Buffer;
 use std::ops::Range;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::{fmt, iter, ptr};
+use std::{fmt, ptr};
+
+/// The capacity that a first `push` gives.
+const FIRST_CAPACITY: usize = 4;
 
 /// A growable vector of `Copy` values whose buffer is in the heap: a script's list.
 ///
 /// It needs no `malloc` and no destructor, counts toward the limits, and is traced in short steps.
 /// It is one word, and sits in your object as a cell does: its methods take `&self`, and give copies
-/// of the items.
+/// of the items. A closure that it calls may use the vector, or panic, and never sees it half changed.
 ///
 /// ```
 /// # spangc::Heap::new().mutator().enter(|cx| {
@@ -27,89 +32,6 @@ use std::{fmt, iter, ptr};
 /// # });
 /// ```
 pub struct GcVec<'gc, T: Copy>(GcCell<Option<Gc<'gc, Buffer<T>>>>);
-
-/// Followed by room for `capacity` items, then by the stamps.
-#[repr(C)]
-struct Buffer<T> {
-    /// Relaxed: while the marker traces a piece, the length changes only outside that piece, so any
-    /// value that it reads will do.
-    len: AtomicUsize,
-    capacity: usize,
-    items: [T; 0],
-}
-
-impl<T: Copy> Buffer<T> {
-    #[inline]
-    fn len(&self) -> usize {
-        self.len.load(Relaxed)
-    }
-
-    #[inline]
-    fn item(&self, index: usize) -> *mut T {
-        (Address::of(&self.items) + index * size_of::<T>()).as_ptr()
-    }
-
-    fn stamps_offset(capacity: usize) -> Option<usize> {
-        let items = size_of::<T>()
-            .checked_mul(capacity)?
-            .checked_add(size_of::<Self>())?;
-        items.checked_next_multiple_of(align_of::<Stamp>())
-    }
-}
-
-impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
-    fn new(cx: &'gc Context, capacity: usize) -> Result<Gc<'gc, Self>, AllocError> {
-        let stamps = stamp_count(holds_pointers::<T>(), capacity);
-        let layout = Self::stamps_offset(capacity)
-            .filter(|_| capacity <= MOST_ITEMS)
-            .and_then(|at| {
-                let size = at.checked_add(stamps * size_of::<Stamp>())?;
-                Some((Layout::from_size_align(size, align_of::<Self>()).ok()?, at))
-            });
-        let (layout, stamps_at) = layout.ok_or(AllocError::TOO_LARGE)?;
-        let object = cx.allocate(layout, contents(holds_pointers::<T>(), false))?;
-        // SAFETY: the slot is new, and fits the header, the items and the stamps.
-        unsafe {
-            object.as_ptr::<Self>().write(Self {
-                len: AtomicUsize::new(0),
-                capacity,
-                items: [],
-            });
-            write_stamps(cx, object + stamps_at, stamps);
-            Ok(Gc::from_ptr(object.as_ptr()))
-        }
-    }
-}
-
-// SAFETY: `GcVec` secures every item that it writes, adds or removes.
-unsafe impl<'gc, T: Copy + Trace<'gc>> Pieces for Buffer<T> {
-    const SCAN: bool = holds_pointers::<T>();
-
-    #[inline]
-    fn stamps(&self) -> &[Stamp] {
-        let first = Address::of(self.item(self.capacity))
-            .0
-            .next_multiple_of(align_of::<Stamp>());
-        let count = stamp_count(holds_pointers::<T>(), self.capacity);
-        // SAFETY: `new` wrote them there.
-        unsafe { &*ptr::slice_from_raw_parts(Address(first).as_ptr(), count) }
-    }
-
-    unsafe fn trace_items(&self, items: Range<usize>, tracer: &mut Tracer) {
-        let len = self.len().min(items.end).saturating_sub(items.start);
-        // SAFETY: the items below the length are initialised, and nobody is changing these.
-        tracer.slice(unsafe { &*ptr::slice_from_raw_parts(self.item(items.start), len) });
-    }
-}
-
-// SAFETY: it traces all its pieces.
-unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for Buffer<T> {
-    const NEEDS_TRACE: bool = holds_pointers::<T>();
-
-    fn trace(&self, tracer: &mut Tracer) {
-        self.trace_pieces(0..self.stamps().len(), &mut tracer.0);
-    }
-}
 
 #[cold]
 #[track_caller]
@@ -139,7 +61,7 @@ impl<'gc, T: Copy> GcVec<'gc, T> {
     /// How many items fit before it allocates again.
     #[inline]
     pub fn capacity(&self) -> usize {
-        self.0.get().map_or(0, |buffer| buffer.capacity)
+        self.0.get().map_or(0, |buffer| buffer.capacity())
     }
 
     /// The item at `index`.
@@ -150,16 +72,16 @@ impl<'gc, T: Copy> GcVec<'gc, T> {
         Some(unsafe { buffer.item(index).read() })
     }
 
+    /// The first item.
+    #[inline]
+    pub fn first(&self) -> Option<T> {
+        self.get(0)
+    }
+
     /// The last item.
     #[inline]
     pub fn last(&self) -> Option<T> {
         self.get(self.len().wrapping_sub(1))
-    }
-
-    /// The items, by rising index. The vector may change meanwhile.
-    pub fn iter(&self) -> impl Iterator<Item = T> {
-        let mut indices = 0..;
-        iter::from_fn(move || self.get(indices.next()?))
     }
 
     #[inline]
@@ -203,23 +125,40 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
         Ok(())
     }
 
-    /// The old buffer stays as it is, so the marker can still trace the snapshot in it.
     #[cold]
     #[inline(never)]
     fn grow(&self, cx: &'gc Context, additional: usize) -> Result<Gc<'gc, Buffer<T>>, AllocError> {
-        let len = self.len();
-        let new = Buffer::new(
-            cx,
-            len.saturating_add(additional)
-                .max(2 * self.capacity())
-                .max(4),
-        )?;
-        if let Some(old) = self.0.replace(cx, Some(new)) {
-            // SAFETY: both have room for `len` items, and the marker never reads a new buffer.
-            unsafe { new.item(0).copy_from_nonoverlapping(old.item(0), len) };
-            new.len.store(len, Relaxed);
+        let capacity = (self.len().saturating_add(additional)).max(2 * self.capacity());
+        match self.0.get() {
+            Some(buffer) if buffer.grow_in_place(cx, capacity) => Ok(buffer),
+            _ => self.reallocate(cx, capacity),
         }
-        Ok(new)
+    }
+
+    fn reallocate(
+        &self,
+        cx: &'gc Context,
+        capacity: usize,
+    ) -> Result<Gc<'gc, Buffer<T>>, AllocError> {
+        Buffer::new(cx, capacity, self.0.get()).inspect(|&new| self.0.set(cx, Some(new)))
+    }
+
+    /// Moves the items to a buffer that just fits them, if there is room for one.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let list = spangc::GcVec::from_iter(cx, 0..1000);
+    /// list.truncate(cx, 3);
+    /// list.shrink_to_fit(cx);
+    /// assert_eq!(list.capacity(), 3);
+    /// # });
+    /// ```
+    pub fn shrink_to_fit(&self, cx: &'gc Context) {
+        match self.len() {
+            0 => self.clear(cx),
+            len if len < self.capacity() => _ = self.reallocate(cx, len),
+            _ => {}
+        }
     }
 
     /// Adds an item at the end.
@@ -237,33 +176,17 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     #[inline]
     pub fn try_push(&self, cx: &'gc Context, item: T) -> Result<(), AllocError> {
         let (buffer, len) = match self.0.get().map(|buffer| (buffer, buffer.len())) {
-            Some((buffer, len)) if len < buffer.capacity => (buffer, len),
-            _ => self.grow(cx, 1).map(|buffer| (buffer, buffer.len()))?,
+            Some((buffer, len)) if len < buffer.capacity() => (buffer, len),
+            _ => self
+                .grow(cx, FIRST_CAPACITY)
+                .map(|buffer| (buffer, buffer.len()))?,
         };
-        buffer.before_writing(cx, len, buffer.item(len), item);
-        // SAFETY: there is room, and the marker is done with it.
-        unsafe { buffer.item(len).write(item) };
-        buffer.len.store(len + 1, Relaxed);
+        // SAFETY: there is room, and once it is written the marker is done with it.
+        unsafe {
+            buffer.write(cx, len, buffer.item(len), item);
+            buffer.set_len(len + 1);
+        }
         Ok(())
-    }
-
-    /// Adds `items` at the end.
-    ///
-    /// ```
-    /// # spangc::Heap::new().mutator().enter(|cx| {
-    /// let list = spangc::GcVec::new();
-    /// list.extend_from_slice(cx, &[1, 2]);
-    /// assert!(list.iter().eq([1, 2]));
-    /// # });
-    /// ```
-    ///
-    /// # Panics
-    ///
-    /// Where [`try_reserve`](Self::try_reserve) fails; after that has succeeded, it cannot.
-    #[track_caller]
-    pub fn extend_from_slice(&self, cx: &'gc Context, items: &[T]) {
-        self.reserve(cx, items.len());
-        items.iter().for_each(|&item| self.push(cx, item));
     }
 
     /// Removes the last item.
@@ -283,9 +206,8 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     #[track_caller]
     pub fn set(&self, cx: &'gc Context, index: usize, item: T) {
         let buffer = self.buffer_with(index);
-        buffer.before_writing(cx, index, buffer.item(index), item);
-        // SAFETY: the item exists, and the marker is done with it.
-        unsafe { buffer.item(index).write(item) };
+        // SAFETY: the item exists.
+        unsafe { buffer.write(cx, index, buffer.item(index), item) };
     }
 
     /// Adds an item at `index`, and moves up those from there on.
@@ -310,12 +232,65 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
             out_of_bounds(index, len);
         }
         self.try_push(cx, item)?;
-        let buffer = self.buffer_with(index);
-        buffer.before_moving(cx, index..len);
-        // SAFETY: these items exist, and the marker is done with them.
-        unsafe { &mut *ptr::slice_from_raw_parts_mut(buffer.item(index), len + 1 - index) }
-            .rotate_right(1);
+        self.permute(cx, index..len + 1, |items| items.rotate_right(1));
         Ok(())
+    }
+
+    /// Has the items in `range` change places. `shuffle` runs no code of the user's.
+    #[inline]
+    fn permute(&self, cx: &'gc Context, range: Range<usize>, shuffle: impl FnOnce(&mut [T])) {
+        if range.len() > 1 {
+            let buffer = self.buffer_with(range.end - 1);
+            let items = ptr::slice_from_raw_parts_mut(buffer.item(range.start), range.len());
+            buffer.before_moving(cx, range);
+            // SAFETY: these items exist, and the marker is done with them.
+            shuffle(unsafe { &mut *items });
+        }
+    }
+
+    #[inline]
+    #[track_caller]
+    fn item(&self, index: usize) -> T {
+        match self.get(index) {
+            Some(item) => item,
+            None => out_of_bounds(index, self.len()),
+        }
+    }
+
+    /// Has two items change places.
+    ///
+    /// # Panics
+    ///
+    /// If either is missing.
+    #[inline]
+    #[track_caller]
+    pub fn swap(&self, cx: &'gc Context, a: usize, b: usize) {
+        let (at_a, at_b) = (self.item(a), self.item(b));
+        self.set(cx, a, at_b);
+        self.set(cx, b, at_a);
+    }
+
+    /// Removes the item at `index`, and puts the last one in its place.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let list = spangc::GcVec::from_iter(cx, "abcd".chars());
+    /// assert_eq!(list.swap_remove(cx, 0), 'a');
+    /// list.swap(cx, 1, 2);
+    /// assert_eq!(String::from_iter(&list), "dcb");
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If there is none.
+    #[inline]
+    #[track_caller]
+    pub fn swap_remove(&self, cx: &'gc Context, index: usize) -> T {
+        let (removed, last) = (self.item(index), self.len() - 1);
+        self.set(cx, index, self.item(last));
+        self.truncate(cx, last);
+        removed
     }
 
     /// Removes the item at `index`, and moves down those after it.
@@ -325,12 +300,9 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     /// If there is none.
     #[track_caller]
     pub fn remove(&self, cx: &'gc Context, index: usize) -> T {
-        let (buffer, len) = (self.buffer_with(index), self.len());
-        buffer.before_moving(cx, index..len);
-        // SAFETY: these items exist, and the marker is done with them.
-        unsafe { &mut *ptr::slice_from_raw_parts_mut(buffer.item(index), len - index) }
-            .rotate_left(1);
-        self.pop(cx).expect("the item that was moved to the end")
+        let removed = self.item(index);
+        self.remove_range(cx, index..=index);
+        removed
     }
 
     /// Removes the items from `len` on, and keeps the capacity.
@@ -338,7 +310,8 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     pub fn truncate(&self, cx: &'gc Context, len: usize) {
         if let Some(buffer) = self.0.get().filter(|buffer| len < buffer.len()) {
             buffer.secure_all(cx, len..buffer.len());
-            buffer.len.store(len, Relaxed);
+            // SAFETY: it is less, and the marker is done with the items that go.
+            unsafe { buffer.set_len(len) };
         }
     }
 

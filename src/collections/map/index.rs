@@ -6,9 +6,9 @@
 
 use spangc_runtime::Address;
 use std::alloc::Layout;
-use std::iter;
 
 const GROUP: usize = 8;
+const SLOT_BYTES: usize = 1 + size_of::<u32>();
 const EMPTY: u8 = 0xFF;
 const DELETED: u8 = 0x80;
 const HIGH_BITS: u64 = u64::from_ne_bytes([0x80; GROUP]);
@@ -62,14 +62,11 @@ impl Group {
     }
 }
 
-/// The slots of a group whose high bits are in `mask`.
-#[inline]
-fn slots_in(group: usize, mut mask: u64) -> impl Iterator<Item = usize> {
-    iter::from_fn(move || {
-        let slot = (mask != 0).then(|| group + mask.trailing_zeros() as usize / 8);
-        mask &= mask.wrapping_sub(1);
-        slot
-    })
+/// What a first look for a hash has shown.
+pub(super) enum Glance {
+    Absent,
+    Perhaps { slot: usize, position: u32 },
+    Unknown,
 }
 
 /// A view of the control bytes and the positions behind them. Its owner keeps a slot empty.
@@ -90,7 +87,13 @@ impl Index {
     }
 
     pub fn layout(slots: usize) -> Option<Layout> {
-        Layout::from_size_align(slots.checked_mul(1 + size_of::<u32>())?, GROUP).ok()
+        Layout::from_size_align(slots.checked_mul(SLOT_BYTES)?, GROUP).ok()
+    }
+
+    /// The size of that layout, which is a multiple of 8.
+    #[inline]
+    pub fn bytes(slots: usize) -> usize {
+        slots * SLOT_BYTES
     }
 
     /// # Safety
@@ -142,22 +145,39 @@ impl Index {
         }
     }
 
-    /// Calls `found` with the slot and position of entries that may have `hash`, until it answers.
-    /// If `found` changes the index, a position is one that was in it at some time during the call.
-    #[inline]
-    pub fn find<R>(
-        self,
-        hash: ShortHash,
-        mut found: impl FnMut(usize, u32) -> Option<R>,
-    ) -> Option<R> {
+    /// Looks at the first candidate of the first group, which settles most lookups.
+    #[inline(always)]
+    pub fn glance(self, hash: ShortHash) -> Glance {
+        let (first, group) = self.probe(hash)();
+        match group.matching(hash.tag()) {
+            0 if group.has_empty() => Glance::Absent,
+            0 => Glance::Unknown,
+            matches => {
+                let slot = first + matches.trailing_zeros() as usize / 8;
+                // SAFETY: the slot is full, so it has a position.
+                let position = unsafe { self.position(slot).read() };
+                Glance::Perhaps { slot, position }
+            }
+        }
+    }
+
+    /// The slot and position of the first entry that may have `hash`, and of which `is_it` says so.
+    /// That may change the index.
+    #[cold]
+    #[inline(never)]
+    pub fn find(self, hash: ShortHash, is_it: impl Fn(usize, u32) -> bool) -> Option<(usize, u32)> {
         let mut next_group = self.probe(hash);
         loop {
             let (first, group) = next_group();
-            for slot in slots_in(first, group.matching(hash.tag())) {
-                // SAFETY: the slot has been full, so it has a position.
-                if let Some(answer) = found(slot, unsafe { self.position(slot).read() }) {
-                    return Some(answer);
+            let mut matches = group.matching(hash.tag());
+            while matches != 0 {
+                let slot = first + matches.trailing_zeros() as usize / 8;
+                // SAFETY: the slot is full, so it has a position.
+                let position = unsafe { self.position(slot).read() };
+                if is_it(slot, position) {
+                    return Some((slot, position));
                 }
+                matches &= (matches - 1) & !self.group(first).1.vacant();
             }
             if group.has_empty() {
                 return None;
@@ -171,29 +191,37 @@ impl Index {
         let mut next_group = self.probe(hash);
         loop {
             let (first, group) = next_group();
-            if let Some(slot) = slots_in(first, group.vacant()).next() {
-                // SAFETY: the slot is in the index.
-                return unsafe {
-                    self.position(slot).write(position);
-                    self.control(slot).replace(hash.tag()) == EMPTY
-                };
+            if group.vacant() != 0 {
+                let shift = group.vacant().trailing_zeros() - 7;
+                let was = (group.0 >> shift) as u8;
+                // All of the group is stored, since loading it would stall behind a store of one byte.
+                let controls = group.0 ^ u64::from(was ^ hash.tag()) << shift;
+                // SAFETY: the slot and its group are in the index.
+                unsafe {
+                    self.position(first + shift as usize / 8).write(position);
+                    self.control(first).cast::<u64>().write(controls.to_le());
+                }
+                return was == EMPTY;
             }
         }
     }
 
-    /// Vacates a slot, unless it is vacant. Returns its position, and whether it is empty now.
+    /// Whether a slot that `find` gave is still full, and has that position.
     #[inline]
-    pub fn remove(self, slot: usize) -> Option<(u32, bool)> {
+    pub fn leads_to(self, slot: usize, position: u32) -> bool {
+        let slot = slot & (self.slots - 1);
+        // SAFETY: the slot is in the index, and has a position if it is full.
+        unsafe { self.control(slot).read() < DELETED && self.position(slot).read() == position }
+    }
+
+    /// Vacates a full slot. True if it is empty now, and not deleted.
+    #[inline]
+    pub fn remove(self, slot: usize) -> bool {
         let (first, group) = self.group(slot);
-        (group.vacant() >> (slot % GROUP * 8) & 0x80 == 0).then(|| {
-            // No lookup has ever gone past a group that still has an empty slot.
-            let (slot, empty) = (first + slot % GROUP, group.has_empty());
-            // SAFETY: the slot is in the index, and full.
-            unsafe {
-                self.control(slot)
-                    .write(if empty { EMPTY } else { DELETED });
-                (self.position(slot).read(), empty)
-            }
-        })
+        // No lookup has ever gone past a group that still has an empty slot.
+        let control = if group.has_empty() { EMPTY } else { DELETED };
+        // SAFETY: the slot is in the index.
+        unsafe { self.control(first + slot % GROUP).write(control) };
+        control == EMPTY
     }
 }

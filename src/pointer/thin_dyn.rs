@@ -1,0 +1,158 @@
+//! Trait objects that store their own vtable, so that a pointer to one is a single word.
+
+use super::dynamic::{coerced, is};
+use super::thin::Opaque;
+use crate::context::alloc::contents;
+use crate::context::error::or_panic;
+use crate::{AllocError, Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
+use std::alloc::Layout;
+use std::fmt;
+use std::mem::{needs_drop, offset_of};
+use std::ops::Deref;
+use std::ptr::NonNull;
+
+/// A trait object behind a `Gc` of one word. It dereferences to the `dyn Trait`.
+///
+/// A `Gc<dyn Trait>` is two words, which makes every `Value` that can hold one larger. This keeps
+/// those two words in the object instead. The trait is declared as for [`DynTrace`].
+///
+/// ```
+/// use spangc::{DynTrace, Gc, ThinDyn, Trace};
+///
+/// trait UserData<'gc>: DynTrace<'gc> {
+///     fn describe(&self) -> String;
+/// }
+/// spangc::dyn_trace!(UserData);
+///
+/// #[derive(Trace)]
+/// struct File<'gc>(Gc<'gc, str>);
+///
+/// impl<'gc> UserData<'gc> for File<'gc> {
+///     fn describe(&self) -> String {
+///         format!("file {}", self.0)
+///     }
+/// }
+///
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let data: Gc<ThinDyn<dyn UserData>> = cx.alloc_thin_dyn(File(cx.alloc_str("log")), |it| it as _);
+/// assert_eq!(size_of_val(&data), size_of::<usize>());
+/// assert_eq!(data.describe(), "file log");
+/// assert_eq!(data.downcast_ref::<File>().unwrap().0, "log");
+/// # });
+/// ```
+#[repr(C)]
+pub struct ThinDyn<T: ?Sized> {
+    /// To the value that follows. Nobody else can make, move or clone this header, and no `Gc` points
+    /// to the value itself.
+    value: NonNull<T>,
+    _opaque: Opaque,
+}
+
+#[repr(C)]
+struct Object<T: ?Sized, V>(ThinDyn<T>, V);
+
+impl<T: ?Sized> Deref for ThinDyn<T> {
+    type Target = T;
+
+    #[inline]
+    fn deref(&self) -> &T {
+        // SAFETY: the value is in the same slot.
+        unsafe { self.value.as_ref() }
+    }
+}
+
+impl<'gc, T: ?Sized + DynTrace<'gc>> ThinDyn<T> {
+    /// The value as a `V`, if that is its type.
+    #[inline]
+    pub fn downcast_ref<V: Trace<'gc> + Rebind<'static>>(&self) -> Option<&V> {
+        // SAFETY: that is its type, and it is in the same slot.
+        is::<T, V>(self).then(|| unsafe { self.value.cast().as_ref() })
+    }
+}
+
+// SAFETY: it traces its value, which it owns.
+unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for ThinDyn<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+    const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    #[inline]
+    fn trace(&self, tracer: &mut Tracer) {
+        T::trace(self, tracer);
+    }
+
+    fn snapshot_label(&self) -> Option<String> {
+        T::snapshot_label(self)
+    }
+}
+
+// SAFETY: it owns its value, which is rebound.
+unsafe impl<'a, T: ?Sized + Rebind<'a>> Rebind<'a> for ThinDyn<T> {
+    type Out = ThinDyn<T::Out>;
+}
+
+// SAFETY: the header never changes, and the value is `Share`.
+unsafe impl<T: ?Sized + Share> Share for ThinDyn<T> {}
+
+impl<T: ?Sized + fmt::Debug> fmt::Debug for ThinDyn<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+impl Context {
+    /// Moves `value` into a [`ThinDyn`]. As for [`Gc::unsize`], `coerce` is always `|it| it as _`.
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc_thin_dyn`](Self::try_alloc_thin_dyn) fails or panics.
+    #[inline]
+    #[track_caller]
+    pub fn alloc_thin_dyn<'gc, V, T>(
+        &'gc self,
+        value: V,
+        coerce: impl FnOnce(&'gc V) -> &'gc T,
+    ) -> Gc<'gc, ThinDyn<T>>
+    where
+        V: Trace<'gc> + DynTrace<'gc> + 'gc,
+        T: ?Sized + Trace<'gc> + DynTrace<'gc> + 'gc,
+    {
+        or_panic(self.try_alloc_thin_dyn(value, coerce))
+    }
+
+    /// Moves `value` into a [`ThinDyn`], or drops it and says why there is no room.
+    ///
+    /// # Panics
+    ///
+    /// If `coerce` returns anything but its argument.
+    #[inline]
+    #[track_caller]
+    pub fn try_alloc_thin_dyn<'gc, V, T>(
+        &'gc self,
+        value: V,
+        coerce: impl FnOnce(&'gc V) -> &'gc T,
+    ) -> Result<Gc<'gc, ThinDyn<T>>, AllocError>
+    where
+        V: Trace<'gc> + DynTrace<'gc> + 'gc,
+        T: ?Sized + Trace<'gc> + DynTrace<'gc> + 'gc,
+    {
+        let contents = contents(T::NEEDS_TRACE, needs_drop::<V>());
+        let object = self.allocate(Layout::new::<Object<T, V>>(), contents)?;
+        // SAFETY: the slot is new and fits both. `coerce` cannot reach a safepoint, and if it
+        // panics, the object is garbage whose header nobody reads.
+        unsafe {
+            let place = (object + offset_of!(Object<T, V>, 1)).as_ptr::<V>();
+            place.write(value);
+            if needs_drop::<V>() {
+                self.engine().set_destructor(object, |object, _| {
+                    (&raw mut (*object.as_ptr::<Object<T, V>>()).1).drop_in_place();
+                });
+            }
+            let value = coerced(&*place, coerce, "alloc_thin_dyn").into();
+            let _opaque = Opaque::new(());
+            object
+                .as_ptr::<ThinDyn<T>>()
+                .write(ThinDyn { value, _opaque });
+            Ok(Gc::from_ptr(object.as_ptr()))
+        }
+    }
+}
