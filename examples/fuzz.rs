@@ -6,6 +6,8 @@
 
 #[path = "../tests/fuzz/audit.rs"]
 mod audit;
+#[path = "../tests/fuzz/bulk.rs"]
+mod bulk;
 #[path = "../tests/fuzz/coverage.rs"]
 mod coverage;
 #[path = "../tests/fuzz/dice.rs"]
@@ -24,12 +26,16 @@ mod model;
 mod moves;
 #[path = "../tests/fuzz/objects.rs"]
 mod objects;
+#[path = "../tests/fuzz/packed.rs"]
+mod packed;
 #[path = "../tests/fuzz/program.rs"]
 mod program;
 #[path = "../tests/fuzz/runner.rs"]
 mod runner;
 #[path = "../tests/fuzz/shifting.rs"]
 mod shifting;
+#[path = "../tests/fuzz/shrink.rs"]
+mod shrink;
 #[path = "../tests/fuzz/stores.rs"]
 mod stores;
 #[path = "../tests/fuzz/turns.rs"]

@@ -173,8 +173,10 @@ files! {
     destructors
     escaping
     hidden_pointers
+    lending
     macros
     needs_trace
+    packing
     rebinding
     threads
     two_lifetimes

@@ -120,6 +120,10 @@ keeps_alive! {
         }
         table
     };
+    #[cfg(feature = "hashbrown")]
+    newer_hashbrown_map: |p| hashbrown_0_17::HashMap::<_, _, Hasher>::from_iter([(p(), p())]);
+    #[cfg(feature = "hashbrown")]
+    newer_hashbrown_set: |p| hashbrown_0_17::HashSet::<_, Hasher>::from_iter([p(), p()]);
     #[cfg(feature = "indexmap")]
     index_map: |p| indexmap::IndexMap::from([(p(), p()), (p(), p())]);
     #[cfg(feature = "indexmap")]
@@ -220,4 +224,21 @@ fn a_string_is_labelled_with_the_start_of_its_text() {
     assert_eq!(str::snapshot_label("text").as_deref(), Some("text"));
     assert_eq!("é".repeat(1000).snapshot_label(), Some("é".repeat(200)));
     assert_eq!(7.snapshot_label(), None);
+}
+
+#[cfg(feature = "hashbrown")]
+#[test]
+fn a_table_whose_rehash_panicked_is_traced_within_its_buckets() {
+    Heap::builder().verify(true).build().mutator().enter(|cx| {
+        let mut table = hashbrown::HashTable::with_capacity(112);
+        (0..112u64).for_each(|n| _ = table.insert_unique(n, cx.alloc(n), |it| **it));
+        // The deleted buckets use up the room, so the next insertion rehashes in place.
+        table.retain(|it| **it >= 108);
+        let rehash = || table.reserve(20, |_| std::panic::resume_unwind(Box::new(())));
+        assert!(std::panic::catch_unwind(std::panic::AssertUnwindSafe(rehash)).is_err());
+        let full = (0..table.num_buckets()).filter_map(|at| table.get_bucket(at));
+        let (full, _table) = (full.count(), cx.root(cx.alloc(table)));
+        cx.collect();
+        assert_eq!(spangc::testing::walk(cx).len(), 1 + full);
+    });
 }

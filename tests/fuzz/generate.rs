@@ -1,4 +1,4 @@
-//! Makes and shrinks programs.
+//! Makes programs.
 //!
 //! Each program has a few kinds of object and its own weights, so that it does the same thing to the
 //! same object often. It runs in rounds: build, collect the young, start a cycle,
@@ -6,7 +6,7 @@
 
 use crate::dice::Dice;
 use crate::program::*;
-use quickcheck::{Arbitrary, Gen};
+use quickcheck::Gen;
 use spangc::testing::Phase;
 
 pub const PHASES: [Phase; 7] = {
@@ -16,7 +16,7 @@ pub const PHASES: [Phase; 7] = {
     ]
 };
 
-const CONTAINERS: [Kind; 20] = {
+const CONTAINERS: [Kind; 23] = {
     use Kind::*;
     [
         NarrowCells,
@@ -25,6 +25,8 @@ const CONTAINERS: [Kind; 20] = {
         Slice,
         ThinSlice,
         BoxedCells,
+        PackedCells,
+        OnceCells,
         Nested,
         BoxedRef,
         OversizedCell,
@@ -35,6 +37,7 @@ const CONTAINERS: [Kind; 20] = {
         Mutex,
         NarrowVec,
         WideVec,
+        PackedVec,
         Map,
         Stack,
         Hub,
@@ -203,6 +206,7 @@ impl<'a> Author<'a> {
             self.ephemerons / 2,
             self.finalizers,
             self.symbols,
+            self.ephemerons / 2,
         ];
         match self.dice.weighted(&weights) {
             0 => Source::New(self.shape()),
@@ -212,7 +216,8 @@ impl<'a> Author<'a> {
             4 => Source::Upgrade(pick),
             5 => Source::Entry(pick, self.dice.of(&access)),
             6 => Source::Finalized(pick),
-            _ => Source::Intern(pick, self.dice.below(4)),
+            7 => Source::Intern(pick, self.dice.below(4)),
+            _ => Source::Walk(pick),
         }
     }
 
@@ -242,12 +247,13 @@ impl<'a> Author<'a> {
     }
 
     fn reshape(&mut self) -> Reshape {
-        match self.dice.weighted(&[3, self.long / 2, 1, 3, 4]) {
+        match self.dice.weighted(&[3, self.long / 2, 1, 3, 4, 6]) {
             0 => Reshape::Grow(1 + self.dice.below(8)),
             1 => Reshape::Grow(self.dice.below(300)),
             2 => Reshape::Truncate(self.dice.pick()),
             3 => Reshape::Insert(self.dice.pick()),
-            _ => Reshape::Remove(self.dice.pick()),
+            4 => Reshape::Remove(self.dice.pick()),
+            _ => Reshape::Bulk(Bulk::any(&mut self.dice)),
         }
     }
 
@@ -275,6 +281,7 @@ impl<'a> Author<'a> {
             self.mutators,
             self.mutators / 3,
             self.young,
+            1,
         ];
         match self.dice.weighted(&weights) {
             0 => Safepoint::Poll,
@@ -285,7 +292,8 @@ impl<'a> Author<'a> {
             5 => Safepoint::Retire {
                 roots_first: self.dice.one_in(2),
             },
-            _ => Safepoint::Young,
+            6 => Safepoint::Young,
+            _ => Safepoint::Lending(self.dice.below(12) as u8),
         }
     }
 
@@ -341,8 +349,12 @@ impl<'a> Author<'a> {
 
     /// Revives an object just as the collector is making up its mind that there is no more to mark.
     fn revive(&mut self, ops: &mut Vec<Op>) {
-        let from = match self.dice.weighted(&[self.weak, self.symbols]) {
+        let from = match self
+            .dice
+            .weighted(&[self.weak, self.ephemerons, self.symbols])
+        {
             0 => Source::Upgrade(self.dice.pick()),
+            1 => Source::Walk(self.dice.pick()),
             _ => Source::Intern(self.dice.pick(), self.dice.below(4)),
         };
         ops.push(Op::Step(self.dice.of(&[0, 0, 0, 1, 2])));
@@ -398,8 +410,8 @@ impl<'a> Author<'a> {
         ops.push(Op::Safepoint(Safepoint::StepTo(Phase::Marking)));
         self.burst(ops, 12, 4);
         for &phase in &PHASES[2..] {
-            let weak =
-                self.weak + self.symbols > 0 && matches!(phase, Phase::Probing | Phase::Clearing);
+            let weak = self.weak + self.ephemerons + self.symbols > 0
+                && matches!(phase, Phase::Probing | Phase::Clearing);
             if weak || self.dice.one_in(3) {
                 ops.push(match self.dice.one_in(2) {
                     true => Op::StepTo(phase),
@@ -422,74 +434,20 @@ impl<'a> Author<'a> {
     }
 }
 
-impl Arbitrary for Op {
-    fn arbitrary(source: &mut Gen) -> Self {
-        Author::new(Dice(source), Settings::PLAIN).op(10)
-    }
-
-    fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
-        let root = Sink::Put(Place::FreeRoot(0));
-        let simpler: Vec<_> = match *self {
-            Self::Move(from, pause @ 1.., to) => pause
-                .shrink()
-                .map(|pause| Self::Move(from, pause, to))
-                .collect(),
-            Self::Move(Source::New(shape), 0, to) if shape.len > 0 => {
-                let shorter = shape.len.shrink().map(|len| Shape { len, ..shape });
-                shorter
-                    .map(|shape| Self::Move(Source::New(shape), 0, to))
-                    .collect()
-            }
-            Self::Move(_, _, Sink::Put(Place::FreeRoot(0))) => Vec::new(),
-            Self::Move(from, pause, _) => vec![Self::Move(from, pause, root)],
-            Self::Repeat(times, from, to) => times
-                .shrink()
-                .map(|times| Self::Repeat(times, from, to))
-                .collect(),
-            Self::Litter(count, shape) => count
-                .shrink()
-                .map(|count| Self::Litter(count, shape))
-                .collect(),
-            Self::Step(steps) => steps.shrink().map(Self::Step).collect(),
-            _ => Vec::new(),
-        };
-        Box::new(simpler.into_iter())
-    }
+pub fn op(source: &mut Gen) -> Op {
+    Author::new(Dice(source), Settings::PLAIN).op(10)
 }
 
-impl Arbitrary for Program {
-    fn arbitrary(source: &mut Gen) -> Self {
-        let mut dice = Dice(source);
-        let settings = dice.settings();
-        let (mut author, mut ops) = (Author::new(dice, settings), Vec::new());
-        for pick in 0..2 {
-            let first = Source::New(author.container());
-            ops.push(Op::Move(first, 0, Sink::Put(Place::FreeRoot(pick))));
-        }
-        for _ in 0..=author.dice.below(4) {
-            author.round(&mut ops);
-        }
-        Self { settings, ops }
+pub fn program(source: &mut Gen) -> Program {
+    let mut dice = Dice(source);
+    let settings = dice.settings();
+    let (mut author, mut ops) = (Author::new(dice, settings), Vec::new());
+    for pick in 0..2 {
+        let first = Source::New(author.container());
+        ops.push(Op::Move(first, 0, Sink::Put(Place::FreeRoot(pick))));
     }
-
-    fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
-        let (settings, ops) = (self.settings, self.ops.clone());
-        let alone = Settings {
-            workers: 0,
-            threads: 1,
-            ..settings
-        };
-        let plainer = [Settings::PLAIN, alone].into_iter();
-        let plainer = plainer.filter(move |plainer| *plainer != settings);
-        // Quickcheck removes aligned runs only, and ends with single operations.
-        let shorter = self.ops.shrink().map(move |ops| Self { settings, ops });
-        Box::new(
-            plainer
-                .map(move |settings| Self {
-                    settings,
-                    ops: ops.clone(),
-                })
-                .chain(shorter),
-        )
+    for _ in 0..=author.dice.below(4) {
+        author.round(&mut ops);
     }
+    Program { settings, ops }
 }

@@ -9,7 +9,7 @@ use crate::program::{MUTATORS, Nursery, Op, Program, Safepoint, Settings};
 use crate::turns::Turns;
 use crate::{coverage, graves};
 use spangc::testing::{self, Phase};
-use spangc::{AllocErrorKind, Context, Heap, Mutator, SharedRoot};
+use spangc::{AllocErrorKind, Context, Heap, Mutator, SharedRoot, keep};
 
 const PAGE: usize = 8 << 10;
 /// Far more steps than a cycle of any program takes.
@@ -239,6 +239,7 @@ impl Machine<'_> {
             }
             Safepoint::Collect => self.collect(cx, mutator),
             Safepoint::Young => _ = testing::collect_young(cx),
+            Safepoint::Lending(steps) => Self::allow_refusal(self.has_limits, lend(cx, steps)),
             Safepoint::Reserve(pages) => {
                 Self::allow_refusal(self.has_limits, cx.reserve(usize::from(pages) * PAGE))
             }
@@ -274,6 +275,20 @@ impl Machine<'_> {
         });
         survivors.check_walk(cx, &self.model, self.settings.threads == 1);
     }
+}
+
+fn lend(cx: &mut Context, steps: u8) -> Fallible<()> {
+    let (root, kept) = (
+        cx.root(cx.try_alloc_str("a lent text")?),
+        cx.try_alloc_str("a kept text")?,
+    );
+    keep!(cx, kept => root.lend(cx, |cx, lent| {
+        testing::collect_young(cx);
+        (0..steps).for_each(|_| _ = testing::step_at_safepoint(cx));
+        assert_eq!(lent, "a lent text");
+    }));
+    assert_eq!(kept, "a kept text");
+    Ok(())
 }
 
 /// Calls `step` until it has arrived (`None`) or is stuck (`Some(false)`).

@@ -3,6 +3,7 @@
 #![forbid(unsafe_code)]
 
 mod audit;
+mod bulk;
 mod coverage;
 mod dice;
 mod exchange;
@@ -12,9 +13,11 @@ mod machine;
 mod model;
 mod moves;
 mod objects;
+mod packed;
 mod program;
 mod runner;
 mod shifting;
+mod shrink;
 mod stores;
 mod turns;
 mod weak_moves;

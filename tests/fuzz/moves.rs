@@ -203,6 +203,7 @@ impl<'gc> Stretch<'_, 'gc> {
                 .and_then(|held| self.vet(Some(held.object), Some(held.id)))),
             Source::Upgrade(pick) => Ok(self.upgrade(pick)),
             Source::Entry(pick, access) => self.entry(pick, access),
+            Source::Walk(pick) => self.walk(pick),
             Source::Finalized(pick) => self.pop(pick),
             Source::Intern(pick, number) => self.intern(pick, number).map(Some),
         }
@@ -351,9 +352,14 @@ impl<'gc> Stretch<'_, 'gc> {
                 self.hand.extend(removed);
                 return Ok(());
             }
+            Reshape::Bulk(how) if len > 0 => {
+                let changed = store.change_many(cx, how)?;
+                changed.then(|| how.apply_to_model(&mut node.slots));
+                return Ok(());
+            }
             Reshape::Grow(more) => len + usize::from(more),
             Reshape::Truncate(to) => usize::from(to) % (len + 1),
-            Reshape::Insert(_) | Reshape::Remove(_) => len + 1,
+            Reshape::Insert(_) | Reshape::Remove(_) | Reshape::Bulk(_) => len + 1,
         };
         store
             .resize(cx, len, new_len)

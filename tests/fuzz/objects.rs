@@ -1,6 +1,7 @@
 //! The heap types under test, behind one trait, and how each kind is made.
 
 use crate::graves::{Ghost, Grave, Witness};
+use crate::packed::{self, OnceCells};
 use crate::program::{End, Kind, Shape};
 use crate::shifting::{Compartment, Padded};
 use crate::stores::{self, Slot, Store};
@@ -200,6 +201,7 @@ impl<'gc> Maker<'gc> {
             Kind::Frozen => 1,
             Kind::NarrowCells | Kind::WideCells | Kind::Atomics | Kind::Hub => 3,
             Kind::Nested | Kind::BoxedRef | Kind::OversizedCell | Kind::Padded => 3,
+            Kind::PackedCells | Kind::OnceCells => 3,
             kind if kind.is_container() => len.max(1),
             _ => return Ok((self.without_slots(first, len)?, 0)),
         };
@@ -281,6 +283,12 @@ impl<'gc> Maker<'gc> {
             Kind::BoxedCells => {
                 self.holding(values().into_iter().map(GcCell::new).collect::<Box<[_]>>())
             }
+            Kind::PackedCells => {
+                let cells = [Packed::<packed::Word>::default(); 3].map(GcCell::new);
+                cells.replace(cx, 0, first)?;
+                self.holding(cells)
+            }
+            Kind::OnceCells => self.holding(OnceCells::new(cx, first)?),
             Kind::RefVec => self.holding(GcRefCell::new(values())),
             Kind::Mutex => self.holding(GcMutex::new(values())),
             Kind::RefMap => self.holding(GcRefCell::new(
@@ -288,6 +296,7 @@ impl<'gc> Maker<'gc> {
             )),
             Kind::NarrowVec => self.filled(GcVec::<stores::Narrow>::new(), first, len),
             Kind::WideVec => self.filled(GcVec::<Value>::new(), first, len),
+            Kind::PackedVec => self.filled(GcVec::<Packed<packed::Word>>::new(), first, len),
             Kind::Map => self.filled(GcMap::<usize, Value>::new(), first, len),
             Kind::Stack => self.filled(Stack::<Value>::try_new(cx)?, first, len),
             Kind::Hub => {

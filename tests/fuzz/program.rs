@@ -94,6 +94,8 @@ pub enum Safepoint {
     Collect,
     /// Collects the nursery, or opens one.
     Young,
+    /// Collects the young and takes so many steps, inside `Root::lend` and `keep!`.
+    Lending(u8),
     /// Makes room for so many pages.
     Reserve(u8),
     /// Leaves this mutator and enters that one.
@@ -119,6 +121,8 @@ pub enum Source {
     Upgrade(Pick),
     /// The value of an entry of a weak map.
     Entry(Pick, Access),
+    /// A key or a value from a walk of a weak map, which may revive it.
+    Walk(Pick),
     /// Pops a finalization queue.
     Finalized(Pick),
     /// An interner and a word.
@@ -166,6 +170,23 @@ pub enum Reshape {
     Insert(Pick),
     /// Takes a slot out, and puts what it held in the hand.
     Remove(Pick),
+    Bulk(Bulk),
+}
+
+/// What only the heap's own collections do.
+#[derive(Clone, Copy, Debug)]
+pub enum Bulk {
+    Swap(Pick, Pick),
+    SwapRemove(Pick),
+    RemoveRange(Pick, Pick),
+    Reverse,
+    /// Moves the empty slots to the front.
+    Sort,
+    /// Removes the empty slots.
+    Retain,
+    Shrink,
+    /// Makes the buffer a large object, and then a larger one.
+    Double,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -205,6 +226,8 @@ pub enum Kind {
     Slice,
     ThinSlice,
     BoxedCells,
+    PackedCells,
+    OnceCells,
     /// A borrowed cell inside another.
     Nested,
     BoxedRef,
@@ -217,6 +240,7 @@ pub enum Kind {
     Mutex,
     NarrowVec,
     WideVec,
+    PackedVec,
     Map,
     Stack,
     /// The one kind that mutators share. It holds only its like.

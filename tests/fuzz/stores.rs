@@ -2,6 +2,7 @@
 
 use crate::graves::Witness;
 use crate::objects::{Fallible, Hub, Object, Ref, Value, has_pattern};
+use crate::program::Bulk;
 use spangc::*;
 use std::cell::Cell;
 use std::collections::HashMap;
@@ -52,6 +53,11 @@ pub trait Store<'gc> {
 
     fn close_slot(&self, _: &'gc Context, _at: usize) -> Value<'gc> {
         unreachable!("it is no sequence")
+    }
+
+    /// False if it has no such operation.
+    fn change_many(&self, _: &'gc Context, _: Bulk) -> Fallible<bool> {
+        Ok(false)
     }
 }
 
@@ -247,7 +253,7 @@ impl<'gc> Store<'gc> for GcRefCell<Table<'gc>> {
     }
 
     fn replace(&self, cx: &'gc Context, at: usize, new: Value<'gc>) -> Fallible<Value<'gc>> {
-        Ok(self.borrow_mut(cx).insert(at, new).flatten())
+        Ok(self.update(cx, |table| table.insert(at, new)).flatten())
     }
 
     fn resize(&self, cx: &'gc Context, from: usize, to: usize) -> Fallible<()> {
@@ -275,7 +281,8 @@ impl<'gc, S: Slot<'gc>> Store<'gc> for GcVec<'gc, S> {
             0 => self.clear(cx),
             _ => self.truncate(cx, to),
         }
-        let grown = (from..to).try_for_each(|_| self.try_push(cx, S::default()));
+        // Of unknown length, so that it grows step by step.
+        let grown = self.try_extend(cx, (from..to).filter(|_| true).map(|_| S::default()));
         grown.inspect_err(|_| self.truncate(cx, from))
     }
 
@@ -291,6 +298,10 @@ impl<'gc, S: Slot<'gc>> Store<'gc> for GcVec<'gc, S> {
             false => self.remove(cx, at).unpack(),
         }
     }
+
+    fn change_many(&self, cx: &'gc Context, how: Bulk) -> Fallible<bool> {
+        how.apply(cx, self).map(|()| true)
+    }
 }
 
 /// A slot is empty if its key is missing, or its value is `None`.
@@ -301,7 +312,14 @@ impl<'gc> Store<'gc> for GcMap<'gc, usize, Value<'gc>> {
 
     fn replace(&self, cx: &'gc Context, at: usize, new: Value<'gc>) -> Fallible<Value<'gc>> {
         match new {
-            None if at.is_multiple_of(2) => Ok(self.remove(cx, &at).flatten()),
+            None if at.is_multiple_of(2) => {
+                let (after, old) = (self.position_after(&at), self.remove(cx, &at));
+                assert_eq!(self.position_after(&at), after, "a removed key's place");
+                Ok(old.flatten())
+            }
+            _ if !self.contains_key(&at) => {
+                self.try_get_or_insert_with(cx, at, || new).map(|_| None)
+            }
             _ => Ok(self.try_insert(cx, at, new)?.flatten()),
         }
     }
@@ -309,9 +327,14 @@ impl<'gc> Store<'gc> for GcMap<'gc, usize, Value<'gc>> {
     fn resize(&self, cx: &'gc Context, from: usize, to: usize) -> Fallible<()> {
         match to {
             0 => self.clear(cx),
-            _ => (to..from).for_each(|key| _ = self.remove(cx, &key)),
+            _ => self.retain(cx, |&key, _| key < to),
         }
         (from..to).try_for_each(|key| self.try_insert(cx, key, None).map(drop))
+    }
+
+    fn change_many(&self, cx: &'gc Context, _: Bulk) -> Fallible<bool> {
+        self.shrink_to_fit(cx);
+        Ok(false)
     }
 }
 

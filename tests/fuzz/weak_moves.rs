@@ -26,7 +26,8 @@ impl<'gc> Stretch<'_, 'gc> {
         else {
             unreachable!("it is a weak pointer");
         };
-        let found = weak.upgrade(self.cx);
+        let (was_cleared, found) = (weak.is_cleared(), weak.upgrade(self.cx));
+        found.inspect(|&found| assert!(!was_cleared && weak.points_to(found)));
         let must_live = || {
             self.node(target).is_immortal()
                 || self.hand.iter().any(|held| held.id == target)
@@ -61,6 +62,37 @@ impl<'gc> Stretch<'_, 'gc> {
         Ok(self.vet(found, Some(value)))
     }
 
+    pub fn walk(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
+        let (id, Role::WeakMap(map)) = self.tool(Kind::WeakMap, pick)? else {
+            unreachable!("it is a weak map");
+        };
+        let (entries, kept) = (&self.node(id).entries, self.model.reach(Ways::Kept));
+        let identify = |(key, value)| {
+            // An older key at the same address has been freed.
+            let there = entries
+                .iter()
+                .filter(|it| self.node(it.0).address == address(key));
+            (
+                *there.max().expect("walked to a key that was never added"),
+                key,
+                value,
+            )
+        };
+        let found: Vec<_> = map.iter(self.cx).map(identify).collect();
+        for entry in entries.iter().filter(|entry| kept.has(entry.0)) {
+            let times = found.iter().filter(|it| it.0 == *entry).count();
+            assert_eq!(times, 1, "the times that a walk came to a live key");
+        }
+        // The model cannot tell how long a dead key lasts in a block with others.
+        let known = found.iter().filter(|it| !self.node(it.0.0).is_tiny());
+        Ok(
+            choose(known, pick / 4).and_then(|&(ids, key, value)| match pick % 4 {
+                0 => self.vet(Some(value), Some(ids.1)),
+                _ => self.vet(Some(key), Some(ids.0)),
+            }),
+        )
+    }
+
     pub fn pop(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
         let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
             unreachable!("it is a queue");
@@ -90,10 +122,12 @@ impl<'gc> Stretch<'_, 'gc> {
         let (id, Role::Interner(interner)) = self.tool(Kind::Interner, pick)? else {
             unreachable!("it is an interner");
         };
-        let (symbol, reach) = (
-            interner.try_intern(self.cx, &word(number.into()))?,
-            self.visible(),
-        );
+        let (text, reach) = (word(number.into()), self.visible());
+        let bytes = (pick % 2 == 1).then(|| interner.try_intern_bytes(self.cx, text.as_bytes()));
+        let (bytes, symbol) = (bytes.transpose()?, interner.try_intern(self.cx, &text)?);
+        bytes.inspect(|bytes| {
+            assert_eq!(bytes.as_ptr(), symbol.as_ptr(), "two symbols for one word")
+        });
         let twin = self.choose(&reach, pick, |node| {
             node.referent == Some(id) && node.shape.len == number && node.shape.kind == Kind::Symbol
         });

@@ -4,8 +4,8 @@
 use crate::support::*;
 use spangc::{
     AtomicGc, Context, DynTrace, External, FinalizationQueue, Gc, GcCell, GcMap, GcMutex,
-    GcRefCell, GcVec, HeapBuilder, Interner, Root, RootCell, SharedRoot, Stack, ThreadBound, Trace,
-    Weak, WeakMap,
+    GcOnceCell, GcRefCell, GcVec, HeapBuilder, Interner, Pack, Packed, Root, RootCell, SharedRoot,
+    Stack, ThinDyn, ThreadBound, Trace, Weak, WeakMap,
 };
 use std::collections::VecDeque;
 
@@ -19,6 +19,11 @@ type Blob<'gc> = Gc<'gc, [u64]>;
 trait Shape<'gc>: DynTrace<'gc> {}
 spangc::dyn_trace!(Shape);
 impl<'gc> Shape<'gc> for (Blob<'gc>, u8) {}
+
+#[derive(Clone, Copy, Trace, Pack)]
+enum Value<'gc> {
+    Shape(Gc<'gc, ThinDyn<dyn Shape<'gc> + 'gc>>),
+}
 
 /// The long-lived containers.
 #[derive(Trace)]
@@ -59,8 +64,8 @@ macro_rules! routes {
 }
 
 routes! {
-    Plain Large Text Destructor TraitObject Cells DeadVec DeadMap DeadStack LiveCollections Roots
-    RootsOfTheDead Weak Polled Ephemeron DeadTables Interned Finalized External Host
+    Plain Large Text Destructor TraitObject OneWord Cells DeadVec DeadMap DeadStack LiveCollections Roots
+    RootsOfTheDead Weak Polled Ephemeron Walked DeadTables Interned Finalized External Host
 }
 
 impl Run {
@@ -107,6 +112,12 @@ impl Run {
             Route::Text => _ = (cx.alloc_str(&"a".repeat(words)), cx.alloc_thin_str("b")),
             Route::Destructor => _ = cx.alloc((vec![blob], String::from("owned"))),
             Route::TraitObject => _ = Gc::unsize::<dyn Shape>(cx.alloc((blob, 0u8)), |it| it),
+            Route::OneWord => {
+                let thin = cx.alloc_thin_dyn::<_, dyn Shape>((blob, 0u8), |it| it);
+                _ = cx
+                    .alloc(GcOnceCell::new())
+                    .set(cx, Packed::new(Value::Shape(thin)));
+            }
             Route::Cells => {
                 places.cell.set(cx, Some(blob));
                 *places.mutex.lock(cx) = Some(blob);
@@ -147,6 +158,12 @@ impl Run {
                 _ = places
                     .notes
                     .insert(cx, blob, (blob, cx.alloc_slice(&[2; 8])))
+            }
+            Route::Walked => {
+                places.notes.insert(cx, blob, (blob, blob));
+                if is_turn_over {
+                    assert!(places.notes.iter(cx).all(|(key, note)| key == note.0));
+                }
             }
             Route::DeadTables => {
                 WeakMap::new(cx).insert(cx, blob, blob);

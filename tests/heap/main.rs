@@ -10,14 +10,18 @@ mod collections;
 mod destructors;
 mod garbage;
 mod limits;
+mod maps;
 mod mutators;
 mod nursery;
 mod pacing;
+mod packed;
 #[cfg(target_os = "linux")]
 mod process;
+mod roots;
 mod settings;
 mod support;
 mod user_code;
+mod vectors;
 mod weak;
 mod work;
 mod young_user_code;

@@ -325,3 +325,39 @@ fn an_endless_stream_of_symbols_fits_under_a_limit() {
         });
     }
 }
+
+#[test]
+fn asking_about_a_weak_pointer_revives_nothing() {
+    spangc::testing::heap().build().mutator().enter(|cx| {
+        let weak = cx.root_cell(cx.weak(cx.alloc([1u64; 4])));
+        spangc::testing::step_at_safepoint(cx);
+        while spangc::testing::phase(cx) != spangc::testing::Phase::Idle {
+            let other = cx.alloc([2u64; 4]);
+            assert!(!weak.get(cx).points_to(other));
+            std::hint::black_box(weak.get(cx).is_cleared());
+            spangc::testing::step_at_safepoint(cx);
+        }
+        assert!(weak.get(cx).is_cleared());
+        // One of these has the old address.
+        assert!((0..1000).all(|_| !weak.get(cx).points_to(cx.alloc([3u64; 4]))));
+    });
+}
+
+#[test]
+fn byte_symbols_are_interned_and_let_go() {
+    manual().mutator().enter(|cx| {
+        let names = Interner::new(cx);
+        let kept = names.intern_bytes(cx, b"\xFF\0");
+        assert_ne!(kept, names.intern_bytes(cx, b"\xFF"));
+        assert_eq!(
+            names.intern_bytes(cx, b"text").as_ptr(),
+            names.intern(cx, "text").as_ptr()
+        );
+        spangc::keep!(cx, names, kept => cx.collect());
+        assert_eq!(
+            (names.len(cx), names.get_bytes(cx, b"\xFF\0")),
+            (1, Some(kept))
+        );
+        assert_eq!(format!("{kept:?}"), r#"b"\xff\x00""#);
+    });
+}

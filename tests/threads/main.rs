@@ -4,6 +4,7 @@
 mod barriers;
 mod joining;
 mod places;
+mod roots;
 mod sharing;
 mod steps;
 #[allow(dead_code, reason = "the tests of the heap use the rest")]

@@ -1,7 +1,7 @@
 //! Every kind of place that can hold the only pointer to an object, behind one operation.
 
 use spangc::{AtomicGc, Context, Gc, GcCell, GcMap, GcMutex, GcRefCell, GcVec};
-use spangc::{Root, RootCell, SharedRoot, Stack, Trace, WeakMap};
+use spangc::{Pack, Packed, Root, RootCell, SharedRoot, Stack, Trace, WeakMap};
 use std::collections::HashMap;
 use std::mem;
 
@@ -31,6 +31,7 @@ pub fn checked_id(parcel: Gc<'_, Parcel<'_>>) -> u64 {
 pub enum Kind {
     WordCell,
     WideCell,
+    PackedCell,
     BoxedCell,
     RefCellVec,
     RefCellMap,
@@ -53,9 +54,10 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const ALL: [Self; 21] = [
+    pub const ALL: [Self; 22] = [
         Self::WordCell,
         Self::WideCell,
+        Self::PackedCell,
         Self::BoxedCell,
         Self::RefCellVec,
         Self::RefCellMap,
@@ -79,10 +81,19 @@ impl Kind {
 }
 
 /// Read torn, its number would be taken for a pointer.
-#[derive(Clone, Copy, Trace)]
+#[derive(Clone, Copy, Trace, Pack)]
 enum Wide<'gc> {
     Number(u64),
     Parcel(Gc<'gc, Parcel<'gc>>),
+}
+
+impl<'gc> Wide<'gc> {
+    fn slot(self) -> Slot<'gc> {
+        match self {
+            Self::Parcel(parcel) => Some(parcel),
+            Self::Number(_) => None,
+        }
+    }
 }
 
 /// The places that all mutators use.
@@ -107,6 +118,7 @@ impl<'gc> Common<'gc> {
 pub struct Own<'gc> {
     words: Gc<'gc, [GcCell<Slot<'gc>>]>,
     wides: Gc<'gc, [GcCell<Wide<'gc>>]>,
+    packed: Gc<'gc, [GcCell<Packed<Wide<'gc>>>]>,
     boxed: Vec<GcCell<Slot<'gc>>>,
     ref_vec: GcRefCell<Vec<Slot<'gc>>>,
     ref_map: GcRefCell<HashMap<usize, Gc<'gc, Parcel<'gc>>>>,
@@ -145,6 +157,7 @@ impl Places {
         let own = cx.alloc(Own {
             words: cx.alloc_slice_with(width, |_| GcCell::new(None)),
             wides: cx.alloc_slice_with(width, |_| GcCell::new(Wide::Number(u64::MAX))),
+            packed: cx.alloc_slice_with(width, |_| GcCell::new(Packed::new(Wide::Number(1)))),
             boxed: times(width, GcCell::default),
             ref_vec: GcRefCell::new(vec![None; width]),
             ref_map: GcRefCell::default(),
@@ -192,10 +205,11 @@ impl Places {
             Kind::WordCell => own.words[at].replace(cx, new),
             Kind::WideCell => {
                 let new = new.map_or(Wide::Number(u64::MAX), Wide::Parcel);
-                match own.wides[at].replace(cx, new) {
-                    Wide::Parcel(old) => Some(old),
-                    Wide::Number(_) => None,
-                }
+                own.wides[at].replace(cx, new).slot()
+            }
+            Kind::PackedCell => {
+                let new = Packed::new(new.map_or(Wide::Number(1), Wide::Parcel));
+                own.packed[at].replace(cx, new).get().slot()
             }
             Kind::BoxedCell => own.boxed[at].replace(cx, new),
             Kind::RefCellVec => {

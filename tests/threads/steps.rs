@@ -70,6 +70,7 @@ macro_rules! barriers {
 barriers! {
     word_cell: WordCell,
     wide_cell: WideCell,
+    packed_cell: PackedCell,
     boxed_cell: BoxedCell,
     vec_in_ref_cell: RefCellVec,
     map_in_ref_cell: RefCellMap,
@@ -93,16 +94,20 @@ barriers! {
 
 #[test]
 fn items_that_shift_between_the_pieces_of_a_vector_survive() {
-    for grow in [false, true] {
+    for how in 0..6 {
         after_each_step(
             |cx| {
                 let vec = cx.alloc(GcVec::with_capacity(cx, 1100));
                 (0..1000u64).for_each(|n| vec.push(cx, cx.alloc(n)));
                 cx.root(vec)
             },
-            |cx, vec| match grow {
-                true => vec.get(cx).insert(cx, 0, cx.alloc(0)),
-                false => _ = vec.get(cx).remove(cx, 0),
+            |cx, vec| match (how, vec.get(cx)) {
+                (0, vec) => vec.insert(cx, 0, cx.alloc(0)),
+                (1, vec) => _ = vec.remove(cx, 0),
+                (2, vec) => _ = vec.swap_remove(cx, 0),
+                (3, vec) => vec.swap(cx, 1, 999),
+                (4, vec) => vec.reverse(cx),
+                (_, vec) => vec.sort_by(cx, |a, b| b.cmp(a)),
             },
             |cx, vec, ()| assert_eq!(vec.get(cx).iter().map(|n| *n).sum::<u64>(), 999 * 500),
         );
@@ -163,6 +168,41 @@ fn a_weak_pointer_made_in_a_cycle_is_cleared_with_its_object() {
             assert!(weak.get(cx).upgrade(cx).is_none());
         },
     );
+}
+
+#[test]
+fn a_vector_that_grows_in_place_keeps_its_items() {
+    after_each_step(
+        |cx| cx.root(cx.alloc(GcVec::from_iter(cx, (0..5000u64).map(|n| cx.alloc(n))))),
+        |cx, vec| {
+            vec.get(cx).reserve(cx, 5000);
+            vec.get(cx).reverse(cx);
+        },
+        |cx, vec, ()| assert!(vec.get(cx).iter().map(|n| *n).eq((0..5000).rev())),
+    );
+}
+
+#[test]
+fn a_walk_of_a_weak_map_gives_whole_entries_or_none() {
+    for removes in [false, true] {
+        after_each_step(
+            |cx| {
+                let map = WeakMap::new(cx);
+                map.insert(cx, parcel(cx, 1).unwrap(), parcel(cx, 2).unwrap());
+                cx.root_cell(map)
+            },
+            |cx, map| {
+                let (key, value) = map.get(cx).iter(cx).next().unzip();
+                key.filter(|_| removes)
+                    .map(|key| map.get(cx).remove(cx, key));
+                [hide(cx, key), hide(cx, value)]
+            },
+            |cx, map, hidden| match hidden.map(|it| it.get(cx).map(checked_id)) {
+                [Some(1), Some(2)] => assert_eq!(map.get(cx).is_empty(cx), removes),
+                ids => assert!(ids == [None; 2] && map.get(cx).is_empty(cx)),
+            },
+        );
+    }
 }
 
 #[test]

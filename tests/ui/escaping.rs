@@ -76,12 +76,25 @@ held!(|cx| FinalizationQueue::<u8>::new(cx)); //~ E0502
 held!(|cx| FinalizationQueue::<u8>::new(cx).pop(cx)); //~ E0502
 held!(|cx| Interner::new(cx)); //~ E0502
 held!(|cx| Interner::new(cx).intern(cx, "")); //~ E0502
+held!(|cx| Interner::new(cx).intern_bytes(cx, b"")); //~ E0502
+held!(|cx| Some(WeakMap::<u8, u8>::new(cx)).map(|it| it.iter(cx))); //~ E0502
 held!(|cx| Stack::<u8>::new(cx)); //~ E0502
+
+#[derive(Clone, Copy, Trace, Pack)]
+enum Value<'gc> {
+    Object(Pointer<'gc>),
+}
+held!(|cx| Packed::new(Value::Object(cx.alloc(1)))); //~ E0502
+held!(|cx| cx.alloc_thin_dyn::<_, dyn Native>(1_u8, |it| it as _)); //~ E0502
+held!(|cx| heap(cx, GcOnceCell::from(1)).get()); //~ E0502
+held!(|cx| leaked(ThreadBound::new(1)).borrow(cx)); //~ E0502
 
 // These have a buffer in the heap, though their items have no lifetime.
 held!(|cx| GcVec::<u8>::with_capacity(cx, 1)); //~ E0502
 held!(|cx| heap(cx, GcVec::<u8>::new()).iter()); //~ E0502
 held!(|cx| heap(cx, GcMap::<u8, u8>::new()).iter()); //~ E0502
+held!(|cx| GcVec::from_iter(cx, [1]).into_iter()); //~ E0502
+held!(|cx| GcMap::from_iter(cx, [(1, 1)]).keys()); //~ E0502
 held!(|cx| Some(GcVec::new()).inspect(|it| it.push(cx, 1))); //~ E0502
 held!(|cx| Some(GcMap::new()).inspect(|it| used(it.insert(cx, 1, 1)))); //~ E0502
 

@@ -65,6 +65,10 @@ fn not_send() {
     not!(send: GcCell<Gc<u8>>); //~ E0277
     not!(send: GcRefCell<Gc<u8>>); //~ E0277
     not!(send: GcMutex<Gc<u8>>); //~ E0277
+    not!(send: GcOnceCell<Gc<u8>>); //~ E0277
+    not!(send: Packed<Gc<u8>>); //~ E0277
+    not!(send: GcVecIter<GcVec<u8>>); //~ E0277
+    not!(send: GcMapIter<u8, u8>); //~ E0277
     not!(send: GcRef<u8>); //~ E0277
     not!(send: GcRefMut<u8>); //~ E0277
     not!(send: GcMutexGuard<u8>); //~ E0277
@@ -104,11 +108,17 @@ fn not_sync() {
     not!(sync: External<Vec<Gc<u8>>>); //~ E0277
     not!(sync: GcCell<u8>); //~ E0277
     not!(sync: GcRefCell<u8>); //~ E0277
+    not!(sync: GcOnceCell<u8>); //~ E0277
+    not!(sync: Packed<Gc<u8>>); //~ E0277
+    not!(sync: ThinDyn<dyn Native>); //~ E0277
 }
 
 fn not_share() {
     not!(share: GcCell<u8>); //~ E0277
     not!(share: GcRefCell<u8>); //~ E0277
+    not!(share: GcOnceCell<u8>); //~ E0277
+    not!(share: Packed<Local>); //~ E0277
+    not!(share: ThinDyn<dyn Native>); //~ E0277
     not!(share: GcVec<u8>); //~ E0277
     not!(share: GcMap<u8, u8>); //~ E0277
     not!(share: Stack<u8>); //~ E0277

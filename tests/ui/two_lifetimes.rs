@@ -9,6 +9,11 @@ dyn_trace!(Native);
 #[derive(Trace)]
 struct Node<'gc>(GcCell<Option<Gc<'gc, Node<'gc>>>>);
 
+#[derive(Clone, Copy, Trace, Pack)]
+enum Value<'gc> {
+    Node(Gc<'gc, Node<'gc>>),
+}
+
 fn stored<'gc, T: ?Sized + Trace<'gc>>() {}
 
 /// The type is `Trace<'gc>` if `'a` is `'gc`, and not if it is longer.
@@ -55,6 +60,9 @@ exact!('gc, 'a, ThinSlice<Gc<'a, u8>>); //~ lifetime
 exact!('gc, 'a, ThinSlice<u8, Gc<'a, u8>>); //~ lifetime
 exact!('gc, 'a, External<Vec<Gc<'a, u8>>>); //~ lifetime
 exact!('gc, 'a, dyn Native<'a> + 'gc); //~ lifetime
+exact!('gc, 'a, ThinDyn<dyn Native<'a> + 'a>); //~ lifetime
+exact!('gc, 'a, GcOnceCell<Gc<'a, u8>>); //~ lifetime
+exact!('gc, 'a, Packed<Value<'a>>); //~ lifetime
 
 #[cfg(bad)]
 type Slot<'gc> = Option<Gc<'static, u8>>;

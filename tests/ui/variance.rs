@@ -70,3 +70,6 @@ not_covariant!('a, StackMut<'a, u8>); //~ lifetime
 not_covariant!('a, StackMut<'static, Pointer<'a>>); //~ lifetime
 not_covariant!('a, ThinSlice<GcCell<Pointer<'a>>>); //~ lifetime
 not_covariant!('a, ThinSlice<u8, GcCell<Pointer<'a>>>); //~ lifetime
+not_covariant!('a, GcOnceCell<Pointer<'a>>); //~ lifetime
+not_covariant!('a, ThinDyn<GcCell<Pointer<'a>>>); //~ lifetime
+not_contravariant!('a, Packed<Pointer<'a>>); //~ lifetime

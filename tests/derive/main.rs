@@ -60,6 +60,8 @@ macro_rules! survives {
     };
 }
 
+mod generics;
+
 fn needs_trace<'gc, T: ?Sized + Trace<'gc>>() -> bool {
     T::NEEDS_TRACE
 }

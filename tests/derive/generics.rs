@@ -1,0 +1,122 @@
+//! Generic types for which the derive has to work out more than a bound on each parameter.
+
+use super::*;
+use spangc::{GcVec, Weak};
+
+struct NotTrace;
+
+#[test]
+fn circles_of_types_with_a_static_parameter() {
+    #[derive(Trace)]
+    struct Expr<H: Send + 'static>(Vec<Stmt<H>>);
+    #[derive(Trace)]
+    struct Stmt<H: Send + 'static>(Option<Block<H>>, #[trace(skip)] H);
+    #[derive(Trace)]
+    struct Block<H: Send + 'static>(Box<Expr<H>>);
+
+    #[derive(Trace)]
+    struct Tree<T: 'static>(Vec<(T, Tree<T>)>);
+
+    // The same shape as `Stmt`, but with no way back, so it needs its clause.
+    #[derive(Trace)]
+    struct Cache<K: Send + 'static>(Option<Tree<K>>, #[trace(skip)] K);
+
+    survives!(
+        |cx, p| (
+            Expr(vec![Stmt(None, NotTrace)]),
+            Cache(Some(Tree(Vec::new())), 1),
+            p()
+        ),
+        |it| it.0.0.len() == 1,
+    );
+}
+
+#[test]
+fn static_parameters_beside_the_lifetime() {
+    #[derive(Trace)]
+    struct Handles<'gc, T: Copy + 'static, U: 'static, V: 'static>(
+        Gc<'gc, T>,
+        GcVec<'gc, (Pointer<'gc>, Weak<'gc, U>)>,
+        Gc<'gc, Arc<V>>,
+    );
+    trait Leaf: for<'a> Trace<'a> {}
+    impl Leaf for u8 {}
+    #[derive(Trace)]
+    struct Implied<'gc, T: Leaf + 'static>(Gc<'gc, T>, Vec<(T, Pointer<'gc>)>);
+    survives!(
+        |cx, p| (
+            Handles(
+                cx.alloc(1),
+                GcVec::from_iter(cx, [(p(), cx.weak(cx.alloc(2)))]),
+                cx.alloc(Arc::new(NotTrace))
+            ),
+            Implied(cx.alloc(3), vec![(4, p())])
+        ),
+        |it| (*it.0.0, *it.1.0) == (1, 3),
+    );
+}
+
+#[test]
+fn markers_hashers_and_cells_need_no_bounds_written() {
+    #[derive(Trace)]
+    struct Id<T>(u32, PhantomData<fn() -> T>);
+    #[derive(Trace)]
+    struct Table<V, S>(HashMap<u8, V, S>);
+    #[derive(Trace)]
+    struct Variable<T, U>(GcCell<Option<T>>, Arc<U>);
+    survives!(
+        |cx, p| (
+            Id::<NotTrace>(1, PhantomData),
+            Table(HashMap::from([(1, p())])),
+            Variable(GcCell::new(Some(p())), Arc::new(2))
+        ),
+        |it| *it.2.1 == 2,
+    );
+}
+
+#[test]
+fn associated_types_in_every_position() {
+    trait Language {
+        type Text;
+        type Value<'gc>;
+    }
+    impl Language for NotTrace {
+        type Text = String;
+        type Value<'gc> = Pointer<'gc>;
+    }
+    #[derive(Trace)]
+    struct Constant<'gc, L: Language + 'static>(Gc<'gc, L::Text>, L::Value<'gc>);
+    #[derive(Trace)]
+    struct Peek<Item, I: IntoIterator<Item = Item>>(I, Option<Item>);
+    #[derive(Trace)]
+    struct Bounded<Item, I: IntoIterator<Item: Clone>>(I, Item);
+    survives!(
+        |cx, p| (
+            Constant::<NotTrace>(cx.alloc(String::new()), p()),
+            Peek(vec![p()], Some(p())),
+            Bounded([1], p())
+        ),
+        |it| it.1.0[0].0 == 1,
+    );
+}
+
+#[test]
+fn lengths_may_be_any_expression() {
+    #[derive(Trace)]
+    struct Registers([u64; Self::COUNT], [u8; if cfg!(unix) { 8 } else { 4 }]);
+    impl Registers {
+        const COUNT: usize = 4;
+    }
+    assert!(!needs_trace::<Registers>());
+}
+
+#[forbid(deprecated)]
+mod strict {
+    #[derive(spangc::Trace)]
+    struct Plain(u8);
+
+    #[test]
+    fn a_lint_may_be_forbidden() {
+        assert!(!super::needs_trace::<Plain>());
+    }
+}
