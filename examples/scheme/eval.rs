@@ -1,19 +1,20 @@
 //! The evaluator. It recurses on Rust's stack, and collects at any depth.
 //!
-//! A function that takes `&mut Context` may collect, so pointers go in and out of it in roots. One
-//! that takes `&Context` cannot, and uses them bare. Mixing the two up does not compile.
+//! A function that takes `&mut Context` may collect, so pointers go into it in roots. It returns a
+//! bare value, beside a shared borrow of the context with which to use it. One that takes `&Context`
+//! cannot collect, and needs no roots. Mixing the two up does not compile.
 
 use std::io::Write;
 use std::ops::RangeInclusive;
 
-use spangc::{Context, Gc, Root, RootCell, Stack, StackMut, Trace};
+use spangc::{Context, Gc, Root, RootCell, Stack, StackMut, Trace, keep};
 
 use crate::builtins::{self, ANY};
 use crate::compiler::compile;
 use crate::error::{Error, Line, Result};
 use crate::printer::excerpt;
 use crate::reader::Datum;
-use crate::value::{Action, Args, Closure, Env, Expr, Globals, Slot, Value, Variable};
+use crate::value::{Action, Args, Call, Closure, Env, Expr, Globals, Slot, Value, Variable};
 
 /// How many evaluations may wait for one another. Tail calls do not count.
 const MAX_DEPTH: usize = 10_000;
@@ -21,8 +22,8 @@ const MAX_DEPTH: usize = 10_000;
 /// The thread's stack must hold `MAX_DEPTH` levels, also in a build without optimisation.
 pub const STACK_BYTES: usize = MAX_DEPTH * (16 << 10);
 
-/// A value that survives safepoints.
-pub type Rooted = RootCell<Value<'static>>;
+/// A value, and the context that it is valid with.
+pub type Evaluated<'gc> = Result<(&'gc Context, Value<'gc>)>;
 
 /// What one level of the recursion has yet to evaluate.
 #[derive(Clone, Copy, Trace)]
@@ -31,9 +32,29 @@ struct Task<'gc> {
     env: Env<'gc>,
 }
 
+impl<'gc> Task<'gc> {
+    fn done(value: Value<'gc>) -> Self {
+        Self {
+            expr: Expr::Constant(value),
+            env: Env(None),
+        }
+    }
+
+    /// The value, if it takes no further evaluation to get it.
+    #[inline(always)]
+    fn at_once(self, cx: &'gc Context) -> Result<Option<Value<'gc>>> {
+        let env = self.env;
+        Ok(Some(match self.expr {
+            Expr::Constant(value) => value,
+            Expr::Get(variable) => read(&variable, env)?,
+            Expr::Lambda(lambda) => Value::Closure(cx.try_alloc(Closure { lambda, env })?),
+            Expr::Set(_) | Expr::Branch(_) | Expr::Call(_) => return Ok(None),
+        }))
+    }
+}
+
 /// How a call goes on.
 enum Step<'gc> {
-    Return(Value<'gc>),
     Enter(Task<'gc>),
     Collect,
 }
@@ -63,22 +84,17 @@ impl<'a> Interpreter<'a> {
     }
 
     /// Evaluates a form at the top level.
-    pub fn run(&mut self, cx: &mut Context, form: &Datum) -> Result<Rooted> {
+    pub fn run<'gc>(&mut self, cx: &'gc mut Context, form: &Datum) -> Evaluated<'gc> {
         // An error may have left some behind.
         self.operands(cx).truncate(0);
         cx.safepoint();
-        compile(cx, self.globals.get(cx), form)
-            .map(|expr| {
-                cx.root_cell(Task {
-                    expr,
-                    env: Env(None),
-                })
-            })
-            .and_then(|task| self.eval(cx, task))
-            .map_err(|error| error.at(form.line))
+        let on_its_line = |error: Error| error.at(form.line);
+        let expr = compile(cx, self.globals.get(cx), form).map_err(on_its_line)?;
+        let env = Env(None);
+        (self.eval(cx, cx.root_cell(Task { expr, env }))).map_err(on_its_line)
     }
 
-    fn eval(&mut self, cx: &mut Context, task: RootCell<Task<'static>>) -> Result<Rooted> {
+    fn eval<'gc>(&mut self, cx: &'gc mut Context, task: RootCell<Task<'static>>) -> Evaluated<'gc> {
         if self.depth == MAX_DEPTH {
             return Err(Error::new(format!(
                 "recursion is more than {MAX_DEPTH} levels deep"
@@ -86,70 +102,69 @@ impl<'a> Interpreter<'a> {
         }
         let mut line = None;
         self.depth += 1;
-        let result = self.reduce(cx, &task, &mut line);
+        let reduced = self.reduce(cx, &task, &mut line);
         self.depth -= 1;
-        result.map_err(|error| error.at(line))
+        let value = reduced.and_then(|()| task.get(cx).at_once(cx));
+        let value = value.map_err(|error| error.at(line))?;
+        Ok((cx, value.expect("the task has been reduced")))
     }
 
-    /// Replaces `task` with what is in its tail position, until that is a value.
+    /// Replaces `task` with what is in its tail position, until that has a value at once.
     fn reduce(
         &mut self,
         cx: &mut Context,
         task: &RootCell<Task<'static>>,
         line: &mut Line,
-    ) -> Result<Rooted> {
+    ) -> Result<()> {
         loop {
             let Task { expr, env } = task.get(cx);
             match expr {
-                Expr::Constant(value) => return Ok(cx.root_cell(value)),
-                Expr::Get(variable) => return Ok(cx.root_cell(read(&variable, env)?)),
-                Expr::Lambda(lambda) => {
-                    let closure = cx.try_alloc(Closure { lambda, env })?;
-                    return Ok(cx.root_cell(Value::Closure(closure)));
-                }
+                Expr::Constant(_) | Expr::Get(_) | Expr::Lambda(_) => return Ok(()),
                 Expr::Set(set) => {
                     if !set.defines {
                         read(&set.variable, env)?;
                     }
-                    let (expr, set) = (set.value, cx.root(set));
-                    let value = self.eval(cx, cx.root_cell(Task { expr, env }))?;
-                    let slot = set.get(cx).variable.slot(task.get(cx).env);
-                    slot.set(cx, Some(value.get(cx)));
-                    return Ok(cx.root_cell(Value::Void));
+                    let value = cx.root_cell(Task {
+                        expr: set.value,
+                        env,
+                    });
+                    keep!(cx, set, env => let (cx, value) = self.eval(cx, value)?);
+                    set.variable.slot(env).set(cx, Some(value));
+                    task.set(cx, Task::done(Value::Void));
                 }
                 Expr::Branch(branch) => {
-                    let (expr, branch) = (branch.test, cx.root(branch));
-                    let test = self.eval(cx, cx.root_cell(Task { expr, env }))?;
-                    let expr = match (test.get(cx).is_true(), branch.get(cx).then) {
-                        (true, None) => return Ok(test),
-                        (true, Some(then)) => then,
-                        (false, _) => branch.get(cx).otherwise,
+                    let test = cx.root_cell(Task {
+                        expr: branch.test,
+                        env,
+                    });
+                    keep!(cx, branch, env => let (cx, test) = self.eval(cx, test)?);
+                    let expr = match test.is_true() {
+                        true => branch.then.unwrap_or(Expr::Constant(test)),
+                        false => branch.otherwise,
                     };
-                    task.set(
-                        cx,
-                        Task {
-                            expr,
-                            ..task.get(cx)
-                        },
-                    );
+                    task.set(cx, Task { expr, env });
                 }
                 Expr::Call(call) => {
                     *line = call.header().or(*line);
-                    let (call, base) = (cx.root(call), self.operands(cx).len());
-                    for index in 0..call.get(cx).len() {
-                        let operand = Task {
-                            expr: call.get(cx)[index],
-                            ..task.get(cx)
+                    let base = self.operands(cx).len();
+                    let mut waiting = self.push_parts(cx, call, env, base)?;
+                    while let Some(part) = waiting {
+                        let (cx, value) = self.eval(cx, part)?;
+                        self.operands(cx).push(value)?;
+                        let Task {
+                            expr: Expr::Call(call),
+                            env,
+                        } = task.get(cx)
+                        else {
+                            unreachable!("the task is still this call");
                         };
-                        let value = self.eval(cx, cx.root_cell(operand))?;
-                        self.operands(cx).push(value.get(cx))?;
+                        waiting = self.push_parts(cx, call, env, base)?;
                     }
                     match self.call(cx, base)? {
-                        Step::Return(value) => return Ok(cx.root_cell(value)),
-                        Step::Enter(body) => task.set(cx, body),
+                        Step::Enter(next) => task.set(cx, next),
                         Step::Collect => {
+                            task.set(cx, Task::done(Value::Void));
                             cx.collect();
-                            return Ok(cx.root_cell(Value::Void));
                         }
                     }
                     // Every loop comes by here.
@@ -159,6 +174,27 @@ impl<'a> Interpreter<'a> {
         }
     }
 
+    /// Goes on pushing the values of a call's parts, from `base` up, until one needs evaluating.
+    #[inline(always)]
+    fn push_parts<'gc>(
+        &self,
+        cx: &'gc Context,
+        call: Gc<'gc, Call<'gc>>,
+        env: Env<'gc>,
+        base: usize,
+    ) -> Result<Option<RootCell<Task<'static>>>> {
+        let mut stack = self.operands(cx);
+        for &expr in &call[stack.len() - base..] {
+            let part = Task { expr, env };
+            match part.at_once(cx)? {
+                Some(value) => stack.push(value)?,
+                None => return Ok(Some(cx.root_cell(part))),
+            }
+        }
+        Ok(None)
+    }
+
+    #[inline(always)]
     fn operands<'gc>(&self, cx: &'gc Context) -> StackMut<'gc, Value<'gc>> {
         self.operands.get(cx).open(cx)
     }
@@ -183,7 +219,7 @@ impl<'a> Interpreter<'a> {
                 out: self.out,
             };
             match builtin.action {
-                Action::Native(native) => break Step::Return(native(args)?),
+                Action::Native(native) => break Step::Enter(Task::done(native(args)?)),
                 Action::Collect => break Step::Collect,
                 Action::Apply => {
                     let (last, spread) = (values.len() - 1, args.list(values.len() - 1)?);

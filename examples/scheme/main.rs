@@ -136,7 +136,7 @@ fn repl(cx: &mut Context, scheme: &mut Interpreter) -> Result<()> {
         let Some(form) = cx.blocking(|| reader.read()).transpose() else {
             return Ok(());
         };
-        let outcome = form.and_then(|form| match scheme.run(cx, &form)?.get(cx) {
+        let outcome = form.and_then(|form| match scheme.run(cx, &form)?.1 {
             Value::Void => Ok(()),
             value => {
                 let text = print(value, Style::Write).map_err(|error| error.at(form.line))?;

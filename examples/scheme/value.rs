@@ -205,9 +205,11 @@ pub enum Expr<'gc> {
     Set(Gc<'gc, Set<'gc>>),
     Branch(Gc<'gc, Branch<'gc>>),
     Lambda(Gc<'gc, Lambda<'gc>>),
-    /// The operator, then the operands.
-    Call(Gc<'gc, ThinSlice<Expr<'gc>, Line>>),
+    Call(Gc<'gc, Call<'gc>>),
 }
+
+/// The operator, then the operands.
+pub type Call<'gc> = ThinSlice<Expr<'gc>, Line>;
 
 #[derive(Trace)]
 pub struct Variable<'gc> {
