@@ -9,6 +9,7 @@ mod outcome;
 mod requests;
 mod rng;
 mod steps;
+pub mod walker;
 mod workload;
 
 pub use command::command_line;

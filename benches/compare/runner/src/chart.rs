@@ -32,6 +32,7 @@ fn panels(results: &Results) -> Vec<Panel<'_>> {
             Task::Heap("queue" | "splay") => &[Figure::Wall, Figure::WorstStep, Figure::PeakRss],
             Task::Heap("graph") => &[Figure::Collection],
             Task::Heap(_) | Task::OneCore(_) | Task::Script(_) => &[Figure::Wall],
+            Task::Scheme(_) | Task::Walker => &[],
         };
         panels.extend(figures.iter().map(|&figure| Panel {
             title: format!("{task}: {figure}"),

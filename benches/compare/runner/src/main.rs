@@ -74,7 +74,12 @@ fn compare(options: &Options) -> Result<ExitCode, Box<dyn Error>> {
     let ours_failed = runs().flat_map(|results| &results.entries).any(|entry| {
         matches!(
             entry.peer,
-            Peer::Spangc | Peer::SmallPages | Peer::Mimalloc | Peer::Lox
+            Peer::Spangc
+                | Peer::SmallPages
+                | Peer::Mimalloc
+                | Peer::Lox
+                | Peer::Scheme
+                | Peer::Walker
         ) && entry.failure.is_some()
     });
     Ok(ExitCode::from(u8::from(ours_failed || !faults.is_empty())))

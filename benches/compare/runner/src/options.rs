@@ -13,7 +13,7 @@ use crate::{growth, setup};
 const FLAGS: &str = "\
 usage: benches/compare/run [FLAGS]
 
-  --workloads A,B  default: all; `heap`, `one-core` and `lox` each stand for their group
+  --workloads A,B  default: all; `heap`, `one-core`, `lox` and `walkers` each stand for their group
   --peers A,B      default: all, or spangc and go with --growth
   --rounds N       for every peer; default: 5 and fewer for slow runs, or 1 with --growth
   --scale X        multiplies the live data and the work of the heap workloads; default: 1

@@ -30,10 +30,18 @@ pub enum Peer {
     Lua,
     /// Lua with its collector in generational mode.
     LuaGenerational,
+    Scheme,
+    /// The Scheme example of the last release.
+    SchemeRelease,
+    Walker,
+    /// The same tree walker on `Rc` over mimalloc.
+    WalkerRc,
+    /// And over the system allocator.
+    WalkerRcSystem,
 }
 
 impl Peer {
-    pub const ALL: [Self; 17] = [
+    pub const ALL: [Self; 22] = [
         Self::Spangc,
         Self::SmallPages,
         Self::Mimalloc,
@@ -51,6 +59,11 @@ impl Peer {
         Self::LoxRelease,
         Self::Lua,
         Self::LuaGenerational,
+        Self::Scheme,
+        Self::SchemeRelease,
+        Self::Walker,
+        Self::WalkerRc,
+        Self::WalkerRcSystem,
     ];
 
     /// spangc and `Rc` over each allocator, for the workload in which the allocator matters.
@@ -64,7 +77,9 @@ impl Peer {
             (Self::Lox | Self::LoxRelease | Self::Lua | Self::LuaGenerational, _) => {
                 matches!(task, Task::Script(_))
             }
-            (_, Task::Script(_)) => false,
+            (Self::Scheme | Self::SchemeRelease, _) => matches!(task, Task::Scheme(_)),
+            (Self::Walker | Self::WalkerRc | Self::WalkerRcSystem, _) => task == Task::Walker,
+            (_, Task::Script(_) | Task::Scheme(_) | Task::Walker) => false,
             (Self::Mimalloc | Self::BoxSystem, Task::Heap(name) | Task::OneCore(name)) => {
                 name == "requests-vec"
             }
@@ -99,6 +114,11 @@ impl fmt::Display for Peer {
             Self::LoxRelease => "lox-release",
             Self::Lua => "lua",
             Self::LuaGenerational => "lua-generational",
+            Self::Scheme => "scheme",
+            Self::SchemeRelease => "scheme-release",
+            Self::Walker => "walker",
+            Self::WalkerRc => "walker-rc",
+            Self::WalkerRcSystem => "walker-rc-system",
         })
     }
 }

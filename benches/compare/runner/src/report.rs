@@ -62,14 +62,19 @@ fn machine() -> String {
         .join(", ")
 }
 
-/// A table for each heap workload, and one each for the allocators, the scaling and the scripts.
+/// A table for each heap workload, and one each for the allocators, the scaling and the interpreters.
 pub fn tables(results: &Results) -> String {
     let mut text = KEY.to_owned();
-    let mut scripts = Vec::new();
+    let (mut scripts, mut walked) = (Vec::new(), Vec::new());
     for (task, rivals) in results.by_task() {
-        if let Task::Script(name) = task {
+        let program = match task {
+            Task::Script(name) => Some((&mut scripts, name.to_owned())),
+            Task::Scheme(_) | Task::Walker => Some((&mut walked, task.to_string())),
+            Task::Heap(_) | Task::OneCore(_) => None,
+        };
+        if let Some((table, name)) = program {
             let rows = rivals.iter().map(|it| row(results, it, &Figure::COSTS));
-            scripts.extend(rows.map(|row| [vec![name.to_owned()], row].concat()));
+            table.extend(rows.map(|row| [vec![name.clone()], row].concat()));
             continue;
         }
         let measured = |figure: &Figure| {
@@ -85,10 +90,12 @@ pub fn tables(results: &Results) -> String {
     }
     text += &allocators(results);
     text += &scaling(results);
+    let header = ["Program", "Peer", "wall", "CPU", "peak RSS"];
+    text += &section("Lox (ratio to Lua)", &header, &scripts);
     text + &section(
-        "Lox (ratio to Lua)",
-        &["Program", "Peer", "wall", "CPU", "peak RSS"],
-        &scripts,
+        "Tree walkers on one core (ratio to the twin)",
+        &header,
+        &walked,
     )
 }
 

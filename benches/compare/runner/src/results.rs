@@ -30,7 +30,7 @@ impl Entry {
     fn answers(&self) -> impl Iterator<Item = Option<&str>> {
         self.runs.iter().map(|run| match self.task {
             Task::Heap(_) | Task::OneCore(_) => field(&run.output, "checksum"),
-            Task::Script(_) => Some(run.output.as_str()),
+            Task::Script(_) | Task::Scheme(_) | Task::Walker => Some(run.output.as_str()),
         })
     }
 }

@@ -9,7 +9,6 @@ use crate::peer::Peer;
 use crate::process::{self, Failure};
 use crate::results::{Entry, Results};
 use crate::setup::Programs;
-use crate::task::Task;
 
 /// [`has_run_enough`], in the report's words.
 pub const SHORTENING: &str = "A peer whose runs take over 5 s stops after three rounds, and \
@@ -59,7 +58,7 @@ pub fn run(options: &Options, programs: &Programs, scale: f64) -> io::Result<Res
                 );
                 let outcome = match programs.command(peer, task, scale) {
                     Some(mut command) => {
-                        if let Task::OneCore(_) = task {
+                        if task.is_pinned() {
                             affinity::pin(&mut command)?;
                         }
                         process::measure(command, timeout)?

@@ -71,6 +71,10 @@ impl Programs {
                 };
                 command.arg(source_dir().join(format!("scripts/{name}.{language}")))
             }
+            (Task::Scheme(name), _) => {
+                command.arg(source_dir().join(format!("scripts/{name}.scm")))
+            }
+            (Task::Walker, _) => &mut command,
             (Task::Heap(name) | Task::OneCore(name), Peer::Go | Peer::Boehm | Peer::Jvm) => {
                 command.args(Workload::new(name, scale)?.arguments())
             }
@@ -90,13 +94,13 @@ impl Programs {
 
 fn build(peer: Peer) -> Result<Program, String> {
     match peer {
-        Peer::Spangc => rust("spangc", "spangc", "default"),
-        Peer::SmallPages => rust("spangc", "spangc", "small-pages"),
-        Peer::Mimalloc => rust("spangc", "spangc-mimalloc", "default"),
-        Peer::BoxSystem => rust("peers", "peers-system", "box"),
+        Peer::Spangc => rust("spangc", "spangc", Some("default")),
+        Peer::SmallPages => rust("spangc", "spangc", Some("small-pages")),
+        Peer::Mimalloc => rust("spangc", "spangc-mimalloc", Some("default")),
+        Peer::BoxSystem => rust("peers", "peers-system", Some("box")),
         Peer::Release => release(),
         Peer::Box | Peer::GcArena | Peer::Dumpster | Peer::Boa | Peer::Bumpalo => {
-            let program = rust("peers", "peers", &peer.to_string())?;
+            let program = rust("peers", "peers", Some(&peer.to_string()))?;
             let krate = if peer == Peer::Box {
                 "mimalloc".into()
             } else {
@@ -110,8 +114,13 @@ fn build(peer: Peer) -> Result<Program, String> {
         Peer::Go => go(),
         Peer::Boehm => boehm(),
         Peer::Jvm => jvm(),
-        Peer::Lox => lox(&source_dir().join("../..")),
-        Peer::LoxRelease => lox(&release_tree()?).map(of_the_release),
+        Peer::Lox => example(&source_dir().join("../.."), "lox"),
+        Peer::LoxRelease => example(&release_tree()?, "lox").map(of_the_release),
+        Peer::Scheme => example(&source_dir().join("../.."), "scheme"),
+        Peer::SchemeRelease => example(&release_tree()?, "scheme").map(of_the_release),
+        Peer::Walker => rust("spangc", "spangc-walker", None),
+        Peer::WalkerRc => rust("peers", "peers-walker", None),
+        Peer::WalkerRcSystem => rust("peers", "peers-walker-system", None),
         Peer::Lua => lua(),
         Peer::LuaGenerational => lua().map(|mut lua| {
             lua.words
@@ -122,11 +131,14 @@ fn build(peer: Peer) -> Result<Program, String> {
     }
 }
 
-fn rust(package: &str, program: &str, variant: &str) -> Result<Program, String> {
+fn rust(package: &str, program: &str, variant: Option<&str>) -> Result<Program, String> {
     run(&mut cargo_build(&source_dir().join(package), &target_dir()))?;
     let binary = target_dir().join(format!("release/bench-{program}"));
     Ok(Program {
-        words: vec![binary.into(), variant.into()],
+        words: [binary.into()]
+            .into_iter()
+            .chain(variant.map(Into::into))
+            .collect(),
         version: first_line("rustc", &["-V"])?,
     })
 }
@@ -163,9 +175,9 @@ fn release_tree() -> Result<PathBuf, String> {
     Ok(tree)
 }
 
-fn lox(root: &Path) -> Result<Program, String> {
-    run(cargo_build(root, &root.join("target")).args(["--example", "lox"]))?;
-    let binary = root.join("target/release/examples/lox");
+fn example(root: &Path, name: &str) -> Result<Program, String> {
+    run(cargo_build(root, &root.join("target")).args(["--example", name]))?;
+    let binary = root.join("target/release/examples").join(name);
     Ok(Program {
         words: vec![binary.into()],
         version: first_line("rustc", &["-V"])?,

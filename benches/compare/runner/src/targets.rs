@@ -19,7 +19,7 @@ const MAX_STEP: f64 = 1e-3;
 /// A figure, the peer it is compared with, and the highest ratio that meets the target.
 type Target = (Figure, Peer, f64);
 
-/// The targets of spangc as it comes, or of Lox.
+/// The targets of spangc as it comes, or of an interpreter on it.
 fn targets(task: Task) -> Vec<Target> {
     use Figure::{Collection, Cpu, PeakRss, Wall, WorstStep};
     use Peer::{Go, Lua};
@@ -30,6 +30,8 @@ fn targets(task: Task) -> Vec<Target> {
     let own: &[Target] = match task {
         Task::Script("trees" | "objects" | "strings" | "requests") => return script(1.0),
         Task::Script(_) => return script(1.2),
+        Task::Scheme(_) => return vec![(Wall, Peer::SchemeRelease, 0.6)],
+        Task::Walker => return vec![(Cpu, Peer::WalkerRc, 0.8), (Cpu, Peer::WalkerRcSystem, 0.8)],
         Task::Heap("trees") => &[(Wall, Go, 0.4), (Wall, Peer::Box, 1.0)],
         Task::Heap("records") => &[(Wall, Go, 0.4)],
         Task::Heap("queue") => &[(Wall, Go, 0.6), (WorstStep, Go, 0.25)],
@@ -58,6 +60,8 @@ pub fn table(results: &Results) -> String {
     for (task, _) in results.by_task() {
         let peer = match task {
             Task::Script(_) => Peer::Lox,
+            Task::Scheme(_) => Peer::Scheme,
+            Task::Walker => Peer::Walker,
             Task::Heap(_) | Task::OneCore(_) => Peer::Spangc,
         };
         if task == Task::Heap("requests") {

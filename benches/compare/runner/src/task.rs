@@ -21,10 +21,15 @@ pub enum Task {
     OneCore(&'static str),
     /// A pair of programs in `scripts/`.
     Script(&'static str),
+    /// A Scheme program in `scripts/`, on one core.
+    Scheme(&'static str),
+    /// The program of the two small tree walkers, on one core.
+    Walker,
 }
 
 impl Task {
     pub fn all() -> Vec<Self> {
+        let walked = [Self::Scheme("calls"), Self::Scheme("lists"), Self::Walker];
         Workload::NAMES
             .map(Self::Heap)
             .into_iter()
@@ -35,6 +40,7 @@ impl Task {
                     .filter(|_| affinity::SUPPORTED),
             )
             .chain(SCRIPTS.map(Self::Script))
+            .chain(walked.into_iter().filter(|_| affinity::SUPPORTED))
             .collect()
     }
 
@@ -43,7 +49,12 @@ impl Task {
             Self::Heap(_) => "heap",
             Self::OneCore(_) => "one-core",
             Self::Script(_) => "lox",
+            Self::Scheme(_) | Self::Walker => "walkers",
         }
+    }
+
+    pub fn is_pinned(self) -> bool {
+        matches!(self, Self::OneCore(_) | Self::Scheme(_) | Self::Walker)
     }
 
     /// The peer that ratios are taken to.
@@ -51,6 +62,8 @@ impl Task {
         match self {
             Self::Heap(_) | Self::OneCore(_) => Peer::Go,
             Self::Script(_) => Peer::Lua,
+            Self::Scheme(_) => Peer::SchemeRelease,
+            Self::Walker => Peer::WalkerRc,
         }
     }
 }
@@ -61,6 +74,8 @@ impl fmt::Display for Task {
             Self::Heap(name) => f.pad(name),
             Self::OneCore(name) => f.pad(&format!("{name}-1core")),
             Self::Script(name) => f.pad(&format!("lox-{name}")),
+            Self::Scheme(name) => f.pad(&format!("scheme-{name}")),
+            Self::Walker => f.pad("walker"),
         }
     }
 }

@@ -1,0 +1,4 @@
+; Recursive calls.
+(define (fib n) (if (< n 2) n (+ (fib (- n 1)) (fib (- n 2)))))
+(display (fib 31))
+(newline)
