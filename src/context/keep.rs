@@ -57,8 +57,9 @@ impl<T> Kept<T> {
 /// # });
 /// ```
 ///
-/// The statement may be a `let`, which may also bind the context's name anew. So it suits a
-/// recursive function that returns a shared borrow of the context beside its result:
+/// The first argument names the context, and is used both before and after the statement. That may be
+/// a `let`. If the context is a shared borrow that a recursive function has returned, the `let` must
+/// bind it anew, since the old borrow ends with the next call:
 ///
 /// ```
 /// use spangc::{Context, Gc, keep};

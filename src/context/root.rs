@@ -17,7 +17,8 @@ type Invariant<T> = PhantomData<fn(*mut T) -> *mut T>;
 /// can open it, so the object need not be `Sync`. Making one and dropping it in the same
 /// [`enter`](crate::Mutator::enter) costs a few plain loads and stores.
 ///
-/// A root that is stored in the heap still counts as a root, so a cycle through it is never freed.
+/// A root that is stored in the heap still counts as a root, so a cycle through it is never freed,
+/// and its object lasts one collection longer than the one that holds it.
 ///
 /// ```
 /// # spangc::Heap::new().mutator().enter(|cx| {

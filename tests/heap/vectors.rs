@@ -52,6 +52,22 @@ fn a_comparison_that_fails_panics_or_lies_loses_nothing() {
 }
 
 #[test]
+fn a_comparison_may_empty_the_vector_and_collect() {
+    manual().mutator().enter(|cx| {
+        let items = (0..40u64).map(|n| cx.alloc(n * 7 % 40));
+        let vec = cx.root(cx.alloc(GcVec::from_iter(cx, items)));
+        assert_eq!(vec.try_sort_by(cx, |_, _, _| Err("no")), Err("no"));
+        assert_eq!(vec.get(cx).get(1).as_deref(), Some(&7));
+        let sorted = vec.try_sort_by(cx, |cx, a, b| {
+            vec.get(cx).clear(cx);
+            cx.collect();
+            Ok::<_, ()>(a.get(cx).cmp(&b.get(cx)))
+        });
+        assert!(sorted.is_ok() && vec.get(cx).iter().map(|n| *n).eq(0..40));
+    });
+}
+
+#[test]
 fn an_iterator_follows_its_vector() {
     manual().mutator().enter(|cx| {
         let vec = GcVec::from_iter(cx, [3]);

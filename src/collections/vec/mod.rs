@@ -3,6 +3,7 @@
 mod buffer;
 mod bulk;
 mod iter;
+mod sort;
 
 pub use iter::GcVecIter;
 
