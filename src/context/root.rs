@@ -136,6 +136,9 @@ impl<T: ?Sized> Root<T> {
 
     /// Lends an object that holds no pointer, such as a syntax tree, to a call that may collect.
     ///
+    /// The object is `Sync`, since another thread's heap snapshot may look at it meanwhile. For an
+    /// inline cache in it, use an atomic.
+    ///
     /// ```
     /// # spangc::Heap::new().mutator().enter(|cx| {
     /// let script = cx.root(cx.alloc(vec!["collect".to_owned(), "go on".to_owned()]));
@@ -158,12 +161,19 @@ impl<T: ?Sized> Root<T> {
         body: impl FnOnce(&'gc mut Context, &T) -> R,
     ) -> R
     where
-        T: for<'any> Rebind<'any, Out = T>,
+        T: Sync + Trace<'static> + for<'any> Rebind<'any, Out = T>,
     {
+        const {
+            assert!(
+                !T::NEEDS_TRACE,
+                "only an object that needs no tracing can be lent"
+            );
+        }
         let object = Gc::as_ptr(self.get(cx));
         // SAFETY: the root never changes and is borrowed, and its mutator is entered, until `body`
         // returns. So the object stays. A type that is the same at every lifetime holds no pointer
-        // that could be read through the reference.
+        // that could be read through the reference. No marker reads it, but a snapshot may label it
+        // while `body` uses it inside `blocking`, which `Sync` allows.
         body(cx, unsafe { &*object })
     }
 

@@ -120,3 +120,40 @@ mod strict {
         assert!(!super::needs_trace::<Plain>());
     }
 }
+
+/// Types that look as if the derive knew more of them than it does.
+#[allow(dead_code)]
+mod lookalikes {
+    use super::*;
+    use spangc::{GcRefCell as GcCell, GcRefCell as RefCell};
+
+    #[derive(Trace)]
+    struct Parent<T: 'static>(Vec<Child<T>>, T);
+    #[derive(Trace)]
+    struct Child<T: 'static>(std::sync::Weak<Mutex<Parent<T>>>);
+
+    #[derive(Trace)]
+    struct Node<T>(T);
+    #[derive(Trace)]
+    struct List<T>(Node<T>);
+    mod other {
+        #[derive(spangc::Trace)]
+        struct Node<T: 'static>(super::List<T>);
+    }
+
+    #[derive(Trace)]
+    struct Renamed<T>(GcCell<Vec<T>>, RefCell<Vec<Back<T>>>);
+    #[derive(Trace)]
+    struct Back<T>(RefCell<Renamed<T>>);
+
+    #[derive(Trace)]
+    struct Wrapper<'gc, T>(Gc<'gc, T>);
+    #[derive(Trace)]
+    struct Callback<'gc, T: std::any::Any>(Wrapper<'gc, T>, fn(T));
+
+    #[test]
+    fn get_the_bounds_that_they_need() {
+        assert!(needs_trace::<Renamed<Pointer>>() && needs_trace::<Callback<u8>>());
+        assert!(!needs_trace::<Child<u8>>());
+    }
+}

@@ -1,8 +1,8 @@
 // What generic code asserts about the types that it is used with.
 
-use spangc::{Context, Gc, Stack, Trace, Tracer};
+use spangc::{Context, Gc, Rebind, Root, Stack, Trace, Tracer};
 
-struct ByHand;
+pub struct ByHand;
 
 #[allow(unsafe_code)]
 // SAFETY: it holds nothing.
@@ -10,6 +10,12 @@ unsafe impl Trace<'_> for ByHand {
     const NEEDS_TRACE: bool = cfg!(bad);
 
     fn trace(&self, _: &mut Tracer) {}
+}
+
+#[allow(unsafe_code)]
+// SAFETY: it has no lifetime.
+unsafe impl Rebind<'_> for ByHand {
+    type Out = Self;
 }
 
 #[derive(Trace)]
@@ -35,4 +41,9 @@ pub fn wide_root_cell(cx: &Context) {
 //~ a stack's items must have a size, and be aligned
 pub fn over_aligned_stack(cx: &Context) {
     Stack::<Aligned>::new(cx);
+}
+
+//~ only an object that needs no tracing can be lent
+pub fn lend(cx: &mut Context, root: &Root<ByHand>) {
+    root.lend(cx, |_, _| ());
 }

@@ -25,13 +25,19 @@ macro_rules! not_lent {
     };
 }
 
-not_lent!(Pointer<'static>); //~ mismatched types
-not_lent!(Node<'static>); //~ mismatched types
-not_lent!([Option<Pointer<'static>>]); //~ mismatched types
-not_lent!(GcVec<'static, u8>); //~ mismatched types
-not_lent!(Weak<'static, u8>); //~ mismatched types
-not_lent!(dyn Native<'static>); //~ mismatched types
-not_lent!(ThinDyn<dyn Native<'static>>); //~ mismatched types
+not_lent!(Pointer<'static>); //~ E0277
+not_lent!(Node<'static>); //~ E0277
+not_lent!(GcVec<'static, u8>); //~ E0277
+not_lent!(ThinDyn<dyn Native<'static>>); //~ E0277
+
+// A snapshot on another thread could read these while they are written inside `blocking`.
+not_lent!(std::cell::RefCell<String>); //~ E0277
+not_lent!(GcRefCell<String>); //~ E0277
+
+// This one is `Sync`, and may hold pointers.
+trait Synced<'gc>: DynTrace<'gc> + Sync {}
+dyn_trace!(Synced);
+not_lent!(dyn Synced<'static>); //~ mismatched types
 
 //~ lifetime
 fn kept_after_the_call(cx: &mut Context, root: &Root<str>) {

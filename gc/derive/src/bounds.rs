@@ -32,34 +32,33 @@ pub struct Bounds<'a> {
     /// The types that a user of the type must show to be `Trace`: the rebound parameters, and the
     /// generic types in fields about which those say nothing.
     pub traced: Vec<Type>,
-    /// What else the fields' types ask of their arguments.
-    others: Vec<TokenStream>,
+    /// The bounds on the hashers of the fields' maps.
+    on_hashers: Vec<TokenStream>,
     /// The names of other types that contain this one.
     containing: BTreeSet<String>,
 }
 
 impl<'a> Bounds<'a> {
     pub fn new(input: &'a Input) -> Self {
-        let static_types: Vec<&Type> = (input.skipped_fields().map(|it| &it.ty))
-            .chain(
-                input
-                    .traced_fields()
-                    .flat_map(|it| known::static_parts(&it.ty)),
-            )
+        let static_types: Vec<&Type> = (input.traced_fields())
+            .flat_map(|it| known::static_parts(&it.ty))
             .collect();
         let (left_alone, rebound): (Vec<_>, Vec<_>) = (input.generics.type_params())
             .map(|parameter| &parameter.ident)
             .partition(|name| {
                 declared_on(input, name)
                     .any(|it| matches!(it, TypeParamBound::Lifetime(it) if syntax::is_static(it)))
+                    || (input.skipped_fields()).any(|it| mentions_any(&it.ty, &[name]))
+                    // One whose bounds make it `'static` already may be traced elsewhere.
                     || static_types.iter().any(|ty| mentions_any(ty, &[name]))
+                        && !declared_on(input, name).any(known::may_imply_more)
             });
         let mut bounds = Self {
             input,
             traced: rebound.iter().map(|name| parse_quote!(#name)).collect(),
             left_alone,
             rebound,
-            others: Vec::new(),
+            on_hashers: Vec::new(),
             containing: recursion::containing(input),
         };
         for field in input.traced_fields() {
@@ -150,7 +149,7 @@ impl<'a> Bounds<'a> {
         (undeclared.map(move |ty| bound(ty, quote!(#spangc::Trace<#gc>))))
             .chain(self.left_alone.iter().map(|name| quote!(#name: 'static)))
             .chain(self.on_skipped(quote!(::core::marker::Send)))
-            .chain(self.others.iter().cloned())
+            .chain(self.on_hashers.iter().cloned())
     }
 
     /// Bounds the generic skipped fields. The others are checked where they are declared.
@@ -175,19 +174,20 @@ impl<'a> Bounds<'a> {
         // `Arc<T>` does not. A clause on a type that varies could be part of a circle that an alias
         // hides, unless all of it is in plain sight.
         let needs_clause = match mentions_any(ty, &self.left_alone) {
-            true => !self.varies(ty) || self.is_in_plain_sight(ty),
-            false => known::is_leaf(ty) && !self.input.mentions_lifetime(ty),
+            true => !self.varies(ty) || is_made_of(ty, &self.left_alone),
+            false => {
+                known::asks_more(ty)
+                    && (syntax::parts(ty).iter()).all(|it| is_made_of(it, &self.rebound))
+            }
         };
         if needs_clause && !self.recurs(ty) {
             // A second bound beside an implied `for<'a> Trace<'a>` would be ambiguous.
-            if is_field || !declared_on(self.input, ty).any(known::may_imply_trace) {
+            if is_field || !declared_on(self.input, ty).any(known::may_imply_more) {
                 self.require_trace(ty);
             }
         } else if known::is_owner(ty) && !self.is_projection(ty) {
             let (parts, hasher) = known::parts_and_hasher(ty);
-            let copied = parts.first().filter(|_| syntax::is_named(ty, &["GcCell"]));
-            (self.others).extend(copied.map(|ty| bound(ty, quote!(::core::marker::Copy))));
-            (self.others).extend(hasher.map(|ty| bound(ty, quote!(::core::marker::Send))));
+            (self.on_hashers).extend(hasher.map(|ty| bound(ty, quote!(::core::marker::Send))));
             parts.into_iter().for_each(|it| self.require_for(it, false));
         } else {
             self.require_trace_of_projections(ty);
@@ -196,16 +196,6 @@ impl<'a> Bounds<'a> {
 
     fn parameters(&self) -> Vec<&'a Ident> {
         [&self.rebound[..], &self.left_alone[..]].concat()
-    }
-
-    /// Whether `ty` is made of known owners and of `'static` parameters, and of nothing else.
-    fn is_in_plain_sight(&self, ty: &Type) -> bool {
-        match known::is_owner(ty) {
-            true => syntax::parts(ty)
-                .iter()
-                .all(|it| self.is_in_plain_sight(it)),
-            false => (self.left_alone.iter()).any(|name| syntax::same_tokens(name, ty)),
-        }
     }
 
     fn is_projection(&self, ty: &Type) -> bool {
@@ -235,7 +225,7 @@ impl<'a> Bounds<'a> {
     fn recurs(&self, ty: &Type) -> bool {
         syntax::mentions(ty, Name::Type(&self.input.name))
             || !self.is_projection(ty)
-                && (syntax::identifiers(ty).iter()).any(|name| self.containing.contains(name))
+                && (recursion::traced_names(ty).iter()).any(|name| self.containing.contains(name))
     }
 
     /// Whether rebinding changes `tokens`.
@@ -270,6 +260,14 @@ impl<'a> Bounds<'a> {
             Name::Type(it) if self.rebound.contains(&it) => Some(twin_of(it).into_token_stream()),
             _ => None,
         })
+    }
+}
+
+/// Whether `ty` is made of known owners and of `parameters`, and of nothing else.
+fn is_made_of(ty: &Type, parameters: &[&Ident]) -> bool {
+    match known::is_owner(ty) {
+        true => (syntax::parts(ty).iter()).all(|it| is_made_of(it, parameters)),
+        false => parameters.iter().any(|name| syntax::same_tokens(name, ty)),
     }
 }
 

@@ -7,10 +7,11 @@ use syn::{GenericArgument, Type, TypeParamBound};
 
 use crate::syntax;
 
-const OWNERS: [&str; 22] = [
+const OWNERS: [&str; 23] = [
     "AtomicGc",
     "BTreeMap",
     "BTreeSet",
+    "BinaryHeap",
     "Box",
     "FinalizationQueue",
     "Gc",
@@ -22,10 +23,10 @@ const OWNERS: [&str; 22] = [
     "GcVec",
     "HashMap",
     "HashSet",
-    "IndexMap",
-    "IndexSet",
+    "LinkedList",
     "Option",
     "PhantomData",
+    "Result",
     "ThinSlice",
     "Vec",
     "VecDeque",
@@ -44,7 +45,7 @@ const LEAVES: [&str; 8] = [
 ];
 
 const TRAITS_OF_STD: [&str; 15] = [
-    "Any",
+    "BuildHasher",
     "Clone",
     "Copy",
     "Debug",
@@ -75,15 +76,20 @@ pub fn is_owner(ty: &Type) -> bool {
 
 /// Whether `ty` asks its parts to be `'static` and more, and not to be `Trace`.
 pub fn is_leaf(ty: &Type) -> bool {
-    syntax::is_named(ty, &LEAVES)
+    syntax::is_named(ty, &LEAVES) || syntax::is_named(ty, &["Weak"]) && !is_owner(ty)
+}
+
+/// Whether it is not enough for `ty` that its parts are `Trace`.
+pub fn asks_more(ty: &Type) -> bool {
+    is_leaf(ty) || syntax::is_named(ty, &["GcCell"])
 }
 
 /// The parts of `ty`, but for its hasher, and that if it has one.
 pub fn parts_and_hasher(ty: &Type) -> (Vec<&Type>, Option<&Type>) {
     let mut parts = syntax::parts(ty);
     let has_hasher = match parts.len() {
-        2 => syntax::is_named(ty, &["HashSet", "IndexSet"]),
-        3 => syntax::is_named(ty, &["HashMap", "IndexMap"]),
+        2 => syntax::is_named(ty, &["HashSet"]),
+        3 => syntax::is_named(ty, &["HashMap"]),
         _ => false,
     };
     let hasher = parts.pop_if(|_| has_hasher);
@@ -106,8 +112,8 @@ pub fn static_parts(ty: &Type) -> Vec<&Type> {
     }
 }
 
-/// Whether `bound` could have `Trace` for a supertrait.
-pub fn may_imply_trace(bound: &TypeParamBound) -> bool {
+/// Whether `bound` could imply `Trace` or `'static`.
+pub fn may_imply_more(bound: &TypeParamBound) -> bool {
     let TypeParamBound::Trait(bound) = bound else {
         return false;
     };

@@ -8,12 +8,31 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, PoisonError};
 
-use crate::input::Input;
-use crate::syntax;
+use syn::Type;
 
-/// The names in the traced fields of each generic type that has been derived for. A tool that keeps
-/// the macro loaded may derive for one type many times, so only the latest counts.
-static FIELDS: Mutex<BTreeMap<String, Vec<String>>> = Mutex::new(BTreeMap::new());
+use crate::input::Input;
+use crate::{known, syntax};
+
+/// What is known of the latest generic type with some name.
+#[derive(Default)]
+struct Derived {
+    /// How many types have had the name.
+    namesakes: usize,
+    traced_names: Vec<String>,
+}
+
+static DERIVED: Mutex<BTreeMap<String, Derived>> = Mutex::new(BTreeMap::new());
+
+/// The names of the types that have to be `Trace` for `ty` to be, and perhaps of others.
+pub fn traced_names(ty: &Type) -> Vec<String> {
+    let own = match ty {
+        _ if known::is_leaf(ty) => return Vec::new(),
+        Type::Path(it) => it.path.segments.last().map(|it| it.ident.to_string()),
+        _ => None,
+    };
+    let inner = syntax::parts(ty).into_iter().flat_map(traced_names);
+    inner.chain(own).collect()
+}
 
 /// The names of the other types that are known to contain `input`.
 pub fn containing(input: &Input) -> BTreeSet<String> {
@@ -21,16 +40,24 @@ pub fn containing(input: &Input) -> BTreeSet<String> {
     if input.generics.type_params().next().is_none() {
         return found;
     }
-    let mut fields = FIELDS.lock().unwrap_or_else(PoisonError::into_inner);
+    let mut derived = DERIVED.lock().unwrap_or_else(PoisonError::into_inner);
+    let namesakes = derived.remove(&name).map_or(0, |it| it.namesakes) + 1;
     let mut pending = vec![name.clone()];
     while let Some(inner) = pending.pop() {
-        let owners = fields.iter().filter(|(_, names)| names.contains(&inner));
-        let new = owners.filter(|&(owner, _)| *owner != name && found.insert(owner.clone()));
+        // A type with fewer namesakes than this one has meant an earlier one.
+        let owners = (derived.iter()).filter(|(_, owner)| {
+            owner.namesakes >= namesakes && owner.traced_names.contains(&inner)
+        });
+        let new = owners.filter(|&(owner, _)| found.insert(owner.clone()));
         pending.extend(new.map(|(owner, _)| owner.clone()));
     }
-    let names = input
-        .traced_fields()
-        .flat_map(|it| syntax::identifiers(&it.ty));
-    fields.insert(name, names.collect());
+    let traced_names = (input.traced_fields().flat_map(|it| traced_names(&it.ty))).collect();
+    derived.insert(
+        name,
+        Derived {
+            namesakes,
+            traced_names,
+        },
+    );
     found
 }

@@ -70,7 +70,7 @@ fn names_an_associated_type(before: &[TokenTree], mut after: &[TokenTree]) -> bo
     (begins_with(last, "<") || begins_with(last, ",")) && (is_only("=") || is_only(":"))
 }
 
-/// Every name in `tokens` that could be a type's, also after a `::`.
+/// Every word in `tokens`.
 pub fn identifiers(tokens: &impl ToTokens) -> Vec<String> {
     let within = |tree| match tree {
         TokenTree::Group(group) => identifiers(&group.stream()),
