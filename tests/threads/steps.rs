@@ -172,13 +172,17 @@ fn a_weak_pointer_made_in_a_cycle_is_cleared_with_its_object() {
 
 #[test]
 fn a_vector_that_grows_in_place_keeps_its_items() {
+    // Too many for a mutator's own stock of pages, so those after the buffer are free.
+    const LEN: usize = 20_000;
     after_each_step(
-        |cx| cx.root(cx.alloc(GcVec::from_iter(cx, (0..5000u64).map(|n| cx.alloc(n))))),
-        |cx, vec| {
-            vec.get(cx).reserve(cx, 5000);
-            vec.get(cx).reverse(cx);
+        |cx| {
+            let (vec, item) = (cx.alloc(GcVec::new()), parcel(cx, 1));
+            vec.resize(cx, LEN, None);
+            vec.set(cx, LEN - 1, item);
+            cx.root(vec)
         },
-        |cx, vec, ()| assert!(vec.get(cx).iter().map(|n| *n).eq((0..5000).rev())),
+        |cx, vec| vec.get(cx).reserve(cx, LEN),
+        |cx, vec, ()| assert_eq!(vec.get(cx).last().flatten().map(checked_id), Some(1)),
     );
 }
 
