@@ -172,7 +172,7 @@ fn weak_edges_are_weak_and_dead_keys_take_their_values_along() {
         assert_eq!(snapshot.edges("Weak<Instance>"), [("weak", "Alive")]);
         assert_eq!(snapshot.edges("Weak<Node>"), []);
         assert_eq!(
-            snapshot.edges("WeakTable<str, Gc<str>>"),
+            snapshot.edges("WeakTable<Instance, Gc<str>>"),
             [("element", "kept"), ("weak", "Alive")]
         );
         assert!(snapshot.named("Dead").is_empty() && snapshot.named("lost").is_empty());
