@@ -106,17 +106,18 @@ unsafe fn drop_handle(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
         let handles = &slot.as_ref().handles;
         // Acquire: pairs with other handles' drops. Nobody else can be writing the count of the only
         // handle, if its table stays.
-        if handles.load(Ordering::Acquire) != 1 || chunk.as_ref().table != RUNNING.get() {
-            return drop_contended(chunk, slot);
+        let is_ours = handles.load(Ordering::Acquire) == 1 && chunk.as_ref().table == RUNNING.get();
+        match is_ours && chunk.as_ref().signal.knows_already() {
+            true => handles.store(0, Ordering::Release),
+            false => drop_slowly(chunk, slot),
         }
-        chunk.as_ref().signal.raise();
-        handles.store(0, Ordering::Release);
     }
 }
 
-/// Drops a handle whose slot may have others, or whose table may go meanwhile.
+/// Drops a handle whose slot may have others or whose table may go meanwhile, and raises the signal.
+#[cold]
 #[inline(never)]
-unsafe fn drop_contended(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
+unsafe fn drop_slowly(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
     // SAFETY: the slot keeps the chunk until we have a count of our own. An orphaned slot's last
     // handle owns another.
     unsafe {

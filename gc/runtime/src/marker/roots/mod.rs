@@ -93,6 +93,12 @@ impl GarbageSignal {
         self.raised.load(Ordering::Relaxed)
     }
 
+    /// Whether raising it now would change nothing.
+    #[inline]
+    fn knows_already(&self) -> bool {
+        self.is_raised() && !user_code::is_destroying()
+    }
+
     /// Whether a dead object held a root, and so has kept garbage alive through this cycle.
     pub fn was_raised_by_destructor(&self) -> bool {
         self.by_destructor.load(Ordering::Relaxed)
