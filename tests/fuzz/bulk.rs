@@ -7,8 +7,8 @@ use crate::stores::Slot;
 use spangc::{Context, GcVec};
 use std::ops::Range;
 
-/// More than the largest small object.
-const LARGE_BYTES: usize = 33 << 10;
+/// More than a mutator's own stock of pages serves, so the pages after such a buffer are often free.
+const LARGE_BYTES: usize = 130 << 10;
 
 fn index(pick: Pick, len: usize) -> usize {
     usize::from(pick) % len
