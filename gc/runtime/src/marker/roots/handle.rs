@@ -98,8 +98,7 @@ impl Drop for RootSlot {
     }
 }
 
-/// Not inlined, since another crate would reach the thread's locals by two more calls.
-#[inline(never)]
+#[inline]
 unsafe fn drop_handle(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
     // SAFETY: the slot keeps the chunk until the store.
     unsafe {
