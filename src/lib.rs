@@ -85,7 +85,7 @@ pub use heap::{CycleCause, CycleReport, Heap, HeapBuilder, SizeClassStats, Stats
 pub use heap::{ParseSizeError, parse_size};
 pub use host::{External, ExternalSize, ThreadBound};
 pub use pointer::{ByteSymbol, DynTrace, Gc, Symbol, ThinDyn, ThinSlice, ThinStr};
-pub use pointer::{Pack, PackField, Packed};
+pub use pointer::{Pack, Packed};
 #[doc = include_str!("pointer/pack.md")]
 pub use spangc_derive::Pack;
 #[doc = include_str!("trace/derive.md")]

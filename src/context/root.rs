@@ -257,7 +257,7 @@ impl<T> RootCell<T> {
     /// Unless `cx` belongs to the mutator that made this root.
     #[inline]
     #[track_caller]
-    pub fn into_inner<'gc>(self, cx: &'gc Context) -> <T as Rebind<'gc>>::Out
+    pub(crate) fn into_inner<'gc>(self, cx: &'gc Context) -> <T as Rebind<'gc>>::Out
     where
         T: Rebind<'gc, Out: Copy>,
     {

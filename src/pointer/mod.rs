@@ -9,7 +9,7 @@ mod thin_dyn;
 
 pub use dynamic::DynTrace;
 pub use gc::Gc;
-pub use packed::{Pack, PackField, Packed};
+pub use packed::{Pack, Packed};
 pub use text::{ByteSymbol, Symbol, ThinStr};
 pub use thin::ThinSlice;
 pub use thin_dyn::ThinDyn;

@@ -63,4 +63,4 @@ struct Own;
 
 //~ E0277
 #[cfg(bad)]
-impl PackField for Own {}
+impl __derive::PackField for Own {}
