@@ -97,20 +97,28 @@ pub(super) unsafe trait Pieces: Sized {
         unsafe { self.trace_items(piece * PIECE..(piece + 1) * PIECE, Tracer::wrap(tracer)) };
     }
 
-    /// Traces the first of `pieces` now and queues the rest, in halves.
-    fn trace_pieces(&self, mut pieces: Range<usize>, tracer: &mut rt::Tracer) {
-        while pieces.len() > 1 && !tracer.is_walking() {
-            let middle = pieces.start + pieces.len() / 2;
-            // SAFETY: a heap object lasts until marking is over, and `run` is given what it expects.
-            tracer.push(unsafe {
-                WorkItem::at(self, middle << 32 | pieces.end, |this, range, tracer| {
-                    let pieces = range.addr() >> 32..range.addr() as u32 as usize;
-                    (*this.cast::<Self>()).trace_pieces(pieces, tracer);
-                })
-            });
-            pieces.end = middle;
+    /// Traces every piece, now or later.
+    fn trace_all(&self, tracer: &mut rt::Tracer) {
+        self.trace_pieces(0, self.stamps().len().next_power_of_two(), tracer);
+    }
+
+    /// Traces the first of `count` pieces from `first` now, and queues the rest, in halves. `count`
+    /// is a power of two that divides `first`, so one word can say both. Not all the pieces need exist.
+    fn trace_pieces(&self, first: usize, mut count: usize, tracer: &mut rt::Tracer) {
+        while count > 1 && !tracer.is_walking() {
+            count /= 2;
+            if first + count < self.stamps().len() {
+                // SAFETY: a heap object lasts until marking is over, and `run` is given what it expects.
+                tracer.push(unsafe {
+                    WorkItem::at(self, 2 * (first + count) + count, |this, both, tracer| {
+                        let count = 1 << both.addr().trailing_zeros();
+                        let first = (both.addr() - count) / 2;
+                        (*this.cast::<Self>()).trace_pieces(first, count, tracer);
+                    })
+                });
+            }
         }
-        for piece in pieces {
+        for piece in first..self.stamps().len().min(first + count) {
             // SAFETY: this runs under the claim of the stamp, or with the world stopped.
             tracer.stamped(&self.stamps()[piece], |tracer| unsafe {
                 self.trace_piece(piece, tracer)
@@ -118,9 +126,6 @@ pub(super) unsafe trait Pieces: Sized {
         }
     }
 }
-
-/// The most items in a buffer: a work item packs two piece numbers into one word.
-pub(super) const MOST_ITEMS: usize = u32::MAX as usize * PIECE;
 
 pub(super) fn stamp_count(needs_trace: bool, items: usize) -> usize {
     if needs_trace {

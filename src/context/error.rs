@@ -11,11 +11,11 @@ pub struct AllocError(Refusal);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum AllocErrorKind {
-    /// Its size overflows, or it is aligned to more than 32 MiB.
+    /// Its size overflows, or it is aligned to more than 32 MiB, or 256 KiB on a 32-bit system.
     TooLarge,
     /// It would pass the heap's [`memory_limit`](crate::HeapBuilder::memory_limit).
     MemoryLimit,
-    /// The operating system would not map more memory.
+    /// The operating system would not map more memory, or WebAssembly's would not grow.
     System,
 }
 

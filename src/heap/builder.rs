@@ -106,14 +106,15 @@ impl HeapBuilder {
     /// the number of cores, from 1 to 8. Cores that its mutators are using are left to them.
     ///
     /// With 0 the heap starts no thread: mutators do all the work, in small steps, and one mutator
-    /// does it the same way in every run. Only such a heap can be used in the child of a `fork`.
+    /// does it the same way in every run. Only such a heap can be used in the child of a `fork`. On
+    /// WebAssembly every heap has 0.
     pub fn workers(mut self, threads: usize) -> Self {
         self.config.workers = threads;
         self
     }
 
     /// Whether to ask Linux for transparent huge pages once the heap is over 4 MiB. The default is
-    /// true. A smaller heap always declines them.
+    /// true. A smaller heap always declines them, and so does any on 32 bits.
     pub fn huge_pages(mut self, enabled: bool) -> Self {
         self.config.huge_pages = enabled;
         self

@@ -64,6 +64,17 @@ impl std::error::Error for ParseSizeError {}
 /// Displays a number of bytes in the largest binary unit that it fills.
 pub(crate) struct Bytes(pub u64);
 
+impl Bytes {
+    /// A size, or `usize::MAX` for a goal or limit that there is not.
+    pub fn of(size: usize) -> Self {
+        Self(if size == usize::MAX {
+            u64::MAX
+        } else {
+            size as u64
+        })
+    }
+}
+
 impl fmt::Display for Bytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let power = (self.0.max(1).ilog2() / 10).min(4);

@@ -98,7 +98,7 @@ impl fmt::Display for Stats {
             ("allocated", self.allocated_bytes),
             ("live", self.live_bytes as u64),
             ("heap", self.heap_bytes as u64),
-            ("goal", self.goal_bytes as u64),
+            ("goal", Bytes::of(self.goal_bytes).0),
             ("in use", self.in_use_bytes as u64),
             ("idle", self.idle_bytes as u64),
             ("released", self.released_bytes),
@@ -262,8 +262,8 @@ impl fmt::Display for CycleReport {
             write!(f, "{name} {:.3} ms, ", millis(time))?;
         }
         let sizes = [self.start_bytes, self.peak_bytes, self.live_bytes];
-        let [start, peak, live] = sizes.map(|bytes| Bytes(bytes as u64));
-        let [goal, next] = [self.goal_bytes, self.next_goal_bytes].map(|bytes| Bytes(bytes as u64));
+        let [start, peak, live] = sizes.map(Bytes::of);
+        let [goal, next] = [self.goal_bytes, self.next_goal_bytes].map(Bytes::of);
         write!(f, "{start} -> {peak} -> {live}, goal {goal} -> {next}")?;
         match (self.young_collections, Bytes(self.young_freed_bytes)) {
             (0, _) => Ok(()),

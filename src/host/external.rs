@@ -123,7 +123,7 @@ pub struct External<T> {
 }
 
 /// No process owns more.
-const MOST: usize = 1 << 44;
+const MOST: usize = usize::MAX >> if usize::BITS < 64 { 1 } else { 20 };
 
 impl<T: ExternalSize> External<T> {
     /// Puts `value` on the account of `cx`'s heap.

@@ -48,7 +48,7 @@ struct Lists<'gc, T: ?Sized> {
     /// Not traced. Each is marked by some other way, or moves to `ready`, before the marks are final.
     registered: VecDeque<Gc<'gc, T>>,
     ready: VecDeque<Gc<'gc, T>>,
-    /// How many have ever left `ready`, so that a position in it stays valid.
+    /// How many have ever left `ready`, so that a position in it stays valid. It wraps.
     popped: usize,
     /// The objects in either list.
     members: HashSet<Address, FixedState>,
@@ -70,15 +70,24 @@ impl<T: ?Sized> Lists<'_, T> {
 
 /// The work items. Each takes a queue that was traced in this cycle, and a number.
 impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
+    unsafe fn trace_ready(queue: *const (), _: *const (), tracer: &mut rt::Tracer) {
+        // SAFETY: the queue is not swept before marking ends.
+        unsafe {
+            let front = (*queue.cast::<Self>()).0.lock_for_marker().popped;
+            Self::trace_ready_from(queue, std::ptr::without_provenance(front), tracer);
+        }
+    }
+
     /// Traces `ready` from a position on.
-    unsafe fn trace_ready(queue: *const (), from: *const (), tracer: &mut rt::Tracer) {
+    unsafe fn trace_ready_from(queue: *const (), from: *const (), tracer: &mut rt::Tracer) {
         // SAFETY: the queue is not swept before marking ends.
         let lists = unsafe { &*queue.cast::<Self>() }.0.lock_for_marker();
-        let start = from.addr().saturating_sub(lists.popped);
+        let start = (from.addr().wrapping_sub(lists.popped).cast_signed().max(0)).cast_unsigned();
         let end = lists.ready.len().min(start + PIECE);
         if end < lists.ready.len() {
+            let next = lists.popped.wrapping_add(end);
             // SAFETY: as for the item that is running.
-            tracer.push(unsafe { WorkItem::at(queue, lists.popped + end, Self::trace_ready) });
+            tracer.push(unsafe { WorkItem::at(queue, next, Self::trace_ready_from) });
         }
         tracer.count_work(end - start);
         lists
@@ -172,7 +181,8 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         let lists = Lists {
             registered,
             ready,
-            popped: 0,
+            // So that every test of a long queue sees it wrap.
+            popped: usize::MAX - PIECE,
             members,
             charge: TableCharge::new(cx, Lists::<T>::BYTES_EACH),
         };
@@ -226,7 +236,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         // The marker may not have got to it, and now never will.
         cx.engine()
             .shade(|tracer| object.trace(Tracer::wrap(tracer)));
-        lists.popped += 1;
+        lists.popped = lists.popped.wrapping_add(1);
         lists.members.remove(&Address::of(&*object));
         if lists.capacity() > 8 * lists.members.len() + 64 {
             lists.members.shrink_to_fit();

@@ -6,11 +6,24 @@ use std::{fmt, ops, ptr};
 pub const GRANULE: usize = 8;
 /// The unit of the page heap.
 pub const PAGE: usize = 8 << 10;
-/// The size and alignment of one mapping from the OS.
-pub(crate) const ARENA: usize = 64 << 20;
+/// Whether there are far more addresses than memory, as on 64 bits.
+pub(crate) const IS_ROOMY: bool = usize::BITS >= 64;
+/// The alignment of every mapping from the OS, and the greatest length of an arena. Each heap needs
+/// at least one, and on 32 bits a thousand heaps must fit in 2 GiB.
+pub(crate) const ARENA: usize = if IS_ROOMY { 64 << 20 } else { 1 << 20 };
+/// No heap counts more bytes than this, so that adding a few megabytes to a size cannot overflow.
+pub(crate) const ADDRESS_SPACE: usize = match IS_ROOMY {
+    true => usize::MAX >> 8,
+    false => usize::MAX - (64 << 20),
+};
 pub(crate) const ARENA_PAGES: usize = ARENA / PAGE;
 /// Bitmap words that cover one page.
 pub(crate) const PAGE_WORDS: usize = PAGE / GRANULE / 64;
+
+/// `count`, or the most that a `usize` holds. Running totals can pass that on 32 bits.
+pub(crate) fn saturated(count: u64) -> usize {
+    count.try_into().unwrap_or(usize::MAX)
+}
 
 /// An address in an arena. Each arena's provenance is exposed when it is mapped.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -2,6 +2,7 @@
 
 use crate::config::{Config, CycleCallback};
 use crate::cycle::Collector;
+use crate::platform;
 use crate::policy::Settings;
 use crate::stats::{CycleRecord, SpanRecord, Totals};
 use std::sync::Arc;
@@ -25,7 +26,10 @@ impl Drop for Owner {
 
 impl Heap {
     /// An empty heap, which has mapped nothing and started no thread.
-    pub fn new(config: Config, on_cycle: Option<CycleCallback>) -> Self {
+    pub fn new(mut config: Config, on_cycle: Option<CycleCallback>) -> Self {
+        if !platform::HAS_THREADS {
+            config.workers = 0;
+        }
         let collector = Collector::new(config, on_cycle);
         Self {
             _owner: Arc::new(Owner(collector.clone())),

@@ -54,7 +54,7 @@ pub use marker::walk::{Object, ObjectGraph, ObjectId};
 pub use marker::work_pool::Stage;
 pub use mutator::{Mutator, is_in_context};
 pub use nursery::remembered::{StampedType, Stay};
-pub use platform::cores;
+pub use platform::{HAS_CLOCK, cores, equal_bytes};
 pub use policy::Settings;
 pub use policy::nursery::NurseryLimits;
 pub use stats::{Cause, CycleRecord, SpanRecord, Times, Totals};

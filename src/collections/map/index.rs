@@ -4,7 +4,7 @@
 //! compares a group of eight control bytes at once, and goes on to another group only if this one is
 //! full. The marker never reads an index.
 
-use spangc_runtime::Address;
+use spangc_runtime::{Address, equal_bytes};
 use std::alloc::Layout;
 
 const GROUP: usize = 8;
@@ -36,19 +36,7 @@ impl Group {
     /// The high bit of each byte that is `tag`, and now and then of another full slot's.
     #[inline]
     fn matching(self, tag: u8) -> u64 {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: SSE2 is part of x86-64.
-        let equal = unsafe {
-            use std::arch::x86_64::*;
-            let (bytes, tags) = (_mm_cvtsi64_si128(self.0 as i64), _mm_set1_epi8(tag as i8));
-            _mm_cvtsi128_si64(_mm_cmpeq_epi8(bytes, tags)) as u64
-        };
-        #[cfg(not(target_arch = "x86_64"))]
-        let equal = {
-            let differences = self.0 ^ u64::from_ne_bytes([tag; GROUP]);
-            differences.wrapping_sub(HIGH_BITS >> 7) & !differences
-        };
-        equal & HIGH_BITS
+        equal_bytes(self.0, tag) & HIGH_BITS
     }
 
     #[inline]

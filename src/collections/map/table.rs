@@ -381,6 +381,6 @@ unsafe impl<'gc, E: Copy + Trace<'gc>> Trace<'gc> for Table<E> {
     const NEEDS_TRACE: bool = holds_pointers::<E>();
 
     fn trace(&self, tracer: &mut Tracer) {
-        self.trace_pieces(0..self.stamps().len(), &mut tracer.0);
+        self.trace_all(&mut tracer.0);
     }
 }

@@ -1,6 +1,6 @@
 //! The heap object behind a `GcVec`.
 
-use crate::collections::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
+use crate::collections::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
 use crate::trace::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
@@ -11,6 +11,9 @@ use std::ops::Range;
 use std::panic::RefUnwindSafe;
 use std::ptr;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// No machine has the memory for more. Items without a size need none, but are refused all the same.
+const MOST_ITEMS: u64 = 1 << 40;
 
 /// Followed by room for `capacity` items, then by the stamps.
 #[repr(C)]
@@ -63,7 +66,7 @@ impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
             let (head, _) = Layout::new::<Self>().extend(items).ok()?;
             Some(head.extend(stamps?).ok()?.0)
         };
-        (layout().filter(|_| capacity <= MOST_ITEMS)).ok_or(AllocError::TOO_LARGE)
+        (layout().filter(|_| capacity as u64 <= MOST_ITEMS)).ok_or(AllocError::TOO_LARGE)
     }
 
     /// A buffer that has the items of `old`. That stays as it is, so the marker can still trace the
@@ -135,6 +138,6 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for Buffer<T> {
     const NEEDS_TRACE: bool = holds_pointers::<T>();
 
     fn trace(&self, tracer: &mut Tracer) {
-        self.trace_pieces(0..self.stamps().len(), &mut tracer.0);
+        self.trace_all(&mut tracer.0);
     }
 }

@@ -48,7 +48,7 @@ pub(super) fn counted(count: usize, noun: &str) -> String {
 }
 
 pub(super) fn bytes(bytes: usize) -> Bytes {
-    Bytes(bytes as u64)
+    Bytes::of(bytes)
 }
 
 /// A time in the largest unit that it fills, to about three digits.

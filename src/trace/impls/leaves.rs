@@ -100,7 +100,6 @@ leaves!(CStr, CString, OsStr, OsString, Path, PathBuf);
 leaves!(atomic::AtomicBool, atomic::AtomicUsize, atomic::AtomicIsize);
 leaves!(atomic::AtomicU8, atomic::AtomicU16, atomic::AtomicU32);
 leaves!(atomic::AtomicI8, atomic::AtomicI16, atomic::AtomicI32);
-#[cfg(target_has_atomic = "64")]
 leaves!(atomic::AtomicU64, atomic::AtomicI64);
 
 leaf!([T] atomic::AtomicPtr<T>);

@@ -2,18 +2,20 @@
 //!
 //! They are fixed-size pools with one entry per page or granule, so a span's descriptor and bitmaps
 //! need no allocation and no lock. All zeros is their empty state, and the OS backs only the parts
-//! that are touched.
+//! that are touched. An arena may be shorter than its alignment. Then the entries for pages past its
+//! end are never used, and those addresses may be anybody's.
 
 use super::descriptor::Descriptor;
 use crate::address::{ARENA_PAGES, Address, GRANULE, PAGE, PAGE_WORDS};
-use crate::platform;
+use crate::platform::{self, Mapping};
 use std::mem::offset_of;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, AtomicU64, AtomicUsize, Ordering};
 
 const BITMAP_WORDS: usize = ARENA_PAGES * PAGE_WORDS;
-/// Pages that the tables take, in whole blocks of a page cache.
-pub(crate) const HEADER_PAGES: usize = size_of::<Arena>().div_ceil(PAGE).next_multiple_of(64);
+/// Pages that the tables take. They end on a boundary of the OS's pages, and of its huge ones.
+pub(crate) const HEADER_PAGES: usize = ARENA_PAGES / 16;
+const _: () = assert!(size_of::<Arena>() <= HEADER_PAGES * PAGE);
 
 /// In `page_facts`: the span's size is not in the low bits, but in its descriptor.
 const LARGE: u16 = 1 << 14;
@@ -37,6 +39,8 @@ pub(crate) struct Arena {
     /// The arena's place in the page heap, or for an oversized object a serial number that counts
     /// down from the top. Written under the page heap's lock, before any page is handed out.
     pub index: AtomicUsize,
+    /// The length of the mapping. Relaxed: it is written as early as `index`.
+    len: AtomicUsize,
 }
 
 /// What marking an object found out about it.
@@ -48,9 +52,32 @@ pub(crate) enum NewlyMarked {
 }
 
 impl Arena {
+    /// Makes the start of a new mapping the header of its first `pages`. `None` if the OS refuses.
+    pub fn create(mapping: &Mapping, pages: usize) -> Option<&Self> {
+        let table = |start: usize, per_page: usize| start..start + pages * per_page;
+        let bitmap = |start| table(start, PAGE_WORDS * size_of::<u64>());
+        let parts = [
+            bitmap(offset_of!(Self, mark_bits)),
+            bitmap(offset_of!(Self, alloc_bits)),
+            bitmap(offset_of!(Self, young_bits)),
+            table(offset_of!(Self, descriptors), size_of::<Descriptor>()),
+            offset_of!(Self, first_page)..size_of::<Self>(),
+        ];
+        parts.into_iter().all(|part| mapping.commit(part)).then(|| {
+            // SAFETY: it is borrowed from the mapping.
+            let header = unsafe { Self::of(mapping.base()) };
+            header.len.store(mapping.len(), Ordering::Relaxed);
+            header
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.len.load(Ordering::Relaxed)
+    }
+
     /// # Safety
     ///
-    /// `address` lies in the first 64 MiB of an arena that stays mapped for `'a`.
+    /// `address` lies in a page that has a header, which stays mapped for `'a`.
     #[inline]
     pub unsafe fn of<'a>(address: Address) -> &'a Self {
         // SAFETY: the caller vouches for the mapping, and zeros are valid for every field.

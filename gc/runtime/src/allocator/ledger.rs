@@ -11,12 +11,10 @@
 //! is allocating.
 
 use super::size_class::{Contents, SpanClass};
+use crate::address::{ADDRESS_SPACE, saturated};
 use crate::sync::Padded;
 use crate::user_code;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
-
-/// No 64-bit system can map more than this, and sums of such sizes cannot overflow.
-const ADDRESS_SPACE: usize = 1 << 56;
 
 /// Why an allocation failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,8 +37,13 @@ impl Total {
     }
 
     /// How much it has grown since `earlier`, if at all.
+    pub fn growth_since(self, earlier: Self) -> u64 {
+        (self.0.wrapping_sub(earlier.0).cast_signed().max(0)).cast_unsigned()
+    }
+
+    /// The same, as a size that a heap could have.
     pub fn since(self, earlier: Self) -> usize {
-        (self.0.wrapping_sub(earlier.0).cast_signed()).clamp(0, ADDRESS_SPACE as i64) as usize
+        self.growth_since(earlier).min(ADDRESS_SPACE as u64) as usize
     }
 }
 
@@ -71,7 +74,7 @@ impl Ledger {
 
     /// Slots that are not yet known to be dead.
     pub(crate) fn slots(&self) -> usize {
-        self.allocated().saturating_sub(self.dead.load(Relaxed)) as usize
+        saturated(self.allocated().saturating_sub(self.dead.load(Relaxed)))
     }
 
     pub(crate) fn allocated(&self) -> u64 {
@@ -195,13 +198,11 @@ impl Ledger {
     }
 
     fn grown(&self, footprint: usize, bytes: usize) -> Result<usize, Refusal> {
-        match footprint
-            .checked_add(bytes)
-            .filter(|&total| total <= ADDRESS_SPACE)
-        {
-            None => Err(Refusal::TooLarge),
-            Some(total) if total > self.limit() && bytes > 0 => Err(Refusal::Limit(self.limit())),
-            Some(total) => Ok(total),
+        match footprint.saturating_add(bytes) {
+            _ if bytes > ADDRESS_SPACE => Err(Refusal::TooLarge),
+            total if total > self.limit() && bytes > 0 => Err(Refusal::Limit(self.limit())),
+            total if total > ADDRESS_SPACE && bytes > 0 => Err(Refusal::Os),
+            total => Ok(total),
         }
     }
 
@@ -233,8 +234,10 @@ impl Ledger {
     /// Counts memory that exists already, even past the limit. Returns how much of it was counted,
     /// which is all but what no address space could hold.
     pub fn add_external(&self, bytes: usize) -> usize {
-        let bytes = bytes.min(ADDRESS_SPACE.saturating_sub(self.footprint()));
-        self.footprint.fetch_add(bytes, Relaxed);
+        let counted = |footprint| bytes.min(ADDRESS_SPACE.saturating_sub(footprint));
+        let add = |footprint| Some(footprint + counted(footprint));
+        let (Ok(before) | Err(before)) = self.footprint.fetch_update(Relaxed, Relaxed, add);
+        let bytes = counted(before);
         self.external.fetch_add(bytes, Relaxed);
         bytes
     }

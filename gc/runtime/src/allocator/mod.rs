@@ -173,6 +173,10 @@ impl Allocator {
         cache: &mut PageCache,
         now: Sweepgen,
     ) -> Result<(Span, usize), Refusal> {
+        // Such a span takes its side table from there.
+        if shape.class.contents() == Contents::Destructor && !platform::malloc_has_room() {
+            return Err(Refusal::Os);
+        }
         self.ledger.reserve(shape.footprint())?;
         let cacheable = shape.pages < PageCache::LIMIT && shape.align_pages == 1;
         if cacheable && cache.is_empty() {

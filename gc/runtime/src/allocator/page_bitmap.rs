@@ -1,16 +1,16 @@
 //! Which pages of one arena are free, and which of those the OS has back.
 //!
-//! With one bit per page, freed neighbours merge by themselves. Each chunk of 512 pages has a summary
+//! With one bit per page, freed neighbours merge by themselves. Each chunk of up to 512 pages has a summary
 //! of its leading, longest and trailing free run, so a search reads the bits of one chunk at most.
 
 use crate::address::ARENA_PAGES;
-use bitvec::prelude::*;
+use std::num::NonZeroU64;
 use std::ops::Range;
 
 const WORDS: usize = ARENA_PAGES / 64;
-const CHUNK: usize = 512;
+const CHUNK: usize = if ARENA_PAGES < 512 { ARENA_PAGES } else { 512 };
 
-type Bits = BitArray<[u64; WORDS], Lsb0>;
+type Bits = [u64; WORDS];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 struct Summary {
@@ -38,18 +38,17 @@ pub(crate) struct PageBitmap {
 }
 
 impl PageBitmap {
-    /// All pages from `first` on are free, and untouched.
-    pub fn new(first: usize) -> Self {
-        let mut free = Bits::ZERO;
-        free[first..].fill(true);
-        let free_pages = ARENA_PAGES - first;
-        Self {
-            free,
-            released: free,
+    /// `pages` are free, and untouched.
+    pub fn new(pages: Range<usize>) -> Self {
+        let mut bitmap = Self {
+            free: [0; WORDS],
+            released: [0; WORDS],
             summaries: Default::default(),
-            free_pages,
+            free_pages: 0,
             idle_pages: 0,
-        }
+        };
+        bitmap.give(pages, true);
+        bitmap
     }
 
     pub fn free_pages(&self) -> usize {
@@ -61,17 +60,16 @@ impl PageBitmap {
     }
 
     pub fn is_free(&self, page: usize) -> bool {
-        self.free[page]
+        self.free[page / 64] >> (page % 64) & 1 != 0
     }
 
     pub fn are_free(&self, pages: Range<usize>) -> bool {
-        let words = self.free.as_raw_slice();
-        pages.end <= ARENA_PAGES && words_of(pages).all(|(word, mask)| words[word] & mask == mask)
+        pages.end <= ARENA_PAGES && last_clear(&self.free, pages).is_none()
     }
 
     fn summarize(&self, chunk: usize) -> Summary {
         let (mut leading, mut longest, mut run) = (None, 0, 0);
-        for &word in &self.free.as_raw_slice()[chunk * CHUNK / 64..][..CHUNK / 64] {
+        for &word in &self.free[chunk * CHUNK / 64..][..CHUNK / 64] {
             run += word.trailing_ones() as u16;
             if word != !0 {
                 leading.get_or_insert(run);
@@ -109,9 +107,9 @@ impl PageBitmap {
 
     fn find_from(&self, mut start: usize, pages: usize) -> Option<usize> {
         loop {
-            start += self.free[start..].first_one()?;
-            match self.free.get(start..start + pages)?.last_zero() {
-                Some(used) => start += used + 1,
+            start = first_set(&self.free, start).filter(|first| first + pages <= ARENA_PAGES)?;
+            match last_clear(&self.free, start..start + pages) {
+                Some(used) => start = used + 1,
                 None => return Some(start),
             }
         }
@@ -119,13 +117,13 @@ impl PageBitmap {
 
     /// The first aligned group of `pages` pages, a multiple of 64, that are all released.
     pub fn find_released(&self, pages: usize) -> Option<usize> {
-        let mut groups = self.released.as_raw_slice().chunks(pages / 64);
+        let mut groups = self.released.chunks_exact(pages / 64);
         Some(groups.position(|words| words.iter().all(|&word| word == !0))? * pages)
     }
 
     /// How many of `pages`, from the start, it takes to cover all that are not released.
     pub fn unreleased_prefix(&self, pages: Range<usize>) -> usize {
-        self.released[pages].last_zero().map_or(0, |last| last + 1)
+        last_clear(&self.released, pages.clone()).map_or(0, |last| last + 1 - pages.start)
     }
 
     /// Takes free pages, and returns how many of them were released.
@@ -149,18 +147,15 @@ impl PageBitmap {
 
     /// The first block that has a free page, and its free pages.
     pub fn first_block(&self) -> Option<(usize, u64)> {
-        let mut words = self.free.as_raw_slice().iter().copied().enumerate();
+        let mut words = self.free.iter().copied().enumerate();
         (self.free_pages > 0).then(|| words.find(|&(_, free)| free != 0))?
     }
 
     pub fn take_block(&mut self, word: usize, free: u64) -> PageBlock {
-        assert!(
-            self.free.as_raw_slice()[word] & free == free,
-            "took a page that is in use"
-        );
-        let released = self.released.as_raw_slice()[word] & free;
-        self.free.as_raw_mut_slice()[word] &= !free;
-        self.released.as_raw_mut_slice()[word] &= !free;
+        assert!(self.free[word] & free == free, "took a page that is in use");
+        let released = self.released[word] & free;
+        self.free[word] &= !free;
+        self.released[word] &= !free;
         self.free_pages -= free.count_ones() as usize;
         self.idle_pages -= (free & !released).count_ones() as usize;
         self.summaries[word * 64 / CHUNK] = None;
@@ -168,12 +163,9 @@ impl PageBitmap {
     }
 
     pub fn give_block(&mut self, word: usize, PageBlock { free, released }: PageBlock) {
-        assert!(
-            self.free.as_raw_slice()[word] & free == 0,
-            "freed a page that is free"
-        );
-        self.free.as_raw_mut_slice()[word] |= free;
-        self.released.as_raw_mut_slice()[word] |= released;
+        assert!(self.free[word] & free == 0, "freed a page that is free");
+        self.free[word] |= free;
+        self.released[word] |= released;
         self.free_pages += free.count_ones() as usize;
         self.idle_pages += (free & !released).count_ones() as usize;
         self.summaries[word * 64 / CHUNK] = None;
@@ -183,7 +175,7 @@ impl PageBitmap {
     /// consists of whole, aligned groups of `unit` pages (an OS page), each wholly free and at least
     /// partly idle.
     pub fn last_releasable(&self, unit: usize, most: usize, end: usize) -> Option<Range<usize>> {
-        let (free, released) = (self.free.as_raw_slice(), self.released.as_raw_slice());
+        let (free, released) = (&self.free, &self.released);
         let releasable = |&first: &usize| {
             let (word, mask) = (first / 64, low_bits(unit) << (first % 64));
             first < end && free[word] & mask == mask && released[word] & mask != mask
@@ -207,8 +199,11 @@ impl PageBitmap {
         if self.summaries.iter().enumerate().any(stale) {
             return Err("a summary of free runs is out of date");
         }
-        let (free, released) = (self.free.count_ones(), self.released.count_ones());
-        if (self.released & !self.free).any() || (free, free - released) != self.counts() {
+        let count = |bits: &Bits| bits.iter().map(|word| word.count_ones() as usize).sum();
+        let (free, released) = (count(&self.free), count(&self.released));
+        if (0..WORDS).any(|word| self.released[word] & !self.free[word] != 0)
+            || (free, free - released) != self.counts()
+        {
             return Err("the counts of free and idle pages contradict the bitmaps");
         }
         Ok(())
@@ -224,6 +219,19 @@ pub(crate) fn low_bits(count: usize) -> u64 {
     u64::MAX >> (64 - count)
 }
 
+fn first_set(bits: &Bits, from: usize) -> Option<usize> {
+    words_of(from..ARENA_PAGES).find_map(|(word, mask)| {
+        let set = NonZeroU64::new(bits[word] & mask)?;
+        Some(word * 64 + set.trailing_zeros() as usize)
+    })
+}
+
+fn last_clear(bits: &Bits, pages: Range<usize>) -> Option<usize> {
+    words_of(pages)
+        .rev()
+        .find_map(|(word, mask)| Some(word * 64 + (!bits[word] & mask).checked_ilog2()? as usize))
+}
+
 fn longest_run(mut word: u64) -> u16 {
     let mut length = 0;
     while word != 0 {
@@ -234,7 +242,7 @@ fn longest_run(mut word: u64) -> u16 {
 }
 
 /// Each word that a range of pages touches, with the mask of its pages.
-fn words_of(pages: Range<usize>) -> impl Iterator<Item = (usize, u64)> {
+fn words_of(pages: Range<usize>) -> impl DoubleEndedIterator<Item = (usize, u64)> {
     (pages.start / 64..pages.end.div_ceil(64)).map(move |word| {
         let (start, end) = (pages.start.max(word * 64), pages.end.min(word * 64 + 64));
         (word, low_bits(end - start) << (start % 64))

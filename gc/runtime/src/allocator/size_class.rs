@@ -1,11 +1,11 @@
 //! Size classes, span classes, and where an object of a given layout goes.
 
-use crate::address::{ARENA, GRANULE, PAGE, PAGE_WORDS};
+use crate::address::{ARENA, GRANULE, IS_ROOMY, PAGE, PAGE_WORDS};
 
 /// The largest object that shares a span with others.
 const MAX_SMALL: usize = 32 << 10;
-/// The largest alignment that an arena can give.
-pub(crate) const MAX_ALIGN: usize = ARENA / 2;
+/// The largest alignment. It leaves room in an arena for the largest young object.
+pub(crate) const MAX_ALIGN: usize = if IS_ROOMY { ARENA / 2 } else { ARENA / 4 };
 
 /// Slot bytes and span pages of each size class. Class 0 stands for all large objects.
 #[rustfmt::skip]
@@ -154,7 +154,7 @@ impl SpanClass {
     /// The slot at `offset` bytes into a span.
     #[inline]
     pub(crate) fn slot_index(self, offset: usize) -> usize {
-        (offset * SLOTS[self.size_class()].1 as usize) >> 32
+        ((offset as u64 * u64::from(SLOTS[self.size_class()].1)) >> 32) as usize
     }
 
     /// The granule after the last slot. A large object counts as one granule.

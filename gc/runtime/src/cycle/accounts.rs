@@ -1,5 +1,6 @@
 //! What is measured in the course of a cycle, and the plan that the pacer makes of it.
 
+use crate::address::saturated;
 use crate::allocator::ledger::{Ledger, Total};
 use crate::config::Config;
 use crate::marker::MarkCounts;
@@ -29,7 +30,7 @@ struct Running {
     outcome: Outcome,
     times_at_start: Times,
     /// What was allocated since the last cycle began, which this one is the first to judge.
-    newcomers: usize,
+    newcomers: u64,
     intake_at_start: Total,
     born_marked_at_start: u64,
     outside_intake_at_start: Total,
@@ -159,7 +160,7 @@ impl Accounts {
                 ..CycleRecord::default()
             },
             times_at_start: times,
-            newcomers: ledger.intake().since(self.running.intake_at_start),
+            newcomers: ledger.intake().growth_since(self.running.intake_at_start),
             intake_at_start: ledger.intake(),
             born_marked_at_start: ledger.born_marked(),
             outside_intake_at_start: ledger.outside_intake(),
@@ -185,11 +186,11 @@ impl Accounts {
             young_collections,
         };
         let (cycle, before) = (&mut self.running, std::mem::replace(&mut self.totals, now));
-        cycle.outcome.allocated = now.allocated.saturating_sub(before.allocated) as usize;
-        cycle.outcome.owners = now.owners.saturating_sub(before.owners) as usize;
+        cycle.outcome.allocated = now.allocated.saturating_sub(before.allocated);
+        cycle.outcome.owners = now.owners.saturating_sub(before.owners);
         cycle.record.young_collections = young_collections - before.young_collections;
         cycle.record.young_freed_bytes = now.dead_young - before.dead_young;
-        cycle.newcomers = (cycle.newcomers).saturating_sub(cycle.record.young_freed_bytes as usize);
+        cycle.newcomers = (cycle.newcomers).saturating_sub(cycle.record.young_freed_bytes);
         cycle.slots_on_trial = ledger.slots_on_trial(cycle.born_marked_at_start);
         cycle.record.start_bytes = cycle.slots_on_trial + ledger.outside() + ledger.spare();
         // Again, since no marking could be done while mutators were joining.
@@ -218,7 +219,8 @@ impl Accounts {
         let born_outside = ledger.outside_intake().since(cycle.outside_intake_at_start);
         cycle.outcome = Outcome {
             // Until the destructors have run, last cycle's is the best guess at what is outside.
-            live: cycle.live_slots + (self.live_outside + born_outside).min(cycle.outside_at_sweep),
+            live: cycle.live_slots
+                + (self.live_outside.saturating_add(born_outside)).min(cycle.outside_at_sweep),
             floating: born_marked + born_outside.min(cycle.outside_at_sweep),
             revived: counts.revived,
             finalizing: counts.finalizing,
@@ -259,7 +261,7 @@ impl Accounts {
         outcome.live = cycle.live_slots + live_outside;
         outcome.freed += reclaimed;
         if dead_held_roots {
-            outcome.doubtful = cycle.newcomers;
+            outcome.doubtful = saturated(cycle.newcomers);
         }
         outcome.overhead = ledger.footprint().saturating_sub(ledger.size());
         self.pacer.record(&self.settings, outcome);
@@ -298,7 +300,7 @@ pub(super) struct Thresholds {
     nursery_share: AtomicUsize,
     /// A cycle is due when the intake has grown by the second since it was the first.
     intake_at_sweep: AtomicU64,
-    most_intake: AtomicUsize,
+    most_intake: AtomicU64,
     /// The lower of the two limits.
     limit: AtomicUsize,
 }
@@ -329,7 +331,7 @@ impl Thresholds {
             || ledger.footprint() >= self.footprint_trigger.load(Relaxed)
             || ledger
                 .intake()
-                .since(Total(self.intake_at_sweep.load(Relaxed)))
+                .growth_since(Total(self.intake_at_sweep.load(Relaxed)))
                 >= self.most_intake.load(Relaxed)
     }
 

@@ -12,7 +12,7 @@ use crate::allocator::size_class::SpanClass;
 use crate::allocator::span::Span;
 use crate::coverage::{Event, hit};
 use crate::nursery::Ending;
-use crate::platform::Instant;
+use crate::platform::{HAS_CLOCK, Instant};
 use crate::policy::waiting::{self, Holdup, LEAST_SLEEP, LIMIT_PATIENCE};
 use crate::policy::work::{self, SEARCH_SPANS, SWEEP_BATCH};
 use crate::sweeper::Swept;
@@ -143,7 +143,8 @@ impl Participant {
     /// go on.
     fn slow_down_if_held_up(&self, bytes: usize) {
         let (collector, phase) = (self.collector(), self.collector.world.phase());
-        let Some(holdup) = self.holdup(phase) else {
+        // Without a clock the sleep would never be over.
+        let Some(holdup) = self.holdup(phase).filter(|_| HAS_CLOCK) else {
             return;
         };
         let (accounts, ledger) = (collector.accounts(), collector.ledger());

@@ -169,7 +169,7 @@ impl Collector {
             live_bytes: accounts.live_slots(),
             in_use_bytes: ledger.footprint().saturating_sub(external_bytes),
             idle_bytes: pages.idle_bytes(),
-            released_bytes: pages.released_bytes() as u64,
+            released_bytes: pages.released_bytes(),
             external_bytes,
             goal_bytes: accounts.reported_goal(ledger),
             pauses: self.pauses.read(),

@@ -116,7 +116,7 @@ impl Participant {
     pub fn adopt_span(&self, span: &mut Span) {
         if let Some(spans) = &mut *self.cache.young() {
             spans.adopt(span);
-            self.arenas.learn(span.base());
+            self.arenas.learn(span);
         }
     }
 
@@ -295,7 +295,7 @@ impl Participant {
     /// Comes after spans were freed, one of which may have been the last of its arena.
     fn relearn_arenas(&self, spans: &YoungSpans) {
         self.arenas.clear();
-        spans.iter().for_each(|span| self.arenas.learn(span.base()));
+        spans.iter().for_each(|span| self.arenas.learn(span));
     }
 
     /// Comes before stepping out, with the cache empty.

@@ -1,14 +1,16 @@
 //! Tells where a cell lies. It may be on a thread's stack or in memory from `malloc`, where masking
-//! its address leads nowhere, so the young bits can be read only in an arena that is known.
+//! its address leads nowhere, or to a short arena that ends before it. So the young bits can be read
+//! only for an address in an arena that is known.
 
-use crate::address::{ARENA, Address};
+use crate::address::{ARENA, Address, IS_ROOMY};
 use crate::allocator::arena::Arena;
-use crate::allocator::page_heap::PageHeap;
+use crate::allocator::page_heap::{PageHeap, Stretch};
+use crate::allocator::span::Span;
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
 
-const SHORTCUTS: usize = 64;
-/// No arena starts here.
-const NONE: Address = Address(1);
+/// Enough for 4 GiB of neighbouring arenas, or 1 GiB of the smaller kind.
+const SHORTCUTS: usize = if IS_ROOMY { 64 } else { 1024 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Place {
@@ -22,39 +24,51 @@ pub(crate) enum Place {
 /// What one round has learnt. Each arena in it has a span of the nursery, or an object that was
 /// reachable in the round, and so stays mapped until the round is over.
 pub(crate) struct ArenaMap {
-    shortcuts: [Cell<Address>; SHORTCUTS],
-    /// Each base that has been asked for, and whether an arena starts there.
-    answers: RefCell<Vec<(Address, bool)>>,
+    /// The shortcuts: the start and the length of some arenas. An unused one has no length.
+    starts: [Cell<Address>; SHORTCUTS],
+    lengths: [Cell<usize>; SHORTCUTS],
+    /// Every stretch that has been asked for, by its start.
+    answers: RefCell<BTreeMap<Address, Stretch>>,
 }
 
 impl Default for ArenaMap {
     fn default() -> Self {
         Self {
-            shortcuts: [const { Cell::new(NONE) }; SHORTCUTS],
+            starts: [const { Cell::new(Address(0)) }; SHORTCUTS],
+            lengths: [const { Cell::new(0) }; SHORTCUTS],
             answers: RefCell::default(),
         }
     }
 }
 
+#[inline(always)]
+fn shortcut(address: Address) -> usize {
+    address.0 / ARENA % SHORTCUTS
+}
+
 impl ArenaMap {
     #[inline(always)]
-    fn shortcut(&self, address: Address) -> &Cell<Address> {
-        &self.shortcuts[address.0 / ARENA % SHORTCUTS]
+    fn has_shortcut(&self, place: Address) -> bool {
+        let index = shortcut(place);
+        place.0.wrapping_sub(self.starts[index].get().0) < self.lengths[index].get()
+    }
+
+    fn set_shortcut(&self, arena: Stretch) {
+        self.starts[shortcut(arena.start)].set(arena.start);
+        self.lengths[shortcut(arena.start)].set(arena.len);
     }
 
     /// True only if `place` is in a young object, and nearly always then.
     #[inline(always)]
     pub fn is_surely_young(&self, place: Address) -> bool {
         // SAFETY: a known arena is mapped.
-        self.shortcut(place).get() == place.arena_base()
-            && unsafe { Arena::of(place) }.is_young(place)
+        self.has_shortcut(place) && unsafe { Arena::of(place) }.is_young(place)
     }
 
     /// `place` is borrowed from a value of the caller's.
     #[inline]
     pub fn locate(&self, place: Address, pages: &PageHeap) -> Place {
-        let base = place.arena_base();
-        if self.shortcut(base).get() != base && !self.look_up(base, pages) {
+        if !self.has_shortcut(place) && !self.look_up(place, pages) {
             return Place::Outside;
         }
         match self.is_surely_young(place) {
@@ -64,34 +78,38 @@ impl ArenaMap {
     }
 
     #[inline(never)]
-    fn look_up(&self, base: Address, pages: &PageHeap) -> bool {
+    fn look_up(&self, place: Address, pages: &PageHeap) -> bool {
         let mut answers = self.answers.borrow_mut();
-        let known = answers.iter().find(|answer| answer.0 == base);
-        let is_arena = known.map(|answer| answer.1).unwrap_or_else(|| {
-            let is_arena = pages.has_arena_at(base);
-            answers.push((base, is_arena));
-            is_arena
+        let before = answers.range(..=place).next_back().map(|answer| *answer.1);
+        let stretch = before.filter(|it| place - it.start < it.len);
+        let stretch = stretch.unwrap_or_else(|| {
+            let stretch = pages.stretch_around(place);
+            answers.insert(stretch.start, stretch);
+            stretch
         });
-        if is_arena {
-            self.shortcut(base).set(base);
+        if stretch.is_arena {
+            self.set_shortcut(stretch);
         }
-        is_arena
+        stretch.is_arena
     }
 
     /// Notes the arena of a span of the nursery.
     #[inline]
-    pub fn learn(&self, span: Address) {
-        let base = span.arena_base();
-        if self.shortcut(base).replace(base) != base {
-            let mut answers = self.answers.borrow_mut();
-            answers.retain(|answer| answer.0 != base);
-            answers.push((base, true));
+    pub fn learn(&self, span: &Span) {
+        if !self.has_shortcut(span.base()) {
+            let arena = Stretch {
+                start: span.base().arena_base(),
+                len: span.arena().len(),
+                is_arena: true,
+            };
+            self.set_shortcut(arena);
+            self.answers.borrow_mut().insert(arena.start, arena);
         }
     }
 
     pub fn clear(&self) {
-        for (base, _) in self.answers.borrow_mut().drain(..) {
-            self.shortcut(base).set(NONE);
+        for start in self.answers.take().into_keys() {
+            self.lengths[shortcut(start)].set(0);
         }
     }
 }

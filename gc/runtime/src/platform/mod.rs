@@ -1,16 +1,19 @@
 //! What the engine needs from the operating system and the processor: memory, threads, the clock
-//! and prefetching. Every `cfg(target…)` of the engine is here.
+//! and a few instructions. Every `cfg(target…)` of the engine is here.
 
+mod clock;
 mod memory;
 mod processor;
 mod threads;
 
-pub(crate) use memory::{HAS_HUGE_PAGES, HUGE_PAGE, Mapping, RELEASE_ZEROES};
-pub(crate) use memory::{release_unit, set_accessible, zero_sparingly};
+pub use clock::HAS_CLOCK;
+pub(crate) use clock::Instant;
+pub(crate) use memory::{HAS_HUGE_PAGES, HUGE_PAGE, MUST_COMMIT, Mapping, RELEASE_ZEROES};
+pub(crate) use memory::{malloc_has_room, release_unit, set_accessible, zero_sparingly};
+pub use processor::equal_bytes;
 pub(crate) use processor::prefetch;
-pub(crate) use std::time::Instant;
 pub use threads::cores;
-pub(crate) use threads::{MAY_JOIN_ANYWHERE, at_exit, process_id, spawn};
+pub(crate) use threads::{HAS_THREADS, MAY_JOIN_ANYWHERE, at_exit, process_id, spawn};
 
-#[cfg(not(target_pointer_width = "64"))]
-compile_error!("spangc needs a 64-bit address space");
+#[cfg(not(target_has_atomic = "64"))]
+compile_error!("spangc needs atomic operations on 64 bits");

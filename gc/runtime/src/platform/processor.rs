@@ -1,4 +1,4 @@
-//! Hints to the processor.
+//! Instructions that only some processors have.
 
 /// Starts to load the cache line at `address`, which may be any number.
 #[inline(always)]
@@ -17,5 +17,23 @@ pub(crate) fn prefetch(_address: usize) {
             in(reg) _address,
             options(nostack, readonly, preserves_flags),
         );
+    }
+}
+
+/// Compares each byte of `bytes` with `byte`. The high bit of a byte of the result is set where they
+/// are equal. It may also be set where they differ only in their lowest bit.
+#[inline]
+pub fn equal_bytes(bytes: u64, byte: u8) -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: SSE2 is part of x86-64.
+    unsafe {
+        use std::arch::x86_64::*;
+        let (bytes, wanted) = (_mm_cvtsi64_si128(bytes as i64), _mm_set1_epi8(byte as i8));
+        _mm_cvtsi128_si64(_mm_cmpeq_epi8(bytes, wanted)) as u64
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    {
+        let differences = bytes ^ u64::from_ne_bytes([byte; 8]);
+        differences.wrapping_sub(u64::from_ne_bytes([1; 8])) & !differences
     }
 }

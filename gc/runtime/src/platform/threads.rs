@@ -3,6 +3,9 @@
 use std::sync::OnceLock;
 use std::thread::{self, JoinHandle};
 
+/// Whether heaps may have background threads. A browser forbids its main thread to wait for one.
+pub(crate) const HAS_THREADS: bool = cfg!(not(target_family = "wasm"));
+
 /// Whether a thread may wait for another to exit, wherever it drops a heap. Windows runs the
 /// destructors of thread-locals under a lock that an exiting thread needs too.
 pub(crate) const MAY_JOIN_ANYWHERE: bool = cfg!(unix);

@@ -1,7 +1,7 @@
 //! What a heap does near its memory limit.
 
-use super::Share;
 use super::pacer::Outcome;
+use super::{Share, sum};
 
 /// A safepoint collects in full once this share of the room is used. That is what makes it safe to
 /// allocate the other half between two safepoints.
@@ -36,12 +36,12 @@ pub(super) fn goal(limit: usize, live: usize, floating: usize) -> usize {
     let (settled, least) = (live - floating, LEAST_CONCURRENT_ROOM.of(limit));
     match GOAL.of(limit.saturating_sub(settled)) {
         room if limit == usize::MAX || room < least => usize::MAX,
-        room => (settled + room).max(live + least),
+        room => (settled + room).max(sum([live, least])),
     }
 }
 
 pub(super) fn pressure(limit: usize, last: &Outcome) -> Pressure {
-    let room = limit.saturating_sub((last.live + last.overhead).saturating_sub(last.floating));
+    let room = limit.saturating_sub(sum([last.live, last.overhead]).saturating_sub(last.floating));
     let full = (FULL_IF_SMALL.of(limit).min(LARGEST_SPAN)).max(FULL.of(limit));
     match limit {
         usize::MAX => Pressure::AtFootprint(usize::MAX),

@@ -36,3 +36,8 @@ impl Share {
         exact.try_into().unwrap_or(usize::MAX)
     }
 }
+
+/// Saturates. On 32 bits, sizes that overlap or were read at different times can overflow.
+fn sum<const N: usize>(sizes: [usize; N]) -> usize {
+    sizes.into_iter().fold(0, usize::saturating_add)
+}

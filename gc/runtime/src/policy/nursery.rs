@@ -2,17 +2,20 @@
 
 use super::Share;
 use super::pacer::Outcome;
+use crate::address::PAGE;
+use crate::allocator::page_heap::USABLE_PAGES;
+use crate::allocator::size_class::MAX_ALIGN;
 
 /// All of a heap's nurseries together take this share of the room before the trigger.
 const SHARE_OF_ROOM: Share = Share(1, 4);
 /// But one of the least size may take this share, which is what a slow sweep leaves, less a margin.
 const SHARE_FOR_ONE: Share = Share(2, 5);
-/// A heap whose cycles cost nothing still gains if this share of what it allocates has destructors,
+/// A heap whose cycles cost nothing still gains if one byte in so many that it allocates has a destructor,
 /// since memory from `malloc` is then freed while it is warm, by the thread that took it.
-const MANY_OWNERS: Share = Share(1, 8);
+const MANY_OWNERS: u64 = 8;
 /// Old garbage must go although nothing is promoted, so a cycle comes when this many times the room
 /// has been allocated. Marking then costs a thirtieth of what it would with no nursery.
-const ROOMS_PER_CYCLE: usize = 32;
+const ROOMS_PER_CYCLE: u64 = 32;
 /// If more than this share of a round survives, its spans rest too soon to spare many cycles.
 const MOST_SURVIVORS: Share = Share(1, 5);
 /// A nursery grows to so many bytes for each unit of the work that does not depend on its size.
@@ -70,12 +73,12 @@ impl NurseryLimits {
 
     /// What a cycle's outcome means for the nurseries, with `room` left to the next trigger.
     pub(crate) fn plan(&self, last: &Outcome, room: usize) -> NurseryPlan {
-        let has_many_owners = last.owners > MANY_OWNERS.of(last.allocated);
+        let has_many_owners = last.owners > last.allocated / MANY_OWNERS;
         let pays = last.work >= self.least_cycle_work || has_many_owners;
         let share = (SHARE_OF_ROOM.of(room)).max(SHARE_FOR_ONE.of(room).min(self.least_size));
         NurseryPlan {
             share: if pays { share } else { 0 },
-            cycle_after: room.saturating_mul(ROOMS_PER_CYCLE),
+            cycle_after: (room as u64).saturating_mul(ROOMS_PER_CYCLE),
         }
     }
 
@@ -96,18 +99,21 @@ impl NurseryLimits {
     }
 }
 
+// A young object must be in an arena, whatever its alignment.
+const _: () = assert!(NurseryLimits::USUAL.least_size + MAX_ALIGN <= USABLE_PAGES * PAGE);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct NurseryPlan {
     /// The bytes that all nurseries may have together.
     pub share: usize,
     /// A cycle is due when this much has been allocated since the last one.
-    pub cycle_after: usize,
+    pub cycle_after: u64,
 }
 
 impl NurseryPlan {
     pub const OFF: Self = Self {
         share: 0,
-        cycle_after: usize::MAX,
+        cycle_after: u64::MAX,
     };
 }
 

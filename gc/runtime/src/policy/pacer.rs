@@ -12,7 +12,8 @@ use super::limit::{self, Pressure};
 use super::nursery::{NurseryLimits, NurseryPlan};
 use super::schedule::MarkSchedule;
 use super::waiting::upgrade_patience;
-use super::{Settings, Share};
+use super::{Settings, Share, sum};
+use crate::address::{ADDRESS_SPACE, saturated};
 use std::time::Duration;
 
 /// The least room that a cycle leaves for allocation, so that even 0 percent makes progress.
@@ -28,6 +29,8 @@ const ROOM_AFTER_OVERRUN: Share = Share(1, 4);
 const UNCOUNTED_ALLOWANCE: usize = 64 << 10;
 /// Owners may take this share of the room that there is without small buffers, before those forfeit theirs.
 const FEW_OWNERS: Share = Share(1, 4);
+/// The room is at most this share of the addresses that are left, which matters on 32 bits.
+const ADDRESSES_USED: Share = Share(1, 2);
 
 /// The *runway* is the room that is left at the trigger. These are Go's bounds on it: any less
 /// leaves no slack for a surprise, and any more lets too much float.
@@ -68,8 +71,8 @@ pub(crate) struct Outcome {
     pub overhead: usize,
     pub freed: usize,
     /// The slots that were allocated since the cycle before began, and the owners among them.
-    pub allocated: usize,
-    pub owners: usize,
+    pub allocated: u64,
+    pub owners: u64,
     pub work: u64,
     /// The part of `work` that allocating mutators did.
     pub assist_work: u64,
@@ -78,7 +81,7 @@ pub(crate) struct Outcome {
 impl Outcome {
     /// What was reachable from the roots.
     pub fn settled(&self) -> usize {
-        (self.live).saturating_sub(self.floating + self.revived + self.finalizing)
+        (self.live).saturating_sub(sum([self.floating, self.revived, self.finalizing]))
     }
 }
 
@@ -134,16 +137,18 @@ pub(crate) struct Pacer {
 
 impl Pacer {
     pub fn record(&mut self, settings: &Settings, outcome: Outcome) {
-        let assisted = Share(
-            ASSIST_WEIGHT * outcome.assist_work as usize,
-            outcome.work as usize,
-        );
+        let assisted = Share(saturated(outcome.assist_work), saturated(outcome.work));
+        let hidden = assisted.of(outcome.floating).saturating_mul(ASSIST_WEIGHT);
         self.runways.rotate_right(1);
-        self.runways[0] = (outcome.floating).saturating_add(assisted.of(outcome.floating));
+        self.runways[0] = (outcome.floating).saturating_add(hidden);
         (self.last, self.forfeited_at) = (outcome, None);
         let settled = outcome.settled();
         self.believed = (self.believed).clamp(settled.saturating_sub(outcome.doubtful), settled);
-        let least = outcome.live + outcome.overhead + SOFT_LIMIT_ROOM[0].of(outcome.live);
+        let least = sum([
+            outcome.live,
+            outcome.overhead,
+            SOFT_LIMIT_ROOM[0].of(outcome.live),
+        ]);
         self.squeezed = match self.soft_goal(settings) < least {
             true => self.squeezed.saturating_add(1),
             false => 0,
@@ -175,7 +180,7 @@ impl Pacer {
         let size = self.course(live, goal.min(self.limit_goal(settings, 0)));
         Plan {
             size,
-            footprint: self.course(live + overhead, self.limit_goal(settings, overhead)),
+            footprint: self.course(sum([live, overhead]), self.limit_goal(settings, overhead)),
             pressure: limit::pressure(settings.memory_limit, &self.last),
             most_owners: (with > without && self.forfeited_at.is_none())
                 .then(|| FEW_OWNERS.of(without - live)),
@@ -188,30 +193,40 @@ impl Pacer {
             return usize::MAX;
         }
         let last = &self.last;
-        let uncounted = (last.uncounted + small_buffers).saturating_sub(UNCOUNTED_ALLOWANCE);
-        let traced = self.believed + uncounted + last.floating.min(FLOATING_ALLOWANCE);
+        let uncounted = sum([last.uncounted, small_buffers]).saturating_sub(UNCOUNTED_ALLOWANCE);
+        let traced = sum([
+            self.believed,
+            uncounted,
+            last.floating.min(FLOATING_ALLOWANCE),
+        ]);
         let room = Share(settings.percent as usize, 100).of(traced);
         let overrun = last.floating.saturating_sub(USUAL_FLOATING.of(room));
         let overrun = overrun.saturating_sub(FLOATING_ALLOWANCE);
         let room = (room.saturating_sub(overrun)).max(ROOM_AFTER_OVERRUN.of(room));
-        let lingering = last.revived + last.finalizing + (last.settled() - self.believed);
+        let room = room.min(ADDRESSES_USED.of(ADDRESS_SPACE.saturating_sub(last.live)));
+        let lingering = sum([
+            last.revived,
+            last.finalizing,
+            last.settled() - self.believed,
+        ]);
         let least_goal = (settings.min_heap).saturating_add(lingering);
         last.live.saturating_add(room).max(least_goal)
     }
 
     /// The goal that the limits ask for, on a scale that counts `overhead` beside the size.
     fn limit_goal(&self, settings: &Settings, overhead: usize) -> usize {
-        let (live, mut goal) = (self.last.live + overhead, usize::MAX);
+        let (live, mut goal) = (sum([self.last.live, overhead]), usize::MAX);
         if settings.soft_limit != usize::MAX {
             let step = (self.squeezed.saturating_sub(1)).min(SOFT_LIMIT_ROOM.len() - 1);
-            goal = (self.soft_goal(settings)).max(live + SOFT_LIMIT_ROOM[step].of(self.last.live));
+            goal = (self.soft_goal(settings))
+                .max(sum([live, SOFT_LIMIT_ROOM[step].of(self.last.live)]));
         }
         let floating = self.last.floating.min(self.last.live);
         goal.min(limit::goal(settings.memory_limit, live, floating))
     }
 
     fn course(&self, live: usize, goal: usize) -> Course {
-        let goal = goal.max(live + LEAST_ROOM);
+        let goal = goal.max(sum([live, LEAST_ROOM]));
         let (room, wanted) = (goal - live, self.runways.into_iter().max().unwrap_or(0));
         let trigger = match goal {
             usize::MAX => usize::MAX,
@@ -226,7 +241,7 @@ impl Pacer {
             return NurseryPlan::OFF;
         }
         let (plan, Outcome { live, overhead, .. }) = (self.plan(settings), self.last);
-        let room = (plan.size.trigger - live).min(plan.footprint.trigger - live - overhead);
+        let room = (plan.size.trigger - live).min(plan.footprint.trigger - sum([live, overhead]));
         limits.plan(&self.last, room)
     }
 

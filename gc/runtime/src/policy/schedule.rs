@@ -2,6 +2,7 @@
 
 use super::Share;
 use super::pacer::{Course, LEAST_ROOM};
+use crate::address::saturated;
 
 /// Marking that begins late still gets this share of the size as its runway, so that its work is
 /// spread over many allocations.
@@ -44,8 +45,8 @@ impl MarkSchedule {
             allocated.min(self.runway),
             allocated.saturating_sub(self.runway),
         );
-        let expected = Share(before, self.runway).of(self.expected_work as usize);
-        let surprise = (self.worst_work - self.expected_work) as usize;
+        let expected = Share(before, self.runway).of(saturated(self.expected_work));
+        let surprise = saturated(self.worst_work - self.expected_work);
         expected.saturating_add(Share(past, OVERSHOOT.of(self.goal())).of(surprise)) as u64
     }
 

@@ -5,7 +5,7 @@ use crate::allocator::page_bitmap::PageBitmap;
 use quickcheck::quickcheck;
 use std::ops::Range;
 
-const FIRST: usize = 64;
+const FIRST: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Page {
@@ -29,7 +29,10 @@ fn first_fit(model: &[Page], pages: usize) -> Option<usize> {
 
 /// Takes runs by first fit and gives them back, whole or in part, comparing after each step.
 fn run(steps: Vec<(u8, u16, u16)>) -> (PageBitmap, Vec<Page>) {
-    let (mut bitmap, mut model) = (PageBitmap::new(FIRST), vec![Page::Released; ARENA_PAGES]);
+    let (mut bitmap, mut model) = (
+        PageBitmap::new(FIRST..ARENA_PAGES),
+        vec![Page::Released; ARENA_PAGES],
+    );
     model[..FIRST].fill(Page::Taken);
     let mut runs: Vec<Range<usize>> = Vec::new();
     for (kind, size, which) in steps {
@@ -89,14 +92,16 @@ quickcheck! {
 
 #[test]
 fn neighbours_merge_across_words_and_chunks() {
-    for (start, end) in [
+    let runs = [
+        (62, 66),
         (64, 67),
         (126, 130),
         (500, 530),
         (511, 1537),
         (FIRST, ARENA_PAGES),
-    ] {
-        let mut bitmap = PageBitmap::new(FIRST);
+    ];
+    for (start, end) in runs.into_iter().filter(|run| run.1 <= ARENA_PAGES) {
+        let mut bitmap = PageBitmap::new(FIRST..ARENA_PAGES);
         bitmap.take(FIRST..ARENA_PAGES);
         let middle = usize::midpoint(start, end);
         bitmap.give(start..middle, true);
@@ -110,5 +115,5 @@ fn neighbours_merge_across_words_and_chunks() {
 #[test]
 #[should_panic = "freed a page that is free"]
 fn a_double_free_is_caught() {
-    PageBitmap::new(FIRST).give(100..101, false);
+    PageBitmap::new(FIRST..ARENA_PAGES).give(100..101, false);
 }

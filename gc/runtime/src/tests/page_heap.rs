@@ -1,13 +1,15 @@
 //! The page heap against a model, on real memory. Every page that is handed out gets a tag, and
 //! since Linux zeroes what is released, the tags show exactly which pages the OS was given.
 
-#![cfg(target_os = "linux")]
-
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::allocator::arena::HEADER_PAGES;
-use crate::allocator::page_heap::{PageCache, PageHeap, PageRun, ReleaseCursor};
+use crate::allocator::page_heap::{PageCache, PageHeap, PageRun, ReleaseCursor, USABLE_PAGES};
+use crate::nursery::arenas::{ArenaMap, Place};
 use crate::platform;
 use quickcheck::quickcheck;
+
+/// Whether a released page can be read, and has lost its tag. The model needs that.
+const TAGS_TELL: bool = platform::RELEASE_ZEROES && !platform::MUST_COMMIT;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Owner {
@@ -29,6 +31,7 @@ struct Model {
 impl Model {
     fn new(unit: usize) -> Self {
         let heap = PageHeap::new(unit);
+        heap.grow(USABLE_PAGES).unwrap();
         let first = heap.take(1, 1).unwrap();
         let mut model = Self {
             heap,
@@ -75,6 +78,10 @@ impl Model {
     }
 
     fn take(&mut self, pages: usize, align: usize) {
+        // The model has one arena.
+        if self.first_fit(pages + align - 1, Owner::Nobody).is_none() {
+            return;
+        }
         let run = self.heap.take(pages, align).unwrap();
         assert!(run.pages == pages && run.base.0.is_multiple_of(align * PAGE));
         assert!(align > 1 || Some(run.base.page()) == self.first_fit(pages, Owner::Nobody));
@@ -98,8 +105,10 @@ impl Model {
     fn renew_cache(&mut self) {
         self.heap.give_cache(std::mem::take(&mut self.cache));
         Self::change_owners(&mut self.owners, Owner::Cache, Owner::Nobody);
+        let Some(block) = self.first_fit(1, Owner::Nobody).map(|page| page / 64 * 64) else {
+            return;
+        };
         self.cache = self.heap.take_cache().unwrap();
-        let block = self.first_fit(1, Owner::Nobody).unwrap() / 64 * 64;
         Self::change_owners(&mut self.owners[block..][..64], Owner::Nobody, Owner::Cache);
     }
 
@@ -145,7 +154,7 @@ impl Model {
             .count();
         assert_eq!(self.heap.idle_bytes(), idle * PAGE);
         assert_eq!(self.heap.resident_bytes(), (idle + taken) * PAGE);
-        assert_eq!(self.heap.released_bytes(), self.released);
+        assert_eq!(self.heap.released_bytes(), self.released as u64);
     }
 }
 
@@ -156,7 +165,6 @@ fn release_step(heap: &PageHeap, most_bytes: usize) -> usize {
 fn follows_the_model(os_page: usize, steps: Vec<(u8, u8)>) -> bool {
     let unit = os_page.div_ceil(PAGE).max(platform::release_unit());
     let mut model = Model::new(unit);
-    // So few that one arena is enough.
     for (kind, number) in steps
         .into_iter()
         .take(100)
@@ -181,15 +189,15 @@ fn follows_the_model(os_page: usize, steps: Vec<(u8, u8)>) -> bool {
 
 quickcheck! {
     fn with_os_pages_of_4_kib(steps: Vec<(u8, u8)>) -> bool {
-        follows_the_model(4 << 10, steps)
+        !TAGS_TELL || follows_the_model(4 << 10, steps)
     }
 
     fn with_os_pages_of_16_kib(steps: Vec<(u8, u8)>) -> bool {
-        follows_the_model(16 << 10, steps)
+        !TAGS_TELL || follows_the_model(16 << 10, steps)
     }
 
     fn with_os_pages_of_64_kib(steps: Vec<(u8, u8)>) -> bool {
-        follows_the_model(64 << 10, steps)
+        !TAGS_TELL || follows_the_model(64 << 10, steps)
     }
 }
 
@@ -204,7 +212,7 @@ fn earlier_arenas_are_filled_first_and_empty_ones_are_unmapped() {
     // SAFETY: we took these runs, and never used them.
     unsafe { heap.give(&[first, second, huge, small].map(|run| (run.base, run.pages))) };
     heap.unmap_dead();
-    assert_eq!(heap.released_bytes(), 2 * ARENA);
+    assert_eq!(heap.released_bytes(), 2 * ARENA as u64);
     while release_step(&heap, usize::MAX) > 0 {}
     assert_eq!((heap.resident_bytes(), heap.idle_bytes()), (0, 0));
     assert_eq!(heap.take(pages, 1).unwrap().dirty_pages, 0);
@@ -238,4 +246,48 @@ fn threads_take_give_and_release_without_wiping_each_other() {
         (heap.resident_bytes(), heap.idle_bytes(), heap.check()),
         (0, 0, Ok(()))
     );
+}
+
+#[test]
+fn arenas_start_short_and_few_are() {
+    let (heap, mut lengths) = (PageHeap::new(platform::release_unit()), Vec::new());
+    for _ in 0..2 * USABLE_PAGES / 8 {
+        let arena = heap.stretch_around(heap.take(8, 1).unwrap().base);
+        assert!(arena.is_arena);
+        if lengths.last() != Some(&arena) {
+            lengths.push(arena);
+        }
+    }
+    assert!(lengths[0].len <= HEADER_PAGES * PAGE + (1 << 20));
+    assert!(lengths.is_sorted_by_key(|arena| arena.len));
+    assert!(lengths.iter().filter(|arena| arena.len < ARENA).count() <= 3);
+    assert_eq!(lengths.last().unwrap().len, ARENA);
+}
+
+/// `malloc` may map those addresses, and a cell there can vanish at any time.
+#[test]
+fn what_lies_past_the_end_of_an_arena_is_outside_it() {
+    let heap = PageHeap::new(platform::release_unit());
+    let inside = heap.take(1, 1).unwrap().base;
+    let arena = heap.stretch_around(inside);
+    let (last, past) = (arena.start + (arena.len - 1), arena.start + arena.len);
+    for places in [
+        [inside, last, past],
+        [past, last, inside],
+        [last, past, past],
+    ] {
+        let map = ArenaMap::default();
+        for place in places {
+            let is_outside = map.locate(place, &heap) == Place::Outside;
+            assert_eq!(is_outside, place == past, "{place:?} beside {arena:?}");
+        }
+    }
+
+    // Having asked of its neighbourhood does not make the map trust an arena that may go.
+    let map = ArenaMap::default();
+    assert!(map.locate(past, &heap) == Place::Outside);
+    // SAFETY: we took the page, and never used it.
+    unsafe { heap.give(&[(inside, 1)]) };
+    while release_step(&heap, usize::MAX) > 0 {}
+    assert!(map.locate(inside, &heap) == Place::Outside);
 }

@@ -4,21 +4,25 @@
 //! own, which has the same header and goes back to the OS soon after the object dies.
 
 mod cache;
+mod growth;
 mod release;
 
 pub(crate) use cache::PageCache;
+pub(crate) use growth::Stretch;
 pub(crate) use release::ReleaseCursor;
 
 use super::arena::{Arena, HEADER_PAGES};
 use super::page_bitmap::PageBitmap;
-use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
+use crate::address::{ARENA_PAGES, Address, PAGE};
 use crate::platform::{self, Mapping};
 use crate::sync::unpoisoned;
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
-const USABLE_PAGES: usize = ARENA_PAGES - HEADER_PAGES;
+/// What the longest arena has for spans.
+pub(crate) const USABLE_PAGES: usize = ARENA_PAGES - HEADER_PAGES;
 
 /// Pages that the caller owns.
 #[derive(Clone, Copy, Debug)]
@@ -35,12 +39,35 @@ struct ArenaPages {
     bitmap: PageBitmap,
     /// No page from here on has ever been handed out.
     high_water: usize,
+    /// The OS has refused a call, so pages that count as idle may not be committed.
+    was_refused: bool,
+}
+
+/// Pages that have just been taken from an arena's bitmap.
+struct Taken {
+    /// They are all or some of these.
+    within: Range<usize>,
+    pages: usize,
+    /// How many of them were released.
+    released: usize,
+}
+
+impl ArenaPages {
+    fn take(&mut self, pages: Range<usize>) -> Taken {
+        Taken {
+            pages: pages.len(),
+            released: self.bitmap.take(pages.clone()),
+            within: pages,
+        }
+    }
 }
 
 #[derive(Default)]
 struct State {
     /// An unmapped arena leaves a hole, since each header holds its index.
     arenas: Vec<Option<Box<ArenaPages>>>,
+    /// The length of each of those, by its start.
+    lengths: BTreeMap<Address, usize>,
     /// The mappings of huge objects, by the object's address.
     oversized: BTreeMap<Address, Arc<Mapping>>,
     /// Those of dead objects, each with its pages. Unmapping is too slow for whoever sweeps them.
@@ -66,7 +93,7 @@ pub(crate) struct PageHeap {
     resident: AtomicUsize,
     idle: AtomicUsize,
     /// Pages ever given back to the OS.
-    released: AtomicUsize,
+    released: AtomicU64,
 }
 
 impl PageHeap {
@@ -93,38 +120,34 @@ impl PageHeap {
         self.idle.load(Relaxed) * PAGE
     }
 
-    pub fn released_bytes(&self) -> usize {
-        self.released.load(Relaxed) * PAGE
-    }
-
-    /// Whether one of this heap's arenas starts at `base`. An oversized object's mapping is none.
-    pub fn has_arena_at(&self, base: Address) -> bool {
-        (self.lock().arenas.iter().flatten()).any(|arena| arena.mapping.base() == base)
+    pub fn released_bytes(&self) -> u64 {
+        self.released.load(Relaxed) * PAGE as u64
     }
 
     /// Takes `pages` pages that start on a multiple of `align_pages`. `None` if the OS refuses.
     pub fn take(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
-        if pages + align_pages - 1 > USABLE_PAGES {
+        let room = pages + align_pages - 1;
+        if room > USABLE_PAGES {
             return self.map_oversized(pages, align_pages);
         }
-        self.take_with(|arena| {
-            let first = arena
-                .bitmap
-                .find(pages + align_pages - 1)?
-                .next_multiple_of(align_pages);
+        let (run, is_committed) = self.take_with(room, |arena| {
+            let first = arena.bitmap.find(room)?.next_multiple_of(align_pages);
             let dirty_pages = match platform::RELEASE_ZEROES {
                 true => arena.bitmap.unreleased_prefix(first..first + pages),
                 false => arena.high_water.saturating_sub(first).min(pages),
             };
-            let released = arena.bitmap.take(first..first + pages);
-            arena.high_water = arena.high_water.max(first + pages);
             let run = PageRun {
                 base: arena.mapping.base() + first * PAGE,
                 pages,
                 dirty_pages,
             };
-            Some((run, pages, released))
-        })
+            Some((run, arena.take(first..first + pages)))
+        })?;
+        if !is_committed {
+            // SAFETY: just taken, and unused.
+            unsafe { self.give(&[(run.base, pages)]) };
+        }
+        is_committed.then_some(run)
     }
 
     /// Takes the `more` pages that follow the caller's `pages` at `base`, if all of them are free.
@@ -134,54 +157,76 @@ impl PageHeap {
             return false;
         }
         let (arena, first) = (state.arena_of(base), base.page() + pages);
-        arena.bitmap.are_free(first..first + more) && {
-            arena.high_water = arena.high_water.max(first + more);
-            self.count_taken(more, arena.bitmap.take(first..first + more));
-            true
+        if !arena.bitmap.are_free(first..first + more) {
+            return false;
         }
-    }
-
-    fn count_taken(&self, pages: usize, released: usize) {
-        self.idle.fetch_sub(pages - released, Relaxed);
-        self.resident.fetch_add(released, Relaxed);
+        let taken = arena.take(first..first + more);
+        let is_committed = self.finish_taking(state, base, taken);
+        if !is_committed {
+            // SAFETY: just taken, and unused.
+            unsafe { self.give(&[(base + pages * PAGE, more)]) };
+        }
+        is_committed
     }
 
     /// Takes the first block that has free pages. `None` if the OS refuses.
     pub fn take_cache(&self) -> Option<PageCache> {
-        self.take_with(|arena| {
+        let (cache, is_committed) = self.take_with(1, |arena| {
             let (word, free) = arena.bitmap.first_block()?;
-            let block = arena.bitmap.take_block(word, free);
-            arena.high_water = arena.high_water.max((word + 1) * 64);
-            let cache = PageCache {
-                base: arena.mapping.base() + word * 64 * PAGE,
-                block,
+            let mut block = arena.bitmap.take_block(word, free);
+            let taken = Taken {
+                within: word * 64..(word + 1) * 64,
+                pages: free.count_ones() as usize,
+                released: block.released.count_ones() as usize,
             };
-            Some((
-                cache,
-                free.count_ones() as usize,
-                block.released.count_ones() as usize,
-            ))
-        })
+            if platform::MUST_COMMIT {
+                // From now on they cost memory, used or not.
+                block.released = 0;
+            }
+            let base = arena.mapping.base() + word * 64 * PAGE;
+            Some((PageCache { base, block }, taken))
+        })?;
+        if !is_committed {
+            self.give_cache(cache);
+            return None;
+        }
+        Some(cache)
     }
 
-    /// `take` returns its result, how many pages it took, and how many of them were released.
+    /// Calls `take` on each arena until it succeeds, and else maps one with `room` free pages. Also
+    /// returns what `finish_taking` does.
     fn take_with<T>(
         &self,
-        mut take: impl FnMut(&mut ArenaPages) -> Option<(T, usize, usize)>,
-    ) -> Option<T> {
+        room: usize,
+        mut take: impl FnMut(&mut ArenaPages) -> Option<(T, Taken)>,
+    ) -> Option<(T, bool)> {
         loop {
             let mut state = self.lock();
-            let found = state
-                .arenas
-                .iter_mut()
-                .flatten()
-                .find_map(|arena| take(arena));
-            if let Some((taken, pages, released)) = found {
-                self.count_taken(pages, released);
-                return Some(taken);
+            let mut arenas = state.arenas.iter_mut().flatten();
+            let found = arenas.find_map(|arena| Some((take(arena)?, arena.mapping.base())));
+            if let Some(((result, taken), arena)) = found {
+                return Some((result, self.finish_taking(state, arena, taken)));
             }
             drop(state);
-            self.grow()?;
+            self.grow(room)?;
+        }
+    }
+
+    /// Counts pages that were taken from the arena at `place`, unlocks, and commits them. If that is
+    /// false, the caller must give them back untouched.
+    fn finish_taking(&self, mut state: MutexGuard<State>, place: Address, taken: Taken) -> bool {
+        let (arena, Range { start, end }) = (state.arena_of(place), taken.within);
+        arena.high_water = arena.high_water.max(end);
+        self.idle.fetch_sub(taken.pages - taken.released, Relaxed);
+        self.resident.fetch_add(taken.released, Relaxed);
+        if !platform::MUST_COMMIT || taken.released == 0 && !arena.was_refused {
+            return true;
+        }
+        let mapping = arena.mapping.clone();
+        drop(state);
+        mapping.commit(start * PAGE..end * PAGE) || {
+            self.lock().arena_of(place).was_refused = true;
+            false
         }
     }
 
@@ -192,12 +237,13 @@ impl PageHeap {
     /// filling released holes in again.
     pub fn fault_huge_page(&self) -> bool {
         const PAGES: usize = platform::HUGE_PAGE / PAGE;
-        let taken = self.take_with(|arena| {
+        const { assert!(!(platform::HAS_HUGE_PAGES && platform::MUST_COMMIT)) };
+        let taken = self.take_with(PAGES, |arena| {
             let first = arena.bitmap.find_released(PAGES)?;
-            arena.bitmap.take(first..first + PAGES);
-            Some(((arena.mapping.clone(), first * PAGE), PAGES, PAGES))
+            let place = (arena.mapping.clone(), first * PAGE);
+            Some((place, arena.take(first..first + PAGES)))
         });
-        let Some((mapping, offset)) = taken else {
+        let Some(((mapping, offset), _)) = taken else {
             return false;
         };
         let (base, bytes) = (
@@ -222,57 +268,6 @@ impl PageHeap {
             let offset = base - mapping.base();
             mapping.advise_huge_pages(offset..offset + pages * PAGE, true);
         }
-    }
-
-    fn map(&self, len: usize) -> Option<Arc<Mapping>> {
-        self.unmap_dead();
-        let mapping = Mapping::new(len)?;
-        mapping.decline_huge_pages();
-        Some(Arc::new(mapping))
-    }
-
-    fn grow(&self) -> Option<()> {
-        let mapping = self.map(ARENA)?;
-        // SAFETY: just mapped, and kept for as long as the reference.
-        let header = unsafe { Arena::of(mapping.base()) };
-        // Take the page fault before the lock.
-        header.index.store(0, Relaxed);
-        let bitmap = PageBitmap::new(HEADER_PAGES);
-        let arena = Box::new(ArenaPages {
-            mapping,
-            bitmap,
-            high_water: 0,
-        });
-        let arenas = &mut self.lock().arenas;
-        let index = arenas
-            .iter()
-            .position(Option::is_none)
-            .unwrap_or(arenas.len());
-        arenas.resize_with(arenas.len().max(index + 1), || None);
-        header.index.store(index, Relaxed);
-        arenas[index] = Some(arena);
-        Some(())
-    }
-
-    fn map_oversized(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
-        let offset = HEADER_PAGES.next_multiple_of(align_pages) * PAGE;
-        let mapping = self.map(pages.checked_mul(PAGE)?.checked_add(offset)?)?;
-        let base = mapping.base() + offset;
-        // SAFETY: just mapped, and kept for as long as the reference.
-        let header = unsafe { Arena::of(base) };
-        // Take the page fault before the lock.
-        header.index.store(0, Relaxed);
-        let mut state = self.lock();
-        state.oversized_ever = state.oversized_ever.wrapping_add(1);
-        header.index.store(!state.oversized_ever, Relaxed);
-        state.oversized.insert(base, mapping);
-        drop(state);
-        self.resident.fetch_add(pages, Relaxed);
-        Some(PageRun {
-            base,
-            pages,
-            dirty_pages: 0,
-        })
     }
 
     /// Gives back runs, each as its base and its pages, under one taking of the lock.

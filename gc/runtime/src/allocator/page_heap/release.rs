@@ -1,7 +1,8 @@
 //! Giving the page heap's memory back to the OS.
 
-use super::{PageHeap, USABLE_PAGES};
+use super::PageHeap;
 use crate::address::{ARENA_PAGES, PAGE};
+use crate::allocator::arena::HEADER_PAGES;
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Pages per system call when releasing, so that others can have them back soon.
@@ -36,7 +37,7 @@ impl PageHeap {
 
     fn count_released(&self, pages: usize) {
         self.resident.fetch_sub(pages, Relaxed);
-        self.released.fetch_add(pages, Relaxed);
+        self.released.fetch_add(pages as u64, Relaxed);
     }
 
     /// Offers the OS the last idle pages before `cursor`, about `most_bytes` at most. Returns the
@@ -70,6 +71,7 @@ impl PageHeap {
         arena.bitmap.give(run.clone(), released);
         if !released {
             (cursor.arena, cursor.page) = (index, run.start);
+            arena.was_refused = true;
             self.idle.fetch_add(run.len(), Relaxed);
             self.resident.fetch_add(already, Relaxed);
         }
@@ -77,8 +79,9 @@ impl PageHeap {
         let mut gone = if released { idle } else { 0 };
         // Unmapping frees the header too, and works where releasing does not. It happens when
         // `mapping` is dropped, after the lock.
-        if free == USABLE_PAGES && (still_idle == 0 || !released) {
+        if HEADER_PAGES + free == mapping.len() / PAGE && (still_idle == 0 || !released) {
             state.arenas[index] = None;
+            state.lengths.remove(&mapping.base());
             self.idle.fetch_sub(still_idle, Relaxed);
             gone += still_idle;
         }

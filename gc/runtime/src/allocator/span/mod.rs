@@ -17,7 +17,7 @@ use std::num::NonZeroUsize;
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// What verify mode fills freed slots with. As a pointer it is not canonical, so it faults.
+/// What verify mode fills freed slots with. As a pointer of 64 bits it is not canonical, so it faults.
 const FREED_PATTERN: u8 = 0xDB;
 
 /// The slots that follow a run in the bitmap word where it ends. Among scattered survivors, most
@@ -120,7 +120,7 @@ impl Span {
     }
 
     #[inline]
-    fn arena(&self) -> &Arena {
+    pub fn arena(&self) -> &Arena {
         // SAFETY: an arena is not unmapped while somebody owns a span in it.
         unsafe { Arena::of(self.base()) }
     }

@@ -36,7 +36,7 @@ const MOST_PROBES: usize = PROBES_EARNED * CHUNK_SLOTS;
 
 /// Room for a rooted value.
 #[repr(C, align(16))]
-pub struct RootValue(MaybeUninit<[usize; 4]>);
+pub struct RootValue(MaybeUninit<[u8; 32]>);
 
 /// Traces the value in a slot.
 pub type RootTrace = unsafe fn(*const RootValue, &mut Tracer);

@@ -40,7 +40,7 @@ impl Tracer {
             tracer: self,
         };
         // A budget too small for the queue is a test's single step.
-        let depth = PREFETCH_DEPTH.min(budget as usize);
+        let depth = budget.min(PREFETCH_DEPTH as u64) as usize;
         let (mut last, mut next_look) = (0, budget.min(SLICE));
         while let Some(WorkItem { words: [a, b], run }) = queue.next(last, depth) {
             let tracer = &mut *queue.tracer;
