@@ -34,6 +34,9 @@ fn bare_rustc() -> Command {
     let mut command = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
     command.args(["--edition=2024", "--error-format=json", "--out-dir"]);
     command.arg(scratch());
+    if let Some(target) = env::var_os("CARGO_BUILD_TARGET") {
+        command.arg("--target").arg(target);
+    }
     command
 }
 

@@ -9,6 +9,8 @@ use crate::program::*;
 use quickcheck::Gen;
 use spangc::testing::Phase;
 
+const HAS_THREADS: bool = cfg!(not(target_family = "wasm"));
+
 pub const PHASES: [Phase; 7] = {
     use Phase::*;
     [
@@ -73,7 +75,7 @@ impl Dice<'_> {
             ][self.weighted(&[1, 6, 6, 2])],
             stepped: !self.one_in(12),
             workers: self.rarely(50, 1) as usize * self.of(&[1, 2, 3]),
-            threads: 1 + self.rarely(50, 1) as usize * self.of(&[1, 2]),
+            threads: 1 + self.rarely(50, HAS_THREADS.into()) as usize * self.of(&[1, 2]),
             gc_percent: if eager {
                 self.of(&[0, 10, 100])
             } else {
@@ -131,7 +133,7 @@ impl<'a> Author<'a> {
             giants: dice.rarely(40, 2),
             litter: dice.rarely(8, 5),
             limits: dice.rarely(12, 4),
-            panics: dice.rarely(10, 2),
+            panics: dice.rarely(10, 2 * u16::from(cfg!(panic = "unwind"))),
             // A mutator that has not traded joins cycles by itself, until it does.
             trade: u16::from(settings.threads > 1) * dice.of(&[0, 2, 30]),
             passes: u16::from(settings.threads > 1) * 20,

@@ -13,7 +13,7 @@ use std::time::Duration;
 use std::{fs, thread};
 
 unsafe extern "C" {
-    safe fn setrlimit(resource: c_int, soft_and_hard: &[u64; 2]) -> c_int;
+    safe fn setrlimit(resource: c_int, soft_and_hard: &[usize; 2]) -> c_int;
     safe fn sched_getcpu() -> c_int;
     fn sched_setaffinity(thread: c_int, size: usize, mask: &[u64; 16]) -> c_int;
 }
@@ -43,20 +43,21 @@ fn have_a_worker_sweep(heap: &Heap) {
 fn a_heap_that_is_refused_threads_does_without_and_asks_again() {
     const RLIMIT_AS: c_int = 9;
     alone(|| {
-        let heap = plain().build();
+        // While it does not collect, it has no need of a thread.
+        let heap = plain().gc_percent(u32::MAX).huge_pages(false).build();
         heap.mutator().enter(|cx| {
-            cx.alloc(0u64);
+            (0..24 * KIB).for_each(|_| _ = cx.alloc([1u64; 128]));
             // Room for neither kind of thread's stack.
             let allowed = field("/proc/self/status", "VmSize:") * KIB + 3 * MIB / 2;
-            assert_eq!(setrlimit(RLIMIT_AS, &[allowed as u64, u64::MAX]), 0);
-            (0..24 * KIB).for_each(|_| _ = cx.alloc([1u64; 128]));
+            assert_eq!(setrlimit(RLIMIT_AS, &[allowed, usize::MAX]), 0);
+            heap.set_gc_percent(100);
             // Safepoints alone carry a cycle to its end, and allocation gives pages back.
             (0..10_000).for_each(|_| cx.safepoint());
             assert_eq!(heap.stats().cycles, 1);
             churn(cx, 64 * MIB);
             assert!(heap.stats().idle_bytes < 8 * MIB, "{}", heap.stats());
             assert!(our_tasks().is_empty());
-            assert_eq!(setrlimit(RLIMIT_AS, &[u64::MAX; 2]), 0);
+            assert_eq!(setrlimit(RLIMIT_AS, &[usize::MAX; 2]), 0);
         });
         have_a_worker_sweep(&heap);
     });

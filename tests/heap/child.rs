@@ -1,6 +1,7 @@
 //! Tests that need a process of their own run this binary again, for that one test.
 
-use std::process::{Command, Output};
+use crate::runner;
+use std::process::Output;
 
 const ROLE: &str = "SPANGC_TEST_CHILD";
 
@@ -12,7 +13,7 @@ pub fn is_child() -> bool {
 pub fn output_of<F>(_closure: &F, variables: &[(&str, &str)]) -> Output {
     let (_binary, path) = std::any::type_name::<F>().split_once("::").unwrap();
     let test = path.trim_end_matches("::{{closure}}");
-    let mut command = Command::new(std::env::current_exe().unwrap());
+    let mut command = runner::command(&std::env::current_exe().unwrap());
     for setting in [
         "PERCENT",
         "SOFT_LIMIT",
@@ -43,7 +44,8 @@ pub fn rerun<F>(closure: &F, variables: &[(&str, &str)]) -> String {
 /// Runs `test` where no other test uses memory, threads or the engine's counters.
 #[track_caller]
 pub fn alone(test: impl FnOnce()) {
-    match is_child() {
+    // WebAssembly has no processes, but runs one test at a time.
+    match is_child() || cfg!(target_family = "wasm") {
         true => test(),
         false => drop(rerun(&test, &[])),
     }

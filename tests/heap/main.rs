@@ -1,5 +1,6 @@
 //! The heap as its users see it, one topic to a module.
 
+mod address_space;
 mod allocation;
 mod away;
 #[cfg(target_os = "linux")]
@@ -18,10 +19,14 @@ mod packed;
 #[cfg(target_os = "linux")]
 mod process;
 mod roots;
+#[path = "../common/runner.rs"]
+mod runner;
 mod settings;
 mod support;
 mod user_code;
 mod vectors;
 mod weak;
+#[cfg(windows)]
+mod windows;
 mod work;
 mod young_user_code;

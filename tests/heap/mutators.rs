@@ -1,8 +1,6 @@
 //! Entering and leaving, and the roots that belong to a mutator.
 
-use crate::child;
 use crate::support::*;
-use corosensei::Coroutine;
 use spangc::{Gc, Mutator, Root, Trace};
 use std::cell::RefCell;
 use std::thread;
@@ -160,7 +158,9 @@ fn blocking_steps_back_in_on_unwind() {
 
 /// Only a stackful coroutine can leave a context open beneath `blocking`.
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn blocking_aborts_rather_than_return_beside_another_context() {
+    use {crate::child, corosensei::Coroutine};
     let test = || {
         let mut inner =
             Coroutine::new(|yielder, ()| manual().mutator().enter(|_| yielder.suspend(())));

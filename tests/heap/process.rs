@@ -13,7 +13,7 @@ unsafe extern "C" {
     safe fn alarm(seconds: u32) -> u32;
     safe fn _exit(status: c_int) -> !;
     safe fn mlock(address: usize, len: usize) -> c_int;
-    safe fn setrlimit(resource: c_int, soft_and_hard: &[u64; 2]) -> c_int;
+    safe fn setrlimit(resource: c_int, soft_and_hard: &[usize; 2]) -> c_int;
 }
 
 pub fn field(file: &str, name: &str) -> usize {
@@ -325,15 +325,13 @@ fn background_threads_sleep_when_there_is_no_work() {
 
 #[test]
 fn a_mapping_that_the_os_refuses_is_an_error_and_the_heap_goes_on() {
-    const RLIMIT_AS: c_int = 9;
     alone(|| {
         let _threads = warm_up();
-        let allowed = field("/proc/self/status", "VmSize:") * KIB + 1024 * MIB;
-        assert_eq!(setrlimit(RLIMIT_AS, &[allowed as u64; 2]), 0);
+        limit_address_space(1024 * MIB);
         for builder in both() {
             builder.build().mutator().enter(|cx| {
                 let list = rooted_list(cx, 64 * KIB);
-                for size in [2048 * MIB, 100 * MIB, 10 * MIB] {
+                for size in [1500 * MIB, 100 * MIB, 10 * MIB] {
                     let mut kept = Vec::new();
                     let error = loop {
                         match cx.try_alloc_zeroed_bytes(size) {
@@ -350,6 +348,43 @@ fn a_mapping_that_the_os_refuses_is_an_error_and_the_heap_goes_on() {
                 assert_whole(list.get(cx), 64 * KIB);
             });
         }
+    });
+}
+
+fn address_space() -> usize {
+    field("/proc/self/status", "VmSize:") * KIB
+}
+
+/// Lets the process map `bytes` more.
+fn limit_address_space(bytes: usize) {
+    const RLIMIT_AS: c_int = 9;
+    assert_eq!(setrlimit(RLIMIT_AS, &[address_space() + bytes; 2]), 0);
+}
+
+#[test]
+fn a_heap_reserves_little_more_than_it_uses() {
+    alone(|| {
+        let before = address_space();
+        let mut mutator = plain().workers(0).build().mutator();
+        let _list = mutator.enter(|cx| rooted_list(cx, 64 * KIB));
+        assert!(address_space() <= before + 11 * MIB);
+        let _spike = mutator.enter(|cx| spike(cx, 300 * MIB));
+        assert!(address_space() <= before + 400 * MIB);
+        drop(mutator);
+        assert!(address_space() <= before + MIB);
+    });
+}
+
+#[test]
+fn a_heap_can_fill_an_address_space_that_has_no_room_to_align_in() {
+    alone(|| {
+        limit_address_space(48 * MIB);
+        manual().mutator().enter(|cx| {
+            let fill = std::iter::repeat_with(|| cx.try_alloc_zeroed_bytes(100 * KIB));
+            assert!(fill.take_while(Result::is_ok).count() * 100 * KIB > 24 * MIB);
+            // What is left is for `malloc`, which cannot fail.
+            assert!(Vec::<u8>::new().try_reserve(2 * MIB).is_ok());
+        });
     });
 }
 

@@ -50,6 +50,10 @@ pub fn eventually(what: &str, mut happened: impl FnMut() -> bool) {
 /// Turns a deadlock into a failure.
 #[track_caller]
 pub fn without_hanging(test: impl FnOnce() + Send + 'static) {
+    // A lone thread that would wait panics there.
+    if cfg!(target_family = "wasm") {
+        return test();
+    }
     let (running, ended) = mpsc::channel::<()>();
     let thread = thread::spawn(move || {
         let _running = running;

@@ -102,8 +102,10 @@ fn a_large_vector_grows_where_it_is() {
     let heap = manual();
     heap.mutator().enter(|cx| {
         let (vec, item) = (cx.alloc(GcVec::new()), cx.alloc(7u64));
-        (0..MIB).for_each(|_| vec.push(cx, item));
-        let (stats, bytes) = (heap.stats(), MIB * size_of::<Gc<u64>>());
+        // It has to fit in an arena.
+        let len = if usize::BITS < 64 { 128 * KIB } else { MIB };
+        (0..len).for_each(|_| vec.push(cx, item));
+        let (stats, bytes) = (heap.stats(), len * size_of::<Gc<u64>>());
         assert!(stats.allocated_bytes < bytes as u64 * 3 / 2, "{stats}");
         let vec = cx.root(vec);
         cx.collect();

@@ -34,7 +34,7 @@ use crate::marker::work_pool::{Stage, WorkPool};
 use crate::marker::{Marker, Packet};
 use crate::platform::Instant;
 use crate::policy::Settings;
-use crate::policy::memory::Usage;
+use crate::policy::memory::{self, Usage};
 use crate::stats::{Cause, CycleRecord, SpanRecord, Stopwatch, Totals};
 use crate::sweeper::Sweeper;
 use crate::sync::unpoisoned;
@@ -93,6 +93,7 @@ impl Collector {
             }
         });
         collector.change_settings(|_| ());
+        (collector.allocator.pages).expect(memory::expected_for(config.settings.min_heap));
         collector
     }
 

@@ -7,6 +7,8 @@ use std::time::Duration;
 pub(crate) const SLACK: usize = 1 << 20;
 /// A busy heap keeps enough to reach its goal and this much more, as Go does.
 const KEPT_PAST_GOAL: Share = Share(1, 10);
+/// A small heap passes its goal now and then, and has a span in use for each class.
+const PAGES_FOR_GOAL: Share = Share(3, 2);
 /// An allocation gives back this many times its size, so that the excess shrinks while it lasts.
 const RELEASED_PER_BYTE: usize = 2;
 
@@ -37,6 +39,11 @@ pub(crate) struct Usage {
 /// The resident bytes that a busy heap keeps.
 pub(crate) fn kept_for(goal: usize) -> usize {
     (goal.saturating_add(KEPT_PAST_GOAL.of(goal))).saturating_add(SLACK)
+}
+
+/// The pages that a heap with little live data comes to use, in bytes.
+pub(crate) fn expected_for(min_heap: usize) -> usize {
+    PAGES_FOR_GOAL.of(min_heap)
 }
 
 /// What an allocation of `bytes` gives back, if the heap should have at most `keep` resident.

@@ -10,8 +10,8 @@ use std::sync::atomic::Ordering::Relaxed;
 
 /// An arena's length is a multiple of this, which is whole blocks of a page cache.
 const LENGTH_STEP: usize = 1 << 20;
-/// A new arena is this many times as long as the others together, up to `ARENA`. So a small heap
-/// takes few addresses, and a large one has few short arenas.
+/// A new arena has room for this many times the others together, as far as `ARENA` allows. So a small
+/// heap takes few addresses, and a large one has few short arenas.
 const GROWTH: usize = 2;
 
 /// Neighbouring addresses that are either one whole arena of a heap, or in none of its arenas.
@@ -47,16 +47,24 @@ impl PageHeap {
         Some(Arc::new(mapping))
     }
 
+    /// Gives every arena room for `bytes`, if the OS allows.
+    pub fn expect(&self, bytes: usize) {
+        self.lock().expected = bytes / PAGE;
+    }
+
     /// Adds an arena that has at least `room` free pages.
     pub fn grow(&self, room: usize) -> Option<()> {
         let length = |pages: usize| {
-            (((HEADER_PAGES + pages) * PAGE).next_multiple_of(LENGTH_STEP)).min(ARENA)
+            ((HEADER_PAGES + pages).min(ARENA_PAGES) * PAGE).next_multiple_of(LENGTH_STEP)
         };
+        let state = self.lock();
         // So many are enough to reach the greatest length.
-        let mapped: usize = (self.lock().lengths.values().take(ARENA / LENGTH_STEP)).sum();
-        // What needs so much room may grow in place.
-        let wanted = (GROWTH * mapped).clamp(length(GROWTH * room), ARENA);
-        let mapping = self.map(wanted).or_else(|| self.map(length(room)))?;
+        let mapped: usize = state.lengths.values().take(ARENA / LENGTH_STEP).sum();
+        let wanted = (GROWTH * mapped / PAGE).max(state.expected).max(room);
+        drop(state);
+        let halved = |&pages: &usize| (length(pages) > length(room)).then(|| room.max(pages / 2));
+        let mut attempts = std::iter::successors(Some(wanted.min(ARENA_PAGES)), halved);
+        let mapping = attempts.find_map(|pages| self.map(length(pages)))?;
         let pages = mapping.len() / PAGE;
         let header = Arena::create(&mapping, pages)?;
         let arena = Box::new(ArenaPages {

@@ -13,7 +13,7 @@ pub(crate) use release::ReleaseCursor;
 
 use super::arena::{Arena, HEADER_PAGES};
 use super::page_bitmap::PageBitmap;
-use crate::address::{ARENA_PAGES, Address, PAGE};
+use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::platform::{self, Mapping};
 use crate::sync::unpoisoned;
 use std::collections::BTreeMap;
@@ -23,6 +23,9 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 /// What the longest arena has for spans.
 pub(crate) const USABLE_PAGES: usize = ARENA_PAGES - HEADER_PAGES;
+
+/// An object that grows to so many pages is moved to an arena of full length, where it can go on.
+const LONG_RUN: usize = (1 << 20) / PAGE;
 
 /// Pages that the caller owns.
 #[derive(Clone, Copy, Debug)]
@@ -53,6 +56,10 @@ struct Taken {
 }
 
 impl ArenaPages {
+    fn is_long(&self) -> bool {
+        self.mapping.len() == ARENA
+    }
+
     fn take(&mut self, pages: Range<usize>) -> Taken {
         Taken {
             pages: pages.len(),
@@ -74,6 +81,10 @@ struct State {
     dead: Vec<(Arc<Mapping>, usize)>,
     /// How many oversized mappings there have been.
     oversized_ever: usize,
+    /// The pages that the heap is likely to need, however little of it stays alive.
+    expected: usize,
+    /// An object has been growing into a `LONG_RUN`.
+    has_growing_runs: bool,
 }
 
 impl State {
@@ -130,7 +141,7 @@ impl PageHeap {
         if room > USABLE_PAGES {
             return self.map_oversized(pages, align_pages);
         }
-        let (run, is_committed) = self.take_with(room, |arena| {
+        let take = |arena: &mut ArenaPages| {
             let first = arena.bitmap.find(room)?.next_multiple_of(align_pages);
             let dirty_pages = match platform::RELEASE_ZEROES {
                 true => arena.bitmap.unreleased_prefix(first..first + pages),
@@ -142,7 +153,11 @@ impl PageHeap {
                 dirty_pages,
             };
             Some((run, arena.take(first..first + pages)))
-        })?;
+        };
+        let may_grow = pages >= LONG_RUN && self.lock().has_growing_runs;
+        let from_long = |arena: &mut ArenaPages| arena.is_long().then(|| take(arena))?;
+        let taken = may_grow.then(|| self.take_with(USABLE_PAGES, from_long));
+        let (run, is_committed) = taken.flatten().or_else(|| self.take_with(room, take))?;
         if !is_committed {
             // SAFETY: just taken, and unused.
             unsafe { self.give(&[(run.base, pages)]) };
@@ -156,8 +171,10 @@ impl PageHeap {
         if state.oversized.contains_key(&base) {
             return false;
         }
+        let is_long_run = pages + more >= LONG_RUN;
+        state.has_growing_runs |= is_long_run;
         let (arena, first) = (state.arena_of(base), base.page() + pages);
-        if !arena.bitmap.are_free(first..first + more) {
+        if is_long_run && !arena.is_long() || !arena.bitmap.are_free(first..first + more) {
             return false;
         }
         let taken = arena.take(first..first + more);
