@@ -2,6 +2,7 @@
 //!
 //! It paces by the number of objects, not their bytes, so it lets much garbage build up in `queue`.
 
+mod debt;
 mod gcbench;
 mod graph;
 mod queue;
@@ -12,20 +13,7 @@ mod splay;
 mod trees;
 
 use bench_common::Workload;
-use gc_arena::{Arena, Collect, Rootable, arena::Root};
-
-/// Objects of debt to let build up: gc-arena advises against collecting in tiny increments.
-const MIN_DEBT: f64 = 1024.0;
-
-fn pay_debt<R>(arena: &mut Arena<R>)
-where
-    R: for<'a> Rootable<'a>,
-    for<'a> Root<'a, R>: Collect<'a> + Sized,
-{
-    if arena.metrics().allocation_debt() > MIN_DEBT {
-        arena.collect_debt();
-    }
-}
+use debt::pay_debt;
 
 pub fn run(workload: Workload) {
     match workload {

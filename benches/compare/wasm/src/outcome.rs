@@ -1,0 +1,37 @@
+//! Stands in for the native peers' clocks and output. The host times the whole run.
+
+#[link(wasm_import_module = "host")]
+unsafe extern "C" {
+    /// It throws, so that no peer is charged for freeing its heap.
+    safe fn finish(checksum: u64) -> !;
+}
+
+pub struct Outcome(u64);
+
+impl Outcome {
+    pub fn new(checksum: u64) -> Self {
+        Self(checksum)
+    }
+
+    pub fn exit(self) -> ! {
+        finish(self.0)
+    }
+}
+
+pub struct Steps;
+
+impl Steps {
+    pub fn start() -> Self {
+        Self
+    }
+
+    pub fn tick(&mut self) {}
+
+    pub fn outcome(&self, checksum: u64) -> Outcome {
+        Outcome(checksum)
+    }
+}
+
+pub fn mean_nanos(_: usize, _: impl FnMut()) -> u64 {
+    unreachable!("only `graph` times single calls")
+}
