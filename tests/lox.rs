@@ -2,6 +2,8 @@
 
 #[path = "lox/cli.rs"]
 mod cli;
+#[path = "lox/dumps.rs"]
+mod dumps;
 #[path = "lox/harness.rs"]
 mod harness;
 #[path = "lox/language.rs"]
@@ -14,12 +16,18 @@ mod memory;
 mod random_programs;
 #[path = "lox/reader.rs"]
 mod reader;
+#[path = "lox/repl.rs"]
+mod repl;
+#[cfg(unix)]
+#[path = "common/terminal.rs"]
+mod terminal;
 
 // The front end is compiled in, so that a property can try thousands of inputs. The VM, which is
-// not, is what reads most of the bytecode.
+// not, is what reads most of the bytecode, and only the REPL asks whether an entry is complete.
 #[allow(dead_code)]
 #[path = "../examples/lox/bytecode.rs"]
 mod bytecode;
+#[allow(dead_code)]
 #[path = "../examples/lox/compiler/mod.rs"]
 mod compiler;
 #[path = "../examples/common/source.rs"]

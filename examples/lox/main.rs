@@ -5,19 +5,25 @@
 
 mod bytecode;
 mod compiler;
+#[path = "../common/console.rs"]
+mod console;
+mod destination;
+mod dump;
 mod failure;
 mod options;
+mod repl;
 #[path = "../common/source.rs"]
 mod source;
 mod vm;
 
-use std::fs::{self, File};
-use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
+use std::fs;
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
 use spangc::{Context, Heap};
 
+use dump::Dump;
 use failure::{Failure, print_to_stderr};
 use options::{HELP, Options, USAGE};
 use vm::{RuntimeError, Vm};
@@ -42,7 +48,7 @@ fn run(options: &Options) -> Result<ExitCode, Failure> {
 
     let read = |path: &Path| fs::read(path).map_err(|error| Failure::file("open", path, error));
     let script = options.script.as_deref().map(read).transpose()?;
-    let dumps = Dump::create_all(options)?;
+    let dumps = Dump::prepare_all(options)?;
     let heap = match options.memory_limit {
         Some(limit) => Heap::builder().memory_limit(limit).build(),
         None => Heap::new(),
@@ -51,16 +57,21 @@ fn run(options: &Options) -> Result<ExitCode, Failure> {
 
     let outcome = match script {
         Some(script) => execute(&mut vm, &script, &mut out),
-        None => repl(&mut vm, &mut out),
+        None => repl::run(&mut vm, &mut out),
     };
     let mut failed = outcome.err().map(|failure| failure.report());
-    if options.gc_stats {
-        print_to_stderr(heap.stats().to_string().trim_end());
-    }
+    // Taken first, so that it does not count the collections below.
+    let stats = options.gc_stats.then(|| heap.stats());
     for dump in dumps {
         if let Err(failure) = dump.write(&mut vm) {
             failed.get_or_insert(failure.report());
         }
+    }
+    if let Some(mut stats) = stats {
+        // The heap knows what was live in its last cycle, which may be long ago or never.
+        vm.inspect(Context::collect);
+        stats.live_bytes = heap.stats().live_bytes;
+        print_to_stderr(stats.to_string().trim_end());
     }
     Ok(failed.unwrap_or(ExitCode::SUCCESS))
 }
@@ -75,72 +86,8 @@ fn execute(vm: &mut Vm, script: &[u8], out: &mut dyn Write) -> Result<(), Failur
     flushed.map_err(Failure::output)
 }
 
-fn repl(vm: &mut Vm, out: &mut dyn Write) -> Result<(), Failure> {
-    loop {
-        print_now(out, "> ")?;
-        let mut line = Vec::new();
-        let read = io::stdin().lock().read_until(b'\n', &mut line);
-        if read.map_err(|error| Failure::Io(format!("Could not read the input: {error}.")))? == 0 {
-            return print_now(out, "\n");
-        }
-        match execute(vm, &line, out) {
-            Ok(()) => {}
-            Err(failure @ (Failure::Io(_) | Failure::ClosedPipe)) => return Err(failure),
-            Err(failure) => _ = failure.report(),
-        }
-    }
-}
-
 fn print_now(out: &mut dyn Write, text: &str) -> Result<(), Failure> {
     out.write_all(text.as_bytes())
         .and_then(|()| out.flush())
         .map_err(Failure::output)
-}
-
-/// A file that is to describe the heap once the script has ended.
-struct Dump<'a> {
-    path: &'a Path,
-    file: BufWriter<File>,
-    describe: Describe,
-}
-
-type Describe = fn(&mut Context, &mut dyn Write) -> io::Result<()>;
-
-impl<'a> Dump<'a> {
-    /// Creates the files up front, so that a bad path does not waste a run.
-    fn create_all(options: &'a Options) -> Result<Vec<Self>, Failure> {
-        let kinds: [(_, Describe); 2] = [
-            // First, since both collect, and the report's map shows the pages before that.
-            (&options.gc_report, |cx, file| cx.write_report(file)),
-            (&options.heap_snapshot, |cx, file| {
-                cx.write_heap_snapshot(file)
-            }),
-        ];
-        let mut in_use: Vec<_> = options.script.iter().flat_map(fs::canonicalize).collect();
-        let mut dumps = Vec::new();
-        for (path, describe) in kinds {
-            let Some(path) = path else { continue };
-            if fs::canonicalize(path).is_ok_and(|path| path.is_file() && in_use.contains(&path)) {
-                let message = format!(
-                    "\"{}\" is named twice, and would be overwritten",
-                    path.display()
-                );
-                return Err(Failure::Usage(message));
-            }
-            let file = File::create(path).map_err(|error| Failure::file("write", path, error))?;
-            in_use.extend(fs::canonicalize(path));
-            dumps.push(Self {
-                path,
-                file: BufWriter::new(file),
-                describe,
-            });
-        }
-        Ok(dumps)
-    }
-
-    fn write(mut self, vm: &mut Vm) -> Result<(), Failure> {
-        vm.inspect(|cx| (self.describe)(cx, &mut self.file))
-            .and_then(|()| self.file.flush())
-            .map_err(|error| Failure::file("write", self.path, error))
-    }
 }

@@ -7,7 +7,7 @@ use lexopt::prelude::*;
 pub const USAGE: &str = "Usage: lox [OPTIONS] [FILE]";
 
 pub const HELP: &str = "\
-Runs the Lox program in FILE. With no FILE, runs each line as it is typed.
+Runs the Lox program in FILE. With no FILE, runs each entry as it is typed.
 
 Options:
       --memory-limit SIZE   Fail with a runtime error if live data needs more, as in 64MiB

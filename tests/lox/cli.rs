@@ -1,11 +1,10 @@
-//! Options, encodings, the REPL, and pipes.
+//! Options, encodings, statistics and pipes.
 
-use std::fs;
 use std::io::{self, Read};
 
 use crate::harness::{Mode, Outcome, TempFile, command, run, run_with, run_with_input};
 
-fn lox(arguments: &[&str]) -> Outcome {
+pub fn lox(arguments: &[&str]) -> Outcome {
     run_with_input(Mode::Plain, arguments, b"")
 }
 
@@ -103,21 +102,6 @@ fn bytes_that_are_not_text_are_refused_by_line() {
 }
 
 #[test]
-fn the_repl_keeps_its_globals_through_errors() {
-    let input = "var get; fun late() { return later; }\n\
-                 print ;\n\
-                 { var kept = \"kept\"; fun f() { return kept; } get = f; late(); }\n\
-                 var later = 2;\n\
-                 print get(); print late();";
-    let stderr = "[line 1] Error at ';': Expect expression.\n\
-                  Undefined variable 'later'.\n[line 1] in late()\n[line 1] in script\n";
-    for mode in [Mode::Plain, Mode::StressAndVerify] {
-        let outcome = run_with_input(mode, &[], input.as_bytes());
-        assert_eq!(outcome, Outcome::new("> > > > > kept\n2\n> \n", stderr, 0));
-    }
-}
-
-#[test]
 fn output_comes_before_the_error() {
     let script = TempFile::new("print 1; -nil;");
     let (mut reader, writer) = io::pipe().unwrap();
@@ -160,67 +144,40 @@ fn statistics_go_to_stderr() {
     );
 }
 
-/// The names of the nodes of type `object` in a heap snapshot.
-fn object_names(snapshot: &[u8]) -> Vec<String> {
-    let json: serde_json::Value = serde_json::from_slice(snapshot).unwrap();
-    let meta = &json["snapshot"]["meta"];
-    let index = |number: &serde_json::Value| number.as_u64().unwrap() as usize;
-    let width = meta["node_fields"].as_array().unwrap().len();
-    let nodes = json["nodes"].as_array().unwrap().chunks(width);
-    nodes
-        .filter(|node| meta["node_types"][0][index(&node[0])] == "object")
-        .map(|node| {
-            json["strings"][index(&node[1])]
-                .as_str()
-                .unwrap()
-                .to_owned()
-        })
-        .collect()
-}
-
 #[test]
-fn snapshot_and_report_show_the_globals_also_after_an_error() {
-    let source = "class Kept {} class Dropped {} var kept = Kept(); Dropped();";
-    for (ending, code) in [("", 0), ("nil();", 70)] {
-        let (snapshot, report) = (TempFile::new(""), TempFile::new(""));
-        let options = [
-            "--heap-snapshot",
-            snapshot.path(),
-            "--gc-report",
-            report.path(),
-        ];
-        assert_eq!(
-            run_with(Mode::Plain, &options, format!("{source}{ending}")).code,
-            code
-        );
-        let objects = object_names(&fs::read(&snapshot.0).unwrap());
-        let count = |name| objects.iter().filter(|&object| object == name).count();
-        assert_eq!(
-            (count("Kept"), count("Dropped"), count("class Dropped")),
-            (1, 0, 1),
-            "{objects:?}"
-        );
-        let report = fs::read_to_string(&report.0).unwrap();
-        assert!(report.contains("</html>") && report.contains("Kept"));
+fn statistics_give_what_is_live_at_the_end() {
+    let row = |source: &str, name: &str| {
+        let stats = run_with(Mode::Plain, &["--gc-stats"], source).stderr;
+        let figure = stats.lines().find_map(|line| line.strip_prefix(name));
+        figure.unwrap().trim().to_owned()
+    };
+    let grow = |doublings| {
+        format!("var s = \"x\"; for (var i = 0; i < {doublings}; i = i + 1) s = s + s;")
+    };
+    assert_eq!(row(&grow(16), "cycles"), "0");
+    for source in [grow(16), grow(24) + &grow(16)] {
+        let live = row(&source, "live");
+        let kibibytes: f64 = live.strip_suffix(" KiB").expect(&live).parse().unwrap();
+        assert!((64.0..128.0).contains(&kibibytes), "{live}");
     }
 }
 
 #[test]
-fn a_bad_output_file_is_refused_before_the_script_runs() {
-    for option in ["--heap-snapshot", "--gc-report"] {
-        let Outcome {
-            stdout,
-            stderr,
-            code,
-        } = run_with(Mode::Plain, &[option, "no-such/out"], "print 1;");
-        assert!(
-            stderr.starts_with("Could not write file \"no-such/out\""),
-            "{stderr}"
+fn a_character_that_cannot_be_seen_is_named() {
+    for (letter, place) in [
+        ('\u{A0}', " at U+00A0 (no-break space)"),
+        ('\u{200B}', " at U+200B (zero-width space)"),
+        ('\u{FEFF}', " at U+FEFF (byte-order mark)"),
+        ('\u{3000}', " at U+3000 (special space)"),
+        ('\u{2062}', " at U+2062 (unprintable)"),
+        ('€', ""),
+        ('\u{C}', ""),
+        ('@', ""),
+    ] {
+        let stderr = format!("[line 1] Error{place}: Unexpected character.\n");
+        assert_eq!(
+            run(format!("print {letter}1;")),
+            Outcome::new("", &stderr, 65)
         );
-        assert_eq!((&*stdout, code), ("", 74));
-
-        let script = TempFile::new("print 1;");
-        assert_eq!(lox(&[option, script.path(), script.path()]).code, 64);
-        assert_eq!(fs::read_to_string(&script.0).unwrap(), "print 1;");
     }
 }

@@ -5,6 +5,8 @@
 
 mod emitter;
 mod expression;
+#[path = "../../common/invisible.rs"]
+mod invisible;
 mod ir;
 mod lower;
 mod parser;
@@ -16,6 +18,7 @@ use std::{fmt, panic, thread};
 
 use crate::bytecode::Program;
 use parser::{MAX_NESTING, Parser};
+use scanner::{Kind, Scanner, UNTERMINATED_STRING};
 
 /// Room for the parser's recursion, with a wide margin even in an unoptimised build.
 const STACK_BYTES: usize = MAX_NESTING * 8 * 1024;
@@ -32,7 +35,16 @@ pub struct CompileError {
 enum Place {
     Line,
     Token(String),
+    /// An unexpected character that cannot be seen, by its name.
+    Invisible(String),
     End,
+}
+
+impl CompileError {
+    /// Whether all that is wrong is that the source ends here.
+    pub fn is_early_end(&self) -> bool {
+        matches!(self.place, Place::End) || self.message == UNTERMINATED_STRING
+    }
 }
 
 impl fmt::Display for CompileError {
@@ -41,9 +53,24 @@ impl fmt::Display for CompileError {
         match &self.place {
             Place::Line => {}
             Place::Token(text) => write!(f, " at '{text}'")?,
+            Place::Invisible(name) => write!(f, " at {name}")?,
             Place::End => write!(f, " at end")?,
         }
         write!(f, ": {}", self.message)
+    }
+}
+
+/// Whether `source` ends inside a string, parentheses or braces.
+pub fn is_open(source: &str) -> bool {
+    let (mut scanner, mut depth) = (Scanner::new(source), 0_usize);
+    loop {
+        match scanner.next_token().kind {
+            Kind::LeftParen | Kind::LeftBrace => depth += 1,
+            Kind::RightParen | Kind::RightBrace => depth = depth.saturating_sub(1),
+            Kind::Error(UNTERMINATED_STRING) => return true,
+            Kind::End => return depth > 0,
+            _ => {}
+        }
     }
 }
 

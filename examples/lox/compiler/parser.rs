@@ -5,7 +5,7 @@ use std::mem;
 use super::ir::{CLOX_JUMP_BYTES, Offset, Op, Step};
 use super::lower::lower;
 use super::scanner::{Kind, Scanner, Token};
-use super::{CompileError, Place};
+use super::{CompileError, Place, invisible};
 use crate::bytecode::{Name, Program, Prototype};
 
 /// How deep statements and expressions may nest. Chains of operators, calls or `else if` are flat.
@@ -188,7 +188,9 @@ impl<'src> Parser<'src> {
         self.mode = Mode::Recovering;
         let place = match token.kind {
             Kind::End => Place::End,
-            Kind::Error(_) => Place::Line,
+            Kind::Error(_) => (token.text.chars().next())
+                .and_then(invisible::name)
+                .map_or(Place::Line, Place::Invisible),
             _ => Place::Token(token.text.to_owned()),
         };
         self.errors.push(CompileError {

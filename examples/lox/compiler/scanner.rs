@@ -1,5 +1,7 @@
 //! Splits source text into tokens.
 
+pub const UNTERMINATED_STRING: &str = "Unterminated string.";
+
 #[derive(Clone, Copy, PartialEq)]
 #[rustfmt::skip]
 pub enum Kind {
@@ -60,7 +62,7 @@ impl<'src> Scanner<'src> {
             [b'*', ..] => (Kind::Star, 1),
             [b'"', ..] => match self.rest[1..].find('"') {
                 Some(len) => (Kind::String, len + 2),
-                None => (Kind::Error("Unterminated string."), self.rest.len()),
+                None => (Kind::Error(UNTERMINATED_STRING), self.rest.len()),
             },
             [b'0'..=b'9', ..] => (Kind::Number, self.number_len()),
             [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..] => {

@@ -20,6 +20,7 @@ pub enum Fault {
     /// The instruction has had no effect that a script can see, and may be run again.
     OutOfMemory,
     Output(io::Error),
+    Interrupted,
 }
 
 impl Fault {
@@ -66,6 +67,7 @@ impl fmt::Display for Fault {
             }
             Self::StackOverflow => f.write_str("Stack overflow."),
             Self::OutOfMemory => f.write_str("Out of memory."),
+            Self::Interrupted => f.write_str("Interrupted."),
             Self::Output(error) => write!(f, "Could not write the output: {error}."),
         }
     }

@@ -18,6 +18,7 @@ mod value;
 
 use std::cell::Cell;
 use std::io::Write;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use spangc::{Context, Gc, Heap, Mutator, Root};
 
@@ -32,6 +33,7 @@ use value::Value;
 pub struct Vm {
     mutator: Mutator,
     state: Root<State<'static>>,
+    interrupt: Option<&'static AtomicBool>,
 }
 
 impl Vm {
@@ -42,13 +44,27 @@ impl Vm {
             native::define_all(cx, &state)?;
             Ok::<_, Fault>(cx.root(state))
         })?;
-        Ok(Self { mutator, state })
+        Ok(Self {
+            mutator,
+            state,
+            interrupt: None,
+        })
+    }
+
+    /// Lets another thread end a program, by setting `flag` and then calling what this returns.
+    ///
+    /// The inner loop polls only the collector. The call starts a collection, which brings the
+    /// interpreter to a safepoint, and the flag is read there.
+    pub fn interrupt_on(&mut self, flag: &'static AtomicBool) -> impl Fn() + Send + use<> {
+        self.interrupt = Some(flag);
+        let heap = self.mutator.heap().clone();
+        move || heap.mutator().enter(Context::collect)
     }
 
     /// Runs `program`, which prints to `out`.
     pub fn run(&mut self, program: &Program, out: &mut dyn Write) -> Result<(), RuntimeError> {
         self.mutator.enter(|cx| {
-            let result = run(cx, &self.state, program, out);
+            let result = run(cx, &self.state, program, self.interrupt, out);
             let state = self.state.get(cx);
             let result = result.map_err(|fault| RuntimeError::new(fault, &state));
             state.unwind(cx);
@@ -66,6 +82,7 @@ fn run(
     cx: &mut Context,
     state: &Root<State<'static>>,
     program: &Program,
+    interrupt: Option<&AtomicBool>,
     out: &mut dyn Write,
 ) -> Result<(), Fault> {
     if start(cx, &state.get(cx), program).is_err() {
@@ -75,6 +92,10 @@ fn run(
 
     let starved = Cell::new(false);
     loop {
+        // Relaxed: the collection's handshake orders the store before this.
+        if interrupt.is_some_and(|flag| flag.swap(false, Ordering::Relaxed)) {
+            return Err(Fault::Interrupted);
+        }
         let runtime = Runtime {
             cx,
             state: Gc::as_ref(state.get(cx)),
