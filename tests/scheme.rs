@@ -1,9 +1,22 @@
 //! Tests of the Scheme example, run as a user would run it.
 
-// The reader is compiled in, so that a property can try thousands of inputs.
+#[path = "scheme/r7rs.rs"]
+mod r7rs;
+#[path = "scheme/repl.rs"]
+mod repl;
+#[cfg(unix)]
+#[path = "common/terminal.rs"]
+mod terminal;
+
+// The reader is compiled in, so that a property can try thousands of inputs. Parts of it serve only
+// the REPL and the printer.
+#[allow(dead_code)]
 #[path = "../examples/scheme/error.rs"]
 mod error;
-#[path = "../examples/scheme/reader.rs"]
+#[path = "../examples/common/invisible.rs"]
+mod invisible;
+#[allow(dead_code, unused_imports)]
+#[path = "../examples/scheme/reader/mod.rs"]
 mod reader;
 #[path = "../examples/common/source.rs"]
 mod source;
@@ -12,7 +25,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, Stdio};
 use std::sync::LazyLock;
-use std::{fs, iter, thread};
+use std::{fs, thread};
 
 use quickcheck::QuickCheck;
 
@@ -48,8 +61,7 @@ const MODES: [&[&str]; 5] = [
     &["SPANGC_STRESS_YOUNG", "SPANGC_VERIFY"],
 ];
 
-/// Gives stdout, stderr and the exit code.
-fn run(mode: &[&str], arguments: &[&str], input: &[u8]) -> (String, String, i32) {
+fn command(mode: &[&str]) -> Command {
     let mut command = Command::new(&*BINARY);
     for setting in [
         "STRESS",
@@ -62,10 +74,14 @@ fn run(mode: &[&str], arguments: &[&str], input: &[u8]) -> (String, String, i32)
     ] {
         command.env_remove(format!("SPANGC_{setting}"));
     }
+    command.envs(mode.iter().map(|switch| (switch, "1")));
     command
-        .envs(mode.iter().map(|switch| (switch, "1")))
-        .args(arguments);
-    let mut child = command
+}
+
+/// Gives stdout, stderr and the exit code.
+fn run(mode: &[&str], arguments: &[&str], input: &[u8]) -> (String, String, i32) {
+    let mut child = command(mode)
+        .args(arguments)
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
@@ -326,7 +342,7 @@ fn errors_name_their_cause_and_line() {
             ("(quotient 1 0)", "!quotient: division by zero"),
             ("(vector-ref #(1) 1)", "!vector-ref: 1 is out of range"),
             (
-                "(make-vector 9223372036854775807)",
+                &format!("(make-vector {})", isize::MAX),
                 "!allocation failed: its size or alignment is too large",
             ),
             (r#"(error "no good:" "x" 1)"#, r#"!no good: "x" 1"#),
@@ -390,7 +406,7 @@ fn files_run_however_they_were_saved() {
 /// Reads to the end, and checks that an error names one of the text's lines.
 fn read_all(text: String) {
     let lines = 1..=text.matches('\n').count() + 1;
-    let mut reader = reader::Reader::new(iter::once(Ok(text)), Some(1));
+    let mut reader = reader::Reader::of_text(&text, Some(1));
     while let Some(read) = reader.read().transpose() {
         if let Err(error) = read {
             assert!(
@@ -404,9 +420,10 @@ fn read_all(text: String) {
 fn no_input_crashes_the_reader() {
     fn property(bytes: Vec<u8>, text: String) {
         // Random text seldom spells any syntax, so the bytes also pick from these.
-        let pieces: Vec<_> = "( ) [ ] #( #\\ #; #| |# # ' ` , ,@ . \" \\ ; \n \t a é 1 - e #t"
-            .split(' ')
-            .collect();
+        let pieces: Vec<_> =
+            "( ) [ ] #( #\\ #; #| |# # ' ` , ,@ . \" \\ ; \n \t a é 1 - e #t | x #x #e"
+                .split(' ')
+                .collect();
         read_all(
             bytes
                 .iter()

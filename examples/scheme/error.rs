@@ -1,6 +1,8 @@
-//! What can go wrong in a program.
+//! What ends an evaluation early.
 
 use std::{fmt, io};
+
+use crate::invisible;
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -9,8 +11,15 @@ pub type Line = Option<usize>;
 
 #[derive(Debug)]
 pub enum Error {
-    Program { message: String, line: Line },
+    Program {
+        message: String,
+        line: Line,
+    },
     Io(io::Error),
+    /// By Ctrl-C.
+    Interrupted,
+    /// By `exit`, with this code.
+    Exit(u8),
 }
 
 impl Error {
@@ -19,6 +28,19 @@ impl Error {
             message: message.to_string(),
             line: None,
         }
+    }
+
+    /// For a message that quotes the source, where it may hold more than it shows.
+    pub fn quoting(message: String) -> Self {
+        match message.chars().find_map(invisible::name) {
+            Some(name) => Self::new(format!("{message}, which holds {name}")),
+            None => Self::new(message),
+        }
+    }
+
+    /// For `what`, which belongs to a `feature` that is left out.
+    pub fn left_out(what: &str, feature: &str) -> Self {
+        Self::new(format!("{what}: this Scheme has no {feature}"))
     }
 
     /// Names `line`, unless a more exact one is known.
@@ -42,6 +64,8 @@ impl fmt::Display for Error {
                 line: None,
             } => write!(f, "Error: {message}"),
             Self::Io(error) => write!(f, "Error: input or output failed: {error}"),
+            Self::Interrupted => f.write_str("Interrupted."),
+            Self::Exit(code) => write!(f, "Exited with code {code}."),
         }
     }
 }

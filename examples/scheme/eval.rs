@@ -4,20 +4,31 @@
 //! bare value, beside a shared borrow of the context with which to use it. One that takes `&Context`
 //! cannot collect, and needs no roots. Mixing the two up does not compile.
 
-use std::io::Write;
+use std::collections::HashSet;
 use std::ops::RangeInclusive;
+use std::sync::atomic::Ordering;
 
 use spangc::{Context, Gc, Root, RootCell, Stack, StackMut, Trace, keep};
 
 use crate::builtins::{self, ANY};
-use crate::compiler::compile;
+use crate::code::{Call, Env, Expr, Slot, Variable};
+use crate::compiler::{compile, defined_names};
+use crate::console::INTERRUPTED;
 use crate::error::{Error, Line, Result};
+use crate::globals::{Globals, PRIVATE};
+use crate::left_out;
+use crate::ports::Ports;
 use crate::printer::excerpt;
-use crate::reader::Datum;
-use crate::value::{Action, Args, Call, Closure, Env, Expr, Globals, Slot, Value, Variable};
+use crate::reader::{Datum, Reader};
+use crate::value::{Action, Args, Closure, Value};
 
-/// How many evaluations may wait for one another. Tail calls do not count.
-const MAX_DEPTH: usize = 10_000;
+/// How many evaluations may wait for one another. Tail calls do not count. WebAssembly has no
+/// thread to give a large stack to.
+pub const MAX_DEPTH: usize = if cfg!(target_family = "wasm") {
+    500
+} else {
+    10_000
+};
 
 /// The thread's stack must hold `MAX_DEPTH` levels, also in a build without optimisation.
 pub const STACK_BYTES: usize = MAX_DEPTH * (16 << 10);
@@ -64,23 +75,52 @@ pub struct Interpreter<'a> {
     /// The operators and operands of the calls that are under way.
     operands: RootCell<Stack<'static, Value<'static>>>,
     depth: usize,
-    pub out: &'a mut dyn Write,
+    /// The names that the program defines at its top level.
+    defined: HashSet<String>,
+    pub ports: &'a mut Ports,
 }
 
 impl<'a> Interpreter<'a> {
-    pub fn new(cx: &Context, out: &'a mut dyn Write) -> Result<Self> {
+    pub fn new(cx: &mut Context, ports: &'a mut Ports) -> Result<Self> {
         let globals = cx.try_alloc(Globals::new(cx)?)?;
-        for builtin in builtins::all() {
-            let value = Value::Builtin(cx.try_alloc(builtin.clone())?);
-            globals.slot(cx, builtin.name)?.set(cx, Some(value));
+        for mut builtin in builtins::all() {
+            let slot = globals.slot(cx, builtin.name)?;
+            // Errors name the procedure that it stands behind.
+            builtin.name = builtin.name.trim_start_matches(PRIVATE);
+            slot.set(cx, Some(Value::Builtin(cx.try_alloc(builtin)?)));
         }
         let operands = cx.root_cell(Stack::<Value>::try_new(cx)?);
-        Ok(Self {
+        let mut scheme = Self {
             globals: cx.root(globals),
             operands,
             depth: 0,
-            out,
-        })
+            defined: HashSet::new(),
+            ports,
+        };
+        scheme.run_all(cx, Reader::of_text(include_str!("prelude.scm"), None))?;
+        scheme.globals.get(cx).seal();
+        Ok(scheme)
+    }
+
+    pub fn run_program(&mut self, cx: &mut Context, text: &str) -> Result<()> {
+        // A procedure may call one that is defined further down, under the name of a special form.
+        let mut ahead = Reader::of_text(text, None);
+        while let Ok(Some(form)) = ahead.read() {
+            self.note_definitions(&form);
+        }
+        self.run_all(cx, Reader::of_text(text, Some(1)))
+    }
+
+    fn run_all(&mut self, cx: &mut Context, mut reader: Reader) -> Result<()> {
+        while let Some(form) = reader.read()? {
+            self.run(cx, &form)?;
+        }
+        Ok(())
+    }
+
+    fn note_definitions(&mut self, form: &Datum) {
+        let names = defined_names(form, &|keyword| !self.defined.contains(keyword));
+        self.defined.extend(names.into_iter().map(str::to_owned));
     }
 
     /// Evaluates a form at the top level.
@@ -88,8 +128,9 @@ impl<'a> Interpreter<'a> {
         // An error may have left some behind.
         self.operands(cx).truncate(0);
         cx.safepoint();
+        self.note_definitions(form);
         let on_its_line = |error: Error| error.at(form.line);
-        let expr = compile(cx, self.globals.get(cx), form).map_err(on_its_line)?;
+        let expr = compile(cx, self.globals.get(cx), &self.defined, form).map_err(on_its_line)?;
         let env = Env(None);
         (self.eval(cx, cx.root_cell(Task { expr, env }))).map_err(on_its_line)
     }
@@ -205,7 +246,10 @@ impl<'a> Interpreter<'a> {
         let step = loop {
             let values = &stack[base + 1..];
             let builtin = match stack[base] {
-                Value::Closure(closure) => break Step::Enter(bind(cx, closure, values)?),
+                Value::Closure(closure) => {
+                    check_interrupt()?;
+                    break Step::Enter(bind(cx, closure, values)?);
+                }
                 Value::Builtin(builtin) => builtin,
                 other => return Err(Error::new(format!("not a procedure: {}", excerpt(other)))),
             };
@@ -216,12 +260,13 @@ impl<'a> Interpreter<'a> {
                 name: builtin.name,
                 values,
                 symbols,
-                out: self.out,
+                ports: self.ports,
             };
             match builtin.action {
                 Action::Native(native) => break Step::Enter(Task::done(native(args)?)),
                 Action::Collect => break Step::Collect,
                 Action::Apply => {
+                    check_interrupt()?;
                     let (last, spread) = (values.len() - 1, args.list(values.len() - 1)?);
                     stack.copy_within(base + 1.., base);
                     stack.truncate(base + last);
@@ -234,9 +279,24 @@ impl<'a> Interpreter<'a> {
     }
 }
 
+/// Every loop calls a closure or `apply`, so those two are where Ctrl-C is noticed.
+#[inline(always)]
+fn check_interrupt() -> Result<()> {
+    if INTERRUPTED.load(Ordering::Relaxed) {
+        INTERRUPTED.store(false, Ordering::Relaxed);
+        return Err(Error::Interrupted);
+    }
+    Ok(())
+}
+
 fn read<'gc>(variable: &Variable<'gc>, env: Env<'gc>) -> Result<Value<'gc>> {
-    let unbound = || Error::new(format!("unbound variable: {}", variable.name)).at(variable.line);
-    variable.slot(env).get().ok_or_else(unbound)
+    variable.slot(env).get().ok_or_else(|| unbound(variable))
+}
+
+#[cold]
+fn unbound(Variable { name, line, .. }: &Variable) -> Error {
+    let unbound = || Error::quoting(format!("unbound variable: {name}"));
+    left_out::explain(name).unwrap_or_else(unbound).at(*line)
 }
 
 /// The body of `closure`, in a new frame that holds `values`.
@@ -246,12 +306,7 @@ fn bind<'gc>(
     values: &[Value<'gc>],
 ) -> Result<Task<'gc>> {
     let lambda = closure.lambda;
-    let most = if lambda.variadic {
-        ANY
-    } else {
-        lambda.required
-    };
-    check_arity(&lambda.name, &(lambda.required..=most), values.len())?;
+    check_arity(&lambda.name, &lambda.arity(), values.len())?;
     let (required, rest) = values.split_at(lambda.required);
     let slot = |index| Slot::new(required.get(index).copied());
     let frame = cx.try_alloc_thin_slice(closure.env, lambda.slots, slot)?;

@@ -4,9 +4,17 @@
 #![forbid(unsafe_code)]
 
 mod builtins;
+mod code;
 mod compiler;
+#[path = "../common/console.rs"]
+mod console;
 mod error;
 mod eval;
+mod globals;
+#[path = "../common/invisible.rs"]
+mod invisible;
+mod left_out;
+mod ports;
 mod printer;
 mod reader;
 #[path = "../common/source.rs"]
@@ -14,17 +22,19 @@ mod source;
 mod value;
 
 use std::fmt::Display;
-use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
+use std::io::{self, Write};
 use std::path::Path;
 use std::process::ExitCode;
-use std::{env, fs, iter, thread};
+use std::{env, fs, thread};
 
 use spangc::{Context, Heap};
 
-use error::{Error, Line, Result};
+use console::Console;
+use error::{Error, Result};
 use eval::Interpreter;
+use ports::Ports;
 use printer::{Style, print};
-use reader::Reader;
+use reader::Datum;
 use value::Value;
 
 const USAGE: &str =
@@ -46,11 +56,14 @@ fn main() -> ExitCode {
         },
         _ => return fail(64, USAGE),
     };
+    if cfg!(target_family = "wasm") {
+        return run(program);
+    }
     let thread = thread::Builder::new()
         .stack_size(eval::STACK_BYTES)
         .spawn(|| run(program));
     match thread {
-        Ok(thread) => thread.join().map_or(ExitCode::FAILURE, exit_code),
+        Ok(thread) => thread.join().unwrap_or(ExitCode::FAILURE),
         Err(error) => fail(71, format!("Error: could not start a thread: {error}")),
     }
 }
@@ -68,6 +81,7 @@ fn load(path: &Path) -> std::result::Result<String, ExitCode> {
 fn exit_code(outcome: Result<()>) -> ExitCode {
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
+        Err(Error::Exit(code)) => code.into(),
         // Whoever was reading the output has seen enough.
         Err(Error::Io(error)) if error.kind() == io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
         Err(error @ Error::Io(_)) => fail(74, error),
@@ -80,75 +94,56 @@ fn fail(code: u8, message: impl Display) -> ExitCode {
     code.into()
 }
 
-fn run(program: Option<String>) -> Result<()> {
-    // A terminal shows each line at once. Anything else takes them in blocks.
-    let mut out: Box<dyn Write> = match io::stdout().lock() {
-        stdout if stdout.is_terminal() => Box::new(stdout),
-        stdout => Box::new(BufWriter::new(stdout)),
+fn run(program: Option<String>) -> ExitCode {
+    let mut ports = match program {
+        // Without lines of its own, a mistake in the input names the line that reads it.
+        Some(_) => Ports::new(Console::default(), None),
+        None => Ports::new(Console::catching_ctrl_c(|| {}), Some(1)),
     };
     let heap = Heap::builder().memory_limit(MEMORY_LIMIT).build();
     let outcome = heap.mutator().enter(|cx| {
-        let mut scheme = Interpreter::new(cx, &mut out)?;
-        execute(cx, &mut scheme, include_str!("prelude.scm").into(), None)?;
+        let mut scheme = Interpreter::new(cx, &mut ports)?;
         match program {
-            Some(text) => execute(cx, &mut scheme, text, Some(1)),
+            Some(text) => scheme.run_program(cx, &text),
             None => repl(cx, &mut scheme),
         }
     });
-    outcome.and(out.flush().map_err(Error::Io))
-}
-
-fn execute(
-    cx: &mut Context,
-    scheme: &mut Interpreter,
-    text: String,
-    first_line: Line,
-) -> Result<()> {
-    let mut reader = Reader::new(iter::once(Ok(text)), first_line);
-    while let Some(form) = reader.read()? {
-        scheme.run(cx, &form)?;
-    }
-    Ok(())
+    exit_code(match (outcome, ports.out.flush()) {
+        (Ok(()) | Err(Error::Exit(0)), flushed) => flushed.map_err(Error::Io),
+        (failed, _) => failed,
+    })
 }
 
 fn repl(cx: &mut Context, scheme: &mut Interpreter) -> Result<()> {
-    let prompt = if io::stdin().is_terminal() { "> " } else { "" };
-    let lines = io::stdin()
-        .lock()
-        .split(b'\n')
-        .zip(1..)
-        .flat_map(|(bytes, line)| {
-            let invalid = |_| Error::new("invalid UTF-8").at(Some(line));
-            let text = bytes
-                .map_err(Error::Io)
-                .and_then(|bytes| String::from_utf8(bytes).map_err(invalid));
-            // The line end comes apart, so that a bad line is counted too.
-            [
-                text.map(|text| text.trim_matches(['\u{FEFF}', '\r']).into()),
-                Ok("\n".into()),
-            ]
-        });
-    let mut reader = Reader::new(lines, Some(1));
     loop {
-        write!(scheme.out, "{prompt}")?;
-        scheme.out.flush()?;
+        scheme.ports.out.flush()?;
         // The collector can finish its work while this waits for the user.
-        let Some(form) = cx.blocking(|| reader.read()).transpose() else {
-            return Ok(());
+        let outcome = match cx.blocking(|| scheme.ports.input.read_entry()) {
+            Ok(None) => return Ok(()),
+            Ok(Some(form)) => run_and_print(cx, scheme, &form),
+            // The terminal has echoed `^C`, and the prompt needs a new line.
+            Err(Error::Interrupted) => scheme.ports.write_error("\n"),
+            Err(error) => Err(error),
         };
-        let outcome = form.and_then(|form| match scheme.run(cx, &form)?.1 {
-            Value::Void => Ok(()),
-            value => {
-                let text = print(value, Style::Write).map_err(|error| error.at(form.line))?;
-                Ok(writeln!(scheme.out, "{text}")?)
-            }
-        });
         match outcome {
             Err(error @ Error::Program { .. }) => {
-                scheme.out.flush()?;
-                _ = writeln!(io::stderr(), "{error}");
+                scheme.ports.write_error(&format!("{error}\n"))?
+            }
+            Err(error @ Error::Interrupted) => {
+                scheme.ports.input.discard_piece();
+                scheme.ports.write_error(&format!("\n{error}\n"))?;
             }
             outcome => outcome?,
         }
     }
+}
+
+fn run_and_print(cx: &mut Context, scheme: &mut Interpreter, form: &Datum) -> Result<()> {
+    for value in scheme.run(cx, form)?.1.spread() {
+        if !matches!(value, Value::Void) {
+            let text = print(value, Style::Write).map_err(|error| error.at(form.line))?;
+            writeln!(scheme.ports.out, "{text}")?;
+        }
+    }
+    Ok(())
 }

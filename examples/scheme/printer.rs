@@ -3,10 +3,11 @@
 use std::collections::HashSet;
 
 use crate::error::{Error, Result};
-use crate::reader::{CHAR_NAMES, ESCAPES};
-use crate::value::{Value, Vector};
+use crate::eval::MAX_DEPTH;
+use crate::globals::PRIVATE;
+use crate::reader::{CHAR_NAMES, ESCAPES, ends_a_word, number};
+use crate::value::{RecordType, Value, Vector, letters};
 
-const MAX_DEPTH: usize = 10_000;
 /// Shared structure can make the text exponentially larger than the value.
 const MAX_BYTES: usize = 64 << 20;
 const EXCERPT_BYTES: usize = 60;
@@ -70,6 +71,11 @@ impl Printer {
             Value::Vector(items) => return self.nested("#(", |this| this.vector(value, &items)),
             Value::Void => "#<void>",
             Value::Nil => "()",
+            Value::Eof => "#<eof>",
+            Value::Port(_) => "#<port>",
+            Value::Values(_) => "#<values>",
+            Value::Record(record) => &format!("#<{}>", type_name(record.header())),
+            Value::RecordType(ref kind) => &format!("#<record-type {}>", type_name(kind)),
             Value::Bool(true) => "#t",
             Value::Bool(false) => "#f",
             Value::Int(int) => &int.to_string(),
@@ -79,10 +85,14 @@ impl Printer {
             Value::Char(letter) if self.style == Style::Display => &letter.to_string(),
             Value::Char(letter) => match CHAR_NAMES.iter().find(|named| named.1 == letter) {
                 Some((name, _)) => &format!("#\\{name}"),
+                None if letter.is_control() => &format!("#\\x{:x}", u32::from(letter)),
                 None => &format!("#\\{letter}"),
             },
-            Value::Text(ref text) if self.style == Style::Display => text.as_str(),
-            Value::Text(text) => &quoted(&text),
+            Value::Text(text) if self.style == Style::Display => &String::from_iter(letters(&text)),
+            Value::Text(text) => &quoted(letters(&text), '"'),
+            Value::Symbol(name) if self.style == Style::Write && needs_bars(&name) => {
+                &quoted(name.chars(), '|')
+            }
             Value::Symbol(ref name) => name.as_str(),
             Value::Table(_) => "#<hash-table>",
             Value::WeakTable(_) => "#<weak-table>",
@@ -147,13 +157,32 @@ impl Printer {
     }
 }
 
-fn quoted(text: &str) -> String {
-    let mut quoted = String::from('"');
-    for letter in text.chars() {
+/// `point`, for a type that is defined as `<point>`.
+pub fn type_name<'a>(kind: &'a RecordType) -> &'a str {
+    kind.name.trim_matches([PRIVATE, '<', '>'])
+}
+
+/// Whether the reader would take the bare name for something else.
+fn needs_bars(name: &str) -> bool {
+    matches!(name, "" | ".")
+        || name.starts_with(['#', '\'', '`', ','])
+        || name.contains(|letter: char| ends_a_word(letter) || letter.is_control())
+        || !matches!(number(name, 10), Ok(None))
+}
+
+fn quoted(letters: impl Iterator<Item = char>, mark: char) -> String {
+    let mut quoted = String::from(mark);
+    for letter in letters {
         match ESCAPES.iter().find(|escape| escape.1 == letter) {
             Some(&(escape, _)) => quoted.extend(['\\', escape]),
+            None if letter == mark => quoted.extend(['\\', mark]),
+            // After a bar, the reader takes a bare one for the end of a word.
+            None if mark == '|' && quoted.len() == 1 && ends_a_word(letter) => {
+                quoted += &format!("\\x{:x};", u32::from(letter));
+            }
             None => quoted.push(letter),
         }
     }
-    quoted + "\""
+    quoted.push(mark);
+    quoted
 }

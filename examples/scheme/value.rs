@@ -1,29 +1,37 @@
-//! Everything that lives in the heap: values, environments and code.
+//! The values of a program, and the objects that they point to.
 
+use std::cell::Cell;
 use std::hash::{Hash, Hasher};
-use std::io::Write;
 use std::ops::RangeInclusive;
 use std::{iter, mem};
 
-use spangc::{
-    Context, DynTrace, Gc, GcCell, GcMap, Interner, Symbol, ThinSlice, ThinStr, Trace, WeakMap,
-};
+use spangc::{Context, DynTrace, Gc, GcCell, GcMap, Interner, Symbol, ThinSlice, Trace, WeakMap};
 
-use crate::error::{Line, Result};
+use crate::code::{Env, Lambda};
+use crate::error::Result;
+use crate::ports::{Port, Ports};
+use crate::reader::{Datum, Shape};
 
 #[derive(Clone, Copy, Trace)]
 pub enum Value<'gc> {
     /// What a form that is run for its effect gives.
     Void,
     Nil,
+    /// What reading gives at the end of the input.
+    Eof,
     Bool(bool),
     Int(i64),
     Real(f64),
     Char(char),
-    Text(Gc<'gc, ThinStr>),
+    Port(Port),
+    Text(Gc<'gc, Text>),
     Symbol(Gc<'gc, Symbol>),
     Pair(Gc<'gc, Pair<'gc>>),
     Vector(Gc<'gc, Vector<'gc>>),
+    /// What `values` gives for any number of arguments but one.
+    Values(Gc<'gc, Vector<'gc>>),
+    Record(Gc<'gc, Record<'gc>>),
+    RecordType(Gc<'gc, RecordType<'gc>>),
     Table(Gc<'gc, Table<'gc>>),
     WeakTable(Gc<'gc, WeakTable<'gc>>),
     Closure(Gc<'gc, Closure<'gc>>),
@@ -36,7 +44,16 @@ pub struct Pair<'gc> {
     pub cdr: GcCell<Value<'gc>>,
 }
 
+/// Its address is what tells it from another of the same name.
+#[derive(Trace)]
+pub struct RecordType<'gc> {
+    pub name: Gc<'gc, Symbol>,
+}
+
+/// Characters hold no pointers, so a plain `Cell` will do.
+pub type Text = ThinSlice<Cell<char>>;
 pub type Vector<'gc> = ThinSlice<GcCell<Value<'gc>>>;
+pub type Record<'gc> = ThinSlice<GcCell<Value<'gc>>, Gc<'gc, RecordType<'gc>>>;
 pub type Table<'gc> = GcMap<'gc, Value<'gc>, Value<'gc>>;
 pub type WeakTable<'gc> = WeakMap<'gc, dyn Object<'gc> + 'gc, Value<'gc>>;
 
@@ -47,7 +64,37 @@ spangc::dyn_trace!(Object);
 
 impl<'gc> Value<'gc> {
     pub fn text(cx: &'gc Context, text: &str) -> Result<Self> {
-        Ok(Self::Text(cx.try_alloc_thin_str(text)?))
+        Self::text_of(cx, text.chars().count(), text.chars())
+    }
+
+    /// A string of the first `len` of `letters`.
+    pub fn text_of(
+        cx: &'gc Context,
+        len: usize,
+        mut letters: impl Iterator<Item = char>,
+    ) -> Result<Self> {
+        let next = |_| Cell::new(letters.next().expect("there are enough letters"));
+        Ok(Self::Text(cx.try_alloc_thin_slice((), len, next)?))
+    }
+
+    pub fn from_datum(cx: &'gc Context, symbols: Interner<'gc>, datum: &Datum) -> Result<Self> {
+        let one = |datum| Self::from_datum(cx, symbols, datum);
+        Ok(match &datum.shape {
+            &Shape::Bool(truth) => Self::Bool(truth),
+            &Shape::Int(int) => Self::Int(int),
+            &Shape::Real(real) => Self::Real(real),
+            &Shape::Char(letter) => Self::Char(letter),
+            Shape::Text(text) => Self::text(cx, text)?,
+            Shape::Symbol(name) => Self::Symbol(symbols.try_intern(cx, name)?),
+            Shape::List(items, tail) => {
+                let items: Vec<_> = items.iter().map(one).collect::<Result<_>>()?;
+                Self::list(cx, &items, tail.as_deref().map_or(Ok(Self::Nil), one)?)?
+            }
+            Shape::Vector(items) => {
+                let items: Vec<_> = items.iter().map(one).collect::<Result<_>>()?;
+                Self::vector(cx, items.len(), |index| items[index])?
+            }
+        })
     }
 
     pub fn cons(cx: &'gc Context, car: Self, cdr: Self) -> Result<Self> {
@@ -68,6 +115,26 @@ impl<'gc> Value<'gc> {
         Ok(Self::Vector(cx.try_alloc_thin_slice((), len, |index| {
             GcCell::new(item(index))
         })?))
+    }
+
+    pub fn values(cx: &'gc Context, values: &[Self]) -> Result<Self> {
+        if let [only] = values {
+            return Ok(*only);
+        }
+        let item = |index| GcCell::new(values[index]);
+        Ok(Self::Values(cx.try_alloc_thin_slice(
+            (),
+            values.len(),
+            item,
+        )?))
+    }
+
+    /// The reverse of [`values`](Self::values).
+    pub fn spread(self) -> Vec<Self> {
+        match self {
+            Self::Values(values) => values.iter().map(GcCell::get).collect(),
+            only => vec![only],
+        }
     }
 
     pub fn is_true(self) -> bool {
@@ -107,7 +174,9 @@ impl<'gc> Value<'gc> {
             Self::Text(gc) => erase(gc),
             Self::Symbol(gc) => erase(gc),
             Self::Pair(gc) => erase(gc),
-            Self::Vector(gc) => erase(gc),
+            Self::Vector(gc) | Self::Values(gc) => erase(gc),
+            Self::Record(gc) => erase(gc),
+            Self::RecordType(gc) => erase(gc),
             Self::Table(gc) => erase(gc),
             Self::WeakTable(gc) => erase(gc),
             Self::Closure(gc) => erase(gc),
@@ -123,6 +192,7 @@ impl<'gc> Value<'gc> {
             Self::Int(int) => int.cast_unsigned(),
             Self::Real(real) => real.to_bits(),
             Self::Char(letter) => letter.into(),
+            Self::Port(port) => port as u64,
             _ => self
                 .object()
                 .map_or(0, |object| Gc::as_ptr(object).addr() as u64),
@@ -135,11 +205,15 @@ impl<'gc> Value<'gc> {
     }
 }
 
+pub fn letters(text: &[Cell<char>]) -> impl DoubleEndedIterator<Item = char> {
+    text.iter().map(Cell::get)
+}
+
 /// As keys of a table, strings compare by their text and all else as by `eqv?`.
 impl PartialEq for Value<'_> {
     fn eq(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Text(left), Self::Text(right)) => left == right,
+            (Self::Text(left), Self::Text(right)) => left[..] == right[..],
             _ => self.is(*other),
         }
     }
@@ -150,7 +224,7 @@ impl Eq for Value<'_> {}
 impl Hash for Value<'_> {
     fn hash<H: Hasher>(&self, state: &mut H) {
         match self {
-            Self::Text(text) => text.hash(state),
+            Self::Text(text) => letters(text).for_each(|letter| letter.hash(state)),
             _ => self.identity().hash(state),
         }
     }
@@ -188,104 +262,5 @@ pub struct Args<'a, 'gc> {
     pub name: &'static str,
     pub values: &'a [Value<'gc>],
     pub symbols: Interner<'gc>,
-    pub out: &'a mut dyn Write,
-}
-
-/// Holds a variable's value, once it has been defined.
-pub type Slot<'gc> = GcCell<Option<Value<'gc>>>;
-
-/// The variables of one call, headed by the environment around them, in one allocation.
-#[derive(Clone, Copy, Trace)]
-pub struct Env<'gc>(pub Option<Gc<'gc, ThinSlice<Slot<'gc>, Env<'gc>>>>);
-
-#[derive(Clone, Copy, Trace)]
-pub enum Expr<'gc> {
-    Constant(Value<'gc>),
-    Get(Gc<'gc, Variable<'gc>>),
-    Set(Gc<'gc, Set<'gc>>),
-    Branch(Gc<'gc, Branch<'gc>>),
-    Lambda(Gc<'gc, Lambda<'gc>>),
-    Call(Gc<'gc, Call<'gc>>),
-}
-
-/// The operator, then the operands.
-pub type Call<'gc> = ThinSlice<Expr<'gc>, Line>;
-
-#[derive(Trace)]
-pub struct Variable<'gc> {
-    pub name: Gc<'gc, Symbol>,
-    pub place: Place<'gc>,
-    pub line: Line,
-}
-
-#[derive(Clone, Copy, Trace)]
-pub enum Place<'gc> {
-    Global(Gc<'gc, Slot<'gc>>),
-    Local { depth: usize, index: usize },
-}
-
-impl<'gc> Variable<'gc> {
-    pub fn slot(&self, env: Env<'gc>) -> &'gc Slot<'gc> {
-        match self.place {
-            Place::Global(slot) => Gc::as_ref(slot),
-            Place::Local { depth, index } => {
-                let frame = iter::successors(env.0, |frame| frame.header().0).nth(depth);
-                &Gc::as_ref(frame.expect("there is a frame for each scope"))[index]
-            }
-        }
-    }
-}
-
-#[derive(Trace)]
-pub struct Set<'gc> {
-    pub variable: Variable<'gc>,
-    pub value: Expr<'gc>,
-    /// Whether the variable may be undefined until now.
-    pub defines: bool,
-}
-
-/// Evaluates `test`, then goes on with one of two expressions. In a sequence they are the same.
-#[derive(Trace)]
-pub struct Branch<'gc> {
-    pub test: Expr<'gc>,
-    /// `None` gives the value of the test, as `or` does.
-    pub then: Option<Expr<'gc>>,
-    pub otherwise: Expr<'gc>,
-}
-
-#[derive(Trace)]
-pub struct Lambda<'gc> {
-    pub name: Gc<'gc, Symbol>,
-    pub required: usize,
-    /// Whether further arguments go in a list, in the slot after the required ones.
-    pub variadic: bool,
-    /// The parameters and the inner definitions.
-    pub slots: usize,
-    pub body: Expr<'gc>,
-}
-
-/// The names of a running program.
-#[derive(Trace)]
-pub struct Globals<'gc> {
-    pub symbols: Interner<'gc>,
-    slots: GcMap<'gc, Gc<'gc, Symbol>, Gc<'gc, Slot<'gc>>>,
-}
-
-impl<'gc> Globals<'gc> {
-    pub fn new(cx: &'gc Context) -> Result<Self> {
-        Ok(Self {
-            symbols: Interner::try_new(cx)?,
-            slots: GcMap::new(),
-        })
-    }
-
-    pub fn slot(&self, cx: &'gc Context, name: &str) -> Result<Gc<'gc, Slot<'gc>>> {
-        let name = self.symbols.try_intern(cx, name)?;
-        if let Some(slot) = self.slots.get(&name) {
-            return Ok(slot);
-        }
-        let slot = cx.try_alloc(Slot::new(None))?;
-        self.slots.try_insert(cx, name, slot)?;
-        Ok(slot)
-    }
+    pub ports: &'a mut Ports,
 }

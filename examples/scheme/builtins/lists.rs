@@ -1,15 +1,15 @@
-//! Pairs, lists and vectors, and comparing them.
+//! Pairs and lists, and comparing data.
 
 use std::collections::HashSet;
 
 use super::{ANY, count, native, predicate};
 use crate::error::Result;
+use crate::printer::excerpt;
 use crate::value::{Args, Builtin, Value};
 
 pub const ALL: &[Builtin] = &[
     predicate!("pair?", Value::Pair(_)),
     predicate!("null?", Value::Nil),
-    predicate!("vector?", Value::Vector(_)),
     native("list?", 1..=1, |a| Ok(Value::Bool(a.values[0].is_list()))),
     native("eq?", 2..=2, |a| {
         Ok(Value::Bool(a.values[0].is(a.values[1])))
@@ -46,33 +46,46 @@ pub const ALL: &[Builtin] = &[
     }),
     native("memq", 2..=2, |a| member(a, Value::is)),
     native("memv", 2..=2, |a| member(a, Value::is)),
-    native("member", 2..=2, |a| member(a, equal)),
-    native("vector", 0..=ANY, |a| {
-        Value::vector(a.cx, a.values.len(), |index| a.values[index])
-    }),
-    native("make-vector", 1..=2, |a| {
-        Value::vector(a.cx, a.below(0, ANY)?, |_| a.optional(1))
-    }),
-    native("vector-length", 1..=1, |a| count(a.vector(0)?.len())),
-    native("vector-ref", 2..=2, |a| {
-        let vector = a.vector(0)?;
-        Ok(vector[a.below(1, vector.len())?].get())
-    }),
-    native("vector-set!", 3..=3, |a| {
-        let vector = a.vector(0)?;
-        vector[a.below(1, vector.len())?].set(a.cx, a.values[2]);
-        Ok(Value::Void)
-    }),
-    native("list->vector", 1..=1, |a| {
-        let items = a.list(0)?;
-        Value::vector(a.cx, items.len(), |index| items[index])
-    }),
-    native("vector->list", 1..=1, |a| {
-        a.vector(0)?
-            .iter()
-            .try_rfold(Value::Nil, |rest, item| Value::cons(a.cx, item.get(), rest))
-    }),
+    native("%member", 2..=2, |a| member(a, equal)),
+    native("assq", 2..=2, |a| associated(a, Value::is)),
+    native("assv", 2..=2, |a| associated(a, Value::is)),
+    native("%assoc", 2..=2, |a| associated(a, equal)),
 ];
+
+/// `cadr` and its kin, whose names spell their way from right to left.
+pub fn paths() -> impl Iterator<Item = Builtin> {
+    const NAMES: &str = "caar cadr cdar cddr caaar caadr cadar caddr cdaar cdadr cddar cdddr \
+        caaaar caaadr caadar caaddr cadaar cadadr caddar cadddr \
+        cdaaar cdaadr cdadar cdaddr cddaar cddadr cdddar cddddr";
+    NAMES.split(' ').map(|name| {
+        native(name, 1..=1, |a| {
+            let mut steps = a.name[1..a.name.len() - 1].bytes();
+            steps.try_rfold(a.values[0], |value, step| match value {
+                Value::Pair(pair) if step == b'a' => Ok(pair.car.get()),
+                Value::Pair(pair) => Ok(pair.cdr.get()),
+                _ => Err(a.error(&format!("expected a pair, got {}", excerpt(value)))),
+            })
+        })
+    })
+}
+
+fn associated<'gc>(
+    a: Args<'_, 'gc>,
+    same: fn(Value<'gc>, Value<'gc>) -> bool,
+) -> Result<Value<'gc>> {
+    let (key, list) = (a.values[0], a.values[1]);
+    for entry in list.pairs().map(|pair| pair.car.get()) {
+        match entry {
+            Value::Pair(pair) if same(key, pair.car.get()) => return Ok(entry),
+            Value::Pair(_) => {}
+            _ => return Err(a.expected("a list of pairs", 1)),
+        }
+    }
+    match list.is_list() {
+        true => Ok(Value::Bool(false)),
+        false => Err(a.expected("a proper list", 1)),
+    }
+}
 
 fn member<'gc>(a: Args<'_, 'gc>, same: fn(Value<'gc>, Value<'gc>) -> bool) -> Result<Value<'gc>> {
     let (wanted, list) = (a.values[0], a.values[1]);

@@ -1,32 +1,41 @@
 //! The procedures that are written in Rust, and how they check their arguments.
 
+mod chars;
+mod io;
 mod lists;
 mod numbers;
+mod records;
 mod system;
 mod tables;
 mod text;
+mod vectors;
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
 use spangc::Gc;
 
 use crate::error::{Error, Result};
 use crate::printer::excerpt;
-use crate::value::{Action, Args, Builtin, Native, Pair, Table, Value, Vector, WeakTable};
+use crate::value::{
+    Action, Args, Builtin, Native, Pair, RecordType, Table, Text, Value, Vector, WeakTable, letters,
+};
 
 /// The most arguments of a procedure that takes any number.
 pub const ANY: usize = usize::MAX;
 
-pub fn all() -> impl Iterator<Item = &'static Builtin> {
-    [
+pub fn all() -> impl Iterator<Item = Builtin> {
+    let tables = [
+        chars::ALL,
+        io::ALL,
         lists::ALL,
         numbers::ALL,
+        records::ALL,
         system::ALL,
         tables::ALL,
         text::ALL,
-    ]
-    .into_iter()
-    .flatten()
+        vectors::ALL,
+    ];
+    tables.into_iter().flatten().cloned().chain(lists::paths())
 }
 
 const fn native(name: &'static str, arity: RangeInclusive<usize>, run: Native) -> Builtin {
@@ -63,10 +72,11 @@ impl<'gc> Args<'_, 'gc> {
     accessors! {
         int: Int(int) => int, i64, "an integer";
         char: Char(letter) => letter, char, "a character";
-        text: Text(text) => Gc::as_ref(text).as_str(), &'gc str, "a string";
+        text: Text(text) => Gc::as_ref(text), &'gc Text, "a string";
         symbol: Symbol(name) => Gc::as_ref(name).as_str(), &'gc str, "a symbol";
         pair: Pair(pair) => pair, Gc<'gc, Pair<'gc>>, "a pair";
         vector: Vector(vector) => vector, Gc<'gc, Vector<'gc>>, "a vector";
+        record_type: RecordType(kind) => kind, Gc<'gc, RecordType<'gc>>, "a record type";
         table: Table(table) => table, Gc<'gc, Table<'gc>>, "a hash table";
         weak_table: WeakTable(table) => *table, WeakTable<'gc>, "a weak table";
     }
@@ -76,6 +86,27 @@ impl<'gc> Args<'_, 'gc> {
             list if list.is_list() => Ok(list.pairs().map(|pair| pair.car.get()).collect()),
             _ => Err(self.expected("a proper list", index)),
         }
+    }
+
+    fn string(&self, index: usize) -> Result<String> {
+        Ok(letters(self.text(index)?).collect())
+    }
+
+    /// The part of a sequence of `len` items that an optional start, at `index`, and end select.
+    fn range(&self, index: usize, len: usize) -> Result<Range<usize>> {
+        let bound =
+            |index, most: usize| (index < self.values.len()).then(|| self.below(index, most + 1));
+        let end = bound(index + 1, len).unwrap_or(Ok(len))?;
+        Ok(bound(index, end).unwrap_or(Ok(0))?..end)
+    }
+
+    /// Whether each argument, as `accessor` gives it, is `in_order` with the next.
+    fn ordered<T>(
+        &self,
+        accessor: fn(&Self, usize) -> Result<T>,
+        in_order: fn(&T, &T) -> bool,
+    ) -> Result<Value<'gc>> {
+        Ok(Value::Bool(self.each(accessor)?.is_sorted_by(in_order)))
     }
 
     /// An integer from 0 up to, but not including, `end`.

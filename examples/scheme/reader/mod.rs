@@ -1,26 +1,13 @@
 //! Turns text into data. It does not touch the heap.
 
+mod atom;
+
 use crate::error::{Error, Line, Result};
+pub use atom::{CHAR_NAMES, ESCAPES, ends_a_word, number};
+use atom::{atom, hex_char, named_char};
 
 /// Bounds the recursion of the reader and of the compiler.
 pub const MAX_NESTING: usize = 500;
-
-pub const CHAR_NAMES: [(&str, char); 5] = [
-    ("space", ' '),
-    ("newline", '\n'),
-    ("tab", '\t'),
-    ("return", '\r'),
-    ("null", '\0'),
-];
-
-/// What follows a backslash in a string, and what it stands for.
-pub const ESCAPES: [(char, char); 5] = [
-    ('n', '\n'),
-    ('t', '\t'),
-    ('r', '\r'),
-    ('"', '"'),
-    ('\\', '\\'),
-];
 
 #[derive(Debug, PartialEq)]
 pub struct Datum {
@@ -48,19 +35,43 @@ enum Token {
     End,
 }
 
+/// What a REPL waits for.
+#[derive(Clone, Copy)]
+pub enum Prompt {
+    Start,
+    /// The rest of an entry.
+    More,
+}
+
+/// Gives the next piece of text, or `None` at the end. A piece is whole lines.
+type Source = dyn FnMut(Option<Prompt>) -> Result<Option<String>>;
+
 /// Reads from pieces of text, and asks for the next only when it must, as a REPL needs.
-pub struct Reader<I> {
-    pieces: I,
+pub struct Reader {
+    /// `None` once it has ended.
+    source: Option<Box<Source>>,
+    prompt: Option<Prompt>,
     piece: String,
     offset: usize,
     line: Line,
 }
 
-impl<I: Iterator<Item = Result<String>>> Reader<I> {
-    pub fn new(pieces: I, first_line: Line) -> Self {
+impl Reader {
+    pub fn new(
+        source: impl FnMut(Option<Prompt>) -> Result<Option<String>> + 'static,
+        first_line: Line,
+    ) -> Self {
         Self {
-            pieces,
-            piece: String::new(),
+            source: Some(Box::new(source)),
+            ..Self::of_text("", first_line)
+        }
+    }
+
+    pub fn of_text(text: &str, first_line: Line) -> Self {
+        Self {
+            source: None,
+            prompt: None,
+            piece: text.to_owned(),
             offset: 0,
             line: first_line,
         }
@@ -74,34 +85,63 @@ impl<I: Iterator<Item = Result<String>>> Reader<I> {
             Token::Close(bracket) => Err(self.error(format!("unexpected `{bracket}`"))),
             Token::Dot => Err(self.error("unexpected `.`")),
         });
-        while read.is_err() && self.offset < self.piece.len() {
-            self.next()?;
+        read.inspect_err(|_| self.discard_piece())
+    }
+
+    /// As `read`, with prompts. It takes the line's end too, which is not the entry's input.
+    pub fn read_entry(&mut self) -> Result<Option<Datum>> {
+        self.prompt = Some(Prompt::Start);
+        let entry = self.read();
+        self.prompt = None;
+        if self.rest().trim_start().is_empty() {
+            self.discard_piece();
         }
-        read
+        entry
+    }
+
+    pub fn discard_piece(&mut self) {
+        self.count_lines(self.rest().matches('\n').count());
+        self.offset = self.piece.len();
+    }
+
+    fn rest(&self) -> &str {
+        &self.piece[self.offset..]
+    }
+
+    fn count_lines(&mut self, count: usize) {
+        self.line = self.line.map(|line| line + count);
     }
 
     fn error(&self, message: impl std::fmt::Display) -> Error {
         Error::new(message).at(self.line)
     }
 
-    fn peek(&mut self) -> Result<Option<char>> {
-        while self.offset == self.piece.len() {
-            let Some(piece) = self.pieces.next() else {
-                return Ok(None);
-            };
-            (self.piece, self.offset) = (piece?, 0);
+    pub fn peek(&mut self) -> Result<Option<char>> {
+        while self.offset == self.piece.len()
+            && let Some(source) = &mut self.source
+        {
+            match source(self.prompt) {
+                Ok(Some(piece)) => (self.piece, self.offset) = (piece, 0),
+                Ok(None) => self.source = None,
+                Err(error) => {
+                    let error = error.at(self.line);
+                    // A line that is not text is still a line.
+                    self.count_lines(matches!(error, Error::Program { .. }).into());
+                    return Err(error);
+                }
+            }
         }
-        Ok(self.piece[self.offset..].chars().next())
+        Ok(self.rest().chars().next())
     }
 
-    fn next(&mut self) -> Result<Option<char>> {
+    pub fn next_char(&mut self) -> Result<Option<char>> {
         self.next_if(|_| true)
     }
 
     fn next_if(&mut self, wanted: impl Fn(char) -> bool) -> Result<Option<char>> {
         let next = self.peek()?.filter(|&next| wanted(next));
         self.offset += next.map_or(0, char::len_utf8);
-        self.line = self.line.map(|line| line + usize::from(next == Some('\n')));
+        self.count_lines((next == Some('\n')).into());
         Ok(next)
     }
 
@@ -114,14 +154,18 @@ impl<I: Iterator<Item = Result<String>>> Reader<I> {
             return Err(self.error(format!("nested more than {MAX_NESTING} levels deep")));
         }
         loop {
+            if depth == 0 {
+                self.prompt = self.prompt.and(Some(Prompt::Start));
+            }
             let line = self.line;
-            let Some(first) = self.next()? else {
+            let Some(first) = self.next_char()? else {
                 return Ok(Token::End);
             };
+            self.prompt = self.prompt.and(Some(Prompt::More));
             let shape = match first {
                 _ if first.is_whitespace() => continue,
                 ';' => {
-                    while self.next_if(|next| next != '\n')?.is_some() {}
+                    self.take_while(|next| next != '\n')?;
                     continue;
                 }
                 '#' if self.eat('|')? => {
@@ -140,7 +184,8 @@ impl<I: Iterator<Item = Result<String>>> Reader<I> {
                 '(' => self.list(depth, ')')?,
                 '[' => self.list(depth, ']')?,
                 ')' | ']' => return Ok(Token::Close(first)),
-                '"' => self.string()?,
+                '"' => Shape::Text(self.quoted('"', "string")?),
+                '|' if self.bar_is_closed() => Shape::Symbol(self.quoted('|', "symbol")?),
                 '\'' => self.prefixed(depth, "quote")?,
                 '`' => self.prefixed(depth, "quasiquote")?,
                 ',' if self.eat('@')? => self.prefixed(depth, "unquote-splicing")?,
@@ -197,7 +242,7 @@ impl<I: Iterator<Item = Result<String>>> Reader<I> {
     fn block_comment(&mut self) -> Result<()> {
         let (line, mut open) = (self.line, 1_usize);
         while open > 0 {
-            match self.next()? {
+            match self.next_char()? {
                 Some('|') if self.eat('#')? => open -= 1,
                 Some('#') if self.eat('|')? => open += 1,
                 Some(_) => {}
@@ -207,80 +252,89 @@ impl<I: Iterator<Item = Result<String>>> Reader<I> {
         Ok(())
     }
 
-    fn string(&mut self) -> Result<Shape> {
+    /// The rest of a string, or of a symbol between bars.
+    fn quoted(&mut self, close: char, noun: &str) -> Result<String> {
         let (line, mut text) = (self.line, String::new());
-        let unclosed = || Error::new("this string is never closed").at(line);
+        let unclosed = || Error::new(format!("this {noun} is never closed")).at(line);
         loop {
-            match self.next()?.ok_or_else(unclosed)? {
-                '"' => return Ok(Shape::Text(text)),
+            match self.next_char()?.ok_or_else(unclosed)? {
                 '\\' => {
-                    let letter = self.next()?.ok_or_else(unclosed)?;
-                    let Some(&(_, meaning)) = ESCAPES.iter().find(|escape| escape.0 == letter)
-                    else {
-                        return Err(
-                            self.error(format!("unknown escape `\\{}`", letter.escape_debug()))
-                        );
-                    };
-                    text.push(meaning);
+                    let letter = self.next_char()?.ok_or_else(unclosed)?;
+                    text.extend(self.escape(letter)?);
                 }
-                other => text.push(other),
+                letter if letter == close => return Ok(text),
+                letter => text.push(letter),
             }
         }
     }
 
+    /// What a backslash, `letter` and what follows stand for. At a line's end it is nothing.
+    fn escape(&mut self, letter: char) -> Result<Option<char>> {
+        let is_blank = |next| matches!(next, ' ' | '\t');
+        match ESCAPES.iter().find(|escape| escape.0 == letter) {
+            Some(&(_, meaning)) => return Ok(Some(meaning)),
+            None if letter == '"' || letter == '|' => return Ok(Some(letter)),
+            None if letter == 'x' => {
+                let digits = self.take_while(|next| next.is_ascii_hexdigit())?;
+                return match hex_char(&digits) {
+                    Some(meaning) if self.eat(';')? => Ok(Some(meaning)),
+                    _ => Err(self.error("expected a character's code and `;` after `\\x`")),
+                };
+            }
+            None => {}
+        }
+        if is_blank(letter) {
+            self.take_while(is_blank)?;
+        }
+        if letter == '\n' || (is_blank(letter) && self.eat('\n')?) {
+            self.take_while(is_blank)?;
+            return Ok(None);
+        }
+        Err(self.error(format!("unknown escape `\\{}`", letter.escape_debug())))
+    }
+
+    /// Whether the bar just read has a partner that ends a word on this line. If not, as in `|>`,
+    /// it is a letter like any other.
+    fn bar_is_closed(&self) -> bool {
+        let mut rest = self.rest().chars();
+        while let Some(letter) = rest.next().filter(|&letter| letter != '\n') {
+            match letter {
+                '\\' => _ = rest.next(),
+                '|' => {
+                    return !self.rest().starts_with(ends_a_word)
+                        && rest.next().is_none_or(ends_a_word);
+                }
+                _ => {}
+            }
+        }
+        false
+    }
+
     fn character(&mut self) -> Result<Shape> {
         let first = self
-            .next()?
+            .next_char()?
             .ok_or_else(|| self.error("expected a character after `#\\`"))?;
         let name = if first.is_alphabetic() {
             self.word(first)?
         } else {
             first.into()
         };
-        match CHAR_NAMES.iter().find(|named| named.0 == name) {
-            Some(&(_, named)) => Ok(Shape::Char(named)),
+        match named_char(&name) {
+            Some(named) => Ok(Shape::Char(named)),
             None if name.len() == first.len_utf8() => Ok(Shape::Char(first)),
-            None => Err(self.error(format!("unknown character `#\\{name}`"))),
+            None => Err(Error::quoting(format!("unknown character `#\\{name}`")).at(self.line)),
         }
     }
 
     fn word(&mut self, first: char) -> Result<String> {
-        let mut word = String::from(first);
-        while let Some(next) =
-            self.next_if(|next| !next.is_whitespace() && !"()[]\";".contains(next))?
-        {
-            word.push(next);
+        Ok(String::from(first) + &self.take_while(|next| !ends_a_word(next))?)
+    }
+
+    pub fn take_while(&mut self, wanted: impl Fn(char) -> bool) -> Result<String> {
+        let mut text = String::new();
+        while let Some(next) = self.next_if(&wanted)? {
+            text.push(next);
         }
-        Ok(word)
+        Ok(text)
     }
-}
-
-fn atom(word: String) -> Result<Shape> {
-    if let Some(control) = word.chars().find(|letter| letter.is_control()) {
-        return Err(Error::new(format!("unexpected character {control:?}")));
-    }
-    match &*word {
-        "#t" | "#true" => Ok(Shape::Bool(true)),
-        "#f" | "#false" => Ok(Shape::Bool(false)),
-        _ if word.starts_with('#') => Err(Error::new(format!("unknown syntax `{word}`"))),
-        _ => Ok(number(&word)?.unwrap_or(Shape::Symbol(word))),
-    }
-}
-
-/// The number that `word` spells, if any.
-pub fn number(word: &str) -> Result<Option<Shape>> {
-    let unsigned = word.strip_prefix(['+', '-']).unwrap_or(word);
-    if !unsigned.is_empty() && unsigned.bytes().all(|byte| byte.is_ascii_digit()) {
-        let too_large = |_| Error::new(format!("{word} does not fit in 64 bits"));
-        return Ok(Some(Shape::Int(word.parse().map_err(too_large)?)));
-    }
-    let real = match word {
-        "+inf.0" => Some(f64::INFINITY),
-        "-inf.0" => Some(f64::NEG_INFINITY),
-        "+nan.0" => Some(f64::NAN),
-        // Rust would take `inf` and `nan` for numbers.
-        _ if unsigned.starts_with(char::is_alphabetic) => None,
-        _ => word.parse().ok(),
-    };
-    Ok(real.map(Shape::Real))
 }
