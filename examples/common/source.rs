@@ -73,7 +73,7 @@ fn collect(
 }
 
 /// A lone `\r` ends a line only in a file that has no `\n`. Elsewhere it is white space.
-fn with_unix_line_ends(text: &str) -> String {
+pub fn with_unix_line_ends(text: &str) -> String {
     let line_end = if text.contains('\n') { "\r\n" } else { "\r" };
     text.replace(line_end, "\n")
 }

@@ -43,6 +43,7 @@ pub enum Place<'gc> {
 }
 
 impl<'gc> Variable<'gc> {
+    #[inline]
     pub fn slot(&self, env: Env<'gc>) -> &'gc Slot<'gc> {
         match self.place {
             Place::Global(slot) => Gc::as_ref(slot),
@@ -83,6 +84,7 @@ pub struct Lambda<'gc> {
 }
 
 impl Lambda<'_> {
+    #[inline]
     pub fn arity(&self) -> RangeInclusive<usize> {
         self.required..=if self.variadic { ANY } else { self.required }
     }

@@ -319,14 +319,22 @@ fn bind<'gc>(
     })
 }
 
+#[inline(always)]
 fn check_arity(name: &str, arity: &RangeInclusive<usize>, given: usize) -> Result<()> {
+    match arity.contains(&given) {
+        true => Ok(()),
+        false => Err(wrong_arity(name, arity, given)),
+    }
+}
+
+#[cold]
+fn wrong_arity(name: &str, arity: &RangeInclusive<usize>, given: usize) -> Error {
     let expected = match (*arity.start(), *arity.end()) {
-        _ if arity.contains(&given) => return Ok(()),
         (least, ANY) => format!("at least {least}"),
         (least, most) if least == most => least.to_string(),
         (least, most) => format!("{least} to {most}"),
     };
-    Err(Error::new(format!(
+    Error::new(format!(
         "{name}: wrong number of arguments: expected {expected}, got {given}"
-    )))
+    ))
 }

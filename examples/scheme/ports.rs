@@ -7,6 +7,7 @@ use spangc::Trace;
 use crate::console::{Console, Input};
 use crate::error::{Error, Line, Result};
 use crate::reader::{Prompt, Reader};
+use crate::source::with_unix_line_ends;
 
 #[derive(Clone, Copy, PartialEq, Trace)]
 pub enum Port {
@@ -35,8 +36,9 @@ impl Ports {
             match console.read_line()? {
                 Input::Line(bytes) => {
                     let line = str::from_utf8(&bytes).map_err(|_| Error::new("invalid UTF-8"))?;
-                    let (text, end) = line.split_at(line.trim_end_matches('\n').len());
-                    Ok(Some(text.trim_matches(['\u{FEFF}', '\r']).to_owned() + end))
+                    Ok(Some(with_unix_line_ends(
+                        line.trim_start_matches('\u{FEFF}'),
+                    )))
                 }
                 Input::Interrupted => Err(Error::Interrupted),
                 Input::End => Ok(None),

@@ -9,6 +9,7 @@ fn entries_span_lines_and_share_the_input_with_the_program() {
     let stdout = "(1 \"a\\nb\")\n\"a line\"\n(#\\x \"xy\" (1 2))\n#<eof>\n";
     let stderr = "[line 5] Error: invalid UTF-8\n[line 11] Error: car: expected a pair, got 1\n";
     assert_eq!(run(PLAIN, &[], input), (stdout.into(), stderr.into(), 0));
+    assert_eq!(run(PLAIN, &[], b"; old line ends\r(+ 1\r2)\r").0, "3\n");
 }
 
 #[cfg(unix)]
