@@ -98,7 +98,7 @@ impl Destination {
             buffered(&file, fill)?;
             file.sync_all()?;
             drop(file);
-            // A file that is a mount point, or another user's in a sticky folder, cannot be replaced.
+            // A mount point, or another user's file in a sticky folder, cannot be replaced.
             fs::rename(&draft, path)
                 .or_else(|_| overwrite(path, |out| out.write_all(&fs::read(&draft)?)))
         };

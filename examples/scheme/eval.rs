@@ -127,7 +127,7 @@ impl<'a> Interpreter<'a> {
     pub fn run<'gc>(&mut self, cx: &'gc mut Context, form: &Datum) -> Evaluated<'gc> {
         // An error may have left some behind.
         self.operands(cx).truncate(0);
-        cx.safepoint();
+        pause(cx)?;
         self.note_definitions(form);
         let on_its_line = |error: Error| error.at(form.line);
         let expr = compile(cx, self.globals.get(cx), &self.defined, form).map_err(on_its_line)?;
@@ -206,10 +206,13 @@ impl<'a> Interpreter<'a> {
                         Step::Collect => {
                             task.set(cx, Task::done(Value::Void));
                             cx.collect();
+                            check_interrupt()?;
                         }
                     }
                     // Every loop comes by here.
-                    cx.safepoint();
+                    if cx.should_yield() {
+                        pause(cx)?;
+                    }
                 }
             }
         }
@@ -246,10 +249,7 @@ impl<'a> Interpreter<'a> {
         let step = loop {
             let values = &stack[base + 1..];
             let builtin = match stack[base] {
-                Value::Closure(closure) => {
-                    check_interrupt()?;
-                    break Step::Enter(bind(cx, closure, values)?);
-                }
+                Value::Closure(closure) => break Step::Enter(bind(cx, closure, values)?),
                 Value::Builtin(builtin) => builtin,
                 other => return Err(Error::new(format!("not a procedure: {}", excerpt(other)))),
             };
@@ -266,6 +266,7 @@ impl<'a> Interpreter<'a> {
                 Action::Native(native) => break Step::Enter(Task::done(native(args)?)),
                 Action::Collect => break Step::Collect,
                 Action::Apply => {
+                    // It can loop by applying itself.
                     check_interrupt()?;
                     let (last, spread) = (values.len() - 1, args.list(values.len() - 1)?);
                     stack.copy_within(base + 1.., base);
@@ -279,14 +280,21 @@ impl<'a> Interpreter<'a> {
     }
 }
 
-/// Every loop calls a closure or `apply`, so those two are where Ctrl-C is noticed.
-#[inline(always)]
+/// A safepoint. Ctrl-C starts a collection, so a loop need poll only the collector to notice it.
+#[cold]
+#[inline(never)]
+fn pause(cx: &mut Context) -> Result<()> {
+    cx.safepoint();
+    check_interrupt()
+}
+
+#[cold]
+#[inline(never)]
 fn check_interrupt() -> Result<()> {
-    if INTERRUPTED.load(Ordering::Relaxed) {
-        INTERRUPTED.store(false, Ordering::Relaxed);
-        return Err(Error::Interrupted);
+    match INTERRUPTED.swap(false, Ordering::Relaxed) {
+        true => Err(Error::Interrupted),
+        false => Ok(()),
     }
-    Ok(())
 }
 
 fn read<'gc>(variable: &Variable<'gc>, env: Env<'gc>) -> Result<Value<'gc>> {

@@ -95,12 +95,14 @@ fn fail(code: u8, message: impl Display) -> ExitCode {
 }
 
 fn run(program: Option<String>) -> ExitCode {
+    let heap = Heap::builder().memory_limit(MEMORY_LIMIT).build();
+    let shared = heap.clone();
+    let force_a_safepoint = move || shared.mutator().enter(Context::collect);
     let mut ports = match program {
         // Without lines of its own, a mistake in the input names the line that reads it.
         Some(_) => Ports::new(Console::default(), None),
-        None => Ports::new(Console::catching_ctrl_c(|| {}), Some(1)),
+        None => Ports::new(Console::catching_ctrl_c(force_a_safepoint), Some(1)),
     };
-    let heap = Heap::builder().memory_limit(MEMORY_LIMIT).build();
     let outcome = heap.mutator().enter(|cx| {
         let mut scheme = Interpreter::new(cx, &mut ports)?;
         match program {

@@ -24,6 +24,7 @@ fn ctrl_c_ends_the_entry_or_the_evaluation() {
     terminal.send(CTRL_C, "\n> ");
     for endless in [
         "(do () (#f))",
+        "(do () (#f) (collect-garbage))",
         "(let ((l (list apply 0))) (set-car! (cdr l) l) (apply apply l))",
         "(do () ((eof-object? (read))))",
     ] {
