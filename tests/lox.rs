@@ -4,6 +4,8 @@
 mod cli;
 #[path = "lox/dumps.rs"]
 mod dumps;
+#[path = "common/example.rs"]
+mod example;
 #[path = "lox/harness.rs"]
 mod harness;
 #[path = "lox/language.rs"]
@@ -18,6 +20,8 @@ mod random_programs;
 mod reader;
 #[path = "lox/repl.rs"]
 mod repl;
+#[path = "common/runner.rs"]
+mod runner;
 #[cfg(unix)]
 #[path = "common/terminal.rs"]
 mod terminal;

@@ -1,9 +1,13 @@
 //! Tests of the Scheme example, run as a user would run it.
 
+#[path = "common/example.rs"]
+mod example;
 #[path = "scheme/r7rs.rs"]
 mod r7rs;
 #[path = "scheme/repl.rs"]
 mod repl;
+#[path = "common/runner.rs"]
+mod runner;
 #[cfg(unix)]
 #[path = "common/terminal.rs"]
 mod terminal;
@@ -29,27 +33,7 @@ use std::{fs, thread};
 
 use quickcheck::QuickCheck;
 
-/// Cargo builds examples for some test commands only, so this asks for an up-to-date one.
-static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
-    let output = Command::new(env!("CARGO"))
-        .current_dir(env!("CARGO_MANIFEST_DIR"))
-        .args([
-            "build",
-            "--example=scheme",
-            "--message-format=json-render-diagnostics",
-        ])
-        .args((!cfg!(debug_assertions)).then_some("--release"))
-        .output()
-        .unwrap();
-    assert!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&output.stderr)
-    );
-    let messages = String::from_utf8(output.stdout).unwrap();
-    let (_, rest) = messages.rsplit_once(r#""executable":""#).unwrap();
-    rest.split('"').next().unwrap().replace(r"\\", r"\").into()
-});
+static BINARY: LazyLock<PathBuf> = LazyLock::new(|| example::build("scheme"));
 
 const PLAIN: &[&str] = &[];
 const VERIFY: &[&str] = &["SPANGC_VERIFY"];
@@ -62,7 +46,7 @@ const MODES: [&[&str]; 5] = [
 ];
 
 fn command(mode: &[&str]) -> Command {
-    let mut command = Command::new(&*BINARY);
+    let mut command = runner::command(&BINARY);
     for setting in [
         "STRESS",
         "STRESS_YOUNG",

@@ -75,7 +75,11 @@ extern "C" fn one_heap_takes_what_another_has_released() {
         });
         heap.release_memory();
         heap.mutator().enter(|cx| {
-            assert!(cx.alloc_zeroed_bytes(MIB).iter().all(|byte| byte.replace(1) == 0));
+            assert!(
+                cx.alloc_zeroed_bytes(MIB)
+                    .iter()
+                    .all(|byte| byte.replace(1) == 0)
+            );
             cx.collect();
         });
     }

@@ -7,32 +7,9 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{fs, thread};
 
-/// Cargo builds examples for some test commands only, so this asks for an up-to-date one.
-static BINARY: LazyLock<PathBuf> = LazyLock::new(|| {
-    let mut cargo = Command::new(env!("CARGO"));
-    cargo.current_dir(env!("CARGO_MANIFEST_DIR"));
-    cargo.args([
-        "build",
-        "--example",
-        "lox",
-        "--message-format",
-        "json-render-diagnostics",
-    ]);
-    if !cfg!(debug_assertions) {
-        cargo.arg("--release");
-    }
-    let output = cargo.output().expect("cargo runs");
-    assert!(
-        output.status.success(),
-        "{}",
-        String::from_utf8_lossy(&output.stderr)
-    );
-    let messages =
-        serde_json::Deserializer::from_slice(&output.stdout).into_iter::<serde_json::Value>();
-    let mut binaries =
-        messages.filter_map(|message| Some(message.ok()?["executable"].as_str()?.into()));
-    binaries.next().expect("cargo names the binary")
-});
+use crate::{example, runner};
+
+static BINARY: LazyLock<PathBuf> = LazyLock::new(|| example::build("lox"));
 
 #[derive(Clone, Copy, Debug)]
 pub enum Mode {
@@ -93,7 +70,7 @@ impl Drop for TempFile {
 }
 
 pub fn command(mode: Mode) -> Command {
-    let mut command = Command::new(&*BINARY);
+    let mut command = runner::command(&BINARY);
     for setting in [
         "STRESS",
         "STRESS_YOUNG",

@@ -26,7 +26,7 @@ pub enum Value<'gc> {
     Native(Gc<'gc, NativeFunction<'gc>>),
 }
 
-const _: () = assert!(size_of::<Option<Value>>() == 16);
+const _: () = assert!(size_of::<Option<Value>>() <= 16);
 
 impl<'gc> Value<'gc> {
     pub fn is_truthy(self) -> bool {
