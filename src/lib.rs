@@ -56,6 +56,7 @@
 //! | `hashbrown`, `indexmap`, `smallvec` | [`Trace`](trait@Trace) for those crates' collections; of hashbrown, 0.16 and 0.17 |
 //! | `testing` | the `testing` module, to fuzz your types and interpreter with quickcheck |
 //! | `tracing` | debug-level spans and an event per cycle, with the target `spangc` |
+//! | `web-time` | a clock for [`Stats`] on `wasm32-unknown-unknown`, by way of wasm-bindgen |
 
 extern crate self as spangc;
 

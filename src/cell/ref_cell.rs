@@ -259,6 +259,14 @@ pub struct GcRefMut<'a, T: ?Sized> {
 
 impl<'a, T: ?Sized> GcRef<'a, T> {
     /// Narrows the borrow to a part of the value.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let pair = cx.alloc(spangc::GcRefCell::new((1, String::from("one"))));
+    /// let name = spangc::GcRef::map(pair.borrow(), |pair| pair.1.as_str());
+    /// assert_eq!(&*name, "one");
+    /// # });
+    /// ```
     pub fn map<U: ?Sized>(this: Self, part: impl FnOnce(&T) -> &U) -> GcRef<'a, U> {
         GcRef {
             value: part(&this).into(),

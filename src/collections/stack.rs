@@ -350,6 +350,15 @@ impl<T: Copy> StackMut<'_, T> {
     }
 
     /// Sets [`max_len`](Self::max_len), for this guard and later ones. Items above it stay.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let mut stack = spangc::Stack::new(cx).open(cx);
+    /// stack.set_max_len(2);
+    /// assert!(stack.extend_from_slice(&[1, 2]).is_ok());
+    /// assert!(stack.push(3).is_err()); // the script's "stack overflow"
+    /// # });
+    /// ```
     pub fn set_max_len(&mut self, max_len: usize) {
         self.stack.0.max_len.set(max_len);
         self.limit = self.stack.0.limit();

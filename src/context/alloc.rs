@@ -91,6 +91,15 @@ impl Context {
     }
 
     /// Moves `value` into the heap, or drops it and says why there is no room.
+    ///
+    /// ```
+    /// use spangc::{AllocErrorKind, Heap};
+    ///
+    /// Heap::builder().memory_limit(1 << 20).build().mutator().enter(|cx| {
+    ///     let error = std::iter::repeat_with(|| cx.try_alloc([0u8; 512])).find_map(Result::err);
+    ///     assert_eq!(error.unwrap().kind(), AllocErrorKind::MemoryLimit);
+    /// });
+    /// ```
     #[inline(always)]
     pub fn try_alloc<'gc, T: Trace<'gc>>(&'gc self, value: T) -> Result<Gc<'gc, T>, AllocError> {
         let placement = const { placement_of::<T>() };
@@ -196,6 +205,13 @@ impl Context {
     /// Makes a slice of `item(0)`, `item(1)` and so on, in place. `item` may allocate.
     ///
     /// However long the slice, the marker traces it in short steps.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let names = cx.alloc_slice_with(3, |index| cx.alloc_str(&format!("r{index}")));
+    /// assert_eq!(names[2], "r2");
+    /// # });
+    /// ```
     ///
     /// # Panics
     ///

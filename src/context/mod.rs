@@ -19,6 +19,14 @@ use std::ptr::NonNull;
 /// It is `Send`, so a whole VM can move between threads, or live across an `.await`, between two
 /// calls of [`enter`](Self::enter). While it is not entered it holds nobody up, and pins no memory
 /// but what its roots reach. It keeps its heap alive; dropping it lets go of all its roots.
+///
+/// ```
+/// let mut mutator = spangc::Heap::new().mutator();
+/// let greeting = mutator.enter(|cx| cx.root(cx.alloc_str("hello")));
+/// // The mutator and its root go on together, here on another thread.
+/// let length = std::thread::spawn(move || mutator.enter(|cx| greeting.get(cx).len()));
+/// assert_eq!(length.join().unwrap(), 5);
+/// ```
 pub struct Mutator {
     engine: Box<rt::Mutator>,
     heap: Heap,
@@ -89,6 +97,24 @@ impl fmt::Debug for Mutator {
 ///
 /// Memory is reclaimed only if the program reaches safepoints, so call
 /// [`safepoint`](Self::safepoint) in every loop that allocates.
+///
+/// ```
+/// use spangc::{Context, Gc, Heap};
+///
+/// // With `&Context` nothing is collected, so pointers need no roots.
+/// fn shout<'gc>(cx: &'gc Context, text: Gc<'gc, str>) -> Gc<'gc, str> {
+///     cx.alloc_str(&format!("{text}!"))
+/// }
+///
+/// Heap::new().mutator().enter(|cx: &mut Context| {
+///     let text = cx.root_cell(cx.alloc_str("hey"));
+///     for _ in 0..3 {
+///         text.set(cx, shout(cx, text.get(cx)));
+///         cx.safepoint();
+///     }
+///     assert_eq!(text.get(cx), "hey!!!");
+/// });
+/// ```
 pub struct Context {
     // All three outlive the context, which exists only inside `enter` and cannot be moved out.
     engine: NonNull<rt::Mutator>,
@@ -126,6 +152,24 @@ impl Context {
     ///
     /// An interpreter's inner loop can keep its pointers in local variables until this is true, and
     /// only then store them and call [`safepoint`](Self::safepoint).
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let (total, mut numbers) = (cx.root_cell(cx.alloc(0u64)), 1..=1000);
+    /// while !numbers.is_empty() {
+    ///     let mut sum = total.get(cx);
+    ///     for number in numbers.by_ref() {
+    ///         sum = cx.alloc(*sum + number);
+    ///         if cx.should_yield() {
+    ///             break;
+    ///         }
+    ///     }
+    ///     total.set(cx, sum);
+    ///     cx.safepoint();
+    /// }
+    /// assert_eq!(*total.get(cx), 500_500);
+    /// # });
+    /// ```
     #[inline(always)]
     pub fn should_yield(&self) -> bool {
         // SAFETY: see the fields.
@@ -168,6 +212,14 @@ impl Context {
     /// An allocation cannot start a cycle, so call this before one that is a large share of the
     /// limit. Another mutator may still take the room first.
     ///
+    /// ```
+    /// spangc::Heap::builder().memory_limit(16 << 20).build().mutator().enter(|cx| {
+    ///     cx.alloc_zeroed_bytes(10 << 20); // garbage, which is in the way
+    ///     cx.reserve(10 << 20).unwrap();
+    ///     assert!(cx.try_alloc_zeroed_bytes(10 << 20).is_ok());
+    /// });
+    /// ```
+    ///
     /// # Errors
     ///
     /// If the live data leaves no such room.
@@ -183,6 +235,15 @@ impl Context {
     ///
     /// It steps back in on return and on unwind. If another context is active on the thread by
     /// then, which takes a suspended stackful coroutine, the process aborts with a message.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let (sender, lines) = std::sync::mpsc::channel();
+    /// std::thread::spawn(move || sender.send("input"));
+    /// let line = cx.blocking(|| lines.recv().unwrap());
+    /// assert_eq!(cx.alloc_str(line), "input");
+    /// # });
+    /// ```
     pub fn blocking<R>(&mut self, body: impl FnOnce() -> R) -> R {
         // SAFETY: every pointer and guard borrows `self`, and `body` cannot.
         let result = unsafe { self.engine().blocking(body) };

@@ -17,15 +17,7 @@ use std::sync::Arc;
 /// The environment sets the defaults, and a call here overrides it. A value that does not parse is
 /// ignored, with a message on standard error that names the variable.
 ///
-/// | Variable | Sets | Values |
-/// |---|---|---|
-/// | `SPANGC_PERCENT` | [`gc_percent`](Self::gc_percent) | a whole number, or `off` |
-/// | `SPANGC_SOFT_LIMIT` | [`soft_limit`](Self::soft_limit) | a [size](crate::parse_size) such as `512MiB`, or `off` |
-/// | `SPANGC_NURSERY` | [`nursery`](Self::nursery) | `1` or `0` |
-/// | `SPANGC_STRESS` | [`stress`](Self::stress) | `1` or `0` |
-/// | `SPANGC_STRESS_YOUNG` | [`stress_young`](Self::stress_young) | `1` or `0` |
-/// | `SPANGC_VERIFY` | [`verify`](Self::verify) | `1` or `0` |
-/// | `SPANGC_TRACE` | prints each [`CycleReport`] on standard error | `1` or `0` |
+#[doc = include_str!("../../docs/environment.md")]
 #[derive(Clone)]
 #[must_use]
 pub struct HeapBuilder {

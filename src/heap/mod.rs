@@ -22,6 +22,15 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 /// When the last `Heap` and [`Mutator`] are dropped, every remaining destructor runs and the memory
 /// is unmapped, before that drop returns. If a destructor drops them while a background thread is
 /// working for the heap, that thread does it when it is done. Roots do not keep a heap alive.
+///
+/// ```
+/// let heap = spangc::Heap::builder().memory_limit(64 << 20).build();
+/// heap.mutator().enter(|cx| {
+///     cx.alloc_str("garbage");
+///     cx.collect();
+/// });
+/// assert_eq!(heap.stats().live_bytes, 0);
+/// ```
 #[derive(Clone)]
 pub struct Heap(rt::Heap);
 
@@ -62,6 +71,16 @@ impl Heap {
 
     /// Gives all idle pages back to the OS now, as the heap would soon do unasked. It does not
     /// start a cycle, so [`collect`](crate::Context::collect) first to free the most.
+    ///
+    /// ```
+    /// let heap = spangc::Heap::new();
+    /// heap.mutator().enter(|cx| {
+    ///     cx.alloc_slice_with(100_000, |index| index);
+    ///     cx.collect();
+    /// });
+    /// heap.release_memory();
+    /// assert!(heap.stats().released_bytes > 0);
+    /// ```
     pub fn release_memory(&self) {
         self.0.release_memory();
     }

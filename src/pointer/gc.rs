@@ -21,6 +21,20 @@ use std::ptr::NonNull;
 ///
 /// An object without size or destructor has no identity. A pointer-free one of under 8 bytes shares
 /// a block with its neighbours, and its memory is freed with the last of them.
+///
+/// ```
+/// use spangc::{Gc, Heap};
+///
+/// Heap::new().mutator().enter(|cx| {
+///     let point: Gc<(i32, i32)> = cx.alloc((3, 4));
+///     let alias = point;
+///     assert!(Gc::ptr_eq(point, alias) && alias.1 == 4);
+///
+///     let root = cx.root(point);
+///     cx.safepoint(); // `point` and `alias` end here
+///     assert_eq!(*root.get(cx), (3, 4));
+/// });
+/// ```
 #[repr(transparent)]
 pub struct Gc<'gc, T: ?Sized> {
     pointer: NonNull<T>,
@@ -29,6 +43,15 @@ pub struct Gc<'gc, T: ?Sized> {
 
 impl<'gc, T: ?Sized> Gc<'gc, T> {
     /// A reference that lasts for `'gc`, where `Deref` gives one that borrows the pointer.
+    ///
+    /// ```
+    /// use spangc::Gc;
+    ///
+    /// fn first_word<'gc>(text: Gc<'gc, str>) -> Option<&'gc str> {
+    ///     Gc::as_ref(text).split(' ').next()
+    /// }
+    /// # spangc::Heap::new().mutator().enter(|cx| assert_eq!(first_word(cx.alloc_str("a b")), Some("a")));
+    /// ```
     #[inline]
     #[expect(
         clippy::should_implement_trait,

@@ -305,6 +305,12 @@ impl Context {
 
     /// Joins `parts` into one string in the heap, with no copy in between.
     ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// assert_eq!(cx.alloc_thin_str_concat(&["span", "gc"]), "spangc");
+    /// # });
+    /// ```
+    ///
     /// # Panics
     ///
     /// Where [`try_alloc_thin_str_concat`](Self::try_alloc_thin_str_concat) fails.
