@@ -6,6 +6,7 @@ use std::cell::Cell;
 use std::collections::{BTreeSet, HashSet};
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn ten_million_links_are_collected_live_and_then_dead() {
     const BYTES: usize = 10_000_000 * size_of::<Link>();
     // Whoever marks, the small stack of this thread would not survive recursion.
@@ -138,18 +139,21 @@ fn zero_sized_objects_take_no_memory() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn overflowing_sizes_are_errors_and_the_heap_goes_on() {
     fn never<T>(_: usize) -> T {
         panic!("no item should be made")
     }
     manual().mutator().enter(|cx| {
         let list = rooted_list(cx, 16 * KIB);
-        for len in [
+        // On 32 bits, so many bytes could be had. `address_space` has the lengths for that.
+        let lens = [
             usize::MAX,
             usize::MAX / 2,
             usize::MAX / 8 + 1,
-            (1 << 60) - 1,
-        ] {
+            usize::MAX / 16,
+        ];
+        for &len in if usize::BITS < 64 { &lens[..1] } else { &lens } {
             let errors = [
                 cx.try_alloc_slice_with(len, never::<u8>).err(),
                 cx.try_alloc_slice_with(len, never::<u64>).err(),
@@ -171,6 +175,7 @@ fn overflowing_sizes_are_errors_and_the_heap_goes_on() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_panicking_initialiser_drops_what_it_made_once() {
     let tokens = Tokens::default();
     manual().mutator().enter(|cx| {

@@ -67,6 +67,7 @@ fn safepoints_wanted(cx: &mut Context, safepoints: usize) -> usize {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn one_that_allocates_nothing_is_not_stopped_again_and_again() {
     without_hanging(|| {
         for (builder, (ours, theirs)) in both()
@@ -88,6 +89,7 @@ fn one_that_allocates_nothing_is_not_stopped_again_and_again() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn one_that_allocates_is_stopped_ever_more_rarely() {
     without_hanging(|| {
         for (ours, theirs) in PAIRS {
@@ -109,6 +111,7 @@ fn one_that_allocates_is_stopped_ever_more_rarely() {
 
 /// They take turns, so they are never at safepoints together.
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn mutators_that_never_meet_collect_unless_both_share() {
     without_hanging(|| {
         for builder in both() {
@@ -131,6 +134,7 @@ fn mutators_that_never_meet_collect_unless_both_share() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn sharers_with_rare_safepoints_meet_as_the_heap_grows() {
     without_hanging(|| {
         let heap = plain().min_heap(MIB).build();
@@ -150,6 +154,7 @@ fn sharers_with_rare_safepoints_meet_as_the_heap_grows() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn collect_waits_for_one_that_is_away_and_the_others_go_on() {
     without_hanging(|| {
         for (ours, theirs) in PAIRS {
@@ -177,6 +182,7 @@ fn collect_waits_for_one_that_is_away_and_the_others_go_on() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_heap_that_is_idle_but_for_one_that_is_away_does_not_stop_the_rest() {
     without_hanging(|| {
         let heap = plain().min_heap(0).build();

@@ -40,6 +40,7 @@ fn moody<'gc>(cx: &'gc Context, tokens: &Tokens, mood: u8) -> Moody<'gc> {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn verify_names_the_type_whose_pointer_the_marker_missed() {
     for builder in both() {
         let tokens = Tokens::default();

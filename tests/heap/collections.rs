@@ -9,6 +9,7 @@ use std::hash::{Hash, Hasher};
 use std::mem;
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_ref_cell_keeps_the_rules_of_borrowing() {
     manual().mutator().enter(|cx| {
         let cell = cx.alloc(GcRefCell::new((1, cx.alloc(2u64))));
@@ -30,12 +31,16 @@ fn a_ref_cell_keeps_the_rules_of_borrowing() {
 #[test]
 fn cells_and_handles_are_no_larger_than_promised() {
     assert_eq!(size_of::<GcCell<[u8; 3]>>(), 3);
-    assert_eq!(size_of::<GcCell<Option<Gc<u8>>>>(), 8);
-    assert_eq!(size_of::<GcCell<Option<Gc<str>>>>(), 16);
-    assert_eq!(size_of::<(GcVec<u8>, GcMap<u8, u8>)>(), 16);
+    assert_eq!(size_of::<GcCell<Option<Gc<u8>>>>(), size_of::<usize>());
+    assert_eq!(size_of::<GcCell<Option<Gc<str>>>>(), size_of::<&str>());
+    assert_eq!(
+        size_of::<(GcVec<u8>, GcMap<u8, u8>)>(),
+        2 * size_of::<usize>()
+    );
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn forgotten_guards_lock_their_cells_but_lose_nothing() {
     let tokens = Tokens::default();
     manual().mutator().enter(|cx| {
@@ -60,6 +65,7 @@ fn forgotten_guards_lock_their_cells_but_lose_nothing() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_panic_does_not_poison_a_mutex() {
     manual().mutator().enter(|cx| {
         let mutex = cx.alloc(GcMutex::new(1));
@@ -119,6 +125,7 @@ fn a_vector_acts_as_stds_while_cycles_run() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_vector_checks_its_bounds_and_holds_any_layout() {
     manual().mutator().enter(|cx| {
         let vec = GcVec::with_capacity(cx, 10);
@@ -232,6 +239,7 @@ impl PartialEq for Scripted<'_> {
 impl Eq for Scripted<'_> {}
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_map_that_its_keys_change_or_unwind_through_stays_sound() {
     without_hanging(|| {
         let [builder, _] = restless();
@@ -441,6 +449,7 @@ fn trait_objects_are_traced_called_downcast_and_destroyed() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn unsizing_to_anything_but_the_object_panics() {
     manual().mutator().enter(|cx| {
         let (outer, byte) = (cx.alloc(Outer(Constant)), cx.alloc(1u8));

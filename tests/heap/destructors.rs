@@ -92,6 +92,7 @@ fn teardown_destroys_the_rest_at_any_point_of_a_cycle() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn neighbours_of_a_panicking_destructor_are_destroyed_once() {
     for builder in both() {
         let tokens = Tokens::default();
@@ -115,6 +116,7 @@ fn neighbours_of_a_panicking_destructor_are_destroyed_once() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_panic_whose_payload_panics_is_contained() {
     manual().mutator().enter(|cx| {
         let payload = on_drop(|| panic_quietly());
@@ -125,6 +127,7 @@ fn a_panic_whose_payload_panics_is_contained() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn garbage_is_destroyed_in_the_background_while_the_mutator_is_away() {
     let (sender, receiver) = mpsc::channel();
     let mut mutator = plain().min_heap(MIB).build().mutator();
@@ -182,6 +185,7 @@ fn no_destructor_or_callback_runs_inside_an_allocation() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn entering_a_heap_in_a_destructor_panics_clearly() {
     without_hanging(|| {
         for (builder, same_heap) in both()
@@ -228,6 +232,7 @@ fn a_destructor_may_use_handles_and_drop_roots() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_destructor_may_drop_the_last_handle_of_another_heap() {
     without_hanging(|| {
         for builder in both() {
@@ -245,6 +250,7 @@ fn a_destructor_may_drop_the_last_handle_of_another_heap() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_destructor_may_drop_the_last_handle_of_its_own_heap() {
     let (tokens, heap) = (Tokens::default(), plain().min_heap(MIB).build());
     let (go, wait) = mpsc::channel::<()>();
@@ -272,6 +278,7 @@ fn a_destructor_may_drop_the_last_handle_of_its_own_heap() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_thread_bound_value_is_used_and_dropped_only_at_home() {
     let (heap, window) = (plain().build(), Rc::new(7));
     let shared = heap
@@ -295,6 +302,7 @@ fn a_thread_bound_value_is_used_and_dropped_only_at_home() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_thread_bound_value_is_dropped_when_its_thread_exits() {
     let (heap, tokens) = (manual(), Tokens::default());
     let (mut mutator, token) = (heap.mutator(), tokens.make());
@@ -310,6 +318,7 @@ fn a_thread_bound_value_is_dropped_when_its_thread_exits() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn reserve_and_blocking_drop_host_objects_that_have_come_back() {
     let safepoints: [fn(&mut spangc::Context); 2] =
         [|cx| cx.reserve(1).unwrap(), |cx| cx.blocking(|| ())];

@@ -136,6 +136,7 @@ fn a_full_heap_that_is_left_alone_does_not_collect_at_every_safepoint() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_refused_allocation_drops_its_value_and_changes_nothing() {
     let tokens = Tokens::default();
     let heap = plain().memory_limit(256 * KIB).verify(true).build();
@@ -258,6 +259,7 @@ fn a_hopeless_soft_limit_fails_nothing_and_does_not_spiral() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn external_memory_is_measured_after_every_change() {
     let heap = manual();
     let external = || heap.stats().external_bytes;
@@ -310,6 +312,7 @@ fn external_memory_drives_collection() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_worker_that_holds_the_cycle_up_slows_allocation_down() {
     #[derive(spangc::Trace)]
     struct Slow;
@@ -362,7 +365,7 @@ fn external_memory_counts_toward_the_limit() {
     });
 }
 
-/// It declares 2⁶⁴ bytes in all, which no sum of sizes could hold.
+/// On 64 bits it declares 2⁶⁴ bytes in all, which no sum of sizes could hold.
 #[test]
 fn overstated_external_sizes_overflow_no_account() {
     struct Claim(usize);
@@ -376,10 +379,10 @@ fn overstated_external_sizes_overflow_no_account() {
         let kept = cx.root(cx.alloc(7u64));
         let mut claims: Vec<_> = (0..1 << 20).map(|_| External::new(cx, Claim(0))).collect();
         for (index, claim) in claims.iter_mut().enumerate() {
-            claim.update(cx, |it| it.0 = (1 << 44) - usize::from(index == 0));
+            claim.update(cx, |it| it.0 = (usize::MAX >> 20) + usize::from(index > 0));
         }
         cx.collect();
-        assert!(heap.stats().external_bytes > 1 << 55);
+        assert!(heap.stats().external_bytes > usize::MAX >> 9);
         drop(claims);
         cx.collect();
         assert_eq!((heap.stats().external_bytes, *kept.get(cx)), (0, 7));

@@ -6,6 +6,7 @@ use std::cell::RefCell;
 use std::thread;
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_root_opens_only_for_its_own_mutator() {
     let heap = manual();
     let mut owner = heap.mutator();
@@ -23,6 +24,7 @@ fn a_root_opens_only_for_its_own_mutator() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_dead_mutators_root_opens_for_nobody() {
     let (heap, tokens, mut roots) = (manual(), Tokens::default(), Vec::<Root<Token>>::new());
     // The allocator soon gives a new mutator the address of a dead one.
@@ -39,6 +41,7 @@ fn a_dead_mutators_root_opens_for_nobody() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_shared_root_outlives_its_mutator_and_opens_only_in_its_heap() {
     let heap = manual();
     let shared = heap.mutator().enter(|cx| cx.share(cx.alloc_str("for all")));
@@ -56,6 +59,7 @@ fn a_shared_root_outlives_its_mutator_and_opens_only_in_its_heap() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn roots_may_be_cloned_dropped_and_forgotten_in_any_order() {
     let (tokens, mut dice) = (Tokens::default(), Dice(0));
     manual().mutator().enter(|cx| {
@@ -109,6 +113,7 @@ fn a_root_cell_keeps_only_its_present_value_and_allocates_nothing() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_nested_enter_panics_and_leaves_both_usable() {
     let heap = manual();
     for mut inner in [heap.mutator(), manual().mutator()] {
@@ -126,6 +131,7 @@ fn a_nested_enter_panics_and_leaves_both_usable() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn blocking_lets_the_thread_enter_another_mutator() {
     without_hanging(|| {
         let (heap, tokens) = (manual(), Tokens::default());
@@ -145,6 +151,7 @@ fn blocking_lets_the_thread_enter_another_mutator() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn blocking_steps_back_in_on_unwind() {
     manual().mutator().enter(|cx| {
         let list = rooted_list(cx, KIB);
@@ -182,6 +189,7 @@ fn blocking_aborts_rather_than_return_beside_another_context() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_panic_inside_enter_leaves_the_heap_usable() {
     without_hanging(|| {
         for builder in restless() {
@@ -205,6 +213,7 @@ fn a_panic_inside_enter_leaves_the_heap_usable() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn roots_and_mutators_may_live_in_thread_locals() {
     /// Uses the heap while its thread is exiting.
     struct Vm(Mutator);

@@ -39,6 +39,7 @@ fn float_fits(bits: u64) -> bool {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn every_float_comes_back_or_is_refused() {
     const QUIET_NAN: u64 = 0x7FF8 << 48;
     for top in 0..1u64 << 18 {
@@ -113,6 +114,7 @@ fn packed_pointers_keep_their_objects() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_thin_trait_object_is_aligned_and_is_what_it_was_made_from() {
     #[derive(Trace)]
     #[repr(align(256))]

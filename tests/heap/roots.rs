@@ -6,6 +6,7 @@ use std::rc::Rc;
 use std::thread;
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_slot_is_free_once_its_last_handle_is_dropped_anywhere() {
     let tokens = Tokens::default();
     manual().mutator().enter(|cx| {
@@ -22,6 +23,7 @@ fn a_slot_is_free_once_its_last_handle_is_dropped_anywhere() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_lent_object_stays_and_only_its_mutator_lends_it() {
     for builder in restless() {
         let heap = builder.build();
@@ -62,6 +64,7 @@ fn keep_roots_whatever_variant_holds_a_pointer() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_bound_value_is_borrowed_on_its_own_thread_alone() {
     let (heap, bound) = (manual(), ThreadBound::new(Rc::new(7)));
     let read =
@@ -77,6 +80,7 @@ fn a_bound_value_is_borrowed_on_its_own_thread_alone() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn entering_twice_names_the_way_that_works_with_a_shared_context() {
     manual().mutator().enter(|cx| {
         let inner = || manual().mutator().enter(|cx| *cx.alloc(1));

@@ -138,6 +138,7 @@ fn size_classes_add_up_to_the_totals() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn each_cycle_is_reported_once_and_in_order() {
     for builder in both() {
         let (heap, reports) = reporting(builder.min_heap(MIB));
@@ -283,12 +284,12 @@ fn sizes_parse_in_every_usual_form() {
         ("0", 0),
         ("2MB", 2_000_000),
         ("1.25k", 1280),
-        ("1t", 1 << 40),
+        ("0.001t", 1_099_511_627),
     ];
     others
         .into_iter()
         .for_each(|(text, bytes)| assert_eq!(parse_size(text), Ok(bytes)));
-    assert_eq!(parse_size("18446744073709551615"), Ok(usize::MAX));
+    assert_eq!(parse_size(&usize::MAX.to_string()), Ok(usize::MAX));
     for text in [
         "", "M", "-1", "1.000", "1,000", "1..2k", "1e6", "5 MiBs", "1é", "１", "1 2",
     ] {
@@ -300,7 +301,11 @@ fn sizes_parse_in_every_usual_form() {
             "{text}"
         );
     }
-    for text in ["18446744073709551616", "16777216T", &"9".repeat(100)] {
+    for text in [
+        &(usize::MAX as u128 + 1).to_string(),
+        "16777216T",
+        &"9".repeat(100),
+    ] {
         assert!(
             parse_size(text)
                 .unwrap_err()
@@ -312,6 +317,7 @@ fn sizes_parse_in_every_usual_form() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn the_environment_sets_the_defaults() {
     if is_child() {
         let heap = Heap::new();
@@ -373,6 +379,7 @@ fn the_environment_sets_the_defaults() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn the_environment_switches_the_nursery() {
     if is_child() {
         return Heap::new().mutator().enter(|cx| {
@@ -386,6 +393,7 @@ fn the_environment_switches_the_nursery() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn tracing_prints_one_line_for_each_cycle() {
     if is_child() {
         return Heap::new().mutator().enter(|cx| {

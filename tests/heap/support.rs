@@ -148,6 +148,7 @@ impl Drop for OnDrop {
 
 #[derive(Trace)]
 #[trace(shared)]
+#[repr(align(8))] // so that it fills its slot on i686 too
 pub struct Link<'gc> {
     pub number: u64,
     pub next: List<'gc>,

@@ -89,6 +89,7 @@ fn small_heaps() -> [HeapBuilder; 2] {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_stuck_destructor_keeps_only_its_own_object() {
     without_hanging(|| {
         let verified = small_heaps().map(|builder| builder.verify(true));
@@ -112,6 +113,7 @@ fn a_stuck_destructor_keeps_only_its_own_object() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn collect_waits_for_a_destructor_that_an_earlier_cycle_left_running() {
     without_hanging(|| {
         for builder in small_heaps() {
@@ -134,6 +136,7 @@ fn collect_waits_for_a_destructor_that_an_earlier_cycle_left_running() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn workers_that_are_stuck_are_replaced() {
     without_hanging(|| {
         let (heap, gate, tokens) = (
@@ -154,6 +157,7 @@ fn workers_that_are_stuck_are_replaced() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_stuck_callback_stops_no_cycle_and_misses_no_report() {
     without_hanging(|| {
         for builder in small_heaps() {
@@ -179,6 +183,7 @@ fn a_stuck_callback_stops_no_cycle_and_misses_no_report() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_slow_host_object_holds_up_only_its_own_thread() {
     without_hanging(|| {
         let (heap, gate, tokens) = (
@@ -206,6 +211,7 @@ fn bomb(tokens: &Tokens) -> (OnDrop, Token) {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn every_item_of_a_slice_may_panic() {
     for tear_down in [false, true] {
         let (heap, tokens) = (manual(), Tokens::default());
@@ -226,6 +232,7 @@ fn every_item_of_a_slice_may_panic() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn the_items_that_a_panicking_initialiser_made_may_panic_too() {
     let tokens = Tokens::default();
     manual().mutator().enter(|cx| {
@@ -244,6 +251,7 @@ fn the_items_that_a_panicking_initialiser_made_may_panic_too() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn host_objects_may_panic_wherever_they_are_dropped() {
     let (heap, tokens) = (manual(), Tokens::default());
     let bind = |cx: &Context| {

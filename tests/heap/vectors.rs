@@ -29,6 +29,7 @@ quickcheck! {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_comparison_that_fails_panics_or_lies_loses_nothing() {
     manual().mutator().enter(|cx| {
         let (vec, mut dice) = (GcVec::from_iter(cx, (0..500).rev()), Dice(1));
@@ -84,6 +85,7 @@ fn an_iterator_follows_its_vector() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn bad_indices_are_named_and_change_nothing() {
     manual().mutator().enter(|cx| {
         let (vec, end) = (GcVec::from_iter(cx, [1, 2, 3]), 1);

@@ -31,6 +31,7 @@ fn destructors_run_soon_even_in_a_small_heap() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn a_cycle_goes_on_without_a_stuck_young_destructor_and_collect_waits_for_it() {
     without_hanging(|| {
         let (heap, tokens) = (plain().workers(0).verify(true).build(), Tokens::default());
@@ -76,6 +77,7 @@ fn a_cycle_goes_on_without_a_stuck_young_destructor_and_collect_waits_for_it() {
 }
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn slow_young_destructors_are_left_to_a_cycle() {
     let tokens = Tokens::default();
     plain().workers(1).build().mutator().enter(|cx| {
@@ -172,6 +174,7 @@ fn a_cell_that_only_claims_to_need_tracing_is_not_traced_once_it_is_gone() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn verify_finds_a_write_that_had_no_barrier() {
     struct Unguarded<'gc>(Cell<Option<Gc<'gc, u64>>>);
     // SAFETY: none, on purpose. Verify mode keeps the collection from freeing anything.
