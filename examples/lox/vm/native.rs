@@ -1,11 +1,11 @@
 //! The functions that every script starts with.
 
-use std::time::Instant;
-
 use spangc::{AllocError, Context, Gc, Trace};
 
 use super::state::State;
 use super::value::{Native, NativeFunction, Value};
+// The program around the VM picks the clock, because std has none in a browser.
+use crate::Instant;
 
 /// `clock()`: the seconds since the VM started.
 #[derive(Trace)]
