@@ -1,0 +1,42 @@
+// Runs the cases against `dist/index.html`, each in a new tab. An argument picks cases by name.
+
+import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
+
+import { Browser } from "./browser.mjs";
+import { cases } from "./cases.mjs";
+import { Tab } from "./tab.mjs";
+
+const CASE_MS = 90_000;
+
+// 128 MiB for a module, so that a case can use it all up.
+const browser = new Browser("--js-flags=--wasm-max-mem-pages=2048");
+
+async function check(body) {
+  const tab = await Tab.open(browser);
+  try {
+    await body(tab);
+    assert.deepEqual(tab.problems, []);
+  } finally {
+    await tab.close();
+  }
+}
+
+let passed = 0;
+let failed = 0;
+for (const [name, body] of Object.entries(cases)) {
+  if (!name.includes(process.argv[2] ?? "")) continue;
+  const startedAt = Date.now();
+  const timeout = sleep(CASE_MS, null, { ref: false }).then(() => assert.fail("the browser does not answer"));
+  try {
+    await Promise.race([check(body), timeout]);
+    console.log(`ok      ${name} (${Date.now() - startedAt} ms)`);
+    passed++;
+  } catch (error) {
+    console.log(`FAILED  ${name}\n${error.stack}`);
+    failed++;
+  }
+}
+await browser.close();
+console.log(`${passed} passed, ${failed} failed`);
+process.exit(failed > 0 || passed === 0 ? 1 : 0);
