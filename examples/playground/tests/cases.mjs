@@ -246,6 +246,11 @@ export const cases = {
     await Promise.all([tab.once("Page.javascriptDialogClosed"), tab.call(() => location.reload())]);
     assert.deepEqual(tab.dialogs, ["beforeunload"]);
     assert.equal(await tab.get("source", "value"), "print 6 * 7;");
+
+    tab.acceptsDialogs = true;
+    await tab.click("reset");
+    await tab.load();
+    assert.deepEqual(tab.dialogs, ["beforeunload", "confirm"]);
   },
 
   async "the keyboard is enough, and every control has a name"(tab) {

@@ -1,4 +1,4 @@
-// Runs the cases against `dist/index.html`, each in a new tab. An argument picks cases by name.
+// Runs the cases against `dist/index.html`, each on a fresh load. An argument picks cases by name.
 
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -12,14 +12,14 @@ const CASE_MS = 90_000;
 // 128 MiB for a module, so that a case can use it all up.
 const browser = new Browser("--js-flags=--wasm-max-mem-pages=2048");
 
+// Opening a tab takes longer than most cases, so one serves until a case fails.
+let tab;
+
 async function check(body) {
-  const tab = await Tab.open(browser);
-  try {
-    await body(tab);
-    assert.deepEqual(tab.problems, []);
-  } finally {
-    await tab.close();
-  }
+  tab ??= await Tab.open(browser);
+  await tab.startAfresh();
+  await body(tab);
+  assert.deepEqual(tab.problems, []);
 }
 
 let passed = 0;
@@ -35,6 +35,8 @@ for (const [name, body] of Object.entries(cases)) {
   } catch (error) {
     console.log(`FAILED  ${name}\n${error.stack}`);
     failed++;
+    await tab?.close();
+    tab = undefined;
   }
 }
 await browser.close();

@@ -34,14 +34,21 @@ export class Tab {
       tab.send("Page.handleJavaScriptDialog", { accept: tab.acceptsDialogs }).catch((error) => tab.problems.push(error));
     });
     await Promise.all(["Page", "Runtime", "Log"].map((domain) => tab.send(`${domain}.enable`)));
-    await tab.resize(1280, 800);
     await tab.load();
     return tab;
   }
 
-  async close() {
+  async startAfresh() {
+    Object.assign(this, { problems: [], dialogs: [], acceptsDialogs: true });
+    await this.resize(1280, 800);
+    // The last case may have left the page of a server, which has other storage.
+    if ((await this.call(() => location.protocol)) !== PAGE.protocol) await this.load();
     await this.call(() => localStorage.clear());
-    await this.browser.send("Target.closeTarget", { targetId: this.targetId });
+    await this.load();
+  }
+
+  close() {
+    return this.browser.send("Target.closeTarget", { targetId: this.targetId });
   }
 
   load(url = PAGE) {
