@@ -22,6 +22,7 @@ const MOST_MIB = {
   one_heap_takes_what_another_has_released: 16,
   a_report_and_a_snapshot: 16,
   running_out_is_an_error: 64,
+  weak_tables_run_out_too: 64,
 };
 for (const [name, most] of Object.entries(MOST_MIB)) {
   test(name.replaceAll("_", " "), (t) => {

@@ -3,6 +3,7 @@
 //! SAFETY, for each `no_mangle`: nothing else in the module has that name.
 
 use spangc::{AllocError, AllocErrorKind, Context, Gc, GcVec, Heap, RootCell, Trace};
+use spangc::{FinalizationQueue, WeakMap};
 use std::time::Duration;
 
 const MIB: usize = 1 << 20;
@@ -128,5 +129,21 @@ extern "C" fn running_out_is_an_error() {
         assert_eq!(error.kind(), AllocErrorKind::System);
         assert!(cx.try_alloc_zeroed_bytes(8 * MIB).is_ok());
         assert_whole(cx, &list, MIB);
+    });
+}
+
+/// They grow by `malloc`.
+#[unsafe(no_mangle)]
+extern "C" fn weak_tables_run_out_too() {
+    Heap::new().mutator().enter(|cx| {
+        let keys = cx.alloc_slice_with(500_000, |index| cx.alloc(index as u64));
+        let (map, queue) = (WeakMap::new(cx), FinalizationQueue::new(cx));
+        fill::<u64>(cx);
+        let errors = [
+            (keys.iter()).find_map(|&key| map.try_insert(cx, key, 0).err()),
+            (keys.iter()).find_map(|&key| queue.try_register(cx, key).err()),
+        ];
+        assert!((errors.iter()).all(|error| error.unwrap().kind() == AllocErrorKind::System));
+        assert_eq!(map.get(cx, keys[0]), Some(0));
     });
 }

@@ -21,6 +21,7 @@ pub enum AllocErrorKind {
 
 impl AllocError {
     pub(crate) const TOO_LARGE: Self = Self(Refusal::TooLarge);
+    pub(crate) const SYSTEM: Self = Self(Refusal::Os);
 
     #[inline]
     pub(crate) fn new(refusal: Refusal) -> Self {

@@ -220,6 +220,9 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
             cx.check_room(doubling)?;
             lists = self.0.0.lock();
         }
+        if lists.members.try_reserve(1).is_err() || lists.registered.try_reserve(1).is_err() {
+            return Err(AllocError::SYSTEM);
+        }
         if lists.members.insert(address) {
             lists.registered.push_back(object);
         }

@@ -122,8 +122,12 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
     }
 
     /// Adds an entry that is not there. Returns the bytes to pay for, once the lock is let go.
-    fn add(&mut self, entry: Entry<K, V>) -> usize {
+    fn add(&mut self, entry: Entry<K, V>) -> Result<usize, AllocError> {
         self.shrink_if_sparse();
+        let hash_at = |&at: &u32| widen(self.list[at as usize].hash);
+        if self.positions.try_reserve(1, hash_at).is_err() || self.list.try_reserve(1).is_err() {
+            return Err(AllocError::SYSTEM);
+        }
         let at = self
             .list
             .len()
@@ -133,7 +137,7 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
         let list = &self.list;
         self.positions
             .insert_unique(widen(entry.hash), at, |&at| widen(list[at as usize].hash));
-        self.charge.set(self.list.len(), self.list.capacity())
+        Ok(self.charge.set(self.list.len(), self.list.capacity()))
     }
 
     pub fn remove(&mut self, at: usize) -> Entry<K, V> {
@@ -194,7 +198,7 @@ impl<K: ?Sized, V: Copy> WeakTable<K, V> {
                 return Ok(Some(found));
             }
             if may_grow || entries.len() < entries.list.capacity() {
-                let grown = entries.add(entry);
+                let grown = entries.add(entry)?;
                 drop(entries);
                 cx.pay_for(grown);
                 return Ok(None);

@@ -105,3 +105,12 @@ fn a_length_whose_size_overflows_is_refused() {
         }
     });
 }
+
+#[test]
+fn a_length_that_overflows_is_refused_for_items_without_a_size() {
+    manual().mutator().enter(|cx| {
+        let units = GcVec::from_iter(cx, [()]);
+        let error = units.try_reserve(cx, usize::MAX).unwrap_err();
+        assert_eq!((error.kind(), units.len()), (AllocErrorKind::TooLarge, 1));
+    });
+}

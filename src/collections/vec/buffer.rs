@@ -13,7 +13,7 @@ use std::ptr;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// No machine has the memory for more. Items without a size need none, but are refused all the same.
-const MOST_ITEMS: u64 = 1 << 40;
+const MOST_ITEMS: usize = usize::MAX >> if usize::BITS < 64 { 1 } else { 24 };
 
 /// Followed by room for `capacity` items, then by the stamps.
 #[repr(C)]
@@ -66,7 +66,7 @@ impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
             let (head, _) = Layout::new::<Self>().extend(items).ok()?;
             Some(head.extend(stamps?).ok()?.0)
         };
-        (layout().filter(|_| capacity as u64 <= MOST_ITEMS)).ok_or(AllocError::TOO_LARGE)
+        (layout().filter(|_| capacity <= MOST_ITEMS)).ok_or(AllocError::TOO_LARGE)
     }
 
     /// A buffer that has the items of `old`. That stays as it is, so the marker can still trace the

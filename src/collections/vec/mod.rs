@@ -129,8 +129,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     #[cold]
     #[inline(never)]
     fn grow(&self, cx: &'gc Context, additional: usize) -> Result<Gc<'gc, Buffer<T>>, AllocError> {
-        let capacity =
-            (self.len().saturating_add(additional)).max(self.capacity().saturating_mul(2));
+        let capacity = (self.len().saturating_add(additional)).max(2 * self.capacity());
         match self.0.get() {
             Some(buffer) if buffer.grow_in_place(cx, capacity) => Ok(buffer),
             _ => self.reallocate(cx, capacity),

@@ -26,7 +26,25 @@ pub struct StackPool {
     pages: Arc<PageHeap>,
     ledger: Arc<Ledger>,
     /// For each size, the spans that have free blocks, with a bit per free block.
-    partial: Mutex<[BTreeMap<Address, u64>; POOLED_SIZES]>,
+    partial: Mutex<[BTreeMap<PoolSpan, u64>; POOLED_SIZES]>,
+}
+
+/// A span of blocks. They are ordered by their place in the heap, which is the same in every run.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct PoolSpan {
+    place: (usize, usize),
+    base: Address,
+}
+
+impl PoolSpan {
+    /// `block` is in a span that the pool has taken, which keeps its arena mapped.
+    unsafe fn of(block: Address) -> Self {
+        // SAFETY: passed on from the caller.
+        let arena = unsafe { Arena::of(block) };
+        let base = arena.span_base(block);
+        let place = arena.place(base);
+        Self { place, base }
+    }
 }
 
 /// A mutator's own stock of pooled blocks.
@@ -94,7 +112,7 @@ impl StackPool {
         let pooled = unpoisoned(self.partial.lock())[order]
             .first_entry()
             .map(|mut span| {
-                let taken = (*span.key(), lowest(span.get_mut(), most));
+                let taken = (span.key().base, lowest(span.get_mut(), most));
                 if *span.get() == 0 {
                     span.remove();
                 }
@@ -106,6 +124,8 @@ impl StackPool {
                 let (span, mut free) = (self.take_span(POOL_SPAN)?, low_bits(POOL_SPAN / size));
                 let taken = lowest(&mut free, most);
                 if free != 0 {
+                    // SAFETY: just taken.
+                    let span = unsafe { PoolSpan::of(span) };
                     unpoisoned(self.partial.lock())[order].insert(span, free);
                 }
                 (span, taken)
@@ -118,16 +138,16 @@ impl StackPool {
 
     unsafe fn give_pooled(&self, order: usize, block: Address) {
         let size = MIN_STACK << order;
-        // SAFETY: the block keeps its span taken, and so its arena mapped.
-        let span = unsafe { Arena::of(block) }.span_base(block);
+        // SAFETY: the block keeps its span taken.
+        let span = unsafe { PoolSpan::of(block) };
         let mut partial = unpoisoned(self.partial.lock());
         let free = partial[order].entry(span).or_default();
-        *free |= 1 << ((block - span) / size);
+        *free |= 1 << ((block - span.base) / size);
         if *free == low_bits(POOL_SPAN / size) {
             partial[order].remove(&span);
             drop(partial);
             // SAFETY: all its blocks are free, and it has left the pool.
-            unsafe { self.give_span(span) };
+            unsafe { self.give_span(span.base) };
         }
     }
 

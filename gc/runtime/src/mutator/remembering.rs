@@ -35,12 +35,19 @@ impl Mutator {
         let value = ptr::from_ref(&value);
         // SAFETY: passed on from the caller.
         let show = |tracer: &mut Tracer| unsafe { trace(value.cast(), tracer) };
-        self.part.remember(|set| match set.look(show)? {
-            Shown::Nothing | Shown::Old => Ok(()),
-            // SAFETY: passed on from the caller.
-            Shown::Young => unsafe {
-                self.remember_young_value(set, place, (value.cast(), Layout::new::<T>()), trace)
-            },
+        self.part.remember(|set| {
+            // Whether a young place gets this far depends on addresses, so it must not use up a look.
+            if self.part.collector().config().is_repeatable() && self.locate(place) == Place::Young
+            {
+                return Ok(());
+            }
+            match set.look(show)? {
+                Shown::Nothing | Shown::Old => Ok(()),
+                // SAFETY: passed on from the caller.
+                Shown::Young => unsafe {
+                    self.remember_young_value(set, place, (value.cast(), Layout::new::<T>()), trace)
+                },
+            }
         });
     }
 

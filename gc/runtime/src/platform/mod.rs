@@ -17,3 +17,8 @@ pub(crate) use threads::{HAS_THREADS, MAY_JOIN_ANYWHERE, at_exit, process_id, sp
 
 #[cfg(not(target_has_atomic = "64"))]
 compile_error!("spangc needs atomic operations on 64 bits");
+
+#[cfg(target_os = "emscripten")]
+compile_error!(
+    "spangc grows WebAssembly's memory itself, which Emscripten's `malloc` does not allow"
+);

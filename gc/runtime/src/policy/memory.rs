@@ -70,7 +70,7 @@ impl HugePagesFrom {
         let peak = if overrun { usize::MAX } else { usage.goal };
         usage.resident >= self.0
             && usage.idle < AHEAD.of(usage.resident).clamp(huge_page, MOST_AHEAD)
-            && usage.resident + huge_page <= peak.min(usage.limit)
+            && usage.resident.saturating_add(huge_page) <= peak.min(usage.limit)
     }
 
     /// After a fault that took so long, or `None` if the OS refused.
@@ -89,6 +89,6 @@ impl HugePagesFrom {
             .saturating_add(bytes)
             .max(resident)
             .saturating_add(bytes);
-        Self(owed.min(resident + MOST_AHEAD).max(self.0))
+        Self(owed.min(resident.saturating_add(MOST_AHEAD)).max(self.0))
     }
 }

@@ -56,8 +56,10 @@ fn doublings(size: usize, goal: usize) -> Share {
 }
 
 fn wait_for(bytes: usize, size: usize, goal: usize, holdup: Holdup) -> Duration {
-    let nanos = doublings(size, goal).of(bytes.saturating_mul(holdup.nanos_per_byte()));
-    Duration::from_nanos(nanos as u64)
+    let Share(times, parts) = doublings(size, goal);
+    // Not in a `usize`, which may hold only four seconds.
+    let nanos = bytes as u128 * holdup.nanos_per_byte() as u128 * times as u128 / parts as u128;
+    Duration::from_nanos(nanos.try_into().unwrap_or(u64::MAX))
 }
 
 /// How long an allocation of `bytes` is delayed while another thread holds the cycle up.

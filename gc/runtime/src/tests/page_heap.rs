@@ -2,8 +2,10 @@
 //! since Linux zeroes what is released, the tags show exactly which pages the OS was given.
 
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
+use crate::allocator::Allocator;
 use crate::allocator::arena::HEADER_PAGES;
 use crate::allocator::page_heap::{PageCache, PageHeap, PageRun, ReleaseCursor, USABLE_PAGES};
+use crate::allocator::stack_pool::MIN_STACK;
 use crate::nursery::arenas::{ArenaMap, Place};
 use crate::platform;
 use quickcheck::quickcheck;
@@ -290,4 +292,23 @@ fn what_lies_past_the_end_of_an_arena_is_outside_it() {
     unsafe { heap.give(&[(inside, 1)]) };
     while release_step(&heap, usize::MAX) > 0 {}
     assert!(map.locate(inside, &heap) == Place::Outside);
+}
+
+/// The OS gives addresses downward, or upward, or wherever there is a hole.
+#[test]
+fn spans_are_chosen_and_visited_in_an_order_that_addresses_do_not_decide() {
+    let allocator = Allocator::new();
+    let (pages, stacks) = (&allocator.pages, allocator.stacks());
+    let small = || stacks.take(MIN_STACK).unwrap();
+    let early: Vec<_> = (0..16).map(|_| small()).collect();
+    while pages.take(4, 1).unwrap().base.arena_base() == early[0].arena_base() {}
+    assert_ne!(small().arena_base(), early[0].arena_base());
+    // SAFETY: it came from there, and was never used.
+    unsafe { stacks.give(early[3], MIN_STACK) };
+    assert_eq!(small(), early[3]);
+
+    let huge = [(); 3].map(|()| stacks.take(ARENA).unwrap());
+    let mut visited = Vec::new();
+    pages.for_each_span(|_, base| visited.push(base));
+    assert!(visited.ends_with(&huge));
 }

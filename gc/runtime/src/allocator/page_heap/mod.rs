@@ -16,6 +16,7 @@ use super::page_bitmap::PageBitmap;
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::platform::{self, Mapping};
 use crate::sync::unpoisoned;
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
@@ -346,10 +347,12 @@ impl PageHeap {
                 }
             }
         }
-        for &base in self.lock().oversized.keys() {
-            // SAFETY: as above.
-            visit(unsafe { Arena::of(base) }, base);
-        }
+        let state = self.lock();
+        // SAFETY: as above.
+        let with_header = |&base: &Address| (unsafe { Arena::of(base) }, base);
+        let mut oversized: Vec<_> = state.oversized.keys().map(with_header).collect();
+        oversized.sort_unstable_by_key(|&(header, base)| Reverse(header.place(base)));
+        (oversized.into_iter()).for_each(|(header, base)| visit(header, base));
     }
 
     /// Checks that spans lie apart, in taken pages. No span may be made or freed meanwhile.

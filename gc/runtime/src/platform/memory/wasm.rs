@@ -18,7 +18,7 @@ const BLOCKS: usize = usize::MAX / ARENA;
 /// Memory grows by at least one part in so many. Hosts are slow to grow it, and each time that
 /// `malloc` has done so in between, the rest of a block is lost.
 const GROWTH: usize = 8;
-/// What the heap leaves to `malloc`, so that it is the first to run out and can still collect.
+/// What the heap leaves to `malloc`, so that it is the first to run out and has some to collect with.
 const SPARE: usize = 512 << 10;
 
 #[derive(Clone, Copy, PartialEq)]
