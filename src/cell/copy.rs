@@ -1,6 +1,7 @@
 //! The cell for `Copy` values.
 
 use super::remember::{needs_barrier, remember};
+use crate::trace::inspector::Inspector;
 use crate::{Context, Rebind, Trace, Tracer};
 use spangc_runtime::{Address, STRIPE_BYTES};
 use std::cell::UnsafeCell;
@@ -170,6 +171,10 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
             });
             cells = rest;
         }
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        self.get().__inspect(to);
     }
 }
 

@@ -1,6 +1,7 @@
 //! The cell for values that several mutators change.
 
 use super::stamped;
+use crate::trace::inspector::Inspector;
 use crate::{Context, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{Backoff, Stamp};
 use std::cell::UnsafeCell;
@@ -117,6 +118,10 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcMutex<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         stamped::trace(&self.stamp, &self.value, tracer);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        stamped::inspect(&self.value, to);
     }
 }
 

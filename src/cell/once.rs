@@ -1,6 +1,7 @@
 //! The cell that is written once.
 
 use super::stamped;
+use crate::trace::inspector::Inspector;
 use crate::{Context, Rebind, Trace, Tracer};
 use spangc_runtime::Stamp;
 use std::cell::UnsafeCell;
@@ -90,6 +91,10 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcOnceCell<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         stamped::trace(&self.stamp, &self.value, tracer);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        stamped::inspect(&self.value, to);
     }
 }
 

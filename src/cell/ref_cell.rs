@@ -1,6 +1,7 @@
 //! The cell for values that are borrowed, and its guards.
 
 use super::stamped;
+use crate::trace::inspector::Inspector;
 use crate::{Context, Rebind, Trace, Tracer};
 use spangc_runtime::Stamp;
 use std::cell::{Cell, UnsafeCell};
@@ -203,6 +204,10 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcRefCell<T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         stamped::trace(&self.stamp, &self.value, tracer);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        stamped::inspect(&self.value, to);
     }
 }
 

@@ -1,5 +1,6 @@
 //! A value that is traced at most once per cycle, and before anybody changes it.
 
+use crate::trace::inspector::Inspector;
 use crate::trace::tracer::{holds_pointers, trace_value};
 use crate::{Context, Trace, Tracer};
 use spangc_runtime::{Stamp, StampedType, Stay};
@@ -46,4 +47,11 @@ pub(super) unsafe fn open<'gc, T: Trace<'gc>>(
         unsafe { cx.engine().before_writing(stamp, value.get().cast(), of) };
     }
     NonNull::from(value).cast()
+}
+
+/// Shows `value` to an inspector, even if it holds no pointer.
+pub(super) fn inspect<'gc, T: Trace<'gc>>(value: &UnsafeCell<T>, to: &mut Inspector<'_>) {
+    // SAFETY: every mutator is at a safepoint, which no `&mut` to the value outlives. The cell is not
+    // `Sync`, so none of them has lent it. See `Inspector` for the user code that runs meanwhile.
+    unsafe { &*value.get() }.__inspect(to);
 }

@@ -1,6 +1,7 @@
 //! Value stacks.
 
 use crate::context::error::or_panic;
+use crate::trace::inspector::Inspector;
 use crate::trace::tracer::handle;
 use crate::{AllocError, BorrowError, Context, Gc, Rebind, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, MIN_STACK, StackPool, Stamp, StampedType, Stay};
@@ -99,7 +100,6 @@ impl<T> State<T> {
                 self.pool().give(old, bytes);
             }
         }
-        tracer.note_outside(bytes);
         // SAFETY: that many items are initialised, and nobody is changing them.
         Tracer::wrap(tracer)
             .slice(unsafe { slice::from_raw_parts(self.block.get().as_ptr::<T>(), len) });
@@ -123,6 +123,12 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for State<T> {
         tracer.0.stamped(&self.stamp, |tracer| unsafe {
             self.trace_and_shrink(tracer)
         });
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.survey().add_stack(self.bytes.get());
+        // SAFETY: that many items are initialised, and the world is stopped, so no guard is alive.
+        to.items(unsafe { slice::from_raw_parts(self.block.get().as_ptr::<T>(), self.len.get()) });
     }
 }
 

@@ -15,6 +15,7 @@ enum Place<T> {
 impl<T> Kept<T> {
     /// Roots `value`, if it holds a pointer.
     #[inline(always)]
+    #[track_caller]
     pub fn new<'gc, V>(cx: &'gc Context, value: V) -> Self
     where
         V: Copy + Trace<'gc> + Rebind<'static, Out = T>,

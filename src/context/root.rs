@@ -67,6 +67,7 @@ const WRONG_MUTATOR: &str = "this root belongs to another mutator: to use an obj
 impl Context {
     /// Keeps an object alive across safepoints, for this mutator.
     #[inline]
+    #[track_caller]
     pub fn root<'gc, T>(&'gc self, gc: Gc<'gc, T>) -> Root<T::Out>
     where
         T: ?Sized + Trace<'gc> + Rebind<'static>,
@@ -79,6 +80,7 @@ impl Context {
     }
 
     /// Keeps an object alive across safepoints, for every mutator of this heap.
+    #[track_caller]
     pub fn share<'gc, T>(&'gc self, gc: Gc<'gc, T>) -> SharedRoot<T::Out>
     where
         T: ?Sized + Trace<'gc> + Rebind<'static> + Share,
@@ -93,6 +95,7 @@ impl Context {
     /// Keeps a value across safepoints, for this mutator. A value of over 32 bytes is a
     /// compile-time error: allocate it, and root the pointer.
     #[inline]
+    #[track_caller]
     pub fn root_cell<'gc, T>(&'gc self, value: T) -> RootCell<T::Out>
     where
         T: Copy + Trace<'gc> + Rebind<'static, Out: Sized>,
@@ -210,7 +213,7 @@ impl<T: ?Sized> Root<T> {
         T: Rebind<'gc, Out: DynTrace<'gc>>,
         U: Rebind<'gc, Out: Sized + Rebind<'static, Out = U>>,
     {
-        Gc::downcast::<<U as Rebind<'gc>>::Out>(self.get(cx)).map(|object| cx.root(object))
+        Some(cx.root(Gc::downcast::<<U as Rebind<'gc>>::Out>(self.get(cx))?))
     }
 }
 
@@ -285,7 +288,26 @@ impl<T> RootCell<T> {
 }
 
 macro_rules! any_root {
-    ($($name:ident<T $(: ?$sized:ident)?>),*) => {$(
+    ($($name:ident<T $(: ?$sized:ident)?> by $maker:ident),*) => {$(
+        impl<T $(: ?$sized)?> $name<T> {
+            /// Gives the root a name, with which its paths begin in heap snapshots and reports. Roots
+            /// of one name are counted together. The name is copied, and a clone shares it.
+            ///
+            /// ```
+            /// # spangc::Heap::new().mutator().enter(|cx| {
+            #[doc = concat!("let _kept = cx.", stringify!($maker), "(cx.alloc(7)).named(\"settings\");")]
+            /// let mut page = Vec::new();
+            /// cx.write_report(&mut page).unwrap();
+            /// assert!(String::from_utf8(page).unwrap().contains("settings"));
+            /// # });
+            /// ```
+            #[must_use = "a root that is dropped keeps nothing alive"]
+            pub fn named(self, name: &str) -> Self {
+                self.0.set_name(name);
+                self
+            }
+        }
+
         impl<T $(: ?$sized)?> fmt::Debug for $name<T> {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
                 write!(f, "{}<{}>", stringify!($name), std::any::type_name::<T>())
@@ -311,7 +333,7 @@ macro_rules! any_root {
         unsafe impl<T $(: ?$sized)?> Share for $name<T> {}
     )*};
 }
-any_root!(Root<T: ?Sized>, SharedRoot<T: ?Sized>, RootCell<T>);
+any_root!(Root<T: ?Sized> by root, SharedRoot<T: ?Sized> by share, RootCell<T> by root_cell);
 
 impl<T: ?Sized> Clone for Root<T> {
     #[inline]

@@ -25,6 +25,7 @@ use std::sync::Arc;
 /// | `SPANGC_STRESS` | [`stress`](Self::stress) | `1` or `0` |
 /// | `SPANGC_STRESS_YOUNG` | [`stress_young`](Self::stress_young) | `1` or `0` |
 /// | `SPANGC_VERIFY` | [`verify`](Self::verify) | `1` or `0` |
+/// | `SPANGC_TRACK_ROOTS` | [`track_roots`](Self::track_roots) | `1` or `0` |
 /// | `SPANGC_TRACE` | prints each [`CycleReport`] on standard error | `1` or `0` |
 #[derive(Clone)]
 #[must_use]
@@ -51,6 +52,7 @@ impl Default for HeapBuilder {
             stress: env::switch("SPANGC_STRESS").unwrap_or(false),
             stress_young: env::switch("SPANGC_STRESS_YOUNG").unwrap_or(false),
             verify: env::switch("SPANGC_VERIFY").unwrap_or(false),
+            track_roots: env::switch("SPANGC_TRACK_ROOTS").unwrap_or(false),
             stepped: false,
             hash_seed: RandomState::new().hash_one(0),
         };
@@ -155,6 +157,22 @@ impl HeapBuilder {
         self
     }
 
+    /// Records the file, line and column at which each root is made, for heap snapshots and reports.
+    /// The default is false, since making a root then takes a call and a lock.
+    ///
+    /// ```
+    /// spangc::Heap::builder().track_roots(true).build().mutator().enter(|cx| {
+    ///     let (_kept, line) = (cx.root(cx.alloc(7)), line!());
+    ///     let mut page = Vec::new();
+    ///     cx.write_report(&mut page).unwrap();
+    ///     assert!(String::from_utf8(page).unwrap().contains(&format!(":{line}:")));
+    /// });
+    /// ```
+    pub fn track_roots(mut self, enabled: bool) -> Self {
+        self.config.track_roots = enabled;
+        self
+    }
+
     /// Calls `callback` when each cycle has finished, after any that were given before.
     ///
     /// It runs where a destructor might, and under the same rules: on any thread, never inside an
@@ -196,6 +214,7 @@ impl fmt::Debug for HeapBuilder {
             stress,
             stress_young,
             verify,
+            track_roots,
             ..
         } = &self.config;
         f.debug_struct("HeapBuilder")
@@ -206,6 +225,7 @@ impl fmt::Debug for HeapBuilder {
             .field("stress", stress)
             .field("stress_young", stress_young)
             .field("verify", verify)
+            .field("track_roots", track_roots)
             .finish_non_exhaustive()
     }
 }

@@ -1,6 +1,7 @@
 //! Memory that objects own outside the heap.
 
 use crate::context::error::or_panic;
+use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Ledger;
 use std::collections::{BinaryHeap, HashMap, HashSet, VecDeque};
@@ -198,6 +199,10 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for External<T> {
     fn trace(&self, tracer: &mut Tracer) {
         tracer.0.note_outside(self.charge.bytes);
         (tracer.0).counted(|tracer| self.value.trace(Tracer::wrap(tracer)));
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.external::<Self>(self.charge.bytes, &self.value);
     }
 }
 

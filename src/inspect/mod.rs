@@ -1,14 +1,18 @@
-//! Heap snapshots and the HTML report. Nothing here runs, or is recorded, until one is asked for.
+//! Heap snapshots and the HTML report. Nothing here runs until one is asked for.
 
+mod dominators;
 mod objects;
+mod places;
 mod report;
+mod retained;
 mod snapshot;
+mod spelling;
 mod type_name;
 
 use crate::Context;
 use objects::Objects;
 use report::Report;
-use spangc_runtime::ObjectGraph;
+use spangc_runtime::{Detail, ObjectGraph};
 use std::io::{self, BufWriter, Write};
 
 type Output<'a> = BufWriter<&'a mut dyn Write>;
@@ -17,7 +21,8 @@ impl Context {
     /// Collects, and writes every reachable object of the heap in V8's `.heapsnapshot` format, which
     /// the Memory panel of Chrome DevTools loads.
     ///
-    /// An object is named by its [label](crate::Trace::snapshot_label), or else by its Rust type.
+    /// An object is named by its [label](crate::Trace::snapshot_label), or else by its Rust type,
+    /// and a pointer by its field, index or key. A size includes the buffers that the object owns.
     /// The heap's other mutators are stopped while it is walked, but not while `out` is written.
     /// Time and memory grow in proportion to the objects and their pointers. `out` needs no buffer.
     ///
@@ -35,15 +40,32 @@ impl Context {
     /// The first error from `out`.
     pub fn write_heap_snapshot(&mut self, mut out: impl Write) -> io::Result<()> {
         let graph = self.object_graph();
-        self.write_outside(&mut out, |out| snapshot::write(&Objects::new(graph), out))
+        let external_bytes = self.heap().stats().external_bytes;
+        self.write_outside(&mut out, |out| {
+            snapshot::write(&Objects::new(graph, external_bytes), out)
+        })
     }
 
-    /// Collects, and writes one self-contained HTML page about the heap: its size over time, a map
-    /// of its pages as they were before this call, its types by live bytes, and what keeps the
-    /// largest alive.
+    /// Collects, and writes one self-contained HTML page about the heap: the places that retain
+    /// most, each as a path of names, its types by live bytes and what keeps the largest alive, its
+    /// size over time, and a map of its pages as they were before this call.
     ///
     /// It walks the heap as [`write_heap_snapshot`](Self::write_heap_snapshot) does. The page stays
     /// under a megabyte, however large the heap. It may quote the program's strings.
+    ///
+    /// ```
+    /// #[derive(spangc::Trace)]
+    /// struct Server {
+    ///     log: Vec<String>,
+    /// }
+    ///
+    /// spangc::Heap::new().mutator().enter(|cx| {
+    ///     let _server = cx.root(cx.alloc(Server { log: vec!["GET /".to_owned(); 10_000] }));
+    ///     let mut page = Vec::new();
+    ///     cx.write_report(&mut page).unwrap();
+    ///     assert!(String::from_utf8(page).unwrap().contains(">log<"));
+    /// });
+    /// ```
     ///
     /// # Errors
     ///
@@ -54,7 +76,7 @@ impl Context {
         let graph = self.object_graph();
         let (stats, history) = (self.heap().stats(), self.heap().engine().history());
         self.write_outside(&mut out, |out| {
-            let objects = Objects::new(graph);
+            let objects = Objects::new(graph, stats.external_bytes);
             Report {
                 stats,
                 history,
@@ -69,7 +91,7 @@ impl Context {
         // A walk follows every value of a weak map, so the entries of dead keys must go first.
         self.collect();
         // SAFETY: every pointer and guard borrows `self`.
-        unsafe { self.engine().object_graph() }
+        unsafe { self.engine().object_graph(Detail::Full) }
     }
 
     /// Runs `write` outside the heap, so that a slow writer holds no other mutator up.

@@ -2,10 +2,10 @@
 
 use super::type_name;
 use foldhash::fast::FixedState;
-use spangc_runtime::{Address, GRANULE, Object, ObjectGraph};
+use spangc_runtime::{Address, GRANULE, Node, NodeId, NodeKind, ObjectGraph, TextId};
 use std::collections::{BTreeMap, HashMap};
 
-/// A Rust type of which some object is reachable.
+/// A Rust type of which some object, or part of one, is reachable.
 pub(super) struct Type {
     /// Short, unless another type has the same short name.
     pub name: String,
@@ -17,82 +17,98 @@ pub(super) struct Type {
 
 pub(super) struct Objects {
     pub graph: ObjectGraph,
-    /// By [`Object::type_name`].
-    types: BTreeMap<u32, Type>,
+    pub types: Vec<Type>,
+    /// External memory that is on the heap's accounts, and that no object has shown.
+    pub other_external_bytes: u64,
+    /// The place in `types` for each [`Node::type_name`].
+    type_indices: HashMap<TextId, usize, FixedState>,
     /// For each block that tiny objects share, a bit for each byte at which one starts.
     shared_blocks: HashMap<Address, u8, FixedState>,
 }
 
 impl Objects {
-    pub fn new(graph: ObjectGraph) -> Self {
+    /// `external_bytes` is all that the accounts have.
+    pub fn new(graph: ObjectGraph, external_bytes: usize) -> Self {
+        let (types, type_indices) = types(&graph);
         Self {
-            types: types(&graph),
-            shared_blocks: shared_blocks(&graph.objects),
+            types,
+            type_indices,
+            other_external_bytes: (external_bytes as u64).saturating_sub(graph.external_bytes),
+            shared_blocks: shared_blocks(&graph),
             graph,
         }
     }
 
-    pub fn types(&self) -> impl Iterator<Item = &Type> {
-        self.types.values()
+    pub fn type_of(&self, node: &Node) -> &Type {
+        &self.types[self.type_indices[&node.type_name]]
     }
 
-    pub fn type_of(&self, object: &Object) -> &Type {
-        &self.types[&object.type_name]
+    pub fn text(&self, id: TextId) -> &str {
+        self.graph.names.text(id)
     }
 
-    pub fn label(&self, label: u32) -> &str {
-        &self.graph.names[label as usize]
-    }
-
-    /// Its slot, or its share of a block, and the memory that it owns outside.
-    pub fn bytes(&self, object: &Object) -> usize {
-        let block = object.address.slot();
-        let starts = (object.slot_bytes == GRANULE).then(|| self.shared_blocks.get(&block));
-        let inside = starts.flatten().map_or(object.slot_bytes, |&starts| {
+    /// Its slot, or its share of a block, and the memory that it and its parts own outside.
+    pub fn bytes(&self, node: &Node) -> u64 {
+        let block = node.address.slot();
+        let starts = (node.slot_bytes == GRANULE).then(|| self.shared_blocks.get(&block));
+        let inside = starts.flatten().map_or(node.slot_bytes, |&starts| {
             // Each reaches to the next, and the first from the block's start, so the shares add up.
-            let (starts, offset) = (u32::from(starts) | 1 << GRANULE, object.address - block);
+            let (starts, offset) = (u32::from(starts) | 1 << GRANULE, node.address - block);
             let end = offset + 1 + (starts >> (offset + 1)).trailing_zeros() as usize;
             let is_first = starts.trailing_zeros() as usize == offset;
             if is_first { end } else { end - offset }
         });
-        inside.saturating_add(object.outside_bytes)
+        node.outside_bytes.saturating_add(inside as u64)
+    }
+
+    /// As `bytes`, but without the node's parts, so that a sum over nodes has each byte once.
+    pub fn own_bytes(&self, id: NodeId) -> u64 {
+        let node = self.graph.node(id);
+        let edges = self
+            .graph
+            .edges(id)
+            .iter()
+            .take_while(|_| node.outside_bytes > 0);
+        (edges.map(|edge| self.graph.node(edge.to)))
+            .filter(|target| target.kind == NodeKind::Part)
+            .fold(self.bytes(node), |bytes, part| {
+                bytes.saturating_sub(part.outside_bytes)
+            })
     }
 }
 
-fn types(graph: &ObjectGraph) -> BTreeMap<u32, Type> {
-    let full_name = |id: u32| graph.names[id as usize].as_str();
-    let mut short_names = BTreeMap::new();
-    for object in &graph.objects {
-        short_names
-            .entry(object.type_name)
-            .or_insert_with(|| type_name::short(full_name(object.type_name)));
+/// A collection and its buffer have one public name, and so are one type.
+fn types(graph: &ObjectGraph) -> (Vec<Type>, HashMap<TextId, usize, FixedState>) {
+    let (mut types, mut indices) = (Vec::new(), HashMap::default());
+    let (mut by_name, mut uses) = (BTreeMap::new(), BTreeMap::new());
+    for node in &graph.nodes {
+        indices.entry(node.type_name).or_insert_with(|| {
+            let full = graph.names.text(node.type_name);
+            let add = |name: &String| {
+                *uses.entry(type_name::short(name)).or_insert(0) += 1;
+                types.push(Type {
+                    name: name.clone(),
+                    is_text: type_name::is_text(full),
+                    index: types.len(),
+                });
+                types.len() - 1
+            };
+            *by_name.entry(type_name::long(full)).or_insert_with_key(add)
+        });
     }
-    let mut uses = BTreeMap::new();
-    for name in short_names.values() {
-        *uses.entry(name).or_insert(0) += 1;
+    for Type { name, .. } in &mut types {
+        let short = type_name::short(name);
+        if uses[&short] == 1 {
+            *name = short;
+        }
     }
-    let describe = |(index, (&id, short)): (usize, (&u32, &String))| {
-        let name = match uses[short] {
-            1 => short.clone(),
-            _ => type_name::without_lifetimes(full_name(id)),
-        };
-        let is_text = type_name::is_text(full_name(id));
-        (
-            id,
-            Type {
-                name,
-                is_text,
-                index,
-            },
-        )
-    };
-    short_names.iter().enumerate().map(describe).collect()
+    (types, indices)
 }
 
-fn shared_blocks(objects: &[Object]) -> HashMap<Address, u8, FixedState> {
+fn shared_blocks(graph: &ObjectGraph) -> HashMap<Address, u8, FixedState> {
     let mut blocks = HashMap::default();
-    let smallest = || objects.iter().filter(|object| object.slot_bytes == GRANULE);
-    for Object { address, .. } in smallest().filter(|it| it.address != it.address.slot()) {
+    let smallest = || graph.nodes.iter().filter(|node| node.slot_bytes == GRANULE);
+    for Node { address, .. } in smallest().filter(|it| it.address != it.address.slot()) {
         *blocks.entry(address.slot()).or_insert(0) |= 1 << (*address - address.slot());
     }
     for object in smallest() {

@@ -1,41 +1,66 @@
 //! Rust type names as people say them.
 
-/// The private types behind this crate's collections, under the names that users know.
-const ALIASES: [(&str, &str); 6] = [
-    ("spangc::collections::vec::buffer::Buffer", "GcVec"),
-    ("spangc::collections::map::table::Table", "GcMap"),
-    ("spangc::collections::stack::State", "Stack"),
-    ("spangc::weak::pointer::WeakCell", "Weak"),
-    ("spangc::weak::table::WeakTable", "WeakTable"),
-    ("spangc::weak::finalization::Queue", "FinalizationQueue"),
+/// The private types behind this crate's collections, and what users know them as. Each is how a name
+/// starts and how it ends, before and after.
+const ALIASES: [[&str; 4]; 7] = [
+    [
+        "spangc::collections::vec::buffer::Buffer<",
+        ">",
+        "GcVec<",
+        ">",
+    ],
+    [
+        "spangc::collections::map::table::Table<(",
+        ")>",
+        "GcMap<",
+        ">",
+    ],
+    ["spangc::collections::stack::State<", ">", "Stack<", ">"],
+    ["spangc::weak::pointer::WeakCell<", ">", "Weak<", ">"],
+    [
+        "spangc::weak::table::WeakTable<spangc::pointer::text::ByteSymbol, (",
+        ")>",
+        "Interner",
+        "",
+    ],
+    ["spangc::weak::table::WeakTable<", ">", "WeakMap<", ">"],
+    [
+        "spangc::weak::finalization::Queue<",
+        ">",
+        "FinalizationQueue<",
+        ">",
+    ],
 ];
 
-/// `name` without the lifetimes, which `type_name` prints as `'_`.
-pub(super) fn without_lifetimes(name: &str) -> String {
-    ["'_, ", "<'_>", " + '_"]
-        .into_iter()
-        .fold(name.to_owned(), |name, noise| name.replace(noise, ""))
+/// `name` without lifetimes, which `type_name` prints as `'_`, and with this crate's types under
+/// their public names.
+pub(super) fn long(name: &str) -> String {
+    let name = (["'_, ", "<'_>", " + '_"].into_iter())
+        .fold(name.to_owned(), |name, noise| name.replace(noise, ""));
+    let public = ALIASES.iter().find_map(|[start, end, open, close]| {
+        let arguments = name.strip_prefix(start)?.strip_suffix(end)?;
+        Some(format!("{open}{arguments}{close}"))
+    });
+    without_modules(&public.unwrap_or(name), |path| path.starts_with("spangc::"))
 }
 
-/// `name` without lifetimes and module paths.
-pub(super) fn short(name: &str) -> String {
+/// A [`long`] name without any module paths.
+pub(super) fn short(long: &str) -> String {
+    // What follows `>` or `}` belongs to the type before it.
+    without_modules(long, |path| !path.starts_with("::"))
+}
+
+fn without_modules(name: &str, shortens: impl Fn(&str) -> bool) -> String {
     let in_path = |c: char| c.is_alphanumeric() || c == '_' || c == ':';
-    let mut short = String::new();
-    for piece in without_lifetimes(name).split_inclusive(|c| !in_path(c)) {
+    let pieces = name.split_inclusive(|c| !in_path(c)).map(|piece| {
         let path = piece.trim_end_matches(|c| !in_path(c));
-        short += match ALIASES.iter().find(|(private, _)| *private == path) {
-            Some((_, public)) => public,
-            // What follows `>` or `}` belongs to the type before it.
-            None if path.starts_with("::") => path,
-            // A closure's path ends in `::`, and keeps its function's name.
-            None => {
-                let last_colon = path.trim_end_matches(':').rfind(':');
-                &path[last_colon.map_or(0, |colon| colon + 1)..]
-            }
-        };
-        short += &piece[path.len()..];
-    }
-    short
+        // A closure's path ends in `::`, and keeps its function's name.
+        let last_colon = path.trim_end_matches(':').rfind(':');
+        &piece[last_colon
+            .filter(|_| shortens(path))
+            .map_or(0, |colon| colon + 1)..]
+    });
+    pieces.collect()
 }
 
 /// Whether the label of an object of this type is its text.
@@ -53,7 +78,7 @@ pub(super) fn is_text(name: &str) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::short;
+    use super::{long, short};
 
     #[test]
     fn paths_and_lifetimes_go() {
@@ -70,7 +95,7 @@ mod tests {
             ("vm::run::{{closure}}", "run::{{closure}}"),
             ("<vm::A as vm::B>::f::Local", "<A as B>::f::Local"),
         ] {
-            assert_eq!(short(name), expected);
+            assert_eq!(short(&long(name)), expected);
         }
     }
 }

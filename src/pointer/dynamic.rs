@@ -1,5 +1,6 @@
 //! Trait objects in the heap.
 
+use crate::trace::inspector::Inspector;
 use crate::{Gc, Rebind, Trace, Tracer};
 use std::any::TypeId;
 use std::ptr;
@@ -43,6 +44,8 @@ pub unsafe trait DynTrace<'gc> {
     #[doc(hidden)]
     fn __dyn_trace(&self, tracer: &mut Tracer);
     #[doc(hidden)]
+    fn __dyn_inspect(&self, to: &mut Inspector<'_>);
+    #[doc(hidden)]
     fn __dyn_label(&self) -> Option<String>;
     #[doc(hidden)]
     fn __dyn_type(&self) -> Concrete;
@@ -56,6 +59,10 @@ pub struct Concrete(TypeId);
 unsafe impl<'gc, T: Trace<'gc> + Rebind<'static>> DynTrace<'gc> for T {
     fn __dyn_trace(&self, tracer: &mut Tracer) {
         self.trace(tracer);
+    }
+
+    fn __dyn_inspect(&self, to: &mut Inspector<'_>) {
+        self.__inspect(to);
     }
 
     fn __dyn_label(&self) -> Option<String> {
@@ -134,6 +141,10 @@ macro_rules! dyn_trace {
 
             fn trace(&self, tracer: &mut $crate::Tracer) {
                 <Self as $crate::DynTrace<'gc>>::__dyn_trace(self, tracer)
+            }
+
+            fn __inspect(&self, to: &mut $crate::__derive::Inspector<'_>) {
+                <Self as $crate::DynTrace<'gc>>::__dyn_inspect(self, to)
             }
 
             fn snapshot_label(&self) -> ::core::option::Option<::std::string::String> {

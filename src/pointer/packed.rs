@@ -11,6 +11,7 @@
 //! Rotating moves the sign away, and inverting then makes the quiet NaNs the lowest words. Those
 //! with a payload of 2⁴⁷ or more would have the tags above, and so do not fit. No arithmetic makes one.
 
+use crate::trace::inspector::Inspector;
 use crate::{FinalizationQueue, Gc, Interner, Rebind, Share, Stack, Trace, Tracer, Weak, WeakMap};
 use spangc_runtime::Address;
 use std::fmt;
@@ -246,6 +247,10 @@ unsafe impl<'gc, T: Pack + Trace<'gc>> Trace<'gc> for Packed<T> {
     #[inline]
     fn __may_point(&self) -> bool {
         self.get().__may_point()
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        self.get().__inspect(to);
     }
 }
 

@@ -5,6 +5,7 @@
 
 use crate::context::alloc::{contents, drop_each, fill};
 use crate::context::error::or_panic;
+use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::alloc::Layout;
@@ -73,6 +74,12 @@ unsafe impl<'gc, T: Trace<'gc>, H: Trace<'gc>> Trace<'gc> for ThinSlice<T, H> {
 
     fn snapshot_label(&self) -> Option<String> {
         self.header.snapshot_label()
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        self.header.__inspect(to);
+        to.name_slots(|| self.header.__slot_names());
+        to.items(self.iter());
     }
 }
 

@@ -4,6 +4,7 @@ use super::dynamic::{coerced, is};
 use super::thin::Opaque;
 use crate::context::alloc::contents;
 use crate::context::error::or_panic;
+use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
 use std::alloc::Layout;
 use std::fmt;
@@ -82,6 +83,10 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for ThinDyn<T> {
 
     fn snapshot_label(&self) -> Option<String> {
         T::snapshot_label(self)
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        T::__inspect(self, to);
     }
 }
 

@@ -1,6 +1,7 @@
 //! An exact list of the reachable objects.
 
 use crate::Context;
+use spangc_runtime::Detail;
 use std::sync::Arc;
 
 /// One object that [`walk`] reached.
@@ -41,14 +42,13 @@ impl ReachableObject {
 /// until a cycle has found their keys dead, so [`collect`](Context::collect) first.
 pub fn walk(cx: &mut Context) -> Vec<ReachableObject> {
     // SAFETY: every pointer and guard borrows `cx`.
-    let graph = unsafe { cx.engine().object_graph() };
+    let graph = unsafe { cx.engine().object_graph(Detail::Accounts) };
     cx.drop_returned();
-    let names: Vec<Arc<str>> = graph.names.into_iter().map(Arc::from).collect();
-    let objects = graph.objects.iter().map(|object| ReachableObject {
+    let objects = graph.objects().map(|(_, object)| ReachableObject {
         address: object.address.0,
         slot_bytes: object.slot_bytes,
-        outside_bytes: object.outside_bytes,
-        type_name: names[object.type_name as usize].clone(),
+        outside_bytes: object.outside_bytes.try_into().unwrap_or(usize::MAX),
+        type_name: graph.names.texts()[object.type_name.index()].clone(),
     });
     objects.collect()
 }

@@ -8,6 +8,7 @@ pub use std::string::String;
 use crate::Share;
 pub use crate::context::keep::Kept;
 pub use crate::pointer::packed::{PackField, Word};
+pub use crate::trace::inspector::{Inspector, SlotNames};
 
 /// A type as a value. Invariant, so that only the very same type matches.
 pub struct Exactly<T: ?Sized>(PhantomData<*mut T>);

@@ -1,9 +1,12 @@
 //! The three traits that say what may live in the heap.
 
 mod impls;
+pub(crate) mod inspector;
 pub(crate) mod tracer;
 
 pub use tracer::Tracer;
+
+use inspector::{Inspector, SlotNames};
 
 /// A type that can live in the heap, and can show the collector the pointers that it holds.
 ///
@@ -26,6 +29,8 @@ pub use tracer::Tracer;
 /// 6. Dropping the value does not follow any of its pointers: their targets may be gone.
 ///
 /// If `trace` panics, the panic is caught and counted, and that cycle frees nothing.
+///
+/// To give a field a name in heap snapshots and reports, trace it with [`Tracer::named`].
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be stored in the heap",
     label = "does not implement `Trace`",
@@ -43,8 +48,9 @@ pub unsafe trait Trace<'gc> {
 
     /// What heap snapshots and reports call this object, in place of its type's name.
     ///
-    /// The derive writes it from `#[trace(label = path)]`. It is called only for whole objects,
-    /// and only while the heap is being inspected.
+    /// The derive writes it from `#[trace(label = path)]`. It is called only while the heap is being
+    /// inspected, and a hand-written one only for whole objects. A map whose key has a label, or
+    /// points to an object that has one, names that key's value by it.
     fn snapshot_label(&self) -> Option<String> {
         None
     }
@@ -83,6 +89,18 @@ pub unsafe trait Trace<'gc> {
     #[inline]
     fn __trace_object(&self, tracer: &mut Tracer) {
         self.trace(tracer);
+    }
+
+    /// Not for users. Shows what `trace` does, but with names, and the memory that the value owns.
+    #[doc(hidden)]
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.traced(|tracer| self.trace(tracer));
+    }
+
+    /// Not for users. Names the items of a `ThinSlice` whose header this is.
+    #[doc(hidden)]
+    fn __slot_names(&self) -> SlotNames {
+        Vec::new()
     }
 }
 

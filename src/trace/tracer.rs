@@ -1,10 +1,13 @@
 //! The typed face of the marker.
 
+use super::inspector::Inspector;
 use crate::Trace;
 use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, RootValue, Words, WorkItem};
+use std::fmt::Display;
 use std::ptr::{self, NonNull};
 
-/// What [`Trace::trace`] shows its pointers to. All that you can do with one is pass it on.
+/// What [`Trace::trace`] shows its pointers to. Pass it on to each field, or give it the field
+/// [with a name](Self::named).
 #[repr(transparent)]
 pub struct Tracer(pub(crate) rt::Tracer);
 
@@ -81,6 +84,53 @@ pub(crate) const fn holds_pointers<'gc, T: Trace<'gc>>() -> bool {
 }
 
 impl Tracer {
+    /// Traces `value`, as its own `trace` does. Heap snapshots and reports then call it `name`, and
+    /// see the names, buffers and external memory inside it, as they do for a derived type's field.
+    ///
+    /// This is for a hand-written [`Trace`]. It costs the marker one test, and `name` is formatted
+    /// only while the heap is being inspected.
+    ///
+    /// ```
+    /// use spangc::{Gc, Rebind, Trace, Tracer};
+    ///
+    /// struct Registers<'gc>([Gc<'gc, str>; 2]);
+    ///
+    /// // SAFETY: every pointer is traced, and none changes.
+    /// unsafe impl<'gc> Trace<'gc> for Registers<'gc> {
+    ///     const NEEDS_TRACE: bool = true;
+    ///
+    ///     fn trace(&self, tracer: &mut Tracer) {
+    ///         for (number, value) in self.0.iter().enumerate() {
+    ///             tracer.named(format_args!("r{number}"), value);
+    ///         }
+    ///     }
+    /// }
+    /// # unsafe impl<'a> Rebind<'a> for Registers<'_> { type Out = Registers<'a>; }
+    ///
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let _registers = cx.root(cx.alloc(Registers([cx.alloc_str("a"), cx.alloc_str("b")])));
+    /// let mut json = Vec::new();
+    /// cx.write_heap_snapshot(&mut json).unwrap();
+    /// assert!(String::from_utf8(json).unwrap().contains("\"r1\""));
+    /// # });
+    /// ```
+    #[inline]
+    pub fn named<'gc, T: ?Sized + Trace<'gc>>(&mut self, name: impl Display, value: &T) {
+        #[cold]
+        #[inline(never)]
+        fn inspect<'gc, T: ?Sized + Trace<'gc>>(
+            to: &mut rt::Tracer,
+            name: impl Display,
+            value: &T,
+        ) {
+            Inspector::new(to).named(&name, value);
+        }
+        match self.0.is_inspecting() {
+            true => inspect(&mut self.0, name, value),
+            false => value.trace(self),
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn wrap(engine: &mut rt::Tracer) -> &mut Self {
         // SAFETY: `Self` is a transparent wrapper.
@@ -98,8 +148,12 @@ impl Tracer {
             &ObjectType {
                 scan: T::NEEDS_TRACE,
                 trace: trace_object::<T>,
-                name: std::any::type_name::<T>,
                 // SAFETY: a walk calls this with the words below, while the object is reachable.
+                inspect: |a, b, tracer| unsafe {
+                    from_words::<T>([a, b]).__inspect(&mut Inspector::new(tracer))
+                },
+                name: std::any::type_name::<T>,
+                // SAFETY: as above.
                 label: |words| unsafe { from_words::<T>(words) }.snapshot_label(),
             }
         };

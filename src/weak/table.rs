@@ -5,6 +5,7 @@
 
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
+use crate::trace::inspector::Inspector;
 use crate::trace::tracer::{shading, slot_address};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use hashbrown::HashTable;
@@ -283,9 +284,7 @@ unsafe impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<K, V>
             return;
         }
         if tracer.0.is_walking() {
-            let entries = self.lock();
-            tracer.0.note_outside(entries.charge.bytes());
-            for entry in &entries.list {
+            for entry in &self.lock().list {
                 entry
                     .is_mortal()
                     .then(|| tracer.0.note_weak(entry.object()));
@@ -304,6 +303,20 @@ unsafe impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<K, V>
             tracer
                 .0
                 .defer(Stage::Clear, WorkItem::at(self, usize::MAX, Self::clear));
+        }
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        // A copy, since the values may call user code, which may ask the map for its length.
+        let entries = self.lock();
+        let (list, bytes) = (entries.list.clone(), entries.charge.bytes());
+        drop(entries);
+        to.survey().add_external(bytes);
+        for (index, entry) in list.iter().enumerate() {
+            if entry.is_mortal() {
+                to.traced(|tracer| tracer.0.note_weak(entry.object()));
+            }
+            to.weak_entry(index, entry.object(), &entry.value);
         }
     }
 }

@@ -73,6 +73,7 @@ impl SavedFrame<'_> {
 pub struct Globals<'gc> {
     slots: GcMap<'gc, Gc<'gc, Symbol>, u32>,
     /// `None` until the variable is defined.
+    #[trace(slot_names = Self::names)]
     values: GcVec<'gc, Option<Value<'gc>>>,
 }
 
@@ -90,6 +91,14 @@ impl<'gc> Globals<'gc> {
     pub fn name(&self, slot: u32) -> Gc<'gc, Symbol> {
         let entry = self.slots.iter().find(|&(_, known)| known == slot);
         entry.expect("code mentions only slots that have a name").0
+    }
+
+    /// For heap snapshots and reports.
+    fn names(&self) -> Vec<(usize, String)> {
+        let slots = self.slots.iter();
+        slots
+            .map(|(name, slot)| (slot as usize, name.to_string()))
+            .collect()
     }
 
     #[inline]

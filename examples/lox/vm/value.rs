@@ -159,7 +159,7 @@ impl Class<'_> {
 pub type Instance<'gc> = ThinSlice<GcCell<Option<Value<'gc>>>, InstanceHeader<'gc>>;
 
 #[derive(Trace)]
-#[trace(label = Self::label)]
+#[trace(label = Self::label, slot_names = Self::field_names)]
 pub struct InstanceHeader<'gc> {
     pub class: Gc<'gc, Class<'gc>>,
     /// The fields that have no cell. It allocates nothing while it is empty.
@@ -169,6 +169,13 @@ pub struct InstanceHeader<'gc> {
 impl InstanceHeader<'_> {
     fn label(&self) -> String {
         self.class.name.to_string()
+    }
+
+    fn field_names(&self) -> Vec<(usize, String)> {
+        let slots = self.class.field_slots.iter();
+        slots
+            .map(|(name, slot)| (slot.into(), name.to_string()))
+            .collect()
     }
 }
 

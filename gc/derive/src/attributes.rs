@@ -10,12 +10,14 @@ pub struct TypeOptions {
     /// The path of the `spangc` crate.
     pub spangc: Path,
     pub label: Option<ExprPath>,
+    /// Names the items of a `ThinSlice` that the type is the header of.
+    pub slot_names: Option<ExprPath>,
     pub shared: bool,
 }
 
 impl TypeOptions {
     pub fn parse(attributes: &[Attribute]) -> Result<Self> {
-        let (mut spangc, mut label, mut shared) = (None, None, None);
+        let (mut spangc, mut label, mut slot_names, mut shared) = (None, None, None, None);
         for_each_option(attributes, |option| {
             if option.path.is_ident("shared") {
                 set_flag(&mut shared, &option)
@@ -23,6 +25,8 @@ impl TypeOptions {
                 let hint = "expected `label = path`, naming a `fn(&Self) -> String`, unquoted";
                 let path = option.value().and_then(|value| value.parse());
                 set_once(&mut label, path.map_err(|_| option.error(hint))?, &option)
+            } else if option.path.is_ident("slot_names") {
+                set_slot_names(&mut slot_names, &option)
             } else if option.path.is_ident("crate") {
                 let hint = "expected `crate = path`, naming the `spangc` crate, unquoted";
                 let path = option.value().and_then(Path::parse_mod_style);
@@ -31,30 +35,59 @@ impl TypeOptions {
                 Err(option.error("`skip` goes on a field, not on the type"))
             } else {
                 Err(option.error(
-                    "unknown option: a type takes `shared`, `label = path` and `crate = path`",
+                    "unknown option: a type takes `shared`, `label = path`, `slot_names = path` \
+                     and `crate = path`",
                 ))
             }
         })?;
         Ok(Self {
             spangc: spangc.unwrap_or_else(dependency_path),
             label,
+            slot_names,
             shared: shared.is_some(),
         })
     }
 }
 
-/// Whether the attributes of a field say `skip`.
-pub fn is_skipped(attributes: &[Attribute]) -> Result<bool> {
-    let mut skip = None;
-    for_each_option(attributes, |option| {
-        if option.path.is_ident("skip") {
-            set_flag(&mut skip, &option)
-        } else {
-            Err(option
-                .error("a field takes only `skip`; `shared`, `label` and `crate` go on the type"))
+/// What the attributes of a field ask for.
+pub struct FieldOptions {
+    pub skipped: bool,
+    pub slot_names: Option<ExprPath>,
+}
+
+impl FieldOptions {
+    pub fn parse(attributes: &[Attribute]) -> Result<Self> {
+        let (mut skip, mut slot_names) = (None, None);
+        for_each_option(attributes, |option| {
+            if option.path.is_ident("skip") {
+                set_flag(&mut skip, &option)
+            } else if option.path.is_ident("slot_names") {
+                set_slot_names(&mut slot_names, &option)
+            } else {
+                Err(option.error(
+                    "a field takes only `skip` or `slot_names = path`; `shared`, `label` and \
+                     `crate` go on the type",
+                ))
+            }
+        })?;
+        match (skip, slot_names) {
+            (Some(()), Some(path)) => Err(Error::new_spanned(
+                path,
+                "a skipped field has no slots to name: remove `skip` or `slot_names`",
+            )),
+            (skip, slot_names) => Ok(Self {
+                skipped: skip.is_some(),
+                slot_names,
+            }),
         }
-    })?;
-    Ok(skip.is_some())
+    }
+}
+
+fn set_slot_names(slot: &mut Option<ExprPath>, option: &ParseNestedMeta) -> Result<()> {
+    let hint =
+        "expected `slot_names = path`, naming a `fn(&Self) -> Vec<(usize, String)>`, unquoted";
+    let path = option.value().and_then(|value| value.parse());
+    set_once(slot, path.map_err(|_| option.error(hint))?, option)
 }
 
 /// Refuses `#[trace]` in a place where it would otherwise be ignored.

@@ -8,7 +8,8 @@ use syn::spanned::Spanned;
 use syn::{Ident, Lifetime};
 
 use crate::bounds::{Bounds, Header};
-use crate::input::{Field, Input};
+use crate::input::{Field, Input, Variant};
+use crate::inspect;
 
 pub fn implementations(input: &Input) -> TokenStream {
     let bounds = Bounds::new(input);
@@ -85,15 +86,7 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
     let field_types = input.traced_fields().map(|field| &field.ty);
     let holds_gc = quote!(false #(|| <#field_types as #spangc::Trace<#gc>>::__IS_POINTER)*);
 
-    let label = input.options.label.iter().map(|path| {
-        // This is checked for every `'gc`, so the function cannot take it for `'static`.
-        quote! {
-            fn snapshot_label(&self) -> ::core::option::Option<#spangc::__derive::String> {
-                let __label: fn(&Self) -> #spangc::__derive::String = #path;
-                ::core::option::Option::Some(__label(self))
-            }
-        }
-    });
+    let inspection = inspect::methods(input);
 
     // After a `match` on an enum without variants, it would be unreachable.
     let otherwise = (!input.variants.is_empty()).then(|| quote!(false));
@@ -114,7 +107,7 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
             #otherwise
         }
 
-        #(#label)*
+        #inspection
     };
     let name = quote!(#spangc::Trace<#gc>);
     implement(input, quote!(unsafe), &bounds.for_trace(), name, body)
@@ -207,13 +200,26 @@ pub fn implement(
 }
 
 /// A `match` that runs `statement` on each field, in the order of declaration.
-///
-/// No pattern has a `..` or a `_`: a field or variant that a later macro adds is an error.
 fn match_fields(
     input: &Input,
     scrutinee: TokenStream,
     mode: TokenStream,
     statement: impl Fn(&Field, &Ident) -> TokenStream,
+) -> TokenStream {
+    match_variants(input, scrutinee, mode, |variant, values| {
+        let fields = variant.fields.iter().zip(values);
+        fields.map(|(it, value)| statement(it, value)).collect()
+    })
+}
+
+/// A `match` that runs what `arm` makes of each variant and the variables for its fields.
+///
+/// No pattern has a `..` or a `_`: a field or variant that a later macro adds is an error.
+pub fn match_variants(
+    input: &Input,
+    scrutinee: TokenStream,
+    mode: TokenStream,
+    arm: impl Fn(&Variant, &[Ident]) -> TokenStream,
 ) -> TokenStream {
     let arms = input.variants.iter().map(|variant| {
         let (path, fields) = (&variant.path, &variant.fields);
@@ -221,11 +227,8 @@ fn match_fields(
         let values: Vec<Ident> = (fields.iter().enumerate())
             .map(|(index, field)| format_ident!("__field{index}", span = at(field)))
             .collect();
-        let statements = fields
-            .iter()
-            .zip(&values)
-            .map(|(it, value)| statement(it, value));
-        quote!(#path { #(#members: #mode #values),* } => { #(#statements)* })
+        let statements = arm(variant, &values);
+        quote!(#path { #(#members: #mode #values),* } => { #statements })
     });
     quote!(match #scrutinee { #(#arms)* })
 }

@@ -3,11 +3,11 @@
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote};
 use syn::{
-    Attribute, ConstParam, Data, DeriveInput, Error, Fields, GenericParam, Generics, Lifetime,
-    Member, Result, Type, WherePredicate, parse_quote,
+    Attribute, ConstParam, Data, DeriveInput, Error, ExprPath, Fields, GenericParam, Generics,
+    Lifetime, Member, Result, Type, WherePredicate, parse_quote,
 };
 
-use crate::attributes::{self, TypeOptions};
+use crate::attributes::{self, FieldOptions, TypeOptions};
 use crate::syntax::{self, Name};
 
 pub struct Input {
@@ -27,6 +27,8 @@ pub struct Input {
 pub struct Variant {
     /// `Self` or `Self::Variant`.
     pub path: TokenStream,
+    /// `None` for a struct.
+    pub name: Option<Ident>,
     pub fields: Vec<Field>,
 }
 
@@ -34,6 +36,7 @@ pub struct Field {
     pub member: Member,
     pub ty: Type,
     pub skipped: bool,
+    pub slot_names: Option<ExprPath>,
 }
 
 impl Input {
@@ -48,12 +51,11 @@ impl Input {
         let name = item.ident;
         let ty = with_arguments(&name, &item.generics);
         let variants = match &item.data {
-            Data::Struct(data) => vec![Variant::parse(quote!(Self), &data.fields, &ty)?],
+            Data::Struct(data) => vec![Variant::parse(None, &data.fields, &ty)?],
             Data::Enum(data) => (data.variants.iter())
                 .map(|variant| {
                     attributes::refuse_on("a variant", &variant.attrs)?;
-                    let name = &variant.ident;
-                    Variant::parse(quote!(Self::#name), &variant.fields, &ty)
+                    Variant::parse(Some(&variant.ident), &variant.fields, &ty)
                 })
                 .collect::<Result<_>>()?,
             Data::Union(data) => {
@@ -103,17 +105,23 @@ impl Input {
 }
 
 impl Variant {
-    fn parse(path: TokenStream, fields: &Fields, owner: &TokenStream) -> Result<Self> {
+    fn parse(name: Option<&Ident>, fields: &Fields, owner: &TokenStream) -> Result<Self> {
         let fields = (fields.iter().zip(fields.members()))
             .map(|(field, member)| {
+                let options = FieldOptions::parse(&field.attrs)?;
                 Ok(Field {
                     member,
                     ty: syn::parse2(spell_out_self(&field.ty, owner))?,
-                    skipped: attributes::is_skipped(&field.attrs)?,
+                    skipped: options.skipped,
+                    slot_names: options.slot_names,
                 })
             })
             .collect::<Result<_>>()?;
-        Ok(Self { path, fields })
+        Ok(Self {
+            path: name.map_or(quote!(Self), |name| quote!(Self::#name)),
+            name: name.cloned(),
+            fields,
+        })
     }
 }
 

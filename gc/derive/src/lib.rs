@@ -10,6 +10,7 @@ mod attributes;
 mod bounds;
 mod expand;
 mod input;
+mod inspect;
 mod known;
 mod mistakes;
 mod pack;

@@ -27,6 +27,8 @@ pub struct Config {
     pub stress_young: bool,
     /// Check every cycle, and overwrite what it frees.
     pub verify: bool,
+    /// Record where each root is made.
+    pub track_roots: bool,
     /// For tests that step the collector: a safepoint does no more than allocation has made due.
     pub stepped: bool,
     /// Seeds the hashing of the heap's tables.

@@ -8,6 +8,7 @@ pub use iter::GcMapIter;
 
 use crate::context::error::or_panic;
 use crate::pointer::text::symbol_hash;
+use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Symbol, Trace, Tracer};
 use foldhash::fast::FixedState;
 use std::borrow::Borrow;
@@ -331,6 +332,12 @@ unsafe impl<'gc, K: Copy + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for GcMa
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         self.0.trace(tracer);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        if let Some(table) = self.0.get() {
+            to.heap_collection::<Self, _>(table);
+        }
     }
 }
 

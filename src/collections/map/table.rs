@@ -10,6 +10,7 @@
 use super::index::{Glance, Index, ShortHash};
 use crate::collections::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
+use crate::trace::inspector::Inspector;
 use crate::trace::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
@@ -377,10 +378,18 @@ unsafe impl<'gc, E: Copy + Trace<'gc>> Pieces for Table<E> {
 }
 
 // SAFETY: it traces all its pieces, and the marker reads none of its cells.
-unsafe impl<'gc, E: Copy + Trace<'gc>> Trace<'gc> for Table<E> {
-    const NEEDS_TRACE: bool = holds_pointers::<E>();
+unsafe impl<'gc, K: Copy + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for Table<(K, V)> {
+    const NEEDS_TRACE: bool = holds_pointers::<(K, V)>();
 
     fn trace(&self, tracer: &mut Tracer) {
         self.trace_pieces(0..self.stamps().len(), &mut tracer.0);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.entries(self.filled(0..self.capacity).map(|(position, _)| {
+            // SAFETY: there is an entry, and the world is stopped.
+            let (key, value) = unsafe { &*self.entry(position) };
+            (key, value)
+        }));
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::collections::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
+use crate::trace::inspector::Inspector;
 use crate::trace::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
@@ -136,5 +137,10 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for Buffer<T> {
 
     fn trace(&self, tracer: &mut Tracer) {
         self.trace_pieces(0..self.stamps().len(), &mut tracer.0);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        // SAFETY: the items below the length are initialised, and the world is stopped.
+        to.items(unsafe { &*ptr::slice_from_raw_parts(self.item(0), self.len()) });
     }
 }

@@ -9,6 +9,7 @@ pub use iter::GcVecIter;
 
 use super::pieces::Pieces;
 use crate::context::error::or_panic;
+use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
 use buffer::Buffer;
 use std::ops::Range;
@@ -330,6 +331,12 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcVec<'gc, T> {
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         self.0.trace(tracer);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        if let Some(buffer) = self.0.get() {
+            to.heap_collection::<Self, _>(buffer);
+        }
     }
 }
 

@@ -70,6 +70,6 @@ pub(super) fn time(time: Duration) -> String {
 }
 
 /// `part` as a percentage of `whole`, or 0 of nothing.
-pub(super) fn percent(part: usize, whole: usize) -> f64 {
+pub(super) fn percent(part: u64, whole: u64) -> f64 {
     100.0 * part as f64 / whole.max(1) as f64
 }

@@ -1,8 +1,10 @@
 //! The HTML report: markup, CSS and SVG, with no script. Each section has a bounded size.
 
 mod html;
+mod keepers;
 mod page_map;
-mod paths;
+mod path;
+mod retainers;
 mod timeline;
 mod types;
 
@@ -39,13 +41,15 @@ impl Report {
         let ranking = Ranking::new(&self.objects);
         self.spans.sort_unstable_by_key(|span| span.base);
         out.write_all(HEAD.as_bytes())?;
+        retainers::write(&self.objects, out)?;
         self.write_figures(&ranking, out)?;
-        timeline::write(&self.history, out)?;
-        page_map::write(&self.spans, out)?;
         writeln!(out, "<div class=columns>")?;
         types::write(&self.objects, &ranking, out)?;
-        paths::write(&self.objects, &ranking, out)?;
-        writeln!(out, "</div>\n{}</html>", include_str!("primer.html"))
+        keepers::write(&self.objects, &ranking, out)?;
+        writeln!(out, "</div>")?;
+        timeline::write(&self.history, out)?;
+        page_map::write(&self.spans, out)?;
+        writeln!(out, "{}</html>", include_str!("primer.html"))
     }
 
     fn write_figures(&self, ranking: &Ranking<'_>, out: &mut Output<'_>) -> io::Result<()> {
@@ -55,7 +59,7 @@ impl Report {
             writeln!(out, "<div>{name}<b>{value}</b><small>{note}</small></div>")
         };
         let objects = counted(ranking.total.objects, "object");
-        figure("Reachable", &bytes(ranking.total.bytes), objects)?;
+        figure("Reachable", &Bytes(ranking.total.bytes), objects)?;
         let idle = format!("and {} idle", bytes(stats.idle_bytes));
         figure("In spans now", &bytes(stats.in_use_bytes), idle)?;
         figure(

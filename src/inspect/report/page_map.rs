@@ -73,7 +73,7 @@ impl Usage {
     }
 
     fn occupancy(&self) -> f64 {
-        percent(self.used_bytes, self.pages * PAGE)
+        percent(self.used_bytes as u64, (self.pages * PAGE) as u64)
     }
 }
 
@@ -182,7 +182,7 @@ fn write_cell(
     let state = (0..STATES.len())
         .max_by_key(|&state| cell.state_pages[state])
         .unwrap_or(0);
-    let fill = percent(cell.usage.used_bytes, scale * PAGE).ceil();
+    let fill = percent(cell.usage.used_bytes as u64, (scale * PAGE) as u64).ceil();
     let (name, pages) = (class_name(class), counted(span.pages, "page"));
     let about = match (cell.usage.spans, class) {
         (1, Some(class)) => {

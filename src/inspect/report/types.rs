@@ -1,10 +1,11 @@
 //! Types by live bytes, each with its largest labels.
 
-use super::html::{Count, Text, bytes, counted, percent};
+use super::html::{Count, Text, counted, percent};
+use crate::heap::size::Bytes;
 use crate::inspect::Output;
 use crate::inspect::objects::{Objects, Type};
 use foldhash::fast::FixedState;
-use spangc_runtime::Object;
+use spangc_runtime::{Node, TextId};
 use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::io::{self, Write};
@@ -15,11 +16,11 @@ const LABELS_SHOWN: usize = 4;
 #[derive(Clone, Copy, Default)]
 pub(super) struct Tally {
     pub objects: usize,
-    pub bytes: usize,
+    pub bytes: u64,
 }
 
 impl Tally {
-    fn add(&mut self, other: Self) {
+    pub fn add(&mut self, other: Self) {
         self.objects += other.objects;
         self.bytes = self.bytes.saturating_add(other.bytes);
     }
@@ -30,7 +31,7 @@ pub(super) struct Group<'a> {
     pub of_type: &'a Type,
     pub total: Tally,
     /// By [`grouping_label`], largest first. Never empty.
-    pub labels: Vec<(Option<u32>, Tally)>,
+    pub labels: Vec<(Option<TextId>, Tally)>,
 }
 
 pub(super) struct Ranking<'a> {
@@ -40,14 +41,14 @@ pub(super) struct Ranking<'a> {
 }
 
 /// The label that an object is counted under. A string's text is not one.
-pub(super) fn grouping_label(object: &Object, of_type: &Type) -> Option<u32> {
+pub(super) fn grouping_label(object: &Node, of_type: &Type) -> Option<TextId> {
     object.label.filter(|_| !of_type.is_text)
 }
 
 impl<'a> Ranking<'a> {
     pub fn new(objects: &'a Objects) -> Self {
         let mut tallies = HashMap::<_, Tally, FixedState>::default();
-        for object in &objects.graph.objects {
+        for (_, object) in objects.graph.objects() {
             let (of_type, bytes) = (objects.type_of(object), objects.bytes(object));
             let key = (of_type.index, grouping_label(object, of_type));
             tallies
@@ -61,12 +62,13 @@ impl<'a> Ranking<'a> {
             total,
             labels: Vec::new(),
         };
-        let mut groups: Vec<_> = objects.types().map(empty).collect();
+        let mut groups: Vec<_> = objects.types.iter().map(empty).collect();
         for ((index, label), tally) in tallies {
             total.add(tally);
             groups[index].total.add(tally);
             groups[index].labels.push((label, tally));
         }
+        groups.retain(|group| group.total.objects > 0);
         for Group { labels, .. } in &mut groups {
             let order = |&(label, tally): &(_, Tally)| (Reverse(tally.bytes), label);
             if labels.len() > LABELS_SHOWN {
@@ -97,7 +99,7 @@ pub(super) fn write(
         "<table class=types><tr><th>Type and labels<th>Objects<th>Size<th>Share"
     )?;
     let mut row = |class: &str, name: &str, tally: Tally| {
-        let (name, count, size) = (Text(name), Count(tally.objects), bytes(tally.bytes));
+        let (name, count, size) = (Text(name), Count(tally.objects), Bytes(tally.bytes));
         let share = percent(tally.bytes, ranking.total.bytes);
         writeln!(
             out,
@@ -112,7 +114,7 @@ pub(super) fn write(
         row("type", &group.of_type.name, group.total)?;
         for &(label, tally) in &group.labels {
             if let Some(label) = label {
-                row("label", objects.label(label), tally)?;
+                row("label", objects.text(label), tally)?;
             }
         }
     }
@@ -123,7 +125,7 @@ pub(super) fn write(
     }
     writeln!(
         out,
-        "</table><p>An object counts its slot, and any stack or external memory that it owns.</p>\
-         </section>"
+        "</table><p>An object counts its slot, and any buffer, stack or external memory that it \
+         owns.</p></section>"
     )
 }

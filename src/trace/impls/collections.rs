@@ -1,10 +1,18 @@
 //! The collections of `std` that are not slices.
 
+use super::table_bytes;
 use std::collections::{BTreeMap, BTreeSet, BinaryHeap, HashMap, HashSet, LinkedList};
 
-collection!(BTreeMap<K, V>, |(key, value)| key, value);
-collection!(BTreeSet<T>, |item| item);
-collection!(BinaryHeap<T>, |item| item);
-collection!(HashMap<K, V; S>, |(key, value)| key, value);
-collection!(HashSet<T; S>, |item| item);
-collection!(LinkedList<T>, |item| item);
+/// About what a B-tree takes, whose nodes have room for 11 entries and are seldom full.
+fn tree_bytes(len: usize, entry_bytes: usize) -> usize {
+    let nodes = if len <= 11 { len.min(1) } else { len / 7 + 1 };
+    nodes * (11 * entry_bytes + 2 * size_of::<usize>())
+}
+
+collection!(BTreeMap<K, V>, |it, each| tree_bytes(it.len(), each));
+collection!(BTreeSet<T>, |it, each| tree_bytes(it.len(), each));
+collection!(BinaryHeap<T>, |it, each| it.capacity() * each);
+collection!(HashMap<K, V; S>, |it, each| table_bytes(it.capacity(), each));
+collection!(HashSet<T; S>, |it, each| table_bytes(it.capacity(), each));
+collection!(LinkedList<T>, |it, each| it.len()
+    * (each + 2 * size_of::<usize>()));

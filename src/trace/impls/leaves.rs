@@ -3,17 +3,18 @@
 //! Some have contents that the heap does not own alone (`Arc`), or that change with no barrier
 //! (`Cell`). `'static` keeps every live `Gc` out of them, and rebinding leaves them alone.
 
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::borrow::Cow;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::convert::Infallible;
 use std::ffi::{CStr, CString, OsStr, OsString};
 use std::num::NonZero;
-use std::ops::RangeFull;
+use std::ops::{Deref, RangeFull};
 use std::path::{Path, PathBuf};
 use std::sync::{self, Arc, Mutex, OnceLock, RwLock, atomic};
 use std::time::{Duration, Instant, SystemTime};
 
+use crate::trace::inspector::Inspector;
 use crate::{Rebind, Share, Trace, Tracer};
 
 /// The most characters of a string that go into its label.
@@ -21,7 +22,7 @@ const LABEL_CHARS: usize = 200;
 
 /// Writes `Trace` and `Rebind` for a leaf. The compiler checks the bounds that make it one.
 macro_rules! unshared_leaf {
-    ([$($generics:tt)*] $ty:ty $(, $method:item)?) => {
+    ([$($generics:tt)*] $ty:ty $(, $method:item)*) => {
         // `Trace`'s own advice helps more than hearing that some raw pointer is not `Send`.
         #[diagnostic::do_not_recommend]
         // SAFETY: a `'static` type holds no pointer and borrows nothing, and this one is `Send`.
@@ -34,7 +35,7 @@ macro_rules! unshared_leaf {
             #[inline]
             fn trace(&self, _: &mut Tracer) {}
 
-            $($method)?
+            $($method)*
         }
 
         // SAFETY: the type is `'static` and left alone.
@@ -49,8 +50,8 @@ macro_rules! unshared_leaf {
 
 /// Writes all three traits for a leaf.
 macro_rules! leaf {
-    ([$($generics:tt)*] $ty:ty $(, $method:item)?) => {
-        unshared_leaf!([$($generics)*] $ty $(, $method)?);
+    ([$($generics:tt)*] $ty:ty $(, $method:item)*) => {
+        unshared_leaf!([$($generics)*] $ty $(, $method)*);
 
         // SAFETY: it is `Sync` and points to nothing in the heap.
         unsafe impl<$($generics)*> Share for $ty where $ty: Sync + 'static {}
@@ -61,16 +62,57 @@ macro_rules! leaves {
     ($($ty:ty),+) => { $(leaf!([] $ty);)+ };
 }
 
-macro_rules! integers {
-    ($($ty:ty),+) => { $(leaves!($ty, NonZero<$ty>);)+ };
-}
-
-macro_rules! strings {
+/// Leaves that are their own text, as a map's key.
+macro_rules! printable {
     ($($ty:ty),+) => {
-        $(leaf!([] $ty, fn snapshot_label(&self) -> Option<String> {
-            Some(self.chars().take(LABEL_CHARS).collect())
+        $(leaf!([] $ty, fn __inspect(&self, to: &mut Inspector<'_>) {
+            to.text(|| Some(self.to_string()));
         });)+
     };
+}
+
+macro_rules! integers {
+    ($($ty:ty),+) => { $(printable!($ty, NonZero<$ty>);)+ };
+}
+
+/// Leaves that may be text: each with its `$text` as a key, and the `$bytes` of a buffer that it owns.
+macro_rules! texts {
+    ($([$($generics:tt)*] $ty:ty: |$this:ident| $text:expr, $bytes:expr $(, $method:item)?;)+) => {
+        $(leaf!([$($generics)*] $ty, fn __inspect(&self, to: &mut Inspector<'_>) {
+            let $this = self;
+            to.text(|| $text);
+            to.buffer::<Self>($bytes);
+        } $(, $method)?);)+
+    };
+}
+
+fn label(text: &str) -> Option<String> {
+    Some(text.chars().take(LABEL_CHARS).collect())
+}
+
+/// The text behind a pointer to a string. Its type is generic, so only `Any` can tell.
+fn text_behind(pointer: &dyn Any) -> Option<String> {
+    fn text<T: Deref<Target: AsRef<str>> + 'static>(pointer: &dyn Any) -> Option<String> {
+        label((**pointer.downcast_ref::<T>()?).as_ref())
+    }
+    (text::<&str>(pointer))
+        .or_else(|| text::<&String>(pointer))
+        .or_else(|| text::<Arc<str>>(pointer))
+        .or_else(|| text::<Arc<String>>(pointer))
+        .or_else(|| text::<Cow<'static, str>>(pointer))
+}
+
+/// The buffer of an owned string or bytes. To look into any other `Cow` would call the user's
+/// `Borrow`, which may not run at every depth.
+fn owned_bytes(cow: &dyn Any) -> usize {
+    match (
+        cow.downcast_ref::<Cow<'static, str>>(),
+        cow.downcast_ref::<Cow<'static, [u8]>>(),
+    ) {
+        (Some(Cow::Owned(text)), _) => text.capacity(),
+        (_, Some(Cow::Owned(bytes))) => bytes.capacity(),
+        _ => 0,
+    }
 }
 
 /// Function pointers with these arguments, and with each tail of them. A pointer that is generic
@@ -91,22 +133,33 @@ macro_rules! functions {
 
 integers!(u8, u16, u32, u64, u128, usize);
 integers!(i8, i16, i32, i64, i128, isize);
-strings!(str, String);
+printable!(bool, char);
 functions!(A B C D E F G H I J K L);
-leaves!((), bool, char, f32, f64, Infallible, RangeFull, TypeId);
+leaves!((), f32, f64, Infallible, RangeFull, TypeId);
 leaves!(std::cmp::Ordering, atomic::Ordering);
 leaves!(Duration, Instant, SystemTime);
-leaves!(CStr, CString, OsStr, OsString, Path, PathBuf);
 leaves!(atomic::AtomicBool, atomic::AtomicUsize, atomic::AtomicIsize);
 leaves!(atomic::AtomicU8, atomic::AtomicU16, atomic::AtomicU32);
 leaves!(atomic::AtomicI8, atomic::AtomicI16, atomic::AtomicI32);
 #[cfg(target_has_atomic = "64")]
 leaves!(atomic::AtomicU64, atomic::AtomicI64);
 
+texts! {
+    [] str: |it| label(it), 0, fn snapshot_label(&self) -> Option<String> { label(self) };
+    [] String: |it| label(it), it.capacity(),
+        fn snapshot_label(&self) -> Option<String> { label(self) };
+    [] CStr: |it| label(&it.to_string_lossy()), 0;
+    [] CString: |it| label(&it.to_string_lossy()), it.count_bytes() + 1;
+    [] OsStr: |it| label(&it.to_string_lossy()), 0;
+    [] OsString: |it| label(&it.to_string_lossy()), it.capacity();
+    [] Path: |it| label(&it.to_string_lossy()), 0;
+    [] PathBuf: |it| label(&it.to_string_lossy()), it.capacity();
+    [T: ?Sized] &'static T: |it| text_behind(it), 0;
+    [T: ?Sized] Arc<T>: |it| text_behind(it), 0;
+    [T: ?Sized + ToOwned] Cow<'static, T>: |it| text_behind(it), owned_bytes(it);
+}
+
 leaf!([T] atomic::AtomicPtr<T>);
-leaf!([T: ?Sized] &'static T);
-leaf!([T: ?Sized + ToOwned] Cow<'static, T>);
-leaf!([T: ?Sized] Arc<T>);
 leaf!([T: ?Sized] sync::Weak<T>);
 leaf!([T: ?Sized] Mutex<T>);
 leaf!([T: ?Sized] RwLock<T>);

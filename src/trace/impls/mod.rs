@@ -25,13 +25,45 @@ macro_rules! owner {
     };
 }
 
-/// Writes all three traits for a collection that has `len` and iterates over `&T`, or for a map
-/// over `(&K, &V)`. A function that gives another iterator may follow.
-macro_rules! collection {
-    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+) => {
-        collection!($name<$($item),+ $(; $hasher)?>, |$entry| $($part),+; Self::iter);
+/// Makes an owner show its buffer, of `$bytes`, and its `items` or `entries` to an inspector.
+macro_rules! contents {
+    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, $show:ident, $iter:path, $bytes:expr) => {
+        impl<'gc, $($item: $crate::Trace<'gc>),+ $(, $hasher: Send + 'static)?>
+            $crate::trace::inspector::Owner<'gc> for $name<$($item),+ $(, $hasher)?>
+        {
+            fn show_contents(&self, to: &mut $crate::trace::inspector::Inspector<'_>) {
+                let bytes: fn(&Self, usize) -> usize = $bytes;
+                let bytes = bytes(self, size_of::<($($item,)+)>());
+                to.collection::<Self, ($($item,)+)>(bytes, self.len(), |to| to.$show($iter(self)));
+            }
+        }
     };
-    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+; $iter:path) => {
+}
+
+/// About what a hash table takes: a power of two of buckets, each with an entry and a byte.
+fn table_bytes(capacity: usize, entry_bytes: usize) -> usize {
+    match capacity {
+        0 => 0,
+        _ => (capacity + 1).next_power_of_two() * (entry_bytes + 1),
+    }
+}
+
+/// Writes all three traits for a collection that has `len` and iterates over `&T`, or for a map
+/// over `(&K, &V)`. `$bytes` gives the size of its buffers from itself and the size of an entry. A
+/// function that gives another iterator may follow.
+macro_rules! collection {
+    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, $bytes:expr) => {
+        collection!($name<$($item),+ $(; $hasher)?>, $bytes, Self::iter);
+    };
+    ($name:ident<T $(; $hasher:ident)?>, $bytes:expr, $iter:path) => {
+        collection!(@trace $name<T $(; $hasher)?>, |item| item; $iter);
+        contents!($name<T $(; $hasher)?>, items, $iter, $bytes);
+    };
+    ($name:ident<K, V $(; $hasher:ident)?>, $bytes:expr, $iter:path) => {
+        collection!(@trace $name<K, V $(; $hasher)?>, |(key, value)| key, value; $iter);
+        contents!($name<K, V $(; $hasher)?>, entries, $iter, $bytes);
+    };
+    (@trace $name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+; $iter:path) => {
         // SAFETY: every entry is traced, and a hasher is `'static`, so it has no pointer. The
         // collection cannot change through `&self`. Neither iterating nor dropping it hashes or
         // compares, which could follow a pointer. It is `Send` if its contents and hasher are.
@@ -53,6 +85,10 @@ macro_rules! collection {
                         }
                     });
                 }
+            }
+
+            fn __inspect(&self, to: &mut $crate::trace::inspector::Inspector<'_>) {
+                to.owner(self);
             }
         }
 

@@ -2,11 +2,16 @@
 
 #[cfg(feature = "hashbrown")]
 mod for_hashbrown {
+    use super::super::table_bytes;
     use hashbrown::{HashMap, HashSet, HashTable};
 
-    collection!(HashMap<K, V; S>, |(key, value)| key, value);
-    collection!(HashSet<T; S>, |item| item);
-    collection!(HashTable<T>, |item| item; by_bucket);
+    collection!(HashMap<K, V; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(HashSet<T; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(
+        HashTable<T>,
+        |it, each| table_bytes(it.capacity(), each),
+        by_bucket
+    );
 
     /// If a hasher panics during a rehash, `len` stays too high, and `iter` reads past the table. The
     /// map and the set offer no other way to their entries.
@@ -17,25 +22,33 @@ mod for_hashbrown {
 
 #[cfg(feature = "hashbrown")]
 mod for_hashbrown_0_17 {
+    use super::super::table_bytes;
     use hashbrown_0_17::{HashMap, HashSet, HashTable};
 
-    collection!(HashMap<K, V; S>, |(key, value)| key, value);
-    collection!(HashSet<T; S>, |item| item);
-    collection!(HashTable<T>, |item| item);
+    collection!(HashMap<K, V; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(HashSet<T; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(HashTable<T>, |it, each| table_bytes(it.capacity(), each));
 }
 
 #[cfg(feature = "indexmap")]
 mod for_indexmap {
     use indexmap::{IndexMap, IndexSet};
 
-    collection!(IndexMap<K, V; S>, |(key, value)| key, value);
-    collection!(IndexSet<T; S>, |item| item);
+    /// A list of entries, each with its hash, and a table of their positions.
+    fn bytes(capacity: usize, entry_bytes: usize) -> usize {
+        let word = size_of::<usize>();
+        capacity * (entry_bytes + word) + super::super::table_bytes(capacity, word)
+    }
+
+    collection!(IndexMap<K, V; S>, |it, each| bytes(it.capacity(), each));
+    collection!(IndexSet<T; S>, |it, each| bytes(it.capacity(), each));
 }
 
 #[cfg(feature = "smallvec")]
 mod for_smallvec {
     use smallvec::{Array, SmallVec};
 
+    use crate::trace::inspector::{Inspector, Owner};
     use crate::{Rebind, Share, Trace, Tracer};
 
     // SAFETY: it owns exactly the items of its slice, inline or not, as a `Vec` does.
@@ -52,6 +65,20 @@ mod for_smallvec {
                 true => tracer.owned_slice(self),
                 false => tracer.slice(self),
             }
+        }
+
+        fn __inspect(&self, to: &mut Inspector<'_>) {
+            to.owner(self);
+        }
+    }
+
+    impl<'gc, T: Trace<'gc>, const N: usize> Owner<'gc> for SmallVec<[T; N]>
+    where
+        [T; N]: Array<Item = T>,
+    {
+        fn show_contents(&self, to: &mut Inspector<'_>) {
+            let bytes = usize::from(self.spilled()) * self.capacity() * size_of::<T>();
+            to.collection::<Self, T>(bytes, self.len(), |to| to.items(self.iter()));
         }
     }
 

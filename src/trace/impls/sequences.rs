@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use crate::trace::inspector::Inspector;
 use crate::{Rebind, Share, Trace, Tracer};
 
 // SAFETY: a slice is its items and nothing else, and each of them is traced.
@@ -24,6 +25,10 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for [T] {
             tracer.slice_in_pieces(self);
         }
     }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.collection::<Self, T>(0, self.len(), |to| to.items(self));
+    }
 }
 
 // SAFETY: the items, which the slice alone owns, are rebound.
@@ -42,6 +47,10 @@ unsafe impl<'gc, T: Trace<'gc>, const N: usize> Trace<'gc> for [T; N] {
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         self.as_slice().trace(tracer);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        self.as_slice().__inspect(to);
     }
 }
 
@@ -63,9 +72,16 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Vec<T> {
     fn trace(&self, tracer: &mut Tracer) {
         tracer.owned_slice(self);
     }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.owner(self);
+    }
 }
 
 owner!(Vec<T>);
+contents!(Vec<T>, items, IntoIterator::into_iter, |it, each| it
+    .capacity()
+    * each);
 
 // SAFETY: as for `Vec`, with two slices.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for VecDeque<T> {
@@ -80,6 +96,12 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for VecDeque<T> {
             tracer.owned_slice(back);
         }
     }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.owner(self);
+    }
 }
 
 owner!(VecDeque<T>);
+contents!(VecDeque<T>, items, Self::iter, |it, each| it.capacity()
+    * each);

@@ -5,20 +5,36 @@ use std::marker::PhantomData;
 use std::num::{Saturating, Wrapping};
 use std::ops::{Bound, Range, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
 
+use crate::trace::inspector::{Inspector, Owner};
 use crate::{Rebind, Share, Trace, Tracer};
+use spangc_runtime::Step;
 
-/// Writes all three traits for plain data with no destructor; `$visit` traces each of its values.
+/// Writes all three traits for plain data with no destructor. `$each` calls `$visit!` on each of its
+/// values, after the step that leads there, if one does.
 macro_rules! wrapper {
-    ($name:ident<$($item:ident),+>, |$this:ident, $tracer:ident| $visit:expr) => {
-        // SAFETY: the type is its values and nothing else, and `$visit` traces each of them.
+    ($name:ident<$($item:ident),+>, |$this:ident, $visit:ident| $each:expr) => {
+        // SAFETY: the type is its values and nothing else, and `$each` visits all of them.
         unsafe impl<'gc, $($item: Trace<'gc>),+> Trace<'gc> for $name<$($item),+> {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
             const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
             #[inline]
-            fn trace(&self, $tracer: &mut Tracer) {
+            fn trace(&self, tracer: &mut Tracer) {
+                macro_rules! $visit {
+                    ($value:expr) => { $value.trace(tracer) };
+                    ($step:expr, $value:expr) => { $value.trace(tracer) };
+                }
                 let $this = self;
-                $visit
+                $each
+            }
+
+            fn __inspect(&self, to: &mut Inspector<'_>) {
+                macro_rules! $visit {
+                    ($value:expr) => { $value.__inspect(to) };
+                    ($step:expr, $value:expr) => { to.at($step, $value) };
+                }
+                let $this = self;
+                $each
             }
         }
 
@@ -26,28 +42,28 @@ macro_rules! wrapper {
     };
 }
 
-wrapper!(Result<T, E>, |result, tracer| match result {
-    Ok(value) => value.trace(tracer),
-    Err(error) => error.trace(tracer),
+wrapper!(Result<T, E>, |result, visit| match result {
+    Ok(value) => visit!(Step::Variant("Ok"), value),
+    Err(error) => visit!(Step::Variant("Err"), error),
 });
-wrapper!(Bound<T>, |bound, tracer| match bound {
-    Bound::Included(value) | Bound::Excluded(value) => value.trace(tracer),
+wrapper!(Bound<T>, |bound, visit| match bound {
+    Bound::Included(value) | Bound::Excluded(value) => visit!(value),
     Bound::Unbounded => {}
 });
-wrapper!(Range<T>, |range, tracer| {
-    range.start.trace(tracer);
-    range.end.trace(tracer);
+wrapper!(Range<T>, |range, visit| {
+    visit!(Step::Field("start"), &range.start);
+    visit!(Step::Field("end"), &range.end);
 });
-wrapper!(RangeInclusive<T>, |range, tracer| {
-    range.start().trace(tracer);
-    range.end().trace(tracer);
+wrapper!(RangeInclusive<T>, |range, visit| {
+    visit!(Step::Field("start"), range.start());
+    visit!(Step::Field("end"), range.end());
 });
-wrapper!(RangeFrom<T>, |range, tracer| range.start.trace(tracer));
-wrapper!(RangeTo<T>, |range, tracer| range.end.trace(tracer));
-wrapper!(RangeToInclusive<T>, |range, tracer| range.end.trace(tracer));
-wrapper!(Reverse<T>, |it, tracer| it.0.trace(tracer));
-wrapper!(Saturating<T>, |it, tracer| it.0.trace(tracer));
-wrapper!(Wrapping<T>, |it, tracer| it.0.trace(tracer));
+wrapper!(RangeFrom<T>, |range, visit| visit!(range.start));
+wrapper!(RangeTo<T>, |range, visit| visit!(range.end));
+wrapper!(RangeToInclusive<T>, |range, visit| visit!(range.end));
+wrapper!(Reverse<T>, |it, visit| visit!(it.0));
+wrapper!(Saturating<T>, |it, visit| visit!(it.0));
+wrapper!(Wrapping<T>, |it, visit| visit!(it.0));
 
 // SAFETY: an option is its value, which is traced, or nothing.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
@@ -67,6 +83,12 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
     fn __may_point(&self) -> bool {
         self.as_ref().is_some_and(T::__may_point)
     }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        if let Some(value) = self {
+            value.__inspect(to);
+        }
+    }
 }
 
 owner!(Option<T>);
@@ -82,6 +104,16 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Box<T> {
             tracer.0.count_uncounted(size_of_val::<T>(self));
             T::trace(self, tracer);
         }
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        to.owner(self);
+    }
+}
+
+impl<'gc, T: ?Sized + Trace<'gc>> Owner<'gc> for Box<T> {
+    fn show_contents(&self, to: &mut Inspector<'_>) {
+        to.collection::<Self, ()>(size_of_val::<T>(self), 0, |to| T::__inspect(self, to));
     }
 }
 
@@ -110,6 +142,8 @@ unsafe impl<'a, T: ?Sized + Rebind<'a>> Rebind<'a> for PhantomData<T> {
 // SAFETY: it holds nothing, and stands for a `T` that is `Share`.
 unsafe impl<T: ?Sized + Share> Share for PhantomData<T> {}
 
+const TUPLE_FIELDS: [&str; 12] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11"];
+
 /// Writes all three traits for the tuple of these types, and for each of its tails.
 macro_rules! tuples {
     () => {};
@@ -128,6 +162,12 @@ macro_rules! tuples {
             fn trace(&self, tracer: &mut Tracer) {
                 let ($($item,)+) = self;
                 $($item.trace(tracer);)+
+            }
+
+            #[allow(non_snake_case)]
+            fn __inspect(&self, to: &mut Inspector<'_>) {
+                let (($($item,)+), mut names) = (self, TUPLE_FIELDS.into_iter());
+                $(to.at(Step::Field(names.next().unwrap_or_default()), $item);)+
             }
         }
 

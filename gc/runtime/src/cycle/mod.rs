@@ -78,7 +78,7 @@ impl Collector {
                 config,
                 world: World::default(),
                 allocator: Allocator::new(),
-                marker: Arc::new(Marker::new(signal, config.is_repeatable())),
+                marker: Arc::new(Marker::new(signal, &config)),
                 sweeper: Sweeper::default(),
                 nurseries: Nurseries::default(),
                 background,

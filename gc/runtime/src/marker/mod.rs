@@ -12,6 +12,7 @@ pub(crate) mod walk;
 pub(crate) mod work_pool;
 
 use crate::address::Address;
+use crate::config::Config;
 use crate::sync::unpoisoned;
 use root_tables::RootTables;
 use roots::GarbageSignal;
@@ -85,17 +86,17 @@ pub(crate) struct Marker {
 impl std::panic::RefUnwindSafe for Marker {}
 
 impl Marker {
-    pub fn new(signal: Arc<GarbageSignal>, repeatable: bool) -> Self {
+    pub fn new(signal: Arc<GarbageSignal>, config: &Config) -> Self {
         Self {
             pool: WorkPool::default(),
-            roots: RootTables::new(signal),
+            roots: RootTables::new(signal, config.track_roots),
             waiters: Waiters::default(),
             stripes: Stripes::default(),
             tally: Mutex::default(),
             work: AtomicU64::default(),
             trace_panics: AtomicU64::default(),
             tracers: AtomicUsize::default(),
-            repeatable,
+            repeatable: config.is_repeatable(),
         }
     }
 

@@ -18,6 +18,7 @@ pub(crate) struct RootTables {
     state: Mutex<State>,
     shared: Arc<RootTable>,
     signal: Arc<GarbageSignal>,
+    track_roots: bool,
 }
 
 struct State {
@@ -27,13 +28,14 @@ struct State {
 }
 
 impl RootTables {
-    pub fn new(signal: Arc<GarbageSignal>) -> Self {
-        let shared = Arc::new(RootTable::new(signal.clone()));
+    pub fn new(signal: Arc<GarbageSignal>, track_roots: bool) -> Self {
+        let shared = Arc::new(RootTable::new(signal.clone(), track_roots));
         let (tables, last_key) = (BTreeMap::from([(0, shared.clone())]), 0);
         Self {
             state: Mutex::new(State { tables, last_key }),
             shared,
             signal,
+            track_roots,
         }
     }
 
@@ -48,7 +50,8 @@ impl RootTables {
 
     /// A table for a new mutator.
     pub fn add(&self) -> (TableKey, Arc<RootTable>) {
-        let (table, mut state) = (Arc::new(RootTable::new(self.signal.clone())), self.lock());
+        let table = Arc::new(RootTable::new(self.signal.clone(), self.track_roots));
+        let mut state = self.lock();
         state.last_key = (state.last_key.checked_add(1)).expect("too many mutators for one heap");
         let key = state.last_key;
         state.tables.insert(key, table.clone());

@@ -30,6 +30,7 @@ impl Mutator {
     ///
     /// `trace` traces a `T`, on any thread, and `T` fits a [`RootValue`].
     #[inline]
+    #[track_caller]
     pub unsafe fn root<T: Copy>(&self, value: T, trace: RootTrace) -> RootSlot {
         let (table, cycle) = (self.part.roots(), self.part.cycle());
         // SAFETY: the table is ours while we run, and nothing that `insert` calls comes back here.
@@ -46,6 +47,7 @@ impl Mutator {
     /// # Safety
     ///
     /// As for [`root`](Self::root).
+    #[track_caller]
     pub unsafe fn share<T: Copy>(&self, value: T, trace: RootTrace) -> RootSlot {
         self.part.become_sharer();
         let table = self.part.collector().marker().roots().shared();

@@ -10,7 +10,7 @@ use crate::allocator::SpanShape;
 use crate::allocator::ledger::Refusal;
 use crate::cycle::world::Poll;
 use crate::marker::roots::TableId;
-use crate::marker::walk::{ObjectGraph, walk};
+use crate::marker::walk::{Detail, ObjectGraph, walk};
 use crate::stats::{Cause, SpanRecord};
 use crate::sync::OnDrop;
 
@@ -129,9 +129,9 @@ impl Mutator {
     /// # Safety
     ///
     /// This is a safepoint.
-    pub unsafe fn object_graph(&self) -> ObjectGraph {
+    pub unsafe fn object_graph(&self, detail: Detail) -> ObjectGraph {
         let marker = self.part.collector().marker();
         // SAFETY: passed on from the caller, and the walk runs with the world stopped.
-        unsafe { self.part.with_world_stopped(|| walk(marker)) }
+        unsafe { self.part.with_world_stopped(|| walk(marker, detail)) }
     }
 }

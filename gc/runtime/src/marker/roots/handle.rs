@@ -3,7 +3,7 @@
 //! A table drops no chunk that has a slot in use, so a handle needs no count of the chunk. But the
 //! chunk may go at any moment after the slot is free, so freeing it must be the handle's last access.
 
-use super::{Chunk, ORPHANED, RootValue, Slot, TableId};
+use super::{Chunk, HANDLE, NAMED, ORPHANED, RootValue, Slot, TableId};
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
@@ -67,6 +67,14 @@ impl RootSlot {
         self.slot().value.get()
     }
 
+    /// Gives the root a name, for walks.
+    pub fn set_name(&self, name: &str) {
+        let (chunk, name) = (self.chunk(), Some(Arc::from(name)));
+        (chunk.origins).change(chunk.index_of(self.slot()), |it| it.name = name);
+        // Release: pairs with `trace_each`, which then finds this name and not an older root's.
+        self.slot().handles.fetch_or(NAMED, Ordering::Release);
+    }
+
     /// Frees the slot of a value that its mutator has taken out, and so has made no garbage by that.
     ///
     /// # Safety
@@ -83,7 +91,7 @@ impl Clone for RootSlot {
     #[inline]
     fn clone(&self) -> Self {
         // Relaxed: `self` keeps the slot in use.
-        if self.slot().handles.fetch_add(1, Ordering::Relaxed) & !ORPHANED > MOST_HANDLES {
+        if self.slot().handles.fetch_add(HANDLE, Ordering::Relaxed) & !ORPHANED > MOST_HANDLES {
             std::process::abort();
         }
         Self { ..*self }
@@ -105,7 +113,8 @@ unsafe fn drop_handle(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
         let handles = &slot.as_ref().handles;
         // Acquire: pairs with other handles' drops. Nobody else can be writing the count of the only
         // handle, if its table stays.
-        let is_ours = handles.load(Ordering::Acquire) == 1 && chunk.as_ref().table == RUNNING.get();
+        let is_ours =
+            handles.load(Ordering::Acquire) == HANDLE && chunk.as_ref().table == RUNNING.get();
         match is_ours && chunk.as_ref().signal.knows_already() {
             true => handles.store(0, Ordering::Release),
             false => drop_slowly(chunk, slot),
@@ -123,7 +132,7 @@ unsafe fn drop_slowly(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
         Arc::increment_strong_count(chunk.as_ptr());
         let ours = Arc::from_raw(chunk.as_ptr());
         // AcqRel: pairs with `is_used`, `orphan` and the other handles' drops.
-        if slot.as_ref().handles.fetch_sub(1, Ordering::AcqRel) == ORPHANED | 1 {
+        if slot.as_ref().handles.fetch_sub(HANDLE, Ordering::AcqRel) & !NAMED == ORPHANED | HANDLE {
             Arc::decrement_strong_count(chunk.as_ptr());
         }
         ours.signal.raise();

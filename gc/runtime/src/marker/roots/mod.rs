@@ -9,16 +9,20 @@
 //! still in the snapshot if anybody has looked at it.
 
 mod handle;
+mod origin;
 
 pub use handle::RootSlot;
+pub(crate) use origin::Origin;
 
 use super::stamp::{CycleId, Stamp};
 use super::tracer::Tracer;
 use crate::sync::unpoisoned;
 use crate::user_code;
+use origin::Origins;
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
 use std::ops::Range;
+use std::panic::Location;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -44,18 +48,24 @@ pub type RootTrace = unsafe fn(*const RootValue, &mut Tracer);
 struct Slot {
     value: UnsafeCell<RootValue>,
     trace: UnsafeCell<RootTrace>,
-    /// Raised from 0 with Release once the slot is written, and lowered with Release once a handle
-    /// is done with it. Both pair with the Acquire in `is_used`. It may have `ORPHANED` set.
+    /// In steps of `HANDLE`. Raised with Release once the slot is written, and lowered with Release
+    /// once a handle is done with it. Both pair with the Acquire in `is_used`. It may have `NAMED`
+    /// and `ORPHANED` set.
     handles: AtomicUsize,
 }
 
+/// In a slot's count: the name in the chunk's origins is this root's. A new root overwrites the
+/// count, so it need do nothing else about an old name.
+const NAMED: usize = 1;
+/// What each handle adds to a slot's count.
+const HANDLE: usize = 2;
 /// In a slot's count: the table is gone, so the slot's handles own a count of the chunk's `Arc`.
 const ORPHANED: usize = 1 << (usize::BITS - 1);
 
 impl Slot {
     #[inline]
     fn is_used(&self) -> bool {
-        self.handles.load(Ordering::Acquire) != 0
+        self.handles.load(Ordering::Acquire) >= HANDLE
     }
 }
 
@@ -142,6 +152,7 @@ pub(crate) struct Chunk {
     /// Meaningless once the chunk has left its table.
     next: Link,
     slots: [Slot; CHUNK_SLOTS],
+    origins: Origins,
 }
 
 // SAFETY: a slot is written only by a mutator that has seen the stamp published or barriers off,
@@ -164,7 +175,7 @@ impl Chunk {
         for slot in self.slots.iter().filter(|slot| slot.is_used()) {
             let count = self.clone();
             // AcqRel: pairs with the last handle's drop, whichever comes first.
-            if slot.handles.fetch_or(ORPHANED, Ordering::AcqRel) != 0 {
+            if slot.handles.fetch_or(ORPHANED, Ordering::AcqRel) >= HANDLE {
                 std::mem::forget(count);
             }
         }
@@ -177,6 +188,29 @@ impl Chunk {
             // SAFETY: the slot was filled with a value and its function, and nobody writes it now.
             unsafe { (*slot.trace.get())(slot.value.get(), tracer) };
         }
+    }
+
+    /// Traces each root, and then calls `after` with its origin.
+    ///
+    /// # Safety
+    ///
+    /// The world is stopped.
+    pub unsafe fn trace_each(&self, tracer: &mut Tracer, after: impl Fn(Origin, &mut Tracer)) {
+        for (index, slot) in self.slots.iter().enumerate() {
+            if slot.is_used() {
+                // Acquire: pairs with `RootSlot::set_name`.
+                let is_named = slot.handles.load(Ordering::Acquire) & NAMED != 0;
+                let mut origin = self.origins.get(index);
+                origin.name = origin.name.filter(|_| is_named);
+                // SAFETY: as in `trace`.
+                unsafe { (*slot.trace.get())(slot.value.get(), tracer) };
+                after(origin, tracer);
+            }
+        }
+    }
+
+    fn index_of(&self, slot: *const Slot) -> usize {
+        (slot.addr() - self.slots.as_ptr().addr()) / size_of::<Slot>()
     }
 }
 
@@ -201,6 +235,9 @@ pub(crate) struct RootTable {
     /// The last cycle that it was made ready for.
     ready_for: Mutex<CycleId>,
     signal: Arc<GarbageSignal>,
+    /// Whether it records where each root is made. The cursor then has one slot at a time, which
+    /// sends every new root to `find_free_slot`, so other tables need no test for it.
+    tracks: bool,
 }
 
 // SAFETY: the cursor has one writer at a time, as `insert` and `make_ready` demand, and it points
@@ -210,7 +247,7 @@ unsafe impl Sync for RootTable {}
 unsafe impl Send for RootTable {}
 
 impl RootTable {
-    pub(super) fn new(signal: Arc<GarbageSignal>) -> Self {
+    pub(super) fn new(signal: Arc<GarbageSignal>, tracks: bool) -> Self {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         Self {
             // Relaxed: it only has to be unique.
@@ -219,6 +256,7 @@ impl RootTable {
             cursor: UnsafeCell::default(),
             ready_for: Mutex::default(),
             signal,
+            tracks,
         }
     }
 
@@ -293,6 +331,7 @@ impl RootTable {
     /// only once the marker is done with the chunk for this cycle. `trace` suits `T`, and `T` fits a
     /// [`RootValue`].
     #[inline]
+    #[track_caller]
     pub unsafe fn insert<T>(
         &self,
         value: T,
@@ -313,7 +352,7 @@ impl RootTable {
             // The slot has no handle, and the marker is done with it.
             slot.value.get().cast::<T>().write(value);
             slot.trace.get().write(trace);
-            slot.handles.store(1, Ordering::Release);
+            slot.handles.store(HANDLE, Ordering::Release);
             RootSlot::new(chunk, slot.into())
         }
     }
@@ -321,9 +360,13 @@ impl RootTable {
     /// Moves the cursor on to a free slot.
     #[cold]
     #[inline(never)]
+    #[track_caller]
     fn find_free_slot(&self, cursor: &mut Cursor, cycle: CycleId) {
         // SAFETY: the slots that are left are in the cursor's chunk, which is in the table.
         unsafe {
+            if let (true, Some(chunk)) = (self.tracks, cursor.chunk) {
+                cursor.slots_left.end = chunk.as_ref().slots.as_ptr_range().end;
+            }
             loop {
                 if cursor.slots_left.is_empty() {
                     let chunk = self.next_chunk(cursor, cycle);
@@ -331,10 +374,16 @@ impl RootTable {
                     cursor.slots_left = chunk.as_ref().slots.as_ptr_range();
                 }
                 if !(*cursor.slots_left.start).is_used() {
-                    return;
+                    break;
                 }
                 cursor.slots_left.start = cursor.slots_left.start.add(1);
                 cursor.passed += 1;
+            }
+            if let (true, Some(chunk)) = (self.tracks, cursor.chunk) {
+                let (chunk, slot) = (chunk.as_ref(), cursor.slots_left.start);
+                let made_at = Some(Location::caller());
+                (chunk.origins).change(chunk.index_of(slot), |it| it.made_at = made_at);
+                cursor.slots_left.end = slot.add(1);
             }
         }
     }
@@ -361,6 +410,7 @@ impl RootTable {
             signal: self.signal.clone(),
             next: Link::default(),
             slots: std::array::from_fn(slot),
+            origins: Origins::default(),
         });
         chunk.next.set(link.get());
         let chunk = NonNull::new(Arc::into_raw(chunk).cast_mut()).expect("an `Arc`'s contents");

@@ -4,6 +4,7 @@
 
 mod drain;
 mod marks;
+mod surveying;
 mod work_item;
 pub(crate) mod young;
 
@@ -13,6 +14,7 @@ pub use work_item::{ObjectType, Words, WorkFn, WorkItem};
 use super::root_tables::RootTables;
 use super::stamp::{CycleId, Stamp};
 use super::stripes::StripeGuard;
+use super::walk::Survey;
 use super::work_pool::{STAGES, Stage};
 use super::{MarkCounts, Marker};
 use crate::address::Address;
@@ -44,6 +46,8 @@ pub(crate) struct Findings {
     pub strong: Vec<Found>,
     pub weak: Vec<Address>,
     pub outside_bytes: usize,
+    /// What takes these, if the walk builds a graph.
+    pub survey: Option<Survey>,
 }
 
 /// What a tracer does with the objects that it is shown. All but the first are *walks*.
@@ -96,6 +100,7 @@ impl Tracer {
         }
     }
 
+    #[inline]
     pub(crate) fn findings(&mut self) -> &mut Findings {
         match &mut self.purpose {
             Purpose::Note(findings) => findings,
@@ -206,7 +211,7 @@ impl Tracer {
         }
     }
 
-    /// Tells a walk of memory that the object owns outside its slot.
+    /// Tells a walk of external memory that the object owns.
     #[inline]
     pub fn note_outside(&mut self, bytes: usize) {
         if let Purpose::Note(findings) = &mut self.purpose {

@@ -52,6 +52,8 @@ pub struct ObjectType {
     pub scan: bool,
     /// Traces it.
     pub trace: WorkFn,
+    /// Shows it to a tracer that has a survey, with names and sizes.
+    pub inspect: WorkFn,
     /// The name of the Rust type.
     pub name: fn() -> &'static str,
     /// What the embedder calls this object.

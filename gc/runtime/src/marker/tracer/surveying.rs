@@ -1,0 +1,45 @@
+//! The tracer's part in a walk that builds a graph.
+
+use super::{Findings, Purpose, Tracer};
+use crate::marker::walk::Survey;
+use std::mem::take;
+
+const NO_SURVEY: &str = "not a tracer made for a survey";
+
+impl Tracer {
+    /// Whether an object is showing itself to this tracer's [`survey`](Self::survey).
+    #[inline]
+    pub fn is_inspecting(&self) -> bool {
+        matches!(&self.purpose, Purpose::Note(findings)
+            if findings.survey.as_ref().is_some_and(Survey::is_in_object))
+    }
+
+    /// The walk that this tracer was made for.
+    #[inline]
+    pub fn survey(&mut self) -> &mut Survey {
+        self.findings().survey.as_mut().expect(NO_SURVEY)
+    }
+
+    /// Hands all that it has been shown to the survey, as being at the place where that is.
+    pub fn settle(&mut self) {
+        let buffers = take(&mut self.counts.uncounted) + take(&mut self.counts.small_buffers);
+        let Findings {
+            strong,
+            weak,
+            outside_bytes,
+            survey,
+        } = self.findings();
+        let survey = survey.as_mut().expect(NO_SURVEY);
+        survey.add_edges(strong, weak);
+        survey.add_buffer(buffers);
+        survey.add_external(take(outside_bytes));
+    }
+
+    /// The labels of the objects that it has been shown since it last settled.
+    pub fn labels(&mut self) -> impl Iterator<Item = String> {
+        // SAFETY: a walk is shown only reachable objects, each with its own functions, and nobody
+        // is writing them.
+        (self.findings().strong.iter())
+            .filter_map(|found| unsafe { (found.object_type.label)(found.words) })
+    }
+}

@@ -1,0 +1,211 @@
+//! Immediate dominators, by the algorithm of Lengauer and Tarjan with path compression.
+//!
+//! It takes O(edges × log nodes) time for a graph of any shape, and nothing recurses. Inside, a node
+//! goes by its number in a depth-first search.
+
+const NONE: u32 = u32::MAX;
+
+/// For each of `count` nodes, the nearest other one that is on every path to it from node 0. That
+/// must reach them all, and is its own answer.
+pub(super) fn immediate<I>(count: usize, successors: impl Fn(u32) -> I) -> Vec<u32>
+where
+    I: Iterator<Item = u32>,
+{
+    let (number, parent) = search(count, &successors);
+    let predecessors = Predecessors::new(&number, &successors);
+    let mut dominator = by_number(parent, predecessors);
+    let mut node = vec![0; count];
+    (0..)
+        .zip(&number)
+        .for_each(|(id, &at)| node[at as usize] = id);
+    dominator.iter_mut().for_each(|it| *it = node[*it as usize]);
+    number
+        .into_iter()
+        .map(|at| dominator[at as usize])
+        .collect()
+}
+
+/// The number of each node, and for each number that of its parent in the search.
+fn search<I>(count: usize, successors: &impl Fn(u32) -> I) -> (Vec<u32>, Vec<u32>)
+where
+    I: Iterator<Item = u32>,
+{
+    let (mut number, mut parent) = (vec![NONE; count], Vec::with_capacity(count));
+    // A node may wait here several times. The last to be pushed is taken first, and has the parent.
+    let mut waiting = vec![(0, 0)];
+    while let Some((node, from)) = waiting.pop() {
+        if number[node as usize] == NONE {
+            let own = parent.len() as u32;
+            number[node as usize] = own;
+            parent.push(from);
+            let unseen = successors(node).filter(|&next| number[next as usize] == NONE);
+            waiting.extend(unseen.map(|next| (next, own)));
+        }
+    }
+    (number, parent)
+}
+
+/// The edges, turned round and sorted by their targets.
+struct Predecessors {
+    starts: Vec<u32>,
+    sources: Vec<u32>,
+}
+
+impl Predecessors {
+    fn new<I: Iterator<Item = u32>>(number: &[u32], successors: &impl Fn(u32) -> I) -> Self {
+        let edges = || {
+            (0..).zip(number).flat_map(|(node, &from)| {
+                successors(node).map(move |to| (from, number[to as usize] as usize))
+            })
+        };
+        let (mut starts, mut total) = (vec![0; number.len() + 1], 0);
+        edges().for_each(|(_, to)| starts[to] += 1);
+        // Each is its list's end at first, and moves down as the list is filled.
+        for start in &mut starts {
+            total += *start;
+            *start = total;
+        }
+        let mut sources = vec![0; total as usize];
+        edges().for_each(|(from, to)| {
+            starts[to] -= 1;
+            sources[starts[to] as usize] = from;
+        });
+        Self { starts, sources }
+    }
+
+    fn of(&self, node: usize) -> &[u32] {
+        &self.sources[self.starts[node] as usize..self.starts[node + 1] as usize]
+    }
+}
+
+/// The search's tree, in which the nodes that are done are linked to their parents.
+struct Forest {
+    /// The parent at first, and then an ancestor.
+    ancestor: Vec<u32>,
+    /// The node with the least `semi` from this one up to just below its `ancestor`.
+    least: Vec<u32>,
+    /// The semidominator of a node that is done, and for any other the node itself.
+    semi: Vec<u32>,
+    path: Vec<u32>,
+}
+
+impl Forest {
+    fn semi(&self, node: u32) -> u32 {
+        self.semi[node as usize]
+    }
+
+    /// The node with the least `semi` among `node` and those of its ancestors that are done, which
+    /// are the ones above `current`.
+    fn least_above(&mut self, node: u32, current: u32) -> u32 {
+        let mut top = node;
+        while self.ancestor[top as usize] > current {
+            self.path.push(top);
+            top = self.ancestor[top as usize];
+        }
+        while let Some(below) = self.path.pop() {
+            let (upper, lower) = (top as usize, below as usize);
+            if self.semi(self.least[upper]) < self.semi(self.least[lower]) {
+                self.least[lower] = self.least[upper];
+            }
+            self.ancestor[lower] = self.ancestor[upper];
+            top = below;
+        }
+        self.least[node as usize]
+    }
+}
+
+fn by_number(parent: Vec<u32>, predecessors: Predecessors) -> Vec<u32> {
+    let count = parent.len();
+    let mut forest = Forest {
+        ancestor: parent,
+        least: (0..count as u32).collect(),
+        semi: (0..count as u32).collect(),
+        path: Vec::new(),
+    };
+    // The nodes of one semidominator are a list, linked through their places in `dominator`.
+    let (mut first, mut dominator) = (vec![NONE; count], vec![0; count]);
+    for at in (0..count).rev() {
+        let (current, mut next) = (at as u32, first[at]);
+        while next != NONE {
+            let (node, least) = (next, forest.least_above(next, current));
+            next = dominator[node as usize];
+            dominator[node as usize] = match forest.semi(least) < current {
+                true => least,
+                false => current,
+            };
+        }
+        if at > 0 {
+            let mut semi = forest.ancestor[at];
+            for &from in predecessors.of(at) {
+                let least = forest.least_above(from, current);
+                semi = semi.min(forest.semi(least));
+            }
+            forest.semi[at] = semi;
+            dominator[at] = std::mem::replace(&mut first[semi as usize], current);
+        }
+    }
+    // So far, one that is not the semidominator only has the same dominator as this node.
+    for at in 1..count {
+        if dominator[at] != forest.semi[at] {
+            dominator[at] = dominator[dominator[at] as usize];
+        }
+    }
+    dominator
+}
+
+#[cfg(test)]
+mod tests {
+    use quickcheck::{Gen, QuickCheck};
+
+    fn immediate(edges: &[Vec<u32>]) -> Vec<u32> {
+        super::immediate(edges.len(), |node| edges[node as usize].iter().copied())
+    }
+
+    /// The nodes that cannot be reached once `gone` is.
+    fn cut_off(edges: &[Vec<u32>], gone: usize) -> Vec<bool> {
+        let (mut unseen, mut waiting) = (vec![true; edges.len()], vec![0]);
+        while let Some(node) = waiting.pop() {
+            if node != gone && std::mem::take(&mut unseen[node]) {
+                waiting.extend(edges[node].iter().map(|&next| next as usize));
+            }
+        }
+        unseen
+    }
+
+    #[test]
+    fn agrees_with_the_definition() {
+        fn agrees(tree: Vec<u8>, others: Vec<(u8, u8)>) -> bool {
+            let count = tree.len() + 1;
+            let mut edges = vec![Vec::new(); count];
+            // Near parents make it deep.
+            for (node, back) in (1..count).zip(tree) {
+                edges[node - 1 - usize::from(back) % node.min(3)].push(node as u32);
+            }
+            for (from, to) in others {
+                edges[usize::from(from) % count].push(u32::from(to) % count as u32);
+            }
+            let cut = Vec::from_iter((0..count).map(|gone| cut_off(&edges, gone)));
+            let expected = (0..count).map(|node| {
+                let all = (0..count).filter(|&it| it != node && cut[it][node]);
+                let nearest = all.min_by_key(|&it| cut[it].iter().filter(|&&is| is).count());
+                nearest.unwrap_or(0) as u32
+            });
+            expected.eq(immediate(&edges))
+        }
+        let cases = if cfg!(miri) { 5 } else { 3_000 };
+        (QuickCheck::new().rng(Gen::new(40)).tests(cases)).quickcheck(agrees as fn(_, _) -> _);
+    }
+
+    /// A ring, with many nodes that both its ends lead to. Simpler algorithms take the square of that.
+    #[test]
+    #[cfg(not(miri))]
+    fn a_long_chain_with_many_shared_nodes() {
+        const LEN: u32 = 300_000;
+        let mut edges = Vec::from_iter((1..LEN).map(|next| vec![next]));
+        edges.push((LEN..2 * LEN).chain([0]).collect());
+        edges[0] = (LEN..2 * LEN).chain([1]).collect();
+        edges.resize(2 * LEN as usize, Vec::new());
+        let expected = [0].into_iter().chain(0..LEN - 1).chain((0..LEN).map(|_| 0));
+        assert!(expected.eq(immediate(&edges)));
+    }
+}

@@ -1,0 +1,140 @@
+//! The shortest path from a root to a node: as one line of names, and as a row of objects.
+
+use super::html::{Count, Text, counted};
+use crate::inspect::Output;
+use crate::inspect::objects::Objects;
+use crate::inspect::spelling::{push_name, push_step};
+use spangc_runtime::{Node, NodeId, NodeKind, Step};
+use std::io::{self, Write};
+use std::iter;
+
+/// The hops kept at each end of a long path.
+const END_HOPS: usize = 5;
+
+/// Nodes that follow each other on a path, with one type, one label and one name for the way there.
+struct Hop<'a> {
+    node: &'a Node,
+    count: usize,
+}
+
+pub(super) struct Path<'a> {
+    objects: &'a Objects,
+    /// The name of the root, or where it was made.
+    origin: Option<&'a str>,
+    hops: Vec<Hop<'a>>,
+    /// How many nodes are left out after the first [`END_HOPS`].
+    folded: usize,
+}
+
+impl<'a> Path<'a> {
+    pub fn to(target: NodeId, objects: &'a Objects) -> Self {
+        let graph = &objects.graph;
+        let look = |node: &Node| (node.type_name, node.label, node.reached_by);
+        let (mut hops, mut origin) = (Vec::<Hop<'_>>::new(), None);
+        for node in iter::successors(Some(graph.node(target)), |it| Some(graph.node(it.parent))) {
+            match (node.kind, hops.last_mut()) {
+                (NodeKind::Top | NodeKind::Roots, _) => {
+                    origin = node.label.map(|label| objects.text(label));
+                    break;
+                }
+                (_, Some(hop)) if look(hop.node) == look(node) => hop.count += 1,
+                _ => hops.push(Hop { node, count: 1 }),
+            }
+        }
+        hops.reverse();
+        let folded = match hops.len() > 2 * END_HOPS + 1 {
+            true => (hops
+                .drain(END_HOPS..hops.len() - END_HOPS)
+                .map(|it| it.count))
+            .sum(),
+            false => 0,
+        };
+        Self {
+            objects,
+            origin,
+            hops,
+            folded,
+        }
+    }
+
+    fn is_folded_before(&self, hop: usize) -> bool {
+        self.folded > 0 && hop == END_HOPS
+    }
+
+    /// Writes the names alone, with the program's own keys in bold. Variants are left out, and a
+    /// pointer that has no other name goes by its target's type.
+    pub fn write_names(&self, out: &mut Output<'_>) -> io::Result<()> {
+        let names = &self.objects.graph.names;
+        // Only for the spelling of a step, which differs at the start.
+        let mut path = String::new();
+        if let Some(origin) = self.origin {
+            write!(out, "<span>{}</span>", Text(origin))?;
+            path += "root";
+        }
+        for (at, &Hop { node, count }) in self.hops.iter().enumerate() {
+            if self.is_folded_before(at) {
+                write!(out, "<em> … </em>")?;
+            }
+            let steps = names.steps(node.reached_by);
+            let mut steps = steps
+                .filter(|it| !matches!(it, Step::Variant(_)))
+                .peekable();
+            let is_first = at == 0;
+            if steps.peek().is_none() || is_first {
+                let arrow = if path.is_empty() { "" } else { " → " };
+                let name = Text(&self.objects.type_of(node).name);
+                write!(out, "<small>{arrow}{name}</small>")?;
+                path += "type";
+            }
+            for step in steps {
+                let start = path.len();
+                push_step(&mut path, step, names);
+                let (dot, name) = path[start..].split_at(path[start..].starts_with('.').into());
+                let tag = if matches!(step, Step::Key(_)) {
+                    "b"
+                } else {
+                    "span"
+                };
+                write!(out, "<wbr>{dot}<{tag}>{}</{tag}>", Text(name))?;
+            }
+            if count > 1 {
+                write!(out, "<em> × {} </em>", Count(count))?;
+            }
+        }
+        match path.is_empty() {
+            true => write!(out, "<span>roots</span>"),
+            false => Ok(()),
+        }
+    }
+
+    /// Writes each object, after the whole name of the pointer to it.
+    pub fn write_objects(&self, out: &mut Output<'_>) -> io::Result<()> {
+        let (objects, origin) = (self.objects, Text(self.origin.unwrap_or("root")));
+        write!(
+            out,
+            "<ol class=path><li class=root><span><bdi>{origin}</bdi></span>"
+        )?;
+        for (at, &Hop { node, count }) in self.hops.iter().enumerate() {
+            if self.is_folded_before(at) {
+                let folded = counted(self.folded, "more object");
+                write!(out, "<li class=folded><span>{folded}</span>")?;
+            }
+            let (of_type, mut name) = (objects.type_of(node), String::new());
+            push_name(&mut name, node.reached_by, &objects.graph.names);
+            write!(out, "<li><span>")?;
+            if !name.is_empty() {
+                write!(out, "<bdi class=edge>{}</bdi> ", Text(&name))?;
+            }
+            write!(out, "<bdi>{}</bdi>", Text(&of_type.name))?;
+            if let Some(label) = node.label {
+                let (tag, label) = (if of_type.is_text { "q" } else { "b" }, objects.text(label));
+                write!(out, " <{tag}><bdi>{}</bdi></{tag}>", Text(label))?;
+            }
+            if count > 1 {
+                write!(out, " <em>× {}</em>", Count(count))?;
+            }
+            write!(out, "</span>")?;
+        }
+        writeln!(out, "</ol>")
+    }
+}

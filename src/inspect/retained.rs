@@ -1,0 +1,34 @@
+//! Retained sizes: what would be freed with each node.
+
+use super::dominators;
+use super::objects::Objects;
+use spangc_runtime::NodeId;
+
+pub(super) struct Retained {
+    dominators: Vec<NodeId>,
+    bytes: Vec<u64>,
+}
+
+impl Retained {
+    pub fn new(objects: &Objects) -> Self {
+        let graph = &objects.graph;
+        let targets = |id| graph.edges(id).iter().map(|edge| edge.to);
+        let dominators = dominators::immediate(graph.nodes.len(), targets);
+        let mut bytes = Vec::from_iter(graph.ids().map(|id| objects.own_bytes(id)));
+        for at in (1..bytes.len()).rev() {
+            let dominator = dominators[at] as usize;
+            bytes[dominator] = bytes[dominator].saturating_add(bytes[at]);
+        }
+        Self { dominators, bytes }
+    }
+
+    /// The nearest node that is on every path to this one. It is on the shortest, so has a lower id.
+    pub fn dominator(&self, id: NodeId) -> NodeId {
+        self.dominators[id as usize]
+    }
+
+    /// The size of the node and of all that it dominates.
+    pub fn bytes(&self, id: NodeId) -> u64 {
+        self.bytes[id as usize]
+    }
+}
