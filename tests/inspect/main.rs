@@ -1,11 +1,20 @@
 //! Heap snapshots, the HTML report and `tracing` output.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 
 #[cfg(feature = "tracing")]
 mod events;
+mod hand_written;
+mod leaks;
+#[cfg(not(miri))]
+mod lox;
+mod names;
+mod reading;
 mod report;
+mod roots;
+mod sizes;
 mod snapshot;
+mod walker;
 
 use spangc::{Context, Gc, GcCell, Heap, Trace};
 use std::io;

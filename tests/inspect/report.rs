@@ -1,30 +1,7 @@
+use crate::reading::{assert_says, report};
 use crate::{HOSTILE, in_heap, instances, list};
-use spangc::{Context, GcVec, Heap};
-
-fn report(cx: &mut Context) -> String {
-    let mut page = Vec::new();
-    cx.write_report(&mut page).unwrap();
-    let page = String::from_utf8(page).unwrap();
-    for forbidden in [
-        "<script", "<img", "<!--", "href", "url(", "@import", "NaN", "inf",
-    ] {
-        assert!(!page.contains(forbidden), "the page has `{forbidden}`");
-    }
-    assert!(page.ends_with("</html>\n") && page.len() < 1 << 20);
-    page
-}
-
-/// The words of a page, without its tags.
-fn words(page: &str) -> String {
-    let texts = page.split('<').filter_map(|piece| piece.split_once('>'));
-    Vec::from_iter(texts.flat_map(|(_, text)| text.split_whitespace())).join(" ")
-}
-
-#[track_caller]
-fn assert_says(page: &str, expected: &str) {
-    let words = words(page.split_once("</style>").unwrap().1);
-    assert!(words.contains(expected), "no `{expected}` in: {words}");
-}
+use spangc::{GcVec, Heap};
+use std::collections::HashMap;
 
 #[test]
 fn an_empty_heap_says_so() {
@@ -41,11 +18,11 @@ fn types_are_ranked_with_their_labels_and_paths() {
         let page = report(cx);
         assert_says(
             &page,
-            "Node 4,000 62.5 KiB 99.8% Instance 3 96 B 0.1% Dog 2 64 B 0.1% Cat 1 32 B",
+            "Node 4,000 62.5 KiB 99.8% Instance 3 105 B 0.2% Dog 2 70 B 0.1% Cat 1 35 B",
         );
         assert_says(
             &page,
-            "Node 62.5 KiB root (Gc&#60;Instance&#62;, Gc&#60;Node&#62;) Node × 2,000",
+            "Node 62.5 KiB root (Gc&#60;Instance&#62;, Gc&#60;Node&#62;) 1 Node next Node × 1,999",
         );
     });
 }
@@ -56,7 +33,7 @@ fn a_long_path_is_folded() {
         let _root = cx.root(instances(cx, ["B", "A"].repeat(1_000)));
         assert_says(
             &report(cx),
-            "Instance B Instance A 989 more objects Instance A Instance B",
+            "field Instance B field Instance A 989 more objects field Instance A field Instance B",
         );
     });
 }
@@ -105,16 +82,38 @@ fn text_from_the_program_stays_text() {
             let page = report(cx);
             assert!(!page.contains(['\0', '\u{202e}']));
             let types = page.split_once("Types by live bytes").unwrap().1;
+            let types = types.split_once("<svg").unwrap().0;
             (types.matches(['<', '>', '"', '\'']).count(), page)
         })
     };
     let (count, page) = tags(HOSTILE);
     assert_eq!(count, tags("harmless").0);
+    let escaped = r"&#38;amp;&#60;!--\\n\u{0}\u{202e}é😀";
     assert_eq!(
-        page.matches(r"&#38;amp;&#60;!--\\n\u{0}\u{202e}é😀")
+        page.split_once("Types by")
+            .unwrap()
+            .1
+            .matches(escaped)
             .count(),
         3
     );
+}
+
+#[test]
+fn keys_and_the_names_of_roots_stay_text_and_short() {
+    let tags = |text: &str| {
+        in_heap(|cx| {
+            let map = HashMap::from([(text.to_owned(), list(cx, 10_000))]);
+            let _root = cx.root(cx.alloc(map)).named(text);
+            let page = report(cx);
+            assert!(!page.contains(['\0', '\u{202e}']) && page.len() < 40_000);
+            let places = page.split("<section").nth(1).unwrap();
+            assert!(places.contains("Node"));
+            places.matches(['<', '>', '"', '\'']).count()
+        })
+    };
+    assert_eq!(tags(HOSTILE), tags("quite harmless"));
+    assert_eq!(tags(&HOSTILE.repeat(10)), tags("quite harmless"));
 }
 
 #[test]

@@ -1,90 +1,13 @@
+use crate::reading::Snapshot;
 use crate::{HOSTILE, in_heap, instances, list};
-use serde_json::Value;
-use spangc::{Context, External, GcMap, GcVec, Heap, Stack, Trace, WeakMap};
-use std::collections::BTreeSet;
+use spangc::{Context, External, GcMap, GcVec, Heap, Interner, Stack, Trace, WeakMap};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-#[derive(Debug)]
-struct Entry {
-    kind: String,
-    name: String,
-    id: usize,
-    size: usize,
-    /// The kind of each edge, and the index of its target.
-    edges: Vec<(String, usize)>,
-}
-
-struct Snapshot(Vec<Entry>);
-
-impl Snapshot {
-    /// Reads a snapshot by its own description of its fields, and checks that it is consistent.
-    fn take(cx: &mut Context) -> Self {
-        let mut bytes = Vec::new();
-        cx.write_heap_snapshot(&mut bytes).unwrap();
-        assert!(bytes.is_ascii());
-        let json: Value = serde_json::from_slice(&bytes).unwrap();
-        let (head, meta) = (&json["snapshot"], &json["snapshot"]["meta"]);
-        let fields = |of: &str| meta[format!("{of}_fields")].as_array().unwrap();
-        let rows = |of: &str| {
-            let numbers = json[format!("{of}s")].as_array().unwrap();
-            let count = head[format!("{of}_count")].as_u64().unwrap() as usize;
-            assert_eq!(numbers.len(), count * fields(of).len());
-            numbers.chunks(fields(of).len())
-        };
-        let get = |of: &str, row: &[Value], field: &str| {
-            let column = fields(of).iter().position(|name| name == field).unwrap();
-            row[column].as_u64().unwrap() as usize
-        };
-        let text = |value: &Value| value.as_str().unwrap().to_owned();
-        let kind = |of: &str, row| text(&meta[format!("{of}_types")][0][get(of, row, "type")]);
-        let mut edges = rows("edge").map(|row| {
-            let (to, width) = (get("edge", row, "to_node"), fields("node").len());
-            assert!(to % width == 0 && to / width < rows("node").len());
-            (kind("edge", row), to / width)
-        });
-        let entry = |row| Entry {
-            kind: kind("node", row),
-            name: text(&json["strings"][get("node", row, "name")]),
-            id: get("node", row, "id"),
-            size: get("node", row, "self_size"),
-            edges: Vec::from_iter(
-                (0..get("node", row, "edge_count")).map(|_| edges.next().unwrap()),
-            ),
-        };
-        let entries: Vec<_> = rows("node").map(entry).collect();
-        assert_eq!(edges.next(), None);
-        let ids: BTreeSet<_> = entries.iter().map(|entry| entry.id).collect();
-        assert_eq!(ids.len(), entries.len());
-        Self(entries)
-    }
-
-    fn named(&self, name: &str) -> Vec<&Entry> {
-        self.0.iter().filter(|entry| entry.name == name).collect()
-    }
-
-    fn only(&self, name: &str) -> &Entry {
-        match self.named(name)[..] {
-            [entry] => entry,
-            _ => panic!("not exactly one `{name}` in {:#?}", self.0),
-        }
-    }
-
-    /// The kind and the target's name of each edge of the one object with this name.
-    fn edges(&self, name: &str) -> Vec<(&str, &str)> {
-        let edges = self.only(name).edges.iter();
-        Vec::from_iter(edges.map(|(kind, to)| (kind.as_str(), self.0[*to].name.as_str())))
-    }
-
-    fn size(&self) -> usize {
-        self.0.iter().map(|entry| entry.size).sum()
-    }
-}
 
 #[test]
 fn an_empty_heap_has_only_the_roots() {
     let snapshot = in_heap(Snapshot::take);
     assert_eq!(snapshot.0.len(), 2);
-    assert_eq!(snapshot.edges(""), [("element", "(GC roots)")]);
+    assert_eq!(snapshot.edges(""), [("[1]", "(GC roots)")]);
 }
 
 #[test]
@@ -95,18 +18,16 @@ fn objects_have_names_sizes_and_edges_and_garbage_is_left_out() {
         let _root = cx.root(cx.alloc((ring, instances(cx, ["Leaf", "Branch"]))));
         instances(cx, ["Garbage"]);
         let (snapshot, pair) = (Snapshot::take(cx), "(Gc<Node>, Gc<Instance>)");
-        assert_eq!(snapshot.edges("(GC roots)"), [("element", pair)]);
-        assert_eq!(snapshot.edges("")[1], ("shortcut", pair));
-        assert_eq!(
-            snapshot.edges(pair),
-            [("element", "Node"), ("element", "Branch")]
-        );
-        assert_eq!(snapshot.edges("Node"), [("element", "Node")]);
-        assert_eq!(snapshot.edges("Branch"), [("element", "Leaf")]);
+        assert_eq!(snapshot.edges("(GC roots)"), [("[0]", pair)]);
+        assert_eq!(snapshot.edges("")[1], ("shortcut root", pair));
+        assert_eq!(snapshot.edges(pair), [("0", "Node"), ("1", "Branch")]);
+        assert_eq!(snapshot.edges("Node"), [("next", "Node")]);
+        assert_eq!(snapshot.edges("Branch"), [("field", "Leaf")]);
         assert_eq!(snapshot.only("Leaf").kind, "object");
         assert_eq!(snapshot.only("Node").size, 16);
         assert_eq!(snapshot.0.len(), 6);
-        assert_eq!(snapshot.size(), cx.heap().stats().live_bytes);
+        let buffers = "Leaf".len() + "Branch".len();
+        assert_eq!(snapshot.size(), cx.heap().stats().live_bytes + buffers);
     });
 }
 
@@ -153,10 +74,50 @@ fn collections_go_by_their_public_names_and_count_memory_outside() {
         let snapshot = Snapshot::take(cx);
         assert_eq!(
             snapshot.edges("(GcVec<u32>, GcMap<u8, u16>)"),
-            [("element", "GcVec<u32>"), ("element", "GcMap<(u8, u16)>")]
+            [("0", "GcVec<u32>"), ("1", "GcMap<u8, u16>")]
         );
         assert!(snapshot.only("Stack<u64>").size >= 80_000);
         assert!(snapshot.only("External<Vec<u8>>").size >= 100_000);
+    });
+}
+
+#[test]
+fn a_collection_is_one_object_with_its_buffer() {
+    in_heap(|cx| {
+        let (vec, map) = (cx.alloc(GcVec::new()), cx.alloc(GcMap::new()));
+        (0..1_000).for_each(|_| vec.push(cx, None));
+        vec.set(cx, 700, Some(list(cx, 1)));
+        map.insert(cx, "list", vec);
+        let _roots = (cx.root(map), cx.root_cell(Interner::new(cx)));
+        let (snapshot, vec) = (Snapshot::take(cx), "GcVec<Option<Gc<Node>>>");
+        assert_eq!(
+            snapshot.edges(&format!("GcMap<&str, Gc<{vec}>>")),
+            [("list", vec)]
+        );
+        assert_eq!(snapshot.edges(vec), [("[700]", "Node")]);
+        assert!(snapshot.only(vec).size >= 1_000 * size_of::<usize>());
+        assert_eq!(snapshot.edges("Interner"), []);
+        assert_eq!(
+            (snapshot.0.len(), snapshot.size()),
+            (6, cx.heap().stats().live_bytes)
+        );
+    });
+}
+
+#[test]
+fn collections_keep_their_public_names_when_their_items_need_paths() {
+    #[derive(Clone, Copy, Trace)]
+    struct Node(u8);
+    in_heap(|cx| {
+        let both = cx.alloc((GcVec::new(), GcVec::new()));
+        both.0.push(cx, cx.alloc(Node(0)));
+        both.1.push(cx, list(cx, 1));
+        let _root = cx.root(both);
+        let snapshot = Snapshot::take(cx);
+        assert_eq!(
+            snapshot.edges_of_root()[1],
+            ("1", "GcVec<Gc<inspect::Node>>")
+        );
     });
 }
 
@@ -169,11 +130,11 @@ fn weak_edges_are_weak_and_dead_keys_take_their_values_along() {
         map.insert(cx, dead, cx.alloc_str("lost"));
         let _root = cx.root(cx.alloc((alive, cx.weak(alive), cx.weak(list(cx, 1)), map)));
         let snapshot = Snapshot::take(cx);
-        assert_eq!(snapshot.edges("Weak<Instance>"), [("weak", "Alive")]);
+        assert_eq!(snapshot.edges("Weak<Instance>"), [("weak weak", "Alive")]);
         assert_eq!(snapshot.edges("Weak<Node>"), []);
         assert_eq!(
-            snapshot.edges("WeakTable<Instance, Gc<str>>"),
-            [("element", "kept"), ("weak", "Alive")]
+            snapshot.edges("WeakMap<Instance, Gc<str>>"),
+            [("Alive", "kept"), ("weak weak", "Alive")]
         );
         assert!(snapshot.named("Dead").is_empty() && snapshot.named("lost").is_empty());
     });

@@ -125,6 +125,14 @@ struct Twice;
 #[cfg_attr(bad, trace(label = "name"))]
 struct QuotedLabel;
 
+//~ expected `slot_names = path`
+#[derive(Trace)]
+struct QuotedSlotNames(#[cfg_attr(bad, trace(slot_names = "names"))] Vec<u8>);
+
+//~ a skipped field has no slots
+#[derive(Trace)]
+struct SkippedSlots(#[cfg_attr(bad, trace(slot_names = names))] #[trace(skip)] Vec<u8>);
+
 //~ expected `crate = path`
 #[derive(Trace)]
 #[cfg_attr(bad, trace(crate = "spangc"))]

@@ -13,6 +13,15 @@ const unsafe fn dangerous<T>(_: &T) -> String {
 #[cfg_attr(bad, trace(label = dangerous))]
 struct UnsafeLabel;
 
+#[allow(unsafe_code)]
+const unsafe fn dangerous_names<T>(_: &T) -> Vec<(usize, String)> {
+    Vec::new()
+}
+
+//~ E0308
+#[derive(Trace)]
+struct UnsafeSlotNames(#[cfg_attr(bad, trace(slot_names = dangerous_names))] Vec<u8>);
+
 macro_rules! boxed {
     ($ty:ty) => { Box<$ty> };
 }

@@ -104,3 +104,20 @@ struct Labelled<'gc>(Gc<'gc, u8>);
 fn keep(it: &Labelled<'static>) -> String {
     it.0.to_string()
 }
+
+//~ lifetime
+#[derive(Trace)]
+#[cfg_attr(bad, trace(slot_names = keep_header))]
+struct Header<'gc>(Gc<'gc, u8>);
+
+fn keep_header(it: &Header<'static>) -> Vec<(usize, String)> {
+    vec![(0, it.0.to_string())]
+}
+
+//~ lifetime
+#[derive(Trace)]
+struct Slots<'gc>(#[cfg_attr(bad, trace(slot_names = keep_slots))] Vec<Gc<'gc, u8>>);
+
+fn keep_slots(it: &Slots<'static>) -> Vec<(usize, String)> {
+    vec![(0, it.0[0].to_string())]
+}
