@@ -20,8 +20,8 @@ pub(super) struct Objects {
     pub types: Vec<Type>,
     /// External memory that is on the heap's accounts, and that no object has shown.
     pub other_external_bytes: u64,
-    /// The place in `types` for each [`Node::type_name`].
-    type_indices: HashMap<TextId, usize, FixedState>,
+    /// The place in `types`, by the index of each [`Node::type_name`].
+    type_indices: Vec<u32>,
     /// For each block that tiny objects share, a bit for each byte at which one starts.
     shared_blocks: HashMap<Address, u8, FixedState>,
 }
@@ -40,7 +40,7 @@ impl Objects {
     }
 
     pub fn type_of(&self, node: &Node) -> &Type {
-        &self.types[self.type_indices[&node.type_name]]
+        &self.types[self.type_indices[node.type_name.index()] as usize]
     }
 
     pub fn text(&self, id: TextId) -> &str {
@@ -78,11 +78,13 @@ impl Objects {
 }
 
 /// A collection and its buffer have one public name, and so are one type.
-fn types(graph: &ObjectGraph) -> (Vec<Type>, HashMap<TextId, usize, FixedState>) {
-    let (mut types, mut indices) = (Vec::new(), HashMap::default());
+fn types(graph: &ObjectGraph) -> (Vec<Type>, Vec<u32>) {
+    const UNSEEN: u32 = u32::MAX;
+    let (mut types, mut indices) = (Vec::new(), vec![UNSEEN; graph.names.texts().len()]);
     let (mut by_name, mut uses) = (BTreeMap::new(), BTreeMap::new());
     for node in &graph.nodes {
-        indices.entry(node.type_name).or_insert_with(|| {
+        let index = &mut indices[node.type_name.index()];
+        if *index == UNSEEN {
             let full = graph.names.text(node.type_name);
             let add = |name: &String| {
                 *uses.entry(type_name::short(name)).or_insert(0) += 1;
@@ -91,10 +93,10 @@ fn types(graph: &ObjectGraph) -> (Vec<Type>, HashMap<TextId, usize, FixedState>)
                     is_text: type_name::is_text(full),
                     index: types.len(),
                 });
-                types.len() - 1
+                types.len() as u32 - 1
             };
-            *by_name.entry(type_name::long(full)).or_insert_with_key(add)
-        });
+            *index = *by_name.entry(type_name::long(full)).or_insert_with_key(add);
+        }
     }
     for Type { name, .. } in &mut types {
         let short = type_name::short(name);

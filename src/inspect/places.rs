@@ -10,13 +10,16 @@ use foldhash::fast::FixedState;
 use spangc_runtime::{Name, NodeId, ObjectGraph};
 use std::cmp::Reverse;
 use std::collections::HashMap;
+use std::iter;
 
 /// A place has at least this part of the heap.
 const LEAST_OF_HEAP: u64 = 100;
 /// A node under this part of its dominator is one of a crowd.
 const CROWD: u64 = 16;
-/// A link is that of a list or a tree if it leads to so many nodes that are not specks.
+/// A link may be that of a list or a tree if it leads to so many nodes that are not specks.
 const REPEATS: u32 = 3;
+/// The most nodes from one element of a list to the next.
+const LONGEST_PERIOD: usize = 16;
 /// A speck is under this part of the heap.
 const SPECK: u64 = 1000;
 /// Inside a list or a tree, a place has this part of it in itself and its crowd.
@@ -96,6 +99,19 @@ fn candidates(objects: &Objects, retained: &Retained) -> Vec<bool> {
     let mut links = HashMap::<_, u32, FixedState>::default();
     below_top().for_each(|id| *links.entry(link(objects, id)).or_default() += 1);
 
+    // Whether a node's link comes again on the way down through the largest children.
+    let mut largest = vec![None; own.len()];
+    for id in below_top() {
+        let best = &mut largest[retained.dominator(id) as usize];
+        if best.is_none_or(|best| retained.bytes(best) < retained.bytes(id)) {
+            *best = Some(id);
+        }
+    }
+    let recurs = |id: NodeId| {
+        let below = iter::successors(largest[id as usize], |&it| largest[it as usize]);
+        (below.take(LONGEST_PERIOD)).any(|it| link(objects, it) == link(objects, id))
+    };
+
     // The head of the list or tree that each node is in, which is itself if there is none. Those of
     // a crowd that makes up most of its dominator, and all below them, have no head.
     let (mut heads, mut candidates) = (vec![None; own.len()], vec![false; own.len()]);
@@ -108,7 +124,8 @@ fn candidates(objects: &Objects, retained: &Retained) -> Vec<bool> {
         };
         // The origins of roots all have one link, and are no list.
         let is_origin = graph.node(id).parent == ObjectGraph::TOP;
-        let is_head = is_origin || links[&link(objects, id)] < REPEATS;
+        let is_most = retained.bytes(id) > retained.bytes(outer) / 2;
+        let is_head = is_origin || links[&link(objects, id)] < REPEATS || is_most && !recurs(id);
         heads[id as usize] = Some(if is_head { id } else { outer });
         candidates[id as usize] =
             is_head || own[id as usize] >= retained.bytes(outer) / LEAST_OF_STRUCTURE;

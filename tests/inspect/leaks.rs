@@ -70,6 +70,28 @@ fn one_large_item_among_small_ones_is_a_place() {
 }
 
 #[test]
+fn a_field_that_several_objects_have_is_named_in_the_one_that_leaks() {
+    in_heap(|cx| {
+        let apps = [("a", 300), ("b", 50_000), ("c", 300)].map(|(name, len)| {
+            let queue = Some(list(cx, len));
+            (
+                name,
+                cx.alloc(App {
+                    queue,
+                    ..App::default()
+                }),
+            )
+        });
+        let _root = cx.root(cx.alloc(HashMap::from(apps))).named("apps");
+        let first = places(&report(cx)).swap_remove(0).0;
+        assert!(
+            first.starts_with("apps → ") && first.ends_with(">.b.queue"),
+            "{first}"
+        );
+    });
+}
+
+#[test]
 fn the_fields_of_one_object_are_told_apart() {
     let page = report_of(|cx, app| {
         *app.handlers.get_mut() = (0..10_000).map(|_| list(cx, 1)).collect();

@@ -33,7 +33,7 @@ fn a_long_path_is_folded() {
         let _root = cx.root(instances(cx, ["B", "A"].repeat(1_000)));
         assert_says(
             &report(cx),
-            "field Instance B field Instance A 989 more objects field Instance A field Instance B",
+            "field B field A 989 more objects field A field B",
         );
     });
 }

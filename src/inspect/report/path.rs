@@ -125,10 +125,11 @@ impl<'a> Path<'a> {
             if !name.is_empty() {
                 write!(out, "<bdi class=edge>{}</bdi> ", Text(&name))?;
             }
-            write!(out, "<bdi>{}</bdi>", Text(&of_type.name))?;
-            if let Some(label) = node.label {
-                let (tag, label) = (if of_type.is_text { "q" } else { "b" }, objects.text(label));
-                write!(out, " <{tag}><bdi>{}</bdi></{tag}>", Text(label))?;
+            let type_name = Text(&of_type.name);
+            match node.label.map(|label| Text(objects.text(label))) {
+                None => write!(out, "<bdi>{type_name}</bdi>")?,
+                Some(text) if of_type.is_text => write!(out, "<q><bdi>{text}</bdi></q>")?,
+                Some(label) => write!(out, "<b title='{type_name}'><bdi>{label}</bdi></b>")?,
             }
             if count > 1 {
                 write!(out, " <em>× {}</em>", Count(count))?;

@@ -362,11 +362,31 @@ impl RootTable {
     #[inline(never)]
     #[track_caller]
     fn find_free_slot(&self, cursor: &mut Cursor, cycle: CycleId) {
+        match self.tracks {
+            true => self.search_and_record(cursor, cycle, Location::caller()),
+            false => self.search(cursor, cycle),
+        }
+    }
+
+    /// As `search`, but leaves the cursor only that one slot, and records `place` for it.
+    #[inline(never)]
+    fn search_and_record(&self, cursor: &mut Cursor, cycle: CycleId, place: &'static Location<'_>) {
+        // SAFETY: the cursor's chunk is in the table.
+        let chunk_of = |cursor: &Cursor| cursor.chunk.map(|chunk| unsafe { chunk.as_ref() });
+        if let Some(chunk) = chunk_of(cursor) {
+            cursor.slots_left.end = chunk.slots.as_ptr_range().end;
+        }
+        self.search(cursor, cycle);
+        let chunk = chunk_of(cursor).expect("the free slot is in one");
+        let slot = cursor.slots_left.start;
+        (chunk.origins).change(chunk.index_of(slot), |it| it.made_at = Some(place));
+        cursor.slots_left.end = slot.wrapping_add(1);
+    }
+
+    #[inline(never)]
+    fn search(&self, cursor: &mut Cursor, cycle: CycleId) {
         // SAFETY: the slots that are left are in the cursor's chunk, which is in the table.
         unsafe {
-            if let (true, Some(chunk)) = (self.tracks, cursor.chunk) {
-                cursor.slots_left.end = chunk.as_ref().slots.as_ptr_range().end;
-            }
             loop {
                 if cursor.slots_left.is_empty() {
                     let chunk = self.next_chunk(cursor, cycle);
@@ -374,16 +394,10 @@ impl RootTable {
                     cursor.slots_left = chunk.as_ref().slots.as_ptr_range();
                 }
                 if !(*cursor.slots_left.start).is_used() {
-                    break;
+                    return;
                 }
                 cursor.slots_left.start = cursor.slots_left.start.add(1);
                 cursor.passed += 1;
-            }
-            if let (true, Some(chunk)) = (self.tracks, cursor.chunk) {
-                let (chunk, slot) = (chunk.as_ref(), cursor.slots_left.start);
-                let made_at = Some(Location::caller());
-                (chunk.origins).change(chunk.index_of(slot), |it| it.made_at = made_at);
-                cursor.slots_left.end = slot.add(1);
             }
         }
     }
