@@ -202,7 +202,8 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for External<T> {
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
-        to.external::<Self>(self.charge.bytes, &self.value);
+        let name = std::any::type_name::<Self>();
+        to.external(name, self.charge.bytes, &|to| self.value.__inspect(to));
     }
 }
 

@@ -105,15 +105,19 @@ fn a_small_value_gives_a_key_its_text_and_can_be_a_root() {
         type Out = Word<'a, NAMES>;
     }
     in_heap(|cx| {
-        let map = HashMap::from([(Word::<false>(cx.alloc_str("key")), list(cx, 1))]);
+        let maps = (
+            HashMap::from([(Word::<false>(cx.alloc_str("plain")), list(cx, 1))]),
+            HashMap::from([(Word::<true>(cx.alloc_str("named")), list(cx, 1))]),
+        );
         let _roots = (
-            cx.root(cx.alloc(map)),
+            cx.root(cx.alloc(maps)),
             cx.root_cell(Word::<true>(cx.alloc_str("rooted"))),
         );
         let snapshot = Snapshot::take(cx);
+        let names = snapshot.edges_of_root().into_iter().map(|edge| edge.0);
         assert_eq!(
-            snapshot.edges_of_root(),
-            [("[key #0]", "key"), ("key", "Node")]
+            Vec::from_iter(names),
+            ["0.plain", "0[key #0]", "1.named", "1[key #0].word"]
         );
         assert_eq!(snapshot.edges("(GC roots)")[1], ("[1]", "rooted"));
     });

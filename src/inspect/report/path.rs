@@ -10,6 +10,8 @@ use std::iter;
 
 /// The hops kept at each end of a long path.
 const END_HOPS: usize = 5;
+/// Once the names of one hop are this long, the rest of them are left out.
+const HOP_BYTES: usize = 160;
 
 /// Nodes that follow each other on a path, with one type, one label and one name for the way there.
 struct Hop<'a> {
@@ -86,8 +88,13 @@ impl<'a> Path<'a> {
                 write!(out, "<small>{arrow}{name}</small>")?;
                 path += "type";
             }
+            let limit = path.len() + HOP_BYTES;
             for step in steps {
                 let start = path.len();
+                if start > limit {
+                    write!(out, "…")?;
+                    break;
+                }
                 push_step(&mut path, step, names);
                 let (dot, name) = path[start..].split_at(path[start..].starts_with('.').into());
                 let tag = if matches!(step, Step::Key(_)) {

@@ -81,7 +81,7 @@ macro_rules! texts {
         $(leaf!([$($generics)*] $ty, fn __inspect(&self, to: &mut Inspector<'_>) {
             let $this = self;
             to.text(|| $text);
-            to.buffer::<Self>($bytes);
+            to.buffer(std::any::type_name::<Self>(), $bytes);
         } $(, $method)?);)+
     };
 }

@@ -29,12 +29,14 @@ macro_rules! owner {
 macro_rules! contents {
     ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, $show:ident, $iter:path, $bytes:expr) => {
         impl<'gc, $($item: $crate::Trace<'gc>),+ $(, $hasher: Send + 'static)?>
-            $crate::trace::inspector::Owner<'gc> for $name<$($item),+ $(, $hasher)?>
+            $crate::trace::inspector::Owner for $name<$($item),+ $(, $hasher)?>
         {
             fn show_contents(&self, to: &mut $crate::trace::inspector::Inspector<'_>) {
                 let bytes: fn(&Self, usize) -> usize = $bytes;
                 let bytes = bytes(self, size_of::<($($item,)+)>());
-                to.collection::<Self, ($($item,)+)>(bytes, self.len(), |to| to.$show($iter(self)));
+                let items = $crate::trace::inspector::worthwhile::<($($item,)+)>(self.len());
+                let name = std::any::type_name::<Self>();
+                to.collection(name, bytes, items, &|to| to.$show($iter(self)));
             }
         }
     };

@@ -48,7 +48,7 @@ mod for_indexmap {
 mod for_smallvec {
     use smallvec::{Array, SmallVec};
 
-    use crate::trace::inspector::{Inspector, Owner};
+    use crate::trace::inspector::{Inspector, Owner, worthwhile};
     use crate::{Rebind, Share, Trace, Tracer};
 
     // SAFETY: it owns exactly the items of its slice, inline or not, as a `Vec` does.
@@ -72,13 +72,14 @@ mod for_smallvec {
         }
     }
 
-    impl<'gc, T: Trace<'gc>, const N: usize> Owner<'gc> for SmallVec<[T; N]>
+    impl<'gc, T: Trace<'gc>, const N: usize> Owner for SmallVec<[T; N]>
     where
         [T; N]: Array<Item = T>,
     {
         fn show_contents(&self, to: &mut Inspector<'_>) {
             let bytes = usize::from(self.spilled()) * self.capacity() * size_of::<T>();
-            to.collection::<Self, T>(bytes, self.len(), |to| to.items(self.iter()));
+            let (name, items) = (std::any::type_name::<Self>(), worthwhile::<T>(self.len()));
+            to.collection(name, bytes, items, &|to| to.items(self.iter()));
         }
     }
 

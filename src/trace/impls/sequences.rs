@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::trace::inspector::Inspector;
+use crate::trace::inspector::{Inspector, worthwhile};
 use crate::{Rebind, Share, Trace, Tracer};
 
 // SAFETY: a slice is its items and nothing else, and each of them is traced.
@@ -27,7 +27,8 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for [T] {
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
-        to.collection::<Self, T>(0, self.len(), |to| to.items(self));
+        let (name, items) = (std::any::type_name::<Self>(), worthwhile::<T>(self.len()));
+        to.collection(name, 0, items, &|to| to.items(self));
     }
 }
 

@@ -111,9 +111,10 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Box<T> {
     }
 }
 
-impl<'gc, T: ?Sized + Trace<'gc>> Owner<'gc> for Box<T> {
+impl<'gc, T: ?Sized + Trace<'gc>> Owner for Box<T> {
     fn show_contents(&self, to: &mut Inspector<'_>) {
-        to.collection::<Self, ()>(size_of_val::<T>(self), 0, |to| T::__inspect(self, to));
+        let (name, bytes) = (std::any::type_name::<Self>(), size_of_val::<T>(self));
+        to.collection(name, bytes, 0, &|to| T::__inspect(self, to));
     }
 }
 

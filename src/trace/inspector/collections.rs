@@ -1,8 +1,9 @@
 //! Shows the items of sequences by index, and the values of maps by key.
 
-use super::{Inspector, PART_BYTES, is_worth_inspecting};
+use super::{Inspector, PART_BYTES, Show, is_worth_inspecting};
 use crate::{Gc, Trace};
 use spangc_runtime::{Address, Step};
+use std::any::type_name;
 
 /// A collection of this many items that are worth inspecting is a place of its own in the report.
 const PART_ITEMS: usize = 8;
@@ -13,25 +14,34 @@ fn position(index: usize) -> u32 {
     index.try_into().unwrap_or(u32::MAX)
 }
 
+/// How many of `len` items are worth inspecting.
+pub(crate) fn worthwhile<'gc, T: Trace<'gc>>(len: usize) -> usize {
+    if is_worth_inspecting::<T>() { len } else { 0 }
+}
+
 impl Inspector<'_> {
     /// The texts of the key that is being shown, if it takes more.
     pub(super) fn open_key(&mut self) -> Option<&mut Vec<String>> {
-        let is_open = self.key.as_ref()?.len() < KEY_TEXTS && self.wants_names();
-        self.key.as_mut().filter(|_| is_open)
+        let is_open = self.survey().key.as_ref()?.len() < KEY_TEXTS && self.wants_names();
+        self.survey().key.as_mut().filter(|_| is_open)
     }
 
-    /// Shows a `Whole` that has a buffer of `bytes`, and `len` of `Item`, which `show` goes through.
-    pub(crate) fn collection<'gc, Whole: ?Sized, Item: Trace<'gc>>(
+    /// Shows a value that has a buffer of `bytes`, and so many [`worthwhile`] items.
+    pub(crate) fn collection(
         &mut self,
+        type_name: &'static str,
         bytes: usize,
-        len: usize,
-        show: impl FnOnce(&mut Self),
+        items: usize,
+        show: Show<'_>,
     ) {
-        let is_large = bytes >= PART_BYTES || len >= PART_ITEMS && is_worth_inspecting::<Item>();
-        self.part::<Whole>(is_large, |to| {
-            to.survey().add_buffer(bytes);
-            show(to);
-        });
+        self.part(
+            type_name,
+            bytes >= PART_BYTES || items >= PART_ITEMS,
+            &|to| {
+                to.survey().add_buffer(bytes);
+                show(to);
+            },
+        );
     }
 
     /// Shows a `Whole` that is the only pointer to `buffer`, which is a heap object.
@@ -43,7 +53,7 @@ impl Inspector<'_> {
         if !(is_ours && self.survey().is_full()) {
             return buffer.__inspect(self);
         }
-        self.part::<Whole>(true, |to| {
+        self.part(type_name::<Whole>(), true, &|to| {
             // SAFETY: it is a reachable object, and has a size.
             unsafe { to.survey().absorb(Address::of(Gc::as_ptr(buffer))) };
             B::__inspect(&buffer, to);
@@ -65,7 +75,9 @@ impl Inspector<'_> {
                 Some((_, name)) => Step::Key(name),
                 None => Step::Index(position(index)),
             };
-            self.at(step, item);
+            self.survey().enter(step);
+            item.__inspect(self);
+            self.leave();
         }
     }
 
@@ -78,17 +90,17 @@ impl Inspector<'_> {
         if !is_worth_inspecting::<K>() && !is_worth_inspecting::<V>() {
             return;
         }
-        let outer_key = self.key.take();
+        let outer_key = self.survey().key.take();
         for (index, (key, value)) in entries.into_iter().enumerate() {
-            self.key = is_worth_inspecting::<V>().then(Vec::new);
+            self.survey().key = is_worth_inspecting::<V>().then(Vec::new);
             self.at(Step::KeyOf(position(index)), key);
-            match self.key.take() {
+            match self.survey().key.take() {
                 None => {}
                 Some(texts) if texts.is_empty() => self.at(Step::Entry(position(index)), value),
                 Some(texts) => self.at(Step::Key(texts.join(", ")), value),
             }
         }
-        self.key = outer_key;
+        self.survey().key = outer_key;
     }
 
     /// Shows the value of a weak map's entry. Its key may be dead, so its label is taken only if the

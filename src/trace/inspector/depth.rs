@@ -3,18 +3,15 @@
 //! The marker never enters those that hold no pointer, so a program may have any depth of them.
 
 use super::Inspector;
-use crate::Trace;
 use spangc_runtime::Step;
+use std::mem::transmute;
 
 /// Below this many owners a loop takes over from recursion, and nothing has a name.
 const MOST_DEPTH: usize = 64;
 
-/// An owner, and the function that shows one of its type.
-pub(super) type Postponed = (*const (), unsafe fn(*const (), &mut Inspector<'_>));
-
 /// A value whose contents are in memory from `malloc`. It is never `Copy`, so it is never a
 /// temporary that a cell has made.
-pub(crate) trait Owner<'gc>: Trace<'gc> + Sized {
+pub(crate) trait Owner {
     /// Shows the buffer, and what is in it.
     fn show_contents(&self, to: &mut Inspector<'_>);
 }
@@ -25,29 +22,27 @@ impl Inspector<'_> {
     }
 
     /// Shows an owner: now, or before the outermost deep one around it has been shown.
-    pub(crate) fn owner<'gc, T: Owner<'gc>>(&mut self, owner: &T) {
+    pub(crate) fn owner(&mut self, owner: &dyn Owner) {
         self.survey().depth += 1;
-        if self.is_deep() {
-            // SAFETY: it is given the pointer beside it, while that is valid: see `postpone`.
-            self.postpone((std::ptr::from_ref(owner).cast(), |owner, to| unsafe {
-                (*owner.cast::<T>()).show_contents(to)
-            }));
-        } else {
-            owner.show_contents(self);
+        match self.is_deep() {
+            true => self.postpone(owner),
+            false => owner.show_contents(self),
         }
         self.survey().depth -= 1;
     }
 
-    fn postpone(&mut self, owner: Postponed) {
+    fn postpone(&mut self, owner: &dyn Owner) {
+        // SAFETY: only the lifetime changes, and the pointer is followed only in the loop below.
+        let owner = unsafe { transmute::<&dyn Owner, *const (dyn Owner + 'static)>(owner) };
         if let Some(postponed) = &mut self.postponed {
             return postponed.push(owner);
         }
         self.postponed = Some(vec![owner]);
         self.survey().enter(Step::Elided);
-        while let Some((owner, show)) = self.postponed.as_mut().and_then(Vec::pop) {
+        while let Some(owner) = self.postponed.as_mut().and_then(Vec::pop) {
             // SAFETY: each lies inside the first, which our caller has borrowed. None has moved:
             // the world is stopped, and at this depth no label or other safe user code is called.
-            unsafe { show(owner, self) };
+            unsafe { &*owner }.show_contents(self);
         }
         self.leave();
         self.postponed = None;

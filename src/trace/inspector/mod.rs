@@ -11,11 +11,11 @@
 mod collections;
 mod depth;
 
+pub(crate) use collections::worthwhile;
 pub(crate) use depth::Owner;
 
 use crate::{Trace, Tracer};
 use spangc_runtime::{self as rt, Step, Survey};
-use std::any::type_name;
 use std::fmt::Display;
 use std::mem::needs_drop;
 
@@ -25,19 +25,21 @@ const PART_BYTES: usize = 1024;
 /// The names of some items of a sequence, by index.
 pub type SlotNames = Vec<(usize, String)>;
 
+/// Shows what is inside a value. It is not generic, so that little code is made for each type, and
+/// the compiler's limit on nested instances is no nearer than it is for `trace`.
+type Show<'a> = &'a dyn Fn(&mut Inspector<'_>);
+
 /// What `Trace::__inspect` shows a value to.
 pub struct Inspector<'a> {
     tracer: &'a mut rt::Tracer,
-    /// Inside a map's key: the texts that it has shown so far.
-    key: Option<Vec<String>>,
     /// For the next sequence, sorted.
     slot_names: SlotNames,
     /// Values that lie too deep to recurse into, while a loop is working through them.
-    postponed: Option<Vec<depth::Postponed>>,
+    postponed: Option<Vec<*const dyn Owner>>,
 }
 
 /// Whether a value of this type can hold a pointer or own memory.
-pub(crate) const fn is_worth_inspecting<'gc, T: Trace<'gc>>() -> bool {
+const fn is_worth_inspecting<'gc, T: Trace<'gc>>() -> bool {
     size_of::<T>() > 0 && (T::NEEDS_TRACE || needs_drop::<T>())
 }
 
@@ -87,12 +89,12 @@ impl Inspector<'_> {
     /// result goes to `end_label`.
     pub fn label(&mut self, label: impl FnOnce() -> Option<String>) -> Option<Vec<String>> {
         self.text(label);
-        self.key.take()
+        self.survey().key.take()
     }
 
     /// Ends a value that has a label.
     pub fn end_label(&mut self, key: Option<Vec<String>>) {
-        self.key = key;
+        self.survey().key = key;
     }
 }
 
@@ -101,7 +103,6 @@ impl<'a> Inspector<'a> {
     pub(crate) fn new(tracer: &'a mut rt::Tracer) -> Self {
         Self {
             tracer,
-            key: None,
             slot_names: Vec::new(),
             postponed: None,
         }
@@ -146,11 +147,11 @@ impl<'a> Inspector<'a> {
         self.at(step, value);
     }
 
-    /// Runs `show`, with a node of its own for the `T` if that is large and not all of its holder.
-    fn part<T: ?Sized>(&mut self, is_large: bool, show: impl FnOnce(&mut Self)) {
+    /// Runs `show`, with a node of its own for the value if that is large and not all of its holder.
+    fn part(&mut self, type_name: &'static str, is_large: bool, show: Show<'_>) {
         let is_part = is_large && self.wants_names() && !self.survey().is_at_start();
         if is_part {
-            self.survey().open_part(type_name::<T>());
+            self.survey().open_part(type_name);
         }
         show(self);
         if is_part {
@@ -158,18 +159,18 @@ impl<'a> Inspector<'a> {
         }
     }
 
-    /// Shows the buffer of a `T` that has nothing else to show.
-    pub(crate) fn buffer<T: ?Sized>(&mut self, bytes: usize) {
-        self.part::<T>(bytes >= PART_BYTES, |to| to.survey().add_buffer(bytes));
+    /// Shows the buffer of a value that has nothing else to show.
+    pub(crate) fn buffer(&mut self, type_name: &'static str, bytes: usize) {
+        self.collection(type_name, bytes, 0, &|_| {});
     }
 
-    /// Shows a `Whole` that has put `bytes` on the accounts for `value`. Its buffers add only what
-    /// they have beyond that.
-    pub(crate) fn external<'gc, Whole>(&mut self, bytes: usize, value: &impl Trace<'gc>) {
-        self.part::<Whole>(bytes >= PART_BYTES, |to| {
+    /// Shows a value that has put `bytes` on the accounts. The buffers inside add only what they
+    /// have beyond that.
+    pub(crate) fn external(&mut self, type_name: &'static str, bytes: usize, show: Show<'_>) {
+        self.part(type_name, bytes >= PART_BYTES, &|to| {
             to.survey().add_external(bytes);
             let outer = to.survey().replace_credit(bytes as u64);
-            value.__inspect(to);
+            show(to);
             to.survey().replace_credit(outer);
         });
     }

@@ -56,6 +56,8 @@ pub struct Survey {
     credit: u64,
     /// How many boxes and collections the object has entered. It keeps this count itself.
     pub depth: usize,
+    /// While the object is in a map's key, the texts that it has found there. It keeps these too.
+    pub key: Option<Vec<String>>,
 }
 
 impl Survey {
@@ -76,6 +78,7 @@ impl Survey {
             steps: Vec::new(),
             credit: 0,
             depth: 0,
+            key: None,
         };
         survey.add_node(NodeKind::Top, "", ObjectGraph::TOP, Name::default());
         survey
@@ -178,7 +181,7 @@ impl Survey {
         let id = self.close();
         self.node(id).label = label.map(|label| self.namer.text(label));
         self.steps.clear();
-        (self.credit, self.depth) = (0, 0);
+        (self.credit, self.depth, self.key) = (0, 0, None);
     }
 
     fn open(&mut self, id: NodeId) {
