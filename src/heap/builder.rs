@@ -43,6 +43,7 @@ impl Default for HeapBuilder {
             stress: env::switch("SPANGC_STRESS").unwrap_or(false),
             stress_young: env::switch("SPANGC_STRESS_YOUNG").unwrap_or(false),
             verify: env::switch("SPANGC_VERIFY").unwrap_or(false),
+            track_roots: env::switch("SPANGC_TRACK_ROOTS").unwrap_or(false),
             stepped: false,
             hash_seed: RandomState::new().hash_one(0),
         };
@@ -148,6 +149,22 @@ impl HeapBuilder {
         self
     }
 
+    /// Records the file, line and column at which each root is made, for heap snapshots and reports.
+    /// The default is false, since making a root then takes a call and a lock.
+    ///
+    /// ```
+    /// spangc::Heap::builder().track_roots(true).build().mutator().enter(|cx| {
+    ///     let (_kept, line) = (cx.root(cx.alloc(7)), line!());
+    ///     let mut page = Vec::new();
+    ///     cx.write_report(&mut page).unwrap();
+    ///     assert!(String::from_utf8(page).unwrap().contains(&format!(":{line}:")));
+    /// });
+    /// ```
+    pub fn track_roots(mut self, enabled: bool) -> Self {
+        self.config.track_roots = enabled;
+        self
+    }
+
     /// Calls `callback` when each cycle has finished, after any that were given before.
     ///
     /// It runs where a destructor might, and under the same rules: on any thread, never inside an
@@ -189,6 +206,7 @@ impl fmt::Debug for HeapBuilder {
             stress,
             stress_young,
             verify,
+            track_roots,
             ..
         } = &self.config;
         f.debug_struct("HeapBuilder")
@@ -199,6 +217,7 @@ impl fmt::Debug for HeapBuilder {
             .field("stress", stress)
             .field("stress_young", stress_young)
             .field("verify", verify)
+            .field("track_roots", track_roots)
             .finish_non_exhaustive()
     }
 }

@@ -50,7 +50,7 @@ fn objects_of_every_size_keep_their_bytes_and_addresses() {
 
 #[test]
 fn an_object_larger_than_an_arena_is_traced_and_freed() {
-    const LEN: usize = 70 * MIB / 8;
+    const LEN: usize = 70 * MIB / size_of::<usize>();
     plain().build().mutator().enter(|cx| {
         let last = |index| (index == LEN - 1).then(|| cx.alloc(7u64));
         let huge = cx.root(cx.alloc_slice_with(LEN, last));
@@ -315,7 +315,7 @@ fn pages_freed_by_one_size_class_serve_another() {
     builder.build().mutator().enter(|cx| {
         let _keeps_the_arena = cx.root(cx.alloc(0u64));
         for size in [16, 48, 1000, 20 * KIB, 512 * KIB] {
-            (0..4 * MIB / size).for_each(|_| _ = cx.alloc_slice_with(size / 8, |n| n));
+            (0..4 * MIB / size).for_each(|_| _ = cx.alloc_slice_with(size / 8, |n| n as u64));
             cx.collect();
             let stats = cx.heap().stats();
             let ever_touched = stats.idle_bytes + stats.released_bytes as usize;

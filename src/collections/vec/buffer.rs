@@ -2,6 +2,7 @@
 
 use crate::collections::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
+use crate::trace::inspector::Inspector;
 use crate::trace::tracer::holds_pointers;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use spangc_runtime::{Address, Stamp};
@@ -139,5 +140,10 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for Buffer<T> {
 
     fn trace(&self, tracer: &mut Tracer) {
         self.trace_all(&mut tracer.0);
+    }
+
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        // SAFETY: the items below the length are initialised, and the world is stopped.
+        to.items(unsafe { &*ptr::slice_from_raw_parts(self.item(0), self.len()) });
     }
 }
