@@ -95,7 +95,9 @@ extern "C" fn a_report_and_a_snapshot() {
         cx.write_report(&mut report).unwrap();
         cx.write_heap_snapshot(&mut snapshot).unwrap();
     });
-    for text in [report, snapshot].map(|bytes| String::from_utf8(bytes).unwrap()) {
+    let [report, snapshot] = [report, snapshot].map(|bytes| String::from_utf8(bytes).unwrap());
+    assert!(report.contains("there is no clock") && report.contains(">cycle<"));
+    for text in [report, snapshot] {
         assert!(text.contains("Link") && !text.contains("NaN"));
     }
 }

@@ -22,6 +22,7 @@ pub fn output_of<F>(_closure: &F, variables: &[(&str, &str)]) -> Output {
         "STRESS_YOUNG",
         "VERIFY",
         "TRACE",
+        "TRACK_ROOTS",
     ] {
         command.env_remove(format!("SPANGC_{setting}"));
     }

@@ -78,7 +78,10 @@ impl Report {
             ("Longest pause", stats.max_pause, stats.total_pause),
             ("Longest assist", stats.max_assist, stats.total_assist),
         ] {
-            figure(name, &time(max), format!("{} in all", time(total)))?;
+            match spangc_runtime::HAS_CLOCK {
+                true => figure(name, &time(max), format!("{} in all", time(total)))?,
+                false => figure(name, &"–", "there is no clock".to_owned())?,
+            }
         }
         writeln!(out, "</div>")?;
         for (panics, place) in [

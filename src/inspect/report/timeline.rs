@@ -3,7 +3,7 @@
 use super::html::{Count, Text, bytes, time};
 use crate::CycleReport;
 use crate::inspect::Output;
-use spangc_runtime::CycleRecord;
+use spangc_runtime::{CycleRecord, HAS_CLOCK};
 use std::io::{self, Write};
 use std::time::Duration;
 
@@ -36,7 +36,7 @@ impl Axes {
         let top = goals.filter(|goal| goal / 3 <= peak).fold(peak, usize::max);
         Self {
             seconds: end.as_secs_f64().max(1e-6) * 1.02,
-            bytes: top.next_multiple_of(byte_step(top)),
+            bytes: top.checked_next_multiple_of(byte_step(top)).unwrap_or(top),
             pause: history.iter().map(|it| it.pause).max().unwrap_or_default(),
         }
     }
@@ -68,19 +68,27 @@ impl Axes {
         if !self.pause.is_zero() {
             rule(PAUSE_TOP, time(self.pause))?;
         }
-        rule(PAUSE_BASE, "pauses".to_owned())?;
+        rule(
+            PAUSE_BASE,
+            if HAS_CLOCK { "pauses" } else { "cycle" }.to_owned(),
+        )?;
         let decade = 10f64.powf((self.seconds / 10.0).log10().floor());
         let mut steps = [1.0, 2.0, 5.0].into_iter().map(|factor| factor * decade);
         let step = steps
             .find(|step| self.seconds / step <= 10.0)
             .unwrap_or(10.0 * decade);
+        let step = if HAS_CLOCK { step } else { step.max(1.0) };
         for tick in 0..=(self.seconds / step) as u32 {
             let at = Duration::from_secs_f64(step * f64::from(tick));
             let (x, y) = (self.x(at), HEIGHT - 4.0);
             writeln!(
                 out,
                 "<text x={x:.1} y={y} text-anchor=middle>{}</text>",
-                time(at)
+                if HAS_CLOCK {
+                    time(at)
+                } else {
+                    at.as_secs().to_string()
+                }
             )?;
         }
         Ok(())
@@ -92,8 +100,19 @@ fn byte_step(top: usize) -> usize {
     top.div_ceil(5).next_power_of_two()
 }
 
+/// Without a clock, cycles are drawn a second apart, and each marks for the last quarter of that.
+fn started_at(cycle: &CycleRecord) -> Duration {
+    match HAS_CLOCK {
+        true => cycle.started_at,
+        false => marked_at(cycle) - Duration::from_millis(250),
+    }
+}
+
 fn marked_at(cycle: &CycleRecord) -> Duration {
-    cycle.started_at + cycle.mark_time
+    match HAS_CLOCK {
+        true => cycle.started_at + cycle.mark_time,
+        false => Duration::from_secs(cycle.number),
+    }
 }
 
 pub(super) fn write(history: &[CycleRecord], out: &mut Output<'_>) -> io::Result<()> {
@@ -142,7 +161,7 @@ fn write_heap(history: &[CycleRecord], axes: &Axes, out: &mut Output<'_>) -> io:
                 bands += &format!("M{}Z", corners.join("L"));
             }
             _ => {
-                let start = axes.point(cycle.started_at, cycle.start_bytes);
+                let start = axes.point(started_at(cycle), cycle.start_bytes);
                 line += &format!("L{start}L{}", peak(cycle));
             }
         }
@@ -173,7 +192,7 @@ fn write_goal(history: &[CycleRecord], axes: &Axes, out: &mut Output<'_>) -> io:
 }
 
 fn write_cycle(cycle: &CycleRecord, axes: &Axes, out: &mut Output<'_>) -> io::Result<()> {
-    let x = axes.x(cycle.started_at);
+    let x = axes.x(started_at(cycle));
     let width = (axes.x(marked_at(cycle)) - x).max(0.5);
     write!(out, "<g><title>")?;
     for figure in CycleReport::new(cycle).to_string().split_inclusive(',') {
