@@ -70,6 +70,7 @@ fn verify_overwrites_freed_slots() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_cycle_in_which_trace_panics_frees_and_clears_nothing() {
     without_hanging(|| {
         for builder in both() {
@@ -101,6 +102,7 @@ fn a_cycle_in_which_trace_panics_frees_and_clears_nothing() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn barriers_work_at_every_step_of_a_cycle_in_which_trace_panics() {
     without_hanging(|| {
         for steps in 1..30 {
@@ -133,6 +135,7 @@ fn barriers_work_at_every_step_of_a_cycle_in_which_trace_panics() {
 /// The marker holds some items back while their memory is fetched. If a panic lost those, chunks of
 /// roots would be left for the next cycle in a state that it does not expect.
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_panic_loses_none_of_the_items_that_wait_to_be_traced() {
     without_hanging(|| {
         let tokens = Tokens::default();

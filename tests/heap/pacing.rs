@@ -21,7 +21,7 @@ fn cycles_beside<T>(prepare: impl FnOnce(&mut Context) -> T) -> u64 {
 
 #[test]
 fn pointers_outside_the_heap_make_cycles_as_rare_as_those_inside() {
-    const MANY: usize = 300_000;
+    const MANY: usize = 2_400_000 / size_of::<usize>();
     let in_a_slice = cycles_beside(|cx| {
         let object = cx.alloc(0u64);
         cx.root(cx.alloc_slice_with(MANY, |_| object))
@@ -126,7 +126,7 @@ fn close_under_the_memory_limit_a_cycle_makes_a_good_part_of_the_room() {
 fn live_buffers_make_no_room_for_dead_ones() {
     const OWNERS: usize = 100_000;
     fn owner(cx: &spangc::Context) -> spangc::Gc<'_, Vec<Option<spangc::Gc<'_, u8>>>> {
-        cx.alloc(vec![None; 64])
+        cx.alloc(vec![None; 512 / size_of::<usize>()])
     }
     unaided().build().mutator().enter(|cx| {
         let _live = cx.root(cx.alloc_slice_with(OWNERS, |_| owner(cx)));

@@ -104,11 +104,18 @@ fn a_large_vector_grows_where_it_is() {
     let heap = manual();
     heap.mutator().enter(|cx| {
         let (vec, item) = (cx.alloc(GcVec::new()), cx.alloc(7u64));
-        // It has to fit in an arena.
-        let len = if usize::BITS < 64 { 128 * KIB } else { MIB };
+        // It has to fit in an arena. Copying at each doubling would take eight quarters.
+        let (len, quarters) = if usize::BITS < 64 {
+            (64 * KIB, 7)
+        } else {
+            (MIB, 6)
+        };
         (0..len).for_each(|_| vec.push(cx, item));
         let (stats, bytes) = (heap.stats(), len * size_of::<Gc<u64>>());
-        assert!(stats.allocated_bytes < bytes as u64 * 3 / 2, "{stats}");
+        assert!(
+            stats.allocated_bytes < bytes as u64 * quarters / 4,
+            "{stats}"
+        );
         let vec = cx.root(vec);
         cx.collect();
         assert!(vec.get(cx).iter().all(|item| *item == 7));

@@ -127,6 +127,7 @@ unsafe impl<'a> Rebind<'a> for ByHand<'_> {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_cell_of_a_hand_written_type_is_remembered_and_a_panic_in_it_frees_nothing() {
     testing::heap().build().mutator().enter(|cx| {
         let first = ByHand(cx.alloc(0), false);

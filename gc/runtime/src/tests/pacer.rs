@@ -1,5 +1,6 @@
 //! The pacer, driving a simulated heap.
 
+use crate::address::{ADDRESS_SPACE, IS_ROOMY};
 use crate::policy::Settings;
 use crate::policy::limit::{LimitWatch, Pressure};
 use crate::policy::pacer::{Outcome, Pacer};
@@ -73,7 +74,7 @@ fn simulate(settings: Settings, loads: impl IntoIterator<Item = Load>) -> Vec<Cy
         };
         let trigger = (plan.size.trigger).min(plan.footprint.trigger.saturating_sub(load.holes));
         let (before, start) = (size, trigger.min(pressure_at - load.holes).max(size));
-        assert!(start < 8192 * MIB, "it is running away: {settings:?}");
+        assert!(start / MIB < 4000, "it is running away: {settings:?}");
 
         let live = load.live.min(start);
         let waited = pressure_at - load.holes < trigger || plan.upgrade_patience.is_some();
@@ -363,6 +364,9 @@ fn the_limits_count_free_slots_among_survivors() {
     }
 }
 
+/// Enough for the size of any heap, but one that fills most of a small address space.
+const MOST_BITS: u32 = if IS_ROOMY { 47 } else { 30 };
+
 quickcheck! {
     fn a_jittery_load_overshoots_by_a_tenth_at_most(jitter: Vec<(u8, u8)>) -> bool {
         let vary = |(live, speed): (u8, u8)| load(8 + usize::from(live % 32), usize::from(speed % 12));
@@ -378,11 +382,11 @@ quickcheck! {
         let (percent, min_heap, soft_limit, memory_limit) = settings;
         let (settings, mut pacer) = (Settings { percent, min_heap, soft_limit, memory_limit }, Pacer::default());
         for (bits, shift, born_marked, assisted) in outcomes {
-            let live = (bits >> (17 + shift % 47)) as usize;
+            let live = (bits >> (64 - MOST_BITS + u32::from(shift) % MOST_BITS)) as usize;
             let work = live as u64 / 16;
             pacer.record(&settings, Outcome {
                 live,
-                floating: live * usize::from(born_marked) / 255,
+                floating: (live as u64 * u64::from(born_marked) / 255) as usize,
                 revived: live / 8,
                 doubtful: live / 4,
                 uncounted: live,
@@ -397,7 +401,7 @@ quickcheck! {
             assert!(live < course.trigger && course.trigger <= course.goal, "{live} {plan:?}");
             assert!(live + live / 3 < plan.footprint.trigger, "{live} {plan:?}");
 
-            let start = course.trigger.min(1 << 47);
+            let start = course.trigger.min(1 << MOST_BITS);
             let marking = pacer.mark_schedule(&plan, start, start);
             let sizes = [0, start, start + 1, marking.goal(), marking.goal() / 4 * 5, usize::MAX];
             let due = sizes.map(|size| marking.work_due(size));
@@ -426,5 +430,27 @@ fn small_buffers_earn_room_until_it_is_forfeited() {
         pacer.forfeit_buffers(size * MIB);
         let plan = pacer.plan(&DEFAULT);
         assert!(goals.contains(&(plan.size.goal / MIB)) && plan.most_owners.is_none());
+    }
+}
+
+#[test]
+fn a_heap_that_fills_the_address_space_still_has_a_goal_within_it() {
+    for live in [2, 4, 100].map(|parts| ADDRESS_SPACE - ADDRESS_SPACE / parts) {
+        let (mut pacer, work) = (Pacer::default(), live as u64 / 8);
+        let outcome = Outcome {
+            live,
+            floating: live / 2,
+            uncounted: live,
+            small_buffers: live,
+            work,
+            assist_work: work,
+            ..Outcome::default()
+        };
+        pacer.record(&DEFAULT, outcome);
+        let course = pacer.plan(&DEFAULT).size;
+        assert!(
+            live < course.trigger && course.goal < ADDRESS_SPACE,
+            "{course:?}"
+        );
     }
 }
