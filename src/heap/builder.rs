@@ -17,16 +17,7 @@ use std::sync::Arc;
 /// The environment sets the defaults, and a call here overrides it. A value that does not parse is
 /// ignored, with a message on standard error that names the variable.
 ///
-/// | Variable | Sets | Values |
-/// |---|---|---|
-/// | `SPANGC_PERCENT` | [`gc_percent`](Self::gc_percent) | a whole number, or `off` |
-/// | `SPANGC_SOFT_LIMIT` | [`soft_limit`](Self::soft_limit) | a [size](crate::parse_size) such as `512MiB`, or `off` |
-/// | `SPANGC_NURSERY` | [`nursery`](Self::nursery) | `1` or `0` |
-/// | `SPANGC_STRESS` | [`stress`](Self::stress) | `1` or `0` |
-/// | `SPANGC_STRESS_YOUNG` | [`stress_young`](Self::stress_young) | `1` or `0` |
-/// | `SPANGC_VERIFY` | [`verify`](Self::verify) | `1` or `0` |
-/// | `SPANGC_TRACK_ROOTS` | [`track_roots`](Self::track_roots) | `1` or `0` |
-/// | `SPANGC_TRACE` | prints each [`CycleReport`] on standard error | `1` or `0` |
+#[doc = include_str!("../../docs/environment.md")]
 #[derive(Clone)]
 #[must_use]
 pub struct HeapBuilder {
@@ -108,14 +99,15 @@ impl HeapBuilder {
     /// the number of cores, from 1 to 8. Cores that its mutators are using are left to them.
     ///
     /// With 0 the heap starts no thread: mutators do all the work, in small steps, and one mutator
-    /// does it the same way in every run. Only such a heap can be used in the child of a `fork`.
+    /// does it the same way in every run. Only such a heap can be used in the child of a `fork`. On
+    /// WebAssembly every heap has 0.
     pub fn workers(mut self, threads: usize) -> Self {
         self.config.workers = threads;
         self
     }
 
     /// Whether to ask Linux for transparent huge pages once the heap is over 4 MiB. The default is
-    /// true. A smaller heap always declines them.
+    /// true. A smaller heap always declines them, and so does any on 32 bits.
     pub fn huge_pages(mut self, enabled: bool) -> Self {
         self.config.huge_pages = enabled;
         self

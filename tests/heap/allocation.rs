@@ -6,6 +6,7 @@ use std::cell::Cell;
 use std::collections::{BTreeSet, HashSet};
 
 #[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads or processes")]
 fn ten_million_links_are_collected_live_and_then_dead() {
     const BYTES: usize = 10_000_000 * size_of::<Link>();
     // Whoever marks, the small stack of this thread would not survive recursion.
@@ -49,7 +50,7 @@ fn objects_of_every_size_keep_their_bytes_and_addresses() {
 
 #[test]
 fn an_object_larger_than_an_arena_is_traced_and_freed() {
-    const LEN: usize = 70 * MIB / 8;
+    const LEN: usize = 70 * MIB / size_of::<usize>();
     plain().build().mutator().enter(|cx| {
         let last = |index| (index == LEN - 1).then(|| cx.alloc(7u64));
         let huge = cx.root(cx.alloc_slice_with(LEN, last));
@@ -138,18 +139,21 @@ fn zero_sized_objects_take_no_memory() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn overflowing_sizes_are_errors_and_the_heap_goes_on() {
     fn never<T>(_: usize) -> T {
         panic!("no item should be made")
     }
     manual().mutator().enter(|cx| {
         let list = rooted_list(cx, 16 * KIB);
-        for len in [
+        // On 32 bits, so many bytes could be had. `address_space` has the lengths for that.
+        let lens = [
             usize::MAX,
             usize::MAX / 2,
             usize::MAX / 8 + 1,
-            (1 << 60) - 1,
-        ] {
+            usize::MAX / 16,
+        ];
+        for &len in if usize::BITS < 64 { &lens[..1] } else { &lens } {
             let errors = [
                 cx.try_alloc_slice_with(len, never::<u8>).err(),
                 cx.try_alloc_slice_with(len, never::<u64>).err(),
@@ -171,6 +175,7 @@ fn overflowing_sizes_are_errors_and_the_heap_goes_on() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_panicking_initialiser_drops_what_it_made_once() {
     let tokens = Tokens::default();
     manual().mutator().enter(|cx| {
@@ -310,7 +315,7 @@ fn pages_freed_by_one_size_class_serve_another() {
     builder.build().mutator().enter(|cx| {
         let _keeps_the_arena = cx.root(cx.alloc(0u64));
         for size in [16, 48, 1000, 20 * KIB, 512 * KIB] {
-            (0..4 * MIB / size).for_each(|_| _ = cx.alloc_slice_with(size / 8, |n| n));
+            (0..4 * MIB / size).for_each(|_| _ = cx.alloc_slice_with(size / 8, |n| n as u64));
             cx.collect();
             let stats = cx.heap().stats();
             let ever_touched = stats.idle_bytes + stats.released_bytes as usize;

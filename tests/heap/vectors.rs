@@ -29,6 +29,7 @@ quickcheck! {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn a_comparison_that_fails_panics_or_lies_loses_nothing() {
     manual().mutator().enter(|cx| {
         let (vec, mut dice) = (GcVec::from_iter(cx, (0..500).rev()), Dice(1));
@@ -84,6 +85,7 @@ fn an_iterator_follows_its_vector() {
 }
 
 #[test]
+#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
 fn bad_indices_are_named_and_change_nothing() {
     manual().mutator().enter(|cx| {
         let (vec, end) = (GcVec::from_iter(cx, [1, 2, 3]), 1);
@@ -102,8 +104,10 @@ fn a_large_vector_grows_where_it_is() {
     let heap = manual();
     heap.mutator().enter(|cx| {
         let (vec, item) = (cx.alloc(GcVec::new()), cx.alloc(7u64));
-        (0..MIB).for_each(|_| vec.push(cx, item));
-        let (stats, bytes) = (heap.stats(), MIB * size_of::<Gc<u64>>());
+        // It has to fit in an arena.
+        let len = if usize::BITS < 64 { 128 * KIB } else { MIB };
+        (0..len).for_each(|_| vec.push(cx, item));
+        let (stats, bytes) = (heap.stats(), len * size_of::<Gc<u64>>());
         assert!(stats.allocated_bytes < bytes as u64 * 3 / 2, "{stats}");
         let vec = cx.root(vec);
         cx.collect();

@@ -382,7 +382,7 @@ unsafe impl<'gc, K: Copy + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for Tabl
     const NEEDS_TRACE: bool = holds_pointers::<(K, V)>();
 
     fn trace(&self, tracer: &mut Tracer) {
-        self.trace_pieces(0..self.stamps().len(), &mut tracer.0);
+        self.trace_all(&mut tracer.0);
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {

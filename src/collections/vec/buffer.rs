@@ -1,6 +1,6 @@
 //! The heap object behind a `GcVec`.
 
-use crate::collections::pieces::{MOST_ITEMS, Pieces, stamp_count, write_stamps};
+use crate::collections::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
 use crate::trace::inspector::Inspector;
 use crate::trace::tracer::holds_pointers;
@@ -12,6 +12,9 @@ use std::ops::Range;
 use std::panic::RefUnwindSafe;
 use std::ptr;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+/// No machine has the memory for more. Items without a size need none, but are refused all the same.
+const MOST_ITEMS: usize = usize::MAX >> if usize::BITS < 64 { 1 } else { 24 };
 
 /// Followed by room for `capacity` items, then by the stamps.
 #[repr(C)]
@@ -136,7 +139,7 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for Buffer<T> {
     const NEEDS_TRACE: bool = holds_pointers::<T>();
 
     fn trace(&self, tracer: &mut Tracer) {
-        self.trace_pieces(0..self.stamps().len(), &mut tracer.0);
+        self.trace_all(&mut tracer.0);
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {

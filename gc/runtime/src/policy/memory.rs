@@ -7,6 +7,8 @@ use std::time::Duration;
 pub(crate) const SLACK: usize = 1 << 20;
 /// A busy heap keeps enough to reach its goal and this much more, as Go does.
 const KEPT_PAST_GOAL: Share = Share(1, 10);
+/// A small heap passes its goal now and then, and has a span in use for each class.
+const PAGES_FOR_GOAL: Share = Share(3, 2);
 /// An allocation gives back this many times its size, so that the excess shrinks while it lasts.
 const RELEASED_PER_BYTE: usize = 2;
 
@@ -39,6 +41,11 @@ pub(crate) fn kept_for(goal: usize) -> usize {
     (goal.saturating_add(KEPT_PAST_GOAL.of(goal))).saturating_add(SLACK)
 }
 
+/// The pages that a heap with little live data comes to use, in bytes.
+pub(crate) fn expected_for(min_heap: usize) -> usize {
+    PAGES_FOR_GOAL.of(min_heap)
+}
+
 /// What an allocation of `bytes` gives back, if the heap should have at most `keep` resident.
 pub(crate) fn release_for_allocation(usage: &Usage, keep: usize, bytes: usize) -> usize {
     let excess = usage.resident.saturating_sub(keep.min(usage.limit));
@@ -63,7 +70,7 @@ impl HugePagesFrom {
         let peak = if overrun { usize::MAX } else { usage.goal };
         usage.resident >= self.0
             && usage.idle < AHEAD.of(usage.resident).clamp(huge_page, MOST_AHEAD)
-            && usage.resident + huge_page <= peak.min(usage.limit)
+            && usage.resident.saturating_add(huge_page) <= peak.min(usage.limit)
     }
 
     /// After a fault that took so long, or `None` if the OS refused.
@@ -82,6 +89,6 @@ impl HugePagesFrom {
             .saturating_add(bytes)
             .max(resident)
             .saturating_add(bytes);
-        Self(owed.min(resident + MOST_AHEAD).max(self.0))
+        Self(owed.min(resident.saturating_add(MOST_AHEAD)).max(self.0))
     }
 }
