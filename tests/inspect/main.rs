@@ -4,6 +4,9 @@
 
 #[cfg(feature = "tracing")]
 mod events;
+#[cfg(not(miri))]
+#[path = "../common/example.rs"]
+mod example;
 mod hand_written;
 mod leaks;
 #[cfg(not(miri))]
@@ -12,6 +15,9 @@ mod names;
 mod reading;
 mod report;
 mod roots;
+#[cfg(not(miri))]
+#[path = "../common/runner.rs"]
+mod runner;
 mod sizes;
 mod snapshot;
 mod walker;
