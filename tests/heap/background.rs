@@ -46,7 +46,9 @@ fn a_heap_that_is_refused_threads_does_without_and_asks_again() {
         // While it does not collect, it has no need of a thread.
         let heap = plain().gc_percent(u32::MAX).huge_pages(false).build();
         heap.mutator().enter(|cx| {
-            (0..24 * KIB).for_each(|_| _ = cx.alloc([1u64; 128]));
+            // Some stay, since an arena that is unmapped would make room for a thread.
+            let objects = (0..24 * KIB).map(|_| cx.alloc([1u64; 128]));
+            let _kept: Vec<_> = objects.step_by(256).map(|it| cx.root(it)).collect();
             // Room for neither kind of thread's stack.
             let allowed = field("/proc/self/status", "VmSize:") * KIB + 3 * MIB / 2;
             assert_eq!(setrlimit(RLIMIT_AS, &[allowed, usize::MAX]), 0);

@@ -198,13 +198,13 @@ fn buffers_that_are_barely_touched_stay_small_on_fresh_and_reused_pages() {
 fn pages_that_the_os_will_not_take_back_do_not_keep_the_others() {
     alone(|| {
         manual().mutator().enter(|cx| {
-            let buffers: Vec<_> = (0..100)
-                .map(|_| cx.alloc_slice_with(MIB / 8, |_| 1u64))
+            let buffers: Vec<_> = (0..500)
+                .map(|_| cx.alloc_slice_with(200 * KIB / 8, |_| 1u64))
                 .collect();
-            for locked in [30, 99] {
+            for locked in [150, 499] {
                 assert_eq!(mlock(buffers[locked].as_ptr().addr(), 1), 0);
             }
-            let _keep_their_arenas = [0, 98].map(|n| cx.root(buffers[n]));
+            let _keep_their_arenas = [149, 151, 498].map(|n| cx.root(buffers[n]));
             cx.collect();
             cx.heap().release_memory();
             let stats = cx.heap().stats();

@@ -296,7 +296,7 @@ fn items_without_a_size_are_never_visited() {
         type Out = Self;
     }
     manual().mutator().enter(|cx| {
-        let vec = GcVec::with_capacity(cx, u32::MAX as usize);
+        let vec = GcVec::with_capacity(cx, (u32::MAX as usize).min(isize::MAX as usize));
         vec.extend_from_slice(cx, &[Nothing; 1000]);
         let _root = cx.root(cx.alloc((
             cx.alloc_thin_slice((), 1000, |_| Nothing),
