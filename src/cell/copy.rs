@@ -174,7 +174,7 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
-        self.get().__inspect(to);
+        to.copy(|| self.get());
     }
 }
 

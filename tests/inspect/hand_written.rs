@@ -122,3 +122,32 @@ fn a_small_value_gives_a_key_its_text_and_can_be_a_root() {
         assert_eq!(snapshot.edges("(GC roots)")[1], ("[1]", "rooted"));
     });
 }
+
+#[test]
+fn names_in_deeply_nested_boxes_do_not_overflow_the_stack() {
+    struct Link(Option<Box<Link>>);
+    // SAFETY: it holds no pointer.
+    unsafe impl Trace<'_> for Link {
+        const NEEDS_TRACE: bool = false;
+
+        fn trace(&self, tracer: &mut Tracer) {
+            tracer.named("next", &self.0);
+        }
+    }
+    // SAFETY: it has no lifetime.
+    unsafe impl Rebind<'_> for Link {
+        type Out = Self;
+    }
+    impl Drop for Link {
+        fn drop(&mut self) {
+            while let Some(mut next) = self.0.take() {
+                self.0 = next.0.take();
+            }
+        }
+    }
+    in_heap(|cx| {
+        let chain = (0..300_000).fold(Link(None), |next, _| Link(Some(Box::new(next))));
+        let _root = cx.root(cx.alloc(chain));
+        assert!(Snapshot::take(cx).size() > 60 * size_of::<Link>());
+    });
+}

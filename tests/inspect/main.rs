@@ -4,18 +4,15 @@
 
 #[cfg(feature = "tracing")]
 mod events;
-#[cfg(not(miri))]
 #[path = "../common/example.rs"]
 mod example;
 mod hand_written;
 mod leaks;
-#[cfg(not(miri))]
 mod lox;
 mod names;
 mod reading;
 mod report;
 mod roots;
-#[cfg(not(miri))]
 #[path = "../common/runner.rs"]
 mod runner;
 mod sizes;
@@ -131,4 +128,36 @@ fn a_label_that_panics_leaves_the_heap_usable() {
             assert_eq!(kept.get(cx).number, 2);
         });
     }
+}
+
+#[test]
+fn a_key_whose_label_panics_goes_without_a_name() {
+    #[derive(PartialEq, Eq, Hash, Trace)]
+    #[trace(label = Self::only_as_an_object)]
+    struct Key;
+    impl Key {
+        fn only_as_an_object(&self) -> String {
+            panic!("this label panics")
+        }
+    }
+    in_heap(|cx| {
+        let map = std::collections::HashMap::from([(Key, cx.alloc_str("value"))]);
+        let _root = cx.root(cx.alloc(map));
+        assert_eq!(reading::Snapshot::take(cx).named("value").len(), 1);
+    });
+}
+
+#[test]
+fn a_cell_that_is_larger_than_the_stack_is_not_copied() {
+    #[derive(Trace)]
+    struct Ram(GcCell<[u8; 1 << 20]>, String);
+    fn on_stack<R: Send>(bytes: usize, body: impl FnOnce() -> R + Send) -> R {
+        let thread = std::thread::Builder::new().stack_size(bytes);
+        std::thread::scope(|scope| thread.spawn_scoped(scope, body).unwrap().join().unwrap())
+    }
+    let mut mutator = Heap::new().mutator();
+    let ram = || Ram(GcCell::new([0; 1 << 20]), String::new());
+    let _root = on_stack(64 << 20, || mutator.enter(|cx| cx.root(cx.alloc(ram()))));
+    let snapshot = on_stack(512 << 10, || mutator.enter(reading::Snapshot::take));
+    assert!(snapshot.size() > 1 << 20);
 }

@@ -88,7 +88,12 @@ impl Inspector<'_> {
     /// Offers a label, which stands for the whole value: what is inside adds no text to a key. The
     /// result goes to `end_label`.
     pub fn label(&mut self, label: impl FnOnce() -> Option<String>) -> Option<Vec<String>> {
-        self.text(label);
+        // A label may expect its value to be a whole object, and a key in a table is none.
+        self.text(|| {
+            let mut text = None;
+            rt::contain_panic(|| text = label());
+            text
+        });
         self.survey().key.take()
     }
 
@@ -131,6 +136,18 @@ impl<'a> Inspector<'a> {
         self.tracer.settle();
     }
 
+    /// Shows the value of a cell, which only `get` can read.
+    pub(crate) fn copy<'gc, T: Trace<'gc>>(&mut self, get: impl FnOnce() -> T) {
+        // Apart, since the copy may be larger than the stack.
+        #[inline(never)]
+        fn show<'gc, T: Trace<'gc>>(to: &mut Inspector<'_>, get: impl FnOnce() -> T) {
+            get().__inspect(to);
+        }
+        if T::NEEDS_TRACE || self.open_key().is_some() {
+            show(self, get);
+        }
+    }
+
     pub(crate) fn at<'gc, T: ?Sized + Trace<'gc>>(&mut self, step: Step<String>, value: &T) {
         self.survey().enter(step);
         value.__inspect(self);
@@ -139,6 +156,10 @@ impl<'a> Inspector<'a> {
 
     /// Shows a value for a hand-written `trace`, which may have shown others before it.
     pub(crate) fn named<'gc, T: ?Sized + Trace<'gc>>(&mut self, name: &dyn Display, value: &T) {
+        // It may be a temporary, so it cannot be postponed. Its buffers then go uncounted.
+        if self.is_deep() {
+            return value.trace(Tracer::wrap(self.tracer));
+        }
         self.settle();
         let step = match self.wants_names() {
             true => Step::Key(name.to_string()),

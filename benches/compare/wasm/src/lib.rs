@@ -36,7 +36,7 @@ mod owned {
 }
 
 use common::requests::{Request, Requests, Text};
-use common::rng::Rng;
+use common::rng::{self, Rng};
 use common::workload::{Trees, Workload};
 use outcome::{Outcome, Steps};
 use spangc::Heap;

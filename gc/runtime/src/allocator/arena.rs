@@ -3,7 +3,7 @@
 //! They are fixed-size pools with one entry per page or granule, so a span's descriptor and bitmaps
 //! need no allocation and no lock. All zeros is their empty state, and the OS backs only the parts
 //! that are touched. An arena may be shorter than its alignment. Then the entries for pages past its
-//! end are never used, and those addresses may be anybody's.
+//! end are never written, and those addresses may be anybody's.
 
 use super::descriptor::Descriptor;
 use crate::address::{ARENA_PAGES, Address, GRANULE, PAGE, PAGE_WORDS};
@@ -77,7 +77,7 @@ impl Arena {
 
     /// # Safety
     ///
-    /// `address` lies in a page that has a header, which stays mapped for `'a`.
+    /// `address` masks to a header, which stays mapped for `'a`.
     #[inline]
     pub unsafe fn of<'a>(address: Address) -> &'a Self {
         // SAFETY: the caller vouches for the mapping, and zeros are valid for every field.

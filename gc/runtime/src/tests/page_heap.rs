@@ -282,6 +282,7 @@ fn what_lies_past_the_end_of_an_arena_is_outside_it() {
         for place in places {
             let is_outside = map.locate(place, &heap) == Place::Outside;
             assert_eq!(is_outside, place == past, "{place:?} beside {arena:?}");
+            assert!(!map.is_surely_young(place));
         }
     }
 
