@@ -47,17 +47,6 @@ const MODES: [&[&str]; 5] = [
 
 fn command(mode: &[&str]) -> Command {
     let mut command = runner::command(&BINARY);
-    for setting in [
-        "STRESS",
-        "STRESS_YOUNG",
-        "NURSERY",
-        "VERIFY",
-        "TRACE",
-        "PERCENT",
-        "SOFT_LIMIT",
-    ] {
-        command.env_remove(format!("SPANGC_{setting}"));
-    }
     command.envs(mode.iter().map(|switch| (switch, "1")));
     command
 }

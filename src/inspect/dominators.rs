@@ -192,13 +192,11 @@ mod tests {
             });
             expected.eq(immediate(&edges))
         }
-        let cases = if cfg!(miri) { 5 } else { 3_000 };
-        (QuickCheck::new().rng(Gen::new(40)).tests(cases)).quickcheck(agrees as fn(_, _) -> _);
+        (QuickCheck::new().rng(Gen::new(40)).tests(3_000)).quickcheck(agrees as fn(_, _) -> _);
     }
 
     /// A ring, with many nodes that both its ends lead to. Simpler algorithms take the square of that.
     #[test]
-    #[cfg(not(miri))]
     fn a_long_chain_with_many_shared_nodes() {
         const LEN: u32 = 300_000;
         let mut edges = Vec::from_iter((1..LEN).map(|next| vec![next]));

@@ -8,6 +8,7 @@ mod interner;
 mod map;
 mod pointer;
 mod polite_lock;
+mod state;
 mod table;
 
 pub use finalization::FinalizationQueue;

@@ -1,7 +1,8 @@
 //! Weak pointers.
 
+use super::state::{CLEARED, IMMORTAL, MORTAL, first_state};
 use crate::context::error::or_panic;
-use crate::trace::tracer::{handle, slot_address};
+use crate::trace::tracer::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, Stage, WorkItem};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -26,13 +27,6 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 pub struct Weak<'gc, T: ?Sized>(Gc<'gc, WeakCell<'gc, T>>);
 
 handle!(Weak<'gc, T> where T: ?Sized);
-
-// The states of a cell. Any other is the number of a cycle in which the target is sure to be marked,
-// since it has been upgraded to.
-const CLEARED: u32 = 0;
-/// The target has no slot, so it never dies.
-const IMMORTAL: u32 = 1;
-const MORTAL: u32 = 3;
 
 struct WeakCell<'gc, T: ?Sized> {
     /// Relaxed: a mutator that misses a change still has its barriers on, and so looks at the mark.
@@ -136,7 +130,7 @@ impl Context {
         &'gc self,
         gc: Gc<'gc, T>,
     ) -> Result<Weak<'gc, T>, AllocError> {
-        let state = AtomicU32::new(slot_address(&*gc).map_or(IMMORTAL, |_| MORTAL));
+        let state = AtomicU32::new(first_state(&*gc));
         self.try_alloc(WeakCell { state, target: gc }).map(Weak)
     }
 }

@@ -5,8 +5,9 @@
 
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
+use super::state::{IMMORTAL, MORTAL, first_state};
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::{shading, slot_address};
+use crate::trace::tracer::shading;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use hashbrown::HashTable;
 use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
@@ -18,11 +19,6 @@ const SHRINK_AT_ONCE: usize = 4096;
 
 /// About what the index takes for each entry.
 const INDEX_BYTES: usize = 8;
-
-// The states of an entry. Any other is the number of a cycle in which its key has been revived.
-/// The key has no slot, so it never dies.
-const IMMORTAL: u32 = 1;
-const MORTAL: u32 = 3;
 
 pub(super) struct Entry<K: ?Sized, V> {
     /// It has not been swept, but may be dead.
@@ -43,7 +39,7 @@ impl<K: ?Sized, V: Copy> Copy for Entry<K, V> {}
 impl<K: ?Sized, V> Entry<K, V> {
     pub fn new(key: Gc<'_, K>, hash: u32, value: V) -> Self {
         Self {
-            state: slot_address(&*key).map_or(IMMORTAL, |_| MORTAL),
+            state: first_state(&*key),
             key: Gc::as_non_null(key),
             hash,
             value,

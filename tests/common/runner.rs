@@ -4,8 +4,19 @@ use std::env;
 use std::path::Path;
 use std::process::Command;
 
-/// Goes through Cargo's runner, such as an emulator, if the environment names one for this processor.
+/// A command that inherits none of the heap's settings. It goes through Cargo's runner, such as an
+/// emulator, if the environment names one for this processor.
 pub fn command(program: &Path) -> Command {
+    let mut command = under_runner(program);
+    for (name, _) in env::vars_os() {
+        if name.as_encoded_bytes().starts_with(b"SPANGC_") {
+            command.env_remove(name);
+        }
+    }
+    command
+}
+
+fn under_runner(program: &Path) -> Command {
     let prefix = format!("CARGO_TARGET_{}_", env::consts::ARCH.to_uppercase());
     let runner = env::vars_os().find_map(|(name, value)| {
         let name = name.into_string().ok()?;

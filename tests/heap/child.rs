@@ -14,18 +14,6 @@ pub fn output_of<F>(_closure: &F, variables: &[(&str, &str)]) -> Output {
     let (_binary, path) = std::any::type_name::<F>().split_once("::").unwrap();
     let test = path.trim_end_matches("::{{closure}}");
     let mut command = runner::command(&std::env::current_exe().unwrap());
-    for setting in [
-        "PERCENT",
-        "SOFT_LIMIT",
-        "NURSERY",
-        "STRESS",
-        "STRESS_YOUNG",
-        "VERIFY",
-        "TRACE",
-        "TRACK_ROOTS",
-    ] {
-        command.env_remove(format!("SPANGC_{setting}"));
-    }
     command
         .args([test, "--exact", "--nocapture"])
         .env(ROLE, "1");

@@ -71,17 +71,6 @@ impl Drop for TempFile {
 
 pub fn command(mode: Mode) -> Command {
     let mut command = runner::command(&BINARY);
-    for setting in [
-        "STRESS",
-        "STRESS_YOUNG",
-        "NURSERY",
-        "VERIFY",
-        "TRACE",
-        "PERCENT",
-        "SOFT_LIMIT",
-    ] {
-        command.env_remove(format!("SPANGC_{setting}"));
-    }
     if matches!(mode, Mode::Stress | Mode::StressAndVerify) {
         command.env("SPANGC_STRESS", "1");
     }
