@@ -104,18 +104,16 @@ fn a_large_vector_grows_where_it_is() {
     let heap = manual();
     heap.mutator().enter(|cx| {
         let (vec, item) = (cx.alloc(GcVec::new()), cx.alloc(7u64));
-        // It has to fit in an arena. Copying at each doubling would take eight quarters.
-        let (len, quarters) = if usize::BITS < 64 {
-            (64 * KIB, 7)
-        } else {
-            (MIB, 6)
-        };
-        (0..len).for_each(|_| vec.push(cx, item));
-        let (stats, bytes) = (heap.stats(), len * size_of::<Gc<u64>>());
-        assert!(
-            stats.allocated_bytes < bytes as u64 * quarters / 4,
-            "{stats}"
-        );
+        // It has to fit in an arena, and on 32 bits is then small beside the spans of its first buffers.
+        let is_roomy = usize::BITS == 64;
+        let len = if is_roomy { MIB } else { 64 * KIB };
+        let [half, whole] = [(); 2].map(|()| {
+            (0..len / 2).for_each(|_| vec.push(cx, item));
+            heap.stats().allocated_bytes as usize
+        });
+        let bytes = len * size_of::<Gc<u64>>();
+        assert!(whole - half < bytes * 3 / 4, "{half} became {whole}");
+        assert!(!is_roomy || whole < bytes * 3 / 2, "{whole}");
         let vec = cx.root(vec);
         cx.collect();
         assert!(vec.get(cx).iter().all(|item| *item == 7));
