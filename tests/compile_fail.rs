@@ -34,9 +34,6 @@ fn bare_rustc() -> Command {
     let mut command = Command::new(env::var_os("RUSTC").unwrap_or("rustc".into()));
     command.args(["--edition=2024", "--error-format=json", "--out-dir"]);
     command.arg(scratch());
-    if let Some(target) = env::var_os("CARGO_BUILD_TARGET") {
-        command.arg("--target").arg(target);
-    }
     command
 }
 
@@ -44,6 +41,9 @@ fn bare_rustc() -> Command {
 fn rustc(library: &Path, name: &str) -> Command {
     let dependencies = library.parent().unwrap();
     let mut command = bare_rustc();
+    if let Some(target) = env::var_os("CARGO_BUILD_TARGET") {
+        command.arg("--target").arg(target);
+    }
     command
         .args([
             "--crate-type=lib",

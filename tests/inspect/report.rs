@@ -16,10 +16,11 @@ fn types_are_ranked_with_their_labels_and_paths() {
     in_heap(|cx| {
         let _root = cx.root(cx.alloc((instances(cx, ["Cat", "Dog", "Dog"]), list(cx, 4_000))));
         let page = report(cx);
-        assert_says(
-            &page,
-            "Node 4,000 62.5 KiB 99.8% Instance 3 105 B 0.2% Dog 2 70 B 0.1% Cat 1 35 B",
-        );
+        let types = match usize::BITS {
+            64 => "Node 4,000 62.5 KiB 99.8% Instance 3 105 B 0.2% Dog 2 70 B 0.1% Cat 1 35 B",
+            _ => "Node 4,000 62.5 KiB 99.9% Instance 3 57 B 0.1% Dog 2 38 B 0.1% Cat 1 19 B",
+        };
+        assert_says(&page, types);
         assert_says(
             &page,
             "Node 62.5 KiB root (Gc&#60;Instance&#62;, Gc&#60;Node&#62;) 1 Node next Node × 1,999",

@@ -132,7 +132,7 @@ fn assert_all(cycles: &[Cycle], holds: impl Fn(&Cycle) -> bool) {
 }
 
 fn percent_of(bytes: usize, percent: usize) -> usize {
-    bytes * percent / 100
+    (bytes as u64 * percent as u64 / 100) as usize
 }
 
 #[test]

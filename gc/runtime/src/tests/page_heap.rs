@@ -111,7 +111,8 @@ impl Model {
             return;
         };
         self.cache = self.heap.take_cache().unwrap();
-        Self::change_owners(&mut self.owners[block..][..64], Owner::Nobody, Owner::Cache);
+        let pages = &mut self.owners[block.max(HEADER_PAGES)..block + 64];
+        Self::change_owners(pages, Owner::Nobody, Owner::Cache);
     }
 
     fn take_from_cache(&mut self, pages: usize) {
