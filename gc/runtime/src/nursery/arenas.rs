@@ -1,20 +1,16 @@
 //! Tells where a cell lies. It may be on a thread's stack or in memory from `malloc`, where masking
 //! its address leads nowhere, or to a short arena that ends before it. So the young bits can be read
-//! only in an arena that is known, and a place is old only if it comes before that arena's end.
+//! only for an address in an arena that is known.
 
 use crate::address::{ARENA, Address, IS_ROOMY};
 use crate::allocator::arena::Arena;
 use crate::allocator::page_heap::{PageHeap, Stretch};
 use crate::allocator::span::Span;
-use crate::platform;
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 
 /// Enough for 4 GiB of neighbouring arenas, or 1 GiB of the smaller kind.
 const SHORTCUTS: usize = if IS_ROOMY { 64 } else { 1024 };
-
-/// No arena starts here.
-const NONE: Address = Address(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Place {
@@ -28,7 +24,7 @@ pub(crate) enum Place {
 /// What one round has learnt. Each arena in it has a span of the nursery, or an object that was
 /// reachable in the round, and so stays mapped until the round is over.
 pub(crate) struct ArenaMap {
-    /// The shortcuts: the start and the length of some arenas.
+    /// The shortcuts: the start and the length of some arenas. An unused one has no length.
     starts: [Cell<Address>; SHORTCUTS],
     lengths: [Cell<usize>; SHORTCUTS],
     /// Every stretch that has been asked for, by its start.
@@ -38,7 +34,7 @@ pub(crate) struct ArenaMap {
 impl Default for ArenaMap {
     fn default() -> Self {
         Self {
-            starts: [const { Cell::new(NONE) }; SHORTCUTS],
+            starts: [const { Cell::new(Address(0)) }; SHORTCUTS],
             lengths: [const { Cell::new(0) }; SHORTCUTS],
             answers: RefCell::default(),
         }
@@ -51,16 +47,10 @@ fn shortcut(address: Address) -> usize {
 }
 
 impl ArenaMap {
-    /// Whether masking `place` leads to an arena that has a shortcut.
-    #[inline(always)]
-    fn has_header(&self, place: Address) -> bool {
-        self.starts[shortcut(place)].get() == place.arena_base()
-    }
-
-    /// Whether it is also inside that arena.
     #[inline(always)]
     fn has_shortcut(&self, place: Address) -> bool {
-        self.has_header(place) && place - place.arena_base() < self.lengths[shortcut(place)].get()
+        let index = shortcut(place);
+        place.0.wrapping_sub(self.starts[index].get().0) < self.lengths[index].get()
     }
 
     fn set_shortcut(&self, arena: Stretch) {
@@ -71,13 +61,8 @@ impl ArenaMap {
     /// True only if `place` is in a young object, and nearly always then.
     #[inline(always)]
     pub fn is_surely_young(&self, place: Address) -> bool {
-        // Past an arena's end the bits are all clear, but only some systems let us read them.
-        let is_readable = match platform::MUST_COMMIT {
-            true => self.has_shortcut(place),
-            false => self.has_header(place),
-        };
         // SAFETY: a known arena is mapped.
-        is_readable && unsafe { Arena::of(place) }.is_young(place)
+        self.has_shortcut(place) && unsafe { Arena::of(place) }.is_young(place)
     }
 
     /// `place` is borrowed from a value of the caller's.
@@ -124,7 +109,7 @@ impl ArenaMap {
 
     pub fn clear(&self) {
         for start in self.answers.take().into_keys() {
-            self.starts[shortcut(start)].set(NONE);
+            self.lengths[shortcut(start)].set(0);
         }
     }
 }
