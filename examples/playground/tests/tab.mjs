@@ -96,8 +96,10 @@ export class Tab {
     await this.click("run");
   }
 
+  /** Waits until the run is over, and its report has loaded: a frame that is loading closes any dialog. */
   async result() {
     await until(() => this.get("stop", "disabled"));
+    if (await this.get("no-report", "hidden")) await this.report();
     const [status, output, error] = await Promise.all(["status", "output", "error"].map((id) => this.get(id)));
     return { status, output, error };
   }
