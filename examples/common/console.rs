@@ -68,10 +68,15 @@ impl Terminal {
         let interrupts = lines.clone();
         let serve = move || requested.iter().all(|()| lines.send(read_line()).is_ok());
         thread::Builder::new().spawn(serve).ok()?;
+        // `nudge` may wait for an evaluator that only a further Ctrl-C will free, so the handler
+        // leaves it to a thread. One call that is yet to start serves any number of Ctrl-Cs.
+        let (nudges, wanted) = mpsc::sync_channel(1);
+        let serve = move || wanted.iter().for_each(|()| nudge());
+        thread::Builder::new().spawn(serve).ok()?;
         on_ctrl_c(move || {
             INTERRUPTED.store(true, Ordering::Relaxed);
             _ = interrupts.send(Ok(Input::Interrupted));
-            nudge();
+            _ = nudges.try_send(());
         })?;
         Some(Self {
             requests,

@@ -35,3 +35,20 @@ fn ctrl_c_ends_the_entry_or_the_evaluation() {
     terminal.send("(+ kept 3)\n", "43\r\n> ");
     assert_eq!(terminal.finish().code(), Some(0));
 }
+
+/// Ctrl-C starts a collection. A long list makes that last until the next entry waits in `read`,
+/// which is no safepoint and so keeps it from ending.
+#[cfg(unix)]
+#[test]
+fn ctrl_c_works_while_the_last_one_is_still_collecting() {
+    use crate::terminal::{CTRL_C, Terminal};
+
+    let mut terminal = Terminal::start(crate::command(PLAIN), "> ");
+    terminal.send("(define long (make-list 500000 0))\n", "\n> ");
+    for _ in 0..4 {
+        terminal.send("(begin (display (* 6 7)) (newline) (read))\n", "42\r\n");
+        terminal.send(CTRL_C, "\nInterrupted.\r\n> ");
+    }
+    terminal.send("(length long)\n", "500000\r\n> ");
+    assert_eq!(terminal.finish().code(), Some(0));
+}
