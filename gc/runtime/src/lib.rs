@@ -55,7 +55,7 @@ pub use marker::walk::{Name, Names, Step, Survey, TextId};
 pub use marker::work_pool::Stage;
 pub use mutator::{Mutator, is_in_context};
 pub use nursery::remembered::{StampedType, Stay};
-pub use platform::{HAS_CLOCK, cores, equal_bytes};
+pub use platform::{HAS_CLOCK, OutOfMemory, Scratch, cores, equal_bytes};
 pub use policy::Settings;
 pub use policy::nursery::NurseryLimits;
 pub use stats::{Cause, CycleRecord, SpanRecord, Times, Totals};

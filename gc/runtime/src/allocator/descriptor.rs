@@ -3,6 +3,7 @@
 use super::size_class::SpanClass;
 use super::sweepgen::SpanSweepgen;
 use crate::address::{Address, GRANULE, PAGE};
+use crate::platform::{self, OutOfMemory};
 use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicUsize, Ordering};
 use std::{mem, ptr, slice};
@@ -11,7 +12,6 @@ use std::{mem, ptr, slice};
 pub type Destructor = unsafe fn(Address, usize);
 
 /// The destructor of the object in one slot, or null. Relaxed, as in [`Descriptor`].
-#[derive(Default)]
 pub(crate) struct Record(AtomicPtr<()>);
 
 impl Record {
@@ -90,12 +90,11 @@ impl Descriptor {
     ///
     /// The caller owns the span, and none of its objects is reachable.
     pub(super) unsafe fn close(&self) {
-        if !self.destructor_table().is_null() {
-            let table =
-                ptr::slice_from_raw_parts_mut(self.destructor_table(), self.class().slots());
+        let table = self.destructor_table();
+        if !table.is_null() {
             self.destructors.store(ptr::null_mut(), Ordering::Relaxed);
-            // SAFETY: `add_destructor_table` boxed it with this length, and nobody else can see it.
-            drop(unsafe { Box::from_raw(table) });
+            // SAFETY: `add_destructor_table` made it with this length, and nobody else can see it.
+            unsafe { platform::free_side_table(table, self.class().slots()) };
         }
         let marks = self.tiny_marks.load(Ordering::Relaxed);
         if !marks.is_null() {
@@ -155,12 +154,11 @@ impl Descriptor {
         self.next_in_set.store(span.0, Ordering::Relaxed);
     }
 
-    pub(super) fn add_destructor_table(&self) {
-        let table: Box<[Record]> = (0..self.class().slots())
-            .map(|_| Record::default())
-            .collect();
-        self.destructors
-            .store(Box::into_raw(table).cast(), Ordering::Relaxed);
+    /// Comes before `open`, for a span of `class`.
+    pub(super) fn add_destructor_table(&self, class: SpanClass) -> Result<(), OutOfMemory> {
+        let table = platform::new_side_table(class.slots())?;
+        self.destructors.store(table, Ordering::Relaxed);
+        Ok(())
     }
 
     #[inline]

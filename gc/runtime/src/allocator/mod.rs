@@ -173,10 +173,6 @@ impl Allocator {
         cache: &mut PageCache,
         now: Sweepgen,
     ) -> Result<(Span, usize), Refusal> {
-        // Such a span takes its side table from there.
-        if shape.class.contents() == Contents::Destructor && !platform::malloc_has_room() {
-            return Err(Refusal::Os);
-        }
         self.ledger.reserve(shape.footprint())?;
         let cacheable = shape.pages < PageCache::LIMIT && shape.align_pages == 1;
         if cacheable && cache.is_empty() {
@@ -192,7 +188,12 @@ impl Allocator {
             return Err(Refusal::Os);
         };
         // SAFETY: we have just taken the pages, and no span outlives `tear_down`.
-        let span = unsafe { Span::new(run.base, run.pages, shape.class) };
+        let Ok(span) = (unsafe { Span::new(run.base, run.pages, shape.class) }) else {
+            // SAFETY: just taken, and unused.
+            unsafe { self.pages.give(&[(run.base, run.pages)]) };
+            self.ledger.unreserve(shape.footprint());
+            return Err(Refusal::Os);
+        };
         span.descriptor().sweepgen.publish(now, SweepState::Swept);
         platform::set_accessible(run.base, run.pages * PAGE, shape.class.is_large());
         Ok((span, run.dirty_pages * PAGE))

@@ -1,12 +1,17 @@
 //! The spans of one nursery. They stay off the central lists, so that nobody else allocates in them.
 
-use super::size_class::{Contents, SPAN_CLASSES, SpanClass};
+use super::page_heap::USABLE_PAGES;
+use super::size_class::{Contents, MAX_ALIGN, SPAN_CLASSES, SpanClass};
 use super::span::young::{DoomedOwner, Tally};
 use super::span::{Span, Unmarked};
 use super::sweepgen::Sweepgen;
 use super::{Allocator, FreedSpans};
 use crate::address::PAGE;
 use crate::coverage::{Event, hit};
+use crate::policy::nursery::NurseryLimits;
+
+// A young object must be in an arena, whatever its alignment.
+const _: () = assert!(NurseryLimits::USUAL.least_size + MAX_ALIGN <= USABLE_PAGES * PAGE);
 
 /// A destructor takes about as long as allocating this many bytes does, and its object probably
 /// owns as many from `malloc`, which should stay in the processor's cache too.

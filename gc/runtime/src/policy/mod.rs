@@ -3,6 +3,7 @@
 //! Nothing here takes a lock, reads a clock or touches the heap, so all of it is tested by
 //! simulation, and a lone mutator without workers behaves the same in every run.
 
+pub(crate) mod allocator;
 pub(crate) mod idle;
 pub(crate) mod limit;
 pub(crate) mod memory;

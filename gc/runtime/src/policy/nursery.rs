@@ -2,9 +2,6 @@
 
 use super::Share;
 use super::pacer::Outcome;
-use crate::address::PAGE;
-use crate::allocator::page_heap::USABLE_PAGES;
-use crate::allocator::size_class::MAX_ALIGN;
 
 /// All of a heap's nurseries together take this share of the room before the trigger.
 const SHARE_OF_ROOM: Share = Share(1, 4);
@@ -98,9 +95,6 @@ impl NurseryLimits {
         (share / 2).min(self.most_size / 2).max(size)
     }
 }
-
-// A young object must be in an arena, whatever its alignment.
-const _: () = assert!(NurseryLimits::USUAL.least_size + MAX_ALIGN <= USABLE_PAGES * PAGE);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct NurseryPlan {

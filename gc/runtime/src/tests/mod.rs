@@ -6,6 +6,7 @@ mod nursery;
 mod pacer;
 mod page_bitmap;
 mod page_heap;
+mod scratch;
 mod size_classes;
 mod span_sets;
 mod spans;

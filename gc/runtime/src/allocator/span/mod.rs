@@ -12,7 +12,7 @@ use super::arena::Arena;
 use super::descriptor::{Cursor, Descriptor, Destructor, SpanUse};
 use super::size_class::{Contents, SpanClass};
 use crate::address::{Address, GRANULE, PAGE};
-use crate::platform;
+use crate::platform::{self, OutOfMemory};
 use std::num::NonZeroUsize;
 use std::ops::{ControlFlow, Range};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -91,18 +91,18 @@ impl Span {
     /// # Safety
     ///
     /// The caller owns `pages` pages at `base`, and the span is not used after they are unmapped.
-    pub unsafe fn new(base: Address, pages: usize, class: SpanClass) -> Self {
+    pub unsafe fn new(base: Address, pages: usize, class: SpanClass) -> Result<Self, OutOfMemory> {
         // SAFETY: passed on from the caller.
         let mut span = unsafe { Self::from_base(base) };
         let descriptor = span.descriptor();
+        if class.contents() == Contents::Destructor {
+            descriptor.add_destructor_table(class)?;
+        }
         descriptor.open(SpanUse::Objects(class), pages);
         descriptor.set_free_slots(class.slots());
-        if class.contents() == Contents::Destructor {
-            descriptor.add_destructor_table();
-        }
         *span.cursor() = Cursor::default();
         span.map_pages();
-        span
+        Ok(span)
     }
 
     /// # Safety

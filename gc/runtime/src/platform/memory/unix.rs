@@ -1,16 +1,19 @@
-//! Memory from `mmap`. The system backs a page when it is first written, so there is no commit.
+//! Memory from memmap2. The system backs a page when it is first written, so there is no commit.
 //!
-//! memmap2 does not serve here: it can neither align a mapping nor give up a part of one.
+//! memmap2 can neither unmap a part of a map nor ask for an address. Aligning an arena takes one or
+//! the other, so `libc` does those two.
 
 use crate::address::{ARENA, Address};
-use libc::c_int;
+use crate::policy::allocator::ADDRESS_SPACE_SPARE;
+use memmap2::{MmapOptions, MmapRaw, UncheckedAdvice};
+use std::mem::ManuallyDrop;
+use std::ops::Range;
 
 /// macOS must be told that released pages are in use again, or it goes on counting them as free.
 pub const MUST_COMMIT: bool = cfg!(target_vendor = "apple");
+pub const CAN_UNMAP: bool = true;
+pub const SPARE: usize = ADDRESS_SPACE_SPARE;
 
-/// What the heap leaves to `malloc` and the stack, so that it is the first to run out. They would
-/// end the program.
-const SPARE: usize = 4 << 20;
 /// How many aligned places are asked for by name: all that there are on 32 bits.
 const MOST_HINTS: usize = 4096;
 
@@ -19,112 +22,156 @@ pub fn page_size() -> usize {
     unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
 }
 
-/// Memory that nothing uses yet, unmapped on drop.
-struct Region {
-    start: Address,
-    len: usize,
+/// Unless it `is_charged`, Linux does not ask whether it could back all of it.
+fn map(len: usize, is_charged: bool) -> Option<MmapRaw> {
+    let mut options = MmapOptions::new();
+    if !is_charged {
+        options.no_reserve_swap();
+    }
+    options.len(len).map_anon().ok().map(MmapRaw::from)
+}
+
+fn start_of(map: &MmapRaw) -> Address {
+    Address(map.as_mut_ptr().expose_provenance())
+}
+
+pub fn has_room(bytes: usize) -> bool {
+    map(bytes, false).is_some()
+}
+
+/// The caller gives the range up. If the call fails, it merely stays mapped.
+unsafe fn unmap(start: Address, len: usize) {
+    if len > 0 {
+        // SAFETY: passed on from the caller.
+        unsafe { libc::munmap(start.as_ptr(), len) };
+    }
+}
+
+pub struct Region {
+    pub start: Address,
+    pub len: usize,
+    /// The map of which this is what is left. Dropping it would unmap whatever has since come to lie
+    /// in the rest. `None` if the region was asked for by its address.
+    map: Option<ManuallyDrop<MmapRaw>>,
 }
 
 impl Region {
-    /// At `hint` if that is free and not 0, and else anywhere.
-    fn map(hint: usize, len: usize, flags: c_int) -> Option<Self> {
-        let (hint, access) = (Address(hint).as_ptr(), libc::PROT_READ | libc::PROT_WRITE);
-        let flags = flags | libc::MAP_PRIVATE | libc::MAP_ANON;
-        // SAFETY: without `MAP_FIXED`, it replaces no other mapping.
-        let start = unsafe { libc::mmap(hint, len, access, flags, -1, 0) };
-        (start != libc::MAP_FAILED).then(|| Self {
-            start: Address(start.expose_provenance()),
-            len,
+    pub fn reserve(len: usize) -> Option<Self> {
+        // An arena fills by degrees. One huge object is used at once, so let the OS refuse it.
+        let is_charged = len > ARENA;
+        let anywhere = map(len, is_charged)?;
+        let below = start_of(&anywhere).arena_base().0;
+        let trimmed = || Self::cut(map(len + ARENA, is_charged)?, len);
+        // Close under `ulimit -v`, there is no room for more than we keep.
+        let hinted = || {
+            let hints = (ARENA..=below).rev().step_by(ARENA).take(MOST_HINTS);
+            (hints.map_while(|hint| Self::near(Address(hint), len, is_charged)))
+                .find(|region| region.start == region.start.arena_base())
+        };
+        let region = Self::cut(anywhere, len).or_else(trimmed).or_else(hinted)?;
+        has_room(SPARE).then_some(region)
+    }
+
+    /// Keeps the last `len` aligned bytes of `map`, if it has them. Linux maps downward, so that
+    /// leaves no gap.
+    fn cut(map: MmapRaw, len: usize) -> Option<Self> {
+        let (first, end) = (start_of(&map), start_of(&map) + map.len());
+        let start = Address(end.0 - len).arena_base();
+        (start >= first).then(|| {
+            let map = Some(ManuallyDrop::new(map));
+            // SAFETY: both are unused parts of the map, which is never dropped.
+            unsafe {
+                unmap(first, start - first);
+                unmap(start + len, end - (start + len));
+            }
+            Self { start, len, map }
         })
     }
 
-    fn is_aligned(&self) -> bool {
-        self.start == self.start.arena_base()
+    /// At `hint` if that is free, and else anywhere.
+    fn near(hint: Address, len: usize, _is_charged: bool) -> Option<Self> {
+        let (access, flags) = (
+            libc::PROT_READ | libc::PROT_WRITE,
+            libc::MAP_PRIVATE | libc::MAP_ANON,
+        );
+        #[cfg(any(target_os = "linux", target_os = "android"))]
+        let flags = flags | if _is_charged { 0 } else { libc::MAP_NORESERVE };
+        // SAFETY: without `MAP_FIXED`, it replaces no other mapping.
+        let start = unsafe { libc::mmap(hint.as_ptr(), len, access, flags, -1, 0) };
+        (start != libc::MAP_FAILED).then(|| Self {
+            start: Address(start.expose_provenance()),
+            len,
+            map: None,
+        })
     }
 
-    /// Unmaps all but the last `len` aligned bytes. Linux maps downward, so that leaves no gap.
-    fn trim(mut self, len: usize) -> Self {
-        let (start, end) = (
-            (self.start + (self.len - len)).arena_base(),
-            self.start + self.len,
-        );
-        self.len = start - self.start;
-        drop(Self {
-            start: start + len,
-            len: end - (start + len),
-        });
-        Self { start, len }
+    /// Has `advise` give `advice` through the map, for an offset and a length in it.
+    ///
+    /// # Safety
+    ///
+    /// `bytes` are in the region, and the caller can bear what the advice does to them.
+    unsafe fn advise(
+        &self,
+        bytes: Range<usize>,
+        advice: libc::c_int,
+        advise: impl FnOnce(&MmapRaw, usize, usize) -> std::io::Result<()>,
+    ) -> bool {
+        let first = bytes.start - bytes.start % page_size();
+        let (start, len) = (self.start + first, bytes.end - first);
+        match &self.map {
+            Some(map) => advise(map, start - start_of(map), len).is_ok(),
+            // SAFETY: passed on from the caller.
+            None => unsafe { libc::madvise(start.as_ptr(), len, advice) == 0 },
+        }
+    }
+
+    /// As for `advise`.
+    unsafe fn advise_unchecked(&self, bytes: Range<usize>, advice: UncheckedAdvice) -> bool {
+        // SAFETY: passed on from the caller.
+        unsafe {
+            self.advise(bytes, advice as _, |map, offset, len| {
+                map.unchecked_advise_range(advice, offset, len)
+            })
+        }
+    }
+
+    pub unsafe fn commit(&self, _bytes: Range<usize>) -> bool {
+        #[cfg(target_vendor = "apple")]
+        // SAFETY: it changes only the system's accounts, and so may fail, too.
+        unsafe {
+            self.advise_unchecked(_bytes, UncheckedAdvice::FreeReuse)
+        };
+        true
+    }
+
+    pub unsafe fn release(&self, bytes: Range<usize>) -> bool {
+        // There `MADV_DONTNEED` only lowers the pages' priority, and `MADV_FREE` waits for pressure.
+        #[cfg(target_vendor = "apple")]
+        let advice = UncheckedAdvice::FreeReusable;
+        #[cfg(not(target_vendor = "apple"))]
+        let advice = UncheckedAdvice::DontNeed;
+        // SAFETY: the caller gives the pages up.
+        unsafe { self.advise_unchecked(bytes, advice) }
+    }
+
+    #[cfg(target_os = "linux")]
+    pub unsafe fn advise_huge_pages(&self, bytes: Range<usize>, wanted: bool) -> bool {
+        let advice = match wanted {
+            true => memmap2::Advice::HugePage,
+            false => memmap2::Advice::NoHugePage,
+        };
+        // SAFETY: neither changes what the pages hold.
+        unsafe {
+            self.advise(bytes, advice as _, |map, offset, len| {
+                map.advise_range(advice, offset, len)
+            })
+        }
     }
 }
 
 impl Drop for Region {
     fn drop(&mut self) {
-        if self.len > 0 {
-            // SAFETY: the region is ours, and unused.
-            unsafe { unreserve(self.start, self.len) };
-        }
+        // SAFETY: whoever uses a region's memory keeps the region.
+        unsafe { unmap(self.start, self.len) };
     }
-}
-
-pub fn reserve(len: usize) -> Option<Address> {
-    #[cfg(any(target_os = "linux", target_os = "android"))]
-    const UNCHARGED: c_int = libc::MAP_NORESERVE;
-    #[cfg(not(any(target_os = "linux", target_os = "android")))]
-    const UNCHARGED: c_int = 0;
-    // An arena fills by degrees. One huge object is used at once, so let the OS refuse it.
-    let flags = if len <= ARENA { UNCHARGED } else { 0 };
-
-    let anywhere = Region::map(0, len, flags)?;
-    let below = anywhere.start.arena_base().0;
-    let trimmed = || Some(Region::map(0, len + ARENA, flags)?.trim(len));
-    // Close under `ulimit -v`, there is no room for more than we keep.
-    let hinted = || {
-        let hints = (ARENA..=below).rev().step_by(ARENA).take(MOST_HINTS);
-        (hints.map_while(|hint| Region::map(hint, len, flags))).find(Region::is_aligned)
-    };
-    let aligned = Some(anywhere).filter(Region::is_aligned);
-    let region = aligned.or_else(trimmed).or_else(hinted)?;
-    Region::map(0, SPARE, UNCHARGED)?;
-    Some(std::mem::ManuallyDrop::new(region).start)
-}
-
-pub unsafe fn unreserve(start: Address, len: usize) {
-    // SAFETY: the caller gives the range up. If the call fails, it merely stays mapped.
-    unsafe { libc::munmap(start.as_ptr(), len) };
-}
-
-/// The range is mapped, and the caller can bear what the advice does to it.
-unsafe fn advise(start: Address, len: usize, advice: c_int) -> bool {
-    let before = start.0 % page_size();
-    // SAFETY: passed on from the caller.
-    unsafe { libc::madvise(Address(start.0 - before).as_ptr(), len + before, advice) == 0 }
-}
-
-pub unsafe fn commit(_start: Address, _len: usize) -> bool {
-    #[cfg(target_vendor = "apple")]
-    // SAFETY: it changes only the system's accounts, and so may fail, too.
-    unsafe {
-        advise(_start, _len, libc::MADV_FREE_REUSE)
-    };
-    true
-}
-
-pub unsafe fn release(start: Address, len: usize) -> bool {
-    // There `MADV_DONTNEED` only lowers the pages' priority, and `MADV_FREE` waits for pressure.
-    #[cfg(target_vendor = "apple")]
-    let advice = libc::MADV_FREE_REUSABLE;
-    #[cfg(not(target_vendor = "apple"))]
-    let advice = libc::MADV_DONTNEED;
-    // SAFETY: the caller gives the pages up.
-    unsafe { advise(start, len, advice) }
-}
-
-#[cfg(target_os = "linux")]
-pub unsafe fn advise_huge_pages(start: Address, len: usize, wanted: bool) -> bool {
-    let advice = match wanted {
-        true => libc::MADV_HUGEPAGE,
-        false => libc::MADV_NOHUGEPAGE,
-    };
-    // SAFETY: neither changes what the pages hold.
-    unsafe { advise(start, len, advice) }
 }

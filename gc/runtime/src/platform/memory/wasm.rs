@@ -5,21 +5,20 @@
 //! `malloc` grows the same memory, and whatever it has a part of is not ours.
 
 use crate::address::{ARENA, Address};
+use crate::policy::allocator::{LINEAR_MEMORY_GROWTH, LINEAR_MEMORY_SPARE};
 use crate::sync::unpoisoned;
 use std::arch::wasm32::{memory_grow, memory_size};
+use std::ops::Range;
 use std::sync::Mutex;
 
 pub const MUST_COMMIT: bool = false;
+pub const CAN_UNMAP: bool = false;
+pub const SPARE: usize = LINEAR_MEMORY_SPARE;
 
 const WASM_PAGE: usize = 64 << 10;
 const PAGES_PER_BLOCK: usize = ARENA / WASM_PAGE;
 /// All but the last, whose end has no address.
 const BLOCKS: usize = usize::MAX / ARENA;
-/// Memory grows by at least one part in so many. Hosts are slow to grow it, and each time that
-/// `malloc` has done so in between, the rest of a block is lost.
-const GROWTH: usize = 8;
-/// What the heap leaves to `malloc`, so that it is the first to run out and has some to collect with.
-const SPARE: usize = 512 << 10;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Block {
@@ -36,9 +35,9 @@ pub fn page_size() -> usize {
 }
 
 /// Has `malloc` grow the memory if it must. It keeps what is freed.
-pub fn malloc_has_room() -> bool {
+pub fn has_room(bytes: usize) -> bool {
     let mut probe = Vec::<u8>::new();
-    let has_room = probe.try_reserve_exact(SPARE).is_ok();
+    let has_room = probe.try_reserve_exact(bytes).is_ok();
     std::hint::black_box(probe);
     has_room
 }
@@ -60,7 +59,10 @@ fn grow(blocks: &mut [Block; BLOCKS], count: usize) -> Option<()> {
     let before = blocks.get(..first_new)?.iter().rev();
     let free_at_end = before.take_while(|&&block| block != Block::Taken).count();
     let least = first_new + count - free_at_end;
-    let ends = [least.max(first_new + first_new / GROWTH), least];
+    let ends = [
+        least.max(first_new + first_new / LINEAR_MEMORY_GROWTH),
+        least,
+    ];
     ends.into_iter()
         .filter(|&end| end <= BLOCKS)
         .find_map(|end| {
@@ -73,8 +75,8 @@ fn grow(blocks: &mut [Block; BLOCKS], count: usize) -> Option<()> {
         })
 }
 
-pub fn reserve(len: usize) -> Option<Address> {
-    malloc_has_room().then_some(())?;
+fn reserve(len: usize) -> Option<Address> {
+    has_room(SPARE).then_some(())?;
     let (mut blocks, count) = (unpoisoned(MEMORY.lock()), len.div_ceil(ARENA));
     let first = find(&*blocks, count).or_else(|| {
         grow(&mut blocks, count)?;
@@ -90,14 +92,28 @@ pub fn reserve(len: usize) -> Option<Address> {
     Some(Address(first * ARENA))
 }
 
-pub unsafe fn unreserve(start: Address, len: usize) {
-    unpoisoned(MEMORY.lock())[start.0 / ARENA..][..len.div_ceil(ARENA)].fill(Block::Dirty);
+pub struct Region {
+    pub start: Address,
+    pub len: usize,
 }
 
-pub unsafe fn commit(_: Address, _: usize) -> bool {
-    true
+impl Region {
+    pub fn reserve(len: usize) -> Option<Self> {
+        reserve(len).map(|start| Self { start, len })
+    }
+
+    pub unsafe fn commit(&self, _: Range<usize>) -> bool {
+        true
+    }
+
+    pub unsafe fn release(&self, _: Range<usize>) -> bool {
+        false
+    }
 }
 
-pub unsafe fn release(_: Address, _: usize) -> bool {
-    false
+impl Drop for Region {
+    fn drop(&mut self) {
+        let (first, count) = (self.start.0 / ARENA, self.len.div_ceil(ARENA));
+        unpoisoned(MEMORY.lock())[first..][..count].fill(Block::Dirty);
+    }
 }
