@@ -226,7 +226,7 @@ fn a_string_is_labelled_with_the_start_of_its_text() {
     assert_eq!(7.snapshot_label(), None);
 }
 
-#[cfg(feature = "hashbrown")]
+#[cfg(all(feature = "hashbrown", feature = "testing"))]
 #[test]
 fn a_table_whose_rehash_panicked_is_traced_within_its_buckets() {
     Heap::builder().verify(true).build().mutator().enter(|cx| {

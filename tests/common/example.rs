@@ -8,6 +8,8 @@ pub fn build(name: &str) -> PathBuf {
     let output = Command::new(env!("CARGO"))
         .current_dir(env!("CARGO_MANIFEST_DIR"))
         .args(["build", "--example", name])
+        // The same features as the test has, so that nothing is built twice.
+        .args((!cfg!(feature = "testing")).then_some("--package=spangc"))
         .arg("--message-format=json-render-diagnostics")
         .args((!cfg!(debug_assertions)).then_some("--release"))
         .output()

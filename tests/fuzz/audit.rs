@@ -118,7 +118,7 @@ impl Survivors {
         };
         // The others are the inner parts of these.
         let is_modelled = |name: &str| {
-            name.starts_with("dyn ") || name.contains("::Hub<") && name.starts_with("fuzz")
+            name.starts_with("dyn ") || name.contains("::Hub<") && name.starts_with("spangc_fuzz")
         };
         let modelled = walked
             .iter()

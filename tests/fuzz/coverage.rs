@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Relaxed: statistics, which order nothing.
 static MOVES: [AtomicU64; PHASES.len()] = [const { AtomicU64::new(0) }; PHASES.len()];
 
-pub fn note_move(phase: Phase) {
+pub(crate) fn note_move(phase: Phase) {
     let index = PHASES.iter().position(|&known| known == phase);
     MOVES[index.expect("`PHASES` has them all")].fetch_add(1, Relaxed);
 }
@@ -22,6 +22,7 @@ pub fn counts() -> Vec<(String, u64)> {
     phases.chain(events).collect()
 }
 
+/// Fails if any of the counts is zero.
 pub fn check_complete() -> Result<(), String> {
     let missed: Vec<_> = counts()
         .into_iter()

@@ -1,7 +1,6 @@
 //! Hand-written implementations of `Trace` that panic, or that miss a pointer.
 
 use crate::support::*;
-use spangc::testing::{self, Phase};
 use spangc::{Context, FinalizationQueue, Gc, GcCell, GcRefCell, Rebind, Stack, Trace, Tracer};
 use spangc::{GcVec, WeakMap};
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
@@ -103,7 +102,9 @@ fn a_cycle_in_which_trace_panics_frees_and_clears_nothing() {
 
 #[test]
 #[cfg_attr(panic = "abort", ignore = "needs unwinding")]
+#[cfg(feature = "testing")]
 fn barriers_work_at_every_step_of_a_cycle_in_which_trace_panics() {
+    use spangc::testing::{self, Phase};
     without_hanging(|| {
         for steps in 1..30 {
             let tokens = Tokens::default();

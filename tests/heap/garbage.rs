@@ -226,6 +226,7 @@ fn memory_is_bounded_without_workers() {
 }
 
 #[test]
+#[cfg(feature = "testing")]
 fn memory_is_bounded_with_small_nurseries() {
     let builder = spangc::testing::__with_tiny_nurseries(plain().workers(0));
     assert!(check(builder, MIB / 2, 8) > 25 * MIB as u64);

@@ -327,6 +327,7 @@ fn an_endless_stream_of_symbols_fits_under_a_limit() {
 }
 
 #[test]
+#[cfg(feature = "testing")]
 fn asking_about_a_weak_pointer_revives_nothing() {
     spangc::testing::heap().build().mutator().enter(|cx| {
         let weak = cx.root_cell(cx.weak(cx.alloc([1u64; 4])));

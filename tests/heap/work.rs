@@ -210,6 +210,7 @@ fn spans_swept_by(work: impl FnOnce()) -> u64 {
 }
 
 #[test]
+#[cfg_attr(not(debug_assertions), ignore = "needs the engine's counts")]
 fn one_allocation_sweeps_a_bounded_number_of_full_spans() {
     alone(|| {
         testing::heap().verify(false).build().mutator().enter(|cx| {

@@ -15,6 +15,7 @@ mod report;
 mod roots;
 #[path = "../common/runner.rs"]
 mod runner;
+#[cfg(feature = "testing")]
 mod sizes;
 mod snapshot;
 mod walker;

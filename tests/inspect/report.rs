@@ -136,6 +136,7 @@ fn the_page_stays_small_for_many_cycles_pages_and_labels() {
 }
 
 #[test]
+#[cfg(feature = "testing")]
 fn young_collections_are_shown_if_there_were_any() {
     spangc::testing::heap().build().mutator().enter(|cx| {
         assert!(!report(cx).contains("Young collections"));

@@ -8,5 +8,5 @@ mod roots;
 mod sharing;
 mod steps;
 #[allow(dead_code, reason = "the tests of the heap use the rest")]
-#[path = "../heap/support.rs"]
+#[path = "../common/support.rs"]
 mod support;

@@ -28,16 +28,24 @@ events! {
 static COUNTS: [std::sync::atomic::AtomicU64; ALL.len()] =
     [const { std::sync::atomic::AtomicU64::new(0) }; ALL.len()];
 
+/// Whether paths are counted. A benchmark or an example that is built beside the tests gets their
+/// features, and must not pay for counting.
+#[cfg(feature = "testing")]
+pub const IS_COUNTED: bool = cfg!(any(debug_assertions, feature = "coverage"));
+
 #[inline]
 pub(crate) fn hit(_event: Event) {
-    // Relaxed: a statistic, which orders nothing.
     #[cfg(feature = "testing")]
-    COUNTS[_event as usize].fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+    if IS_COUNTED {
+        // Relaxed: a statistic, which orders nothing.
+        COUNTS[_event as usize].fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+    }
 }
 
-/// How often each path was taken, by all heaps of the process.
+/// How often each path was taken, by all heaps of the process. Empty unless [`IS_COUNTED`].
 #[cfg(feature = "testing")]
 pub fn counts() -> impl Iterator<Item = (Event, u64)> {
     let count = |event| COUNTS[event as usize].load(std::sync::atomic::Ordering::Relaxed);
-    ALL.iter().map(move |&event| (event, count(event)))
+    let counted = if IS_COUNTED { ALL } else { &[] };
+    counted.iter().map(move |&event| (event, count(event)))
 }

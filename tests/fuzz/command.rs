@@ -4,48 +4,11 @@
 
 #![forbid(unsafe_code)]
 
-#[path = "../tests/fuzz/audit.rs"]
-mod audit;
-#[path = "../tests/fuzz/bulk.rs"]
-mod bulk;
-#[path = "../tests/fuzz/coverage.rs"]
-mod coverage;
-#[path = "../tests/fuzz/dice.rs"]
-mod dice;
-#[path = "../tests/fuzz/exchange.rs"]
-mod exchange;
-#[path = "../tests/fuzz/generate.rs"]
-mod generate;
-#[path = "../tests/fuzz/graves.rs"]
-mod graves;
-#[path = "../tests/fuzz/machine.rs"]
-mod machine;
-#[path = "../tests/fuzz/model.rs"]
-mod model;
-#[path = "../tests/fuzz/moves.rs"]
-mod moves;
-#[path = "../tests/fuzz/objects.rs"]
-mod objects;
-#[path = "../tests/fuzz/packed.rs"]
-mod packed;
-#[path = "../tests/fuzz/program.rs"]
-mod program;
-#[path = "../tests/fuzz/runner.rs"]
-mod runner;
-#[path = "../tests/fuzz/shifting.rs"]
-mod shifting;
-#[path = "../tests/fuzz/shrink.rs"]
-mod shrink;
-#[path = "../tests/fuzz/stores.rs"]
-mod stores;
-#[path = "../tests/fuzz/turns.rs"]
-mod turns;
-#[path = "../tests/fuzz/weak_moves.rs"]
-mod weak_moves;
-
 use lexopt::prelude::*;
+use spangc_fuzz::{coverage, runner};
+use spangc_runtime::coverage::IS_COUNTED;
 use std::hash::{BuildHasher, RandomState};
-use std::process::ExitCode;
+use std::process::{Command, ExitCode};
 use std::time::{Duration, Instant};
 
 const USAGE: &str = "\
@@ -110,13 +73,30 @@ fn fuzz(options: Options) -> Result<(), String> {
     Ok(())
 }
 
+/// A release build of the engine counts its paths only on request, so this runs the same command with one that does.
+fn run_with_counts() -> ExitCode {
+    let status = Command::new(env!("CARGO"))
+        .args(["run", "--release", "--features=coverage", "--example=fuzz"])
+        .args(["--manifest-path", env!("CARGO_MANIFEST_PATH"), "--"])
+        .args(std::env::args_os().skip(1))
+        .status();
+    match status.expect("cargo runs").success() {
+        true => ExitCode::SUCCESS,
+        false => ExitCode::FAILURE,
+    }
+}
+
 fn main() -> ExitCode {
-    match parse_options().map(|options| options.map(fuzz)) {
+    match parse_options() {
         Ok(None) => println!("{USAGE}"),
-        Ok(Some(Ok(()))) => {}
-        Ok(Some(Err(report))) => {
-            eprintln!("{report}");
-            return ExitCode::FAILURE;
+        Ok(Some(options)) if options.programs >= ENOUGH_TO_COVER && !IS_COUNTED => {
+            return run_with_counts();
+        }
+        Ok(Some(options)) => {
+            if let Err(report) = fuzz(options) {
+                eprintln!("{report}");
+                return ExitCode::FAILURE;
+            }
         }
         Err(error) => {
             eprintln!("fuzz: {error}\n\n{USAGE}");

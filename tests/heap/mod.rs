@@ -1,4 +1,6 @@
 //! The heap as its users see it, one topic to a module.
+//!
+//! CI also runs these against the build that users get, so what needs `testing` is behind that feature.
 
 mod address_space;
 mod allocation;
@@ -13,6 +15,7 @@ mod garbage;
 mod limits;
 mod maps;
 mod mutators;
+#[cfg(feature = "testing")]
 mod nursery;
 mod pacing;
 mod packed;
@@ -22,11 +25,15 @@ mod roots;
 #[path = "../common/runner.rs"]
 mod runner;
 mod settings;
+#[cfg_attr(not(feature = "testing"), allow(dead_code))]
+#[path = "../common/support.rs"]
 mod support;
 mod user_code;
 mod vectors;
 mod weak;
 #[cfg(windows)]
 mod windows;
+#[cfg(feature = "testing")]
 mod work;
+#[cfg(feature = "testing")]
 mod young_user_code;

@@ -1,26 +1,8 @@
-//! The model-based fuzzer, seeded and quick. `examples/fuzz.rs` runs the same programs for longer.
+//! The model-based fuzzer, seeded and quick. `command.rs` runs the same programs for longer.
 
 #![forbid(unsafe_code)]
 
-mod audit;
-mod bulk;
-mod coverage;
-mod dice;
-mod exchange;
-mod generate;
-mod graves;
-mod machine;
-mod model;
-mod moves;
-mod objects;
-mod packed;
-mod program;
-mod runner;
-mod shifting;
-mod shrink;
-mod stores;
-mod turns;
-mod weak_moves;
+use spangc_fuzz::{coverage, runner};
 
 /// Fewer under a sanitizer, which is many times slower.
 const PROGRAMS: u64 = match option_env!("SANITIZED") {
