@@ -1,8 +1,7 @@
 //! Hand-written implementations of `Trace` that panic, or that miss a pointer.
 
 use crate::support::*;
-use spangc::{Context, FinalizationQueue, Gc, GcCell, GcRefCell, Rebind, Stack, Trace, Tracer};
-use spangc::{GcVec, WeakMap};
+use spangc::{Context, FinalizationQueue, Gc, GcRefCell, Rebind, Trace, Tracer, WeakMap};
 use std::sync::atomic::{AtomicU8, Ordering::SeqCst};
 
 const WORKS: u8 = 0;
@@ -105,6 +104,7 @@ fn a_cycle_in_which_trace_panics_frees_and_clears_nothing() {
 #[cfg(feature = "testing")]
 fn barriers_work_at_every_step_of_a_cycle_in_which_trace_panics() {
     use spangc::testing::{self, Phase};
+    use spangc::{GcCell, GcVec, Stack};
     without_hanging(|| {
         for steps in 1..30 {
             let tokens = Tokens::default();
