@@ -1,9 +1,10 @@
 //! The cell for a pointer that several mutators change.
 
-use super::remember::remember;
+use crate::trace::tracer::Stored;
 use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::cell::Cell;
+use std::convert::Infallible;
 use std::marker::PhantomData;
 use std::sync::atomic::{AtomicPtr, Ordering::SeqCst};
 use std::{fmt, ptr};
@@ -56,18 +57,16 @@ impl<'gc, T> AtomicGc<'gc, T> {
 }
 
 impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
-    /// Every writer shades *before* it writes, so the snapshot's value is grey before it leaves the
-    /// cell. Whatever another writer puts there meanwhile was in that mutator's hands.
-    #[inline]
-    fn shade(&self, cx: &'gc Context) {
-        cx.engine().shade(|tracer| self.trace(Tracer::wrap(tracer)));
-    }
-
-    #[inline]
-    fn remember(&self, cx: &'gc Context, value: Option<Gc<'gc, T>>) {
-        if cx.engine().needs_barrier(Address::of(self)) {
-            remember(cx, Address::of(self), value);
-        }
+    /// Runs `store`, which gives `Ok` if it has put `new` in the cell.
+    #[inline(always)]
+    fn write<E>(
+        &self,
+        cx: &'gc Context,
+        new: Option<Gc<'gc, T>>,
+        store: impl FnOnce(*mut T) -> Result<*mut T, E>,
+    ) -> Result<*mut T, E> {
+        let (load, store) = (|| Stored(self.load()), || store(to_raw(new)));
+        (cx.engine()).write_atomic(Address::of(self), Stored(new), load, store)
     }
 
     /// Replaces the pointer.
@@ -79,10 +78,10 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
     /// Replaces the pointer, and returns the old one.
     #[inline]
     pub fn swap(&self, cx: &'gc Context, value: Option<Gc<'gc, T>>) -> Option<Gc<'gc, T>> {
-        self.shade(cx);
-        self.remember(cx, value);
+        let swap = |new| Ok::<_, Infallible>(self.pointer.swap(new, SeqCst));
+        let Ok(old) = self.write(cx, value, swap);
         // SAFETY: just read from the cell.
-        unsafe { Self::to_gc(self.pointer.swap(to_raw(value), SeqCst)) }
+        unsafe { Self::to_gc(old) }
     }
 
     /// Replaces the pointer if it has the address of `current`. Returns what it was, as `Ok` if it
@@ -94,15 +93,9 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
         current: Option<Gc<'gc, T>>,
         new: Option<Gc<'gc, T>>,
     ) -> Result<Option<Gc<'gc, T>>, Option<Gc<'gc, T>>> {
-        self.shade(cx);
-        match self
-            .pointer
-            .compare_exchange(to_raw(current), to_raw(new), SeqCst, SeqCst)
-        {
-            Ok(_) => {
-                self.remember(cx, new);
-                Ok(current)
-            }
+        let exchange = |new| (self.pointer).compare_exchange(to_raw(current), new, SeqCst, SeqCst);
+        match self.write(cx, new, exchange) {
+            Ok(_) => Ok(current),
             // SAFETY: just read from the cell.
             Err(found) => Err(unsafe { Self::to_gc(found) }),
         }

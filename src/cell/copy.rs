@@ -1,12 +1,10 @@
 //! The cell for `Copy` values.
 
-use super::remember::{needs_barrier, remember};
 use crate::trace::inspector::Inspector;
+use crate::trace::tracer::Stored;
 use crate::{Context, Rebind, Trace, Tracer};
-use spangc_runtime::{Address, STRIPE_BYTES};
 use std::cell::UnsafeCell;
-use std::sync::atomic::{AtomicPtr, Ordering};
-use std::{fmt, mem};
+use std::fmt;
 
 /// A mutable place for a `Copy` value that may hold pointers, like std's `Cell`.
 ///
@@ -50,11 +48,8 @@ impl<T: Copy> GcCell<T> {
     where
         T: Trace<'gc>,
     {
-        if needs_barrier(cx, self.0.get()) {
-            return self.set_with_barrier(cx, value);
-        }
-        // SAFETY: no marker reads the cell, and `get` gives out no reference.
-        unsafe { *self.0.get() = value };
+        // SAFETY: the cell is not `Sync`, and `get` gives out no reference.
+        unsafe { cx.engine().write_cell(self.place(), Stored(value)) };
     }
 
     /// Replaces the value, and returns the old one.
@@ -99,78 +94,28 @@ impl<T: Copy> GcCell<T> {
         self.0.into_inner()
     }
 
-    #[cold]
-    #[inline(never)]
-    fn set_with_barrier<'gc>(&self, cx: &'gc Context, value: T)
-    where
-        T: Trace<'gc>,
-    {
-        if !cx.engine().is_marking() {
-            remember(cx, Address::of(self), value);
-            // SAFETY: as in `set`.
-            return unsafe { *self.0.get() = value };
-        }
-        // The old value may be the snapshot's only way to its target.
-        let old = self.get();
-        cx.engine().shade(|tracer| old.trace(Tracer::wrap(tracer)));
-        if T::__IS_POINTER {
-            // Release: pairs with `trace`, so the marker sees that a new target was born marked.
-            // SAFETY: `T` is one pointer.
-            unsafe {
-                self.as_atomic()
-                    .store(mem::transmute_copy(&value), Ordering::Release)
-            };
-        } else {
-            let _stripe = cx.engine().lock_stripe(Address::of(self));
-            // SAFETY: the marker reads a wide cell only under that lock.
-            unsafe { *self.0.get() = value };
-        }
-    }
-
-    /// `T` is one pointer.
-    #[inline]
-    unsafe fn as_atomic(&self) -> &AtomicPtr<()> {
-        // SAFETY: it has a pointer's layout, and while marking is on every write is atomic.
-        unsafe { AtomicPtr::from_ptr(self.0.get().cast()) }
+    #[inline(always)]
+    fn place(&self) -> *mut Stored<T> {
+        self.0.get().cast()
     }
 }
 
-// SAFETY: the marker reads the value atomically or under the writer's lock, and a writer shades
-// what it overwrites.
+// SAFETY: the engine both writes the cell and traces it.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
-        if T::__IS_POINTER {
-            // Acquire: pairs with `set_with_barrier`.
-            // SAFETY: `T` is one pointer, and these are the bits of a `T`.
-            let value: T =
-                unsafe { mem::transmute_copy(&self.as_atomic().load(Ordering::Acquire)) };
-            value.trace(tracer);
-        } else if T::NEEDS_TRACE {
-            tracer.0.striped(Address::of(self), |tracer| {
-                self.get().trace(Tracer::wrap(tracer))
-            });
-        }
+        // SAFETY: it changes only in `set`.
+        unsafe { tracer.0.cell(self.place()) };
     }
 
     #[inline]
-    fn __trace_slice(mut cells: &[Self], tracer: &mut Tracer) {
-        if T::__IS_POINTER {
-            return cells.iter().for_each(|cell| cell.trace(tracer));
-        }
-        while let Some(first) = cells.first().map(|cell| Address::of(cell)) {
-            let in_stripe = (STRIPE_BYTES - first.0 % STRIPE_BYTES).div_ceil(size_of::<T>());
-            let (neighbours, rest) = cells.split_at(in_stripe.min(cells.len()));
-            tracer.0.striped(first, |tracer| {
-                neighbours
-                    .iter()
-                    .for_each(|cell| cell.get().trace(Tracer::wrap(tracer)));
-            });
-            cells = rest;
-        }
+    fn __trace_slice(cells: &[Self], tracer: &mut Tracer) {
+        let first: *mut Stored<T> = UnsafeCell::raw_get(cells.as_ptr().cast());
+        // SAFETY: as in `trace`, and both wrappers are transparent.
+        unsafe { tracer.0.cells(first, cells.len()) };
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {

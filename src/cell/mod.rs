@@ -5,7 +5,6 @@ mod copy;
 mod mutex;
 mod once;
 mod ref_cell;
-pub(crate) mod remember;
 mod stamped;
 
 pub use atomic::AtomicGc;

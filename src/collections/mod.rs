@@ -1,7 +1,6 @@
 //! Growable collections whose memory is the heap's.
 
 mod map;
-mod pieces;
 mod stack;
 mod vec;
 

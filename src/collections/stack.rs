@@ -90,16 +90,17 @@ impl<T> State<T> {
         let fitting = (2 * len * size_of::<T>())
             .next_power_of_two()
             .max(MIN_STACK);
-        if fitting < bytes
-            && !tracer.is_walking()
-            && let Ok(block) = self.pool().take(fitting)
-        {
-            // SAFETY: the items fit, and nothing else points into the old block.
-            unsafe {
-                let (old, bytes) = self.move_to(block, fitting);
-                self.pool().give(old, bytes);
+        tracer.tidy(|| {
+            if fitting < bytes
+                && let Ok(block) = self.pool().take(fitting)
+            {
+                // SAFETY: the items fit, and nothing else points into the old block.
+                unsafe {
+                    let (old, bytes) = self.move_to(block, fitting);
+                    self.pool().give(old, bytes);
+                }
             }
-        }
+        });
         // SAFETY: that many items are initialised, and nobody is changing them.
         Tracer::wrap(tracer)
             .slice(unsafe { slice::from_raw_parts(self.block.get().as_ptr::<T>(), len) });

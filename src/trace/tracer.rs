@@ -2,7 +2,8 @@
 
 use super::inspector::Inspector;
 use crate::Trace;
-use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, RootValue, Words, WorkItem};
+use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, RootValue};
+use spangc_runtime::{WeakTarget, Words, WorkItem};
 use std::fmt::Display;
 use std::ptr::{self, NonNull};
 
@@ -46,13 +47,36 @@ unsafe fn trace_object<'gc, T: ?Sized + Trace<'gc>>(
     unsafe { from_words::<T>([a, b]) }.__trace_object(Tracer::wrap(to));
 }
 
-/// The work of shading an object, which is not swept before that is done.
-pub(crate) unsafe fn shading<'gc, T: ?Sized + Trace<'gc>>(object: NonNull<T>) -> WorkItem {
-    // SAFETY: passed on from the caller, and the item is given the words that it expects.
+/// An object as the engine's protocol for weak pointers takes it.
+///
+/// # Safety
+///
+/// The object is not swept while the result is in use. If it has no slot, see [`WeakTarget::new`].
+#[inline(always)]
+pub(crate) unsafe fn weak_target<'gc, T: ?Sized + Trace<'gc>>(object: NonNull<T>) -> WeakTarget {
+    let (address, words) = (Address::of(object.as_ptr()), to_words(object.as_ptr()));
+    // SAFETY: passed on from the caller, and the function is given the words that it expects. Only
+    // the pointer's metadata is looked at.
     unsafe {
-        WorkItem::new(to_words(object.as_ptr()), |a, b, tracer| {
-            Tracer::wrap(tracer).object(NonNull::from(from_words::<T>([a, b])));
+        WeakTarget::new(address, may_be_tiny(object.as_ref()), words, |a, b, to| {
+            Tracer::wrap(to).object(NonNull::from(from_words::<T>([a, b])));
         })
+    }
+}
+
+/// A `Copy` value as the engine's barriers take it.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(crate) struct Stored<T>(pub T);
+
+// SAFETY: `Trace` promises the same.
+unsafe impl<'gc, T: Copy + Trace<'gc>> rt::Value for Stored<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+    const IS_WORD: bool = T::__IS_POINTER;
+
+    #[inline(always)]
+    fn show(&self, tracer: &mut rt::Tracer) {
+        self.0.trace(Tracer::wrap(tracer));
     }
 }
 
@@ -73,7 +97,7 @@ pub(crate) fn slot_address<T: ?Sized>(object: &T) -> Option<Address> {
 
 /// Whether an object may share its mark bit with others.
 #[inline(always)]
-pub(crate) fn may_be_tiny<T: ?Sized>(object: &T) -> bool {
+fn may_be_tiny<T: ?Sized>(object: &T) -> bool {
     size_of_val(object) < GRANULE
 }
 
@@ -125,10 +149,10 @@ impl Tracer {
         ) {
             Inspector::new(to).named(&name, value);
         }
-        match self.0.is_inspecting() {
-            true => inspect(&mut self.0, name, value),
-            false => value.trace(self),
-        }
+        (self.0).inspect_or_trace(
+            move |to| inspect(to, name, value),
+            |to| value.trace(Self::wrap(to)),
+        );
     }
 
     #[inline(always)]
@@ -199,11 +223,13 @@ impl Tracer {
     /// The items must lie in a heap object's own slot, where they stay until marking is over.
     #[inline]
     pub(crate) fn slice_in_pieces<'gc, T: Trace<'gc>>(&mut self, mut items: &[T]) {
-        while holds_pointers::<T>() && items.len() > PIECE && self.0.takes_pieces() {
+        while holds_pointers::<T>() && items.len() > PIECE {
             let (kept, later) = items.split_at(items.len() / 2);
             // SAFETY: the items stay where they are, and `Trace` lets any thread trace them.
-            self.0
-                .push(unsafe { WorkItem::new(to_words(later), trace_object::<[T]>) });
+            let later = unsafe { WorkItem::new(to_words(later), trace_object::<[T]>) };
+            if !self.0.take_for_later(later) {
+                break;
+            }
             items = kept;
         }
         self.slice(items);

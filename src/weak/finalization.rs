@@ -3,11 +3,11 @@
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
 use crate::context::error::or_panic;
-use crate::trace::tracer::{handle, may_be_tiny, slot_address};
+use crate::trace::tracer::{Stored, handle, slot_address, weak_target};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use foldhash::fast::FixedState;
 use hashbrown::HashSet;
-use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
+use spangc_runtime::{self as rt, Address, PIECE, Settling, WeakHolder, WeakState, WeakStep};
 use std::collections::VecDeque;
 
 /// Brings dead objects back, once each, to code that may use the heap: Lua's `__gc`.
@@ -68,99 +68,79 @@ impl<T: ?Sized> Lists<'_, T> {
     }
 }
 
-/// The work items. Each takes a queue that was traced in this cycle, and a number.
 impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
-    unsafe fn trace_ready(queue: *const (), _: *const (), tracer: &mut rt::Tracer) {
-        // SAFETY: the queue is not swept before marking ends.
-        unsafe {
-            let front = (*queue.cast::<Self>()).0.lock_for_marker().popped;
-            Self::trace_ready_from(queue, std::ptr::without_provenance(front), tracer);
-        }
-    }
-
-    /// Traces `ready` from a position on.
-    unsafe fn trace_ready_from(queue: *const (), from: *const (), tracer: &mut rt::Tracer) {
-        // SAFETY: the queue is not swept before marking ends.
-        let lists = unsafe { &*queue.cast::<Self>() }.0.lock_for_marker();
-        let start = (from.addr().wrapping_sub(lists.popped).cast_signed().max(0)).cast_unsigned();
+    /// Traces `ready` from a position on, or from its front.
+    fn trace_ready(&self, from: Option<usize>, mut settling: Settling<'_, Self>) {
+        let lists = self.0.lock_for_marker();
+        let ahead = from.map_or(0, |from| from.wrapping_sub(lists.popped).cast_signed());
+        let start = ahead.max(0).cast_unsigned();
         let end = lists.ready.len().min(start + PIECE);
         if end < lists.ready.len() {
-            let next = lists.popped.wrapping_add(end);
-            // SAFETY: as for the item that is running.
-            tracer.push(unsafe { WorkItem::at(queue, next, Self::trace_ready_from) });
+            settling.go_on(WeakStep::KeepFrom(lists.popped.wrapping_add(end)));
         }
-        tracer.count_work(end - start);
-        lists
-            .ready
-            .range(start..end)
-            .for_each(|object| object.trace(Tracer::wrap(tracer)));
+        settling.tracer.count_work(end - start);
+        (lists.ready.range(start..end))
+            .for_each(|object| object.trace(Tracer::wrap(settling.tracer)));
     }
 
     /// Looks at so many of `registered`: the dead move to `ready`, and the others to the back.
-    unsafe fn sort_out(queue: *const (), count: *const (), tracer: &mut rt::Tracer) {
-        // SAFETY: the queue is not swept before marking ends.
-        let mut lists = unsafe { &*queue.cast::<Self>() }.0.lock_for_marker();
-        let count = count.addr().min(lists.registered.len());
+    fn sort_out(&self, count: usize, mut settling: Settling<'_, Self>) {
+        let mut lists = self.0.lock_for_marker();
+        let count = count.min(lists.registered.len());
         for _ in 0..count.min(PIECE) {
-            let object = lists
-                .registered
-                .pop_front()
-                .expect("only the marker takes from it");
-            // SAFETY: it has survived every sweep so far, and `register` has tracked it if tiny.
-            let alive = unsafe {
-                let address = Address::of(&*object);
-                if may_be_tiny(&*object) {
-                    rt::is_marked_itself(address)
-                } else {
-                    rt::is_marked(address)
-                }
-            };
-            if alive {
-                lists.registered.push_back(object);
-            } else {
+            let object = (lists.registered.pop_front()).expect("only the marker takes from it");
+            // SAFETY: it has survived every sweep so far, and has a slot.
+            if settling.is_due(unsafe { weak_target(Gc::as_non_null(object)) }) {
                 lists.ready.push_back(object);
-                tracer.count_finalizing(Lists::<T>::BYTES_EACH);
+                settling.tracer.count_finalizing(Lists::<T>::BYTES_EACH);
+            } else {
+                lists.registered.push_back(object);
             }
         }
         lists.recount();
-        tracer.count_work(count.min(PIECE));
-        // SAFETY: as for the item that is running.
-        unsafe {
-            match count.saturating_sub(PIECE) {
-                0 => tracer.defer(Stage::Resurrect, WorkItem::at(queue, 0, Self::trace_ready)),
-                left => tracer.push(WorkItem::at(queue, left, Self::sort_out)),
-            }
+        settling.tracer.count_work(count.min(PIECE));
+        match count.saturating_sub(PIECE) {
+            0 => settling.put_off(WeakStep::Keep),
+            left => settling.go_on(WeakStep::SortOut(left)),
         }
     }
 }
 
-// SAFETY: see `Lists`. Whoever pops an object shades it, and dropping the lists follows no pointer.
+// SAFETY: see `Lists`. The engine hands out what is popped.
+unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for Queue<'gc, T> {
+    const ADMITS: bool = true;
+
+    fn show(&self, tracer: &mut rt::Tracer) {
+        let (lists, mortal) = (self.0.lock(), WeakState::new(true));
+        tracer.note_outside(lists.charge.bytes());
+        (lists.ready.iter()).for_each(|object| object.trace(Tracer::wrap(tracer)));
+        for &object in &lists.registered {
+            // SAFETY: as in `sort_out`.
+            tracer.weak(&mortal, unsafe { weak_target(Gc::as_non_null(object)) });
+        }
+    }
+
+    #[inline]
+    fn settle(&self, step: WeakStep, mut settling: Settling<'_, Self>) {
+        match step {
+            WeakStep::Begin => {
+                settling.go_on(WeakStep::Keep);
+                settling.put_off(WeakStep::SortOut(usize::MAX));
+            }
+            WeakStep::SortOut(count) => self.sort_out(count, settling),
+            WeakStep::Keep => self.trace_ready(None, settling),
+            WeakStep::KeepFrom(position) => self.trace_ready(Some(position), settling),
+            _ => unreachable!("a queue does not ask for {step:?}"),
+        }
+    }
+}
+
+// SAFETY: it is a `WeakHolder`, and dropping the lists follows no pointer.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Queue<'gc, T> {
     const NEEDS_TRACE: bool = true;
 
     fn trace(&self, tracer: &mut Tracer) {
-        if tracer.0.is_young() {
-            // All that is in it was promoted on its way in.
-            return;
-        }
-        if tracer.0.is_walking() {
-            let lists = self.0.lock();
-            tracer.0.note_outside(lists.charge.bytes());
-            lists.ready.iter().for_each(|object| object.trace(tracer));
-            let addresses = lists
-                .registered
-                .iter()
-                .map(|&object| Address::of(Gc::as_ptr(object)));
-            return addresses.for_each(|object| tracer.0.note_weak(object));
-        }
-        // SAFETY: the queue is a heap object, so it is traced as a work item, and lasts.
-        unsafe {
-            tracer.0.push(WorkItem::at(self, 0, Self::trace_ready));
-            tracer.0.defer(
-                Stage::Finalize,
-                WorkItem::at(self, usize::MAX, Self::sort_out),
-            );
-        }
+        tracer.0.weak_holder(self);
     }
 }
 
@@ -206,13 +186,9 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         let Some(address) = slot_address(&*object) else {
             return Ok(());
         };
-        if may_be_tiny(&*object) {
-            // SAFETY: we hold it, and shade it next.
-            unsafe { rt::track_tiny(address) };
-        }
-        cx.engine()
-            .shade(|tracer| object.trace(Tracer::wrap(tracer)));
-        cx.promote(&object);
+        // SAFETY: we hold it, and it has a slot.
+        let target = unsafe { weak_target(Gc::as_non_null(object)) };
+        cx.engine().admit_to_finalize(&*self.0, target);
         let mut lists = self.0.0.lock();
         if lists.registered.len() == lists.registered.capacity() {
             let doubling = lists.registered.len() * Lists::<T>::BYTES_EACH;
@@ -235,10 +211,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
     /// Takes an object that has died, in no particular order.
     pub fn pop(&self, cx: &'gc Context) -> Option<Gc<'gc, T>> {
         let mut lists = self.0.0.lock();
-        let object = lists.ready.pop_front()?;
-        // The marker may not have got to it, and now never will.
-        cx.engine()
-            .shade(|tracer| object.trace(Tracer::wrap(tracer)));
+        let Stored(object) = cx.engine().hand_out(Stored(lists.ready.pop_front()?));
         lists.popped = lists.popped.wrapping_add(1);
         lists.members.remove(&Address::of(&*object));
         if lists.capacity() > 8 * lists.members.len() + 64 {

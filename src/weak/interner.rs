@@ -4,7 +4,7 @@ use super::table::{Entries, Entry, WeakTable};
 use crate::context::error::or_panic;
 use crate::pointer::text::symbol_hash;
 use crate::trace::tracer::handle;
-use crate::{AllocError, ByteSymbol, Context, Gc, Rebind, Share, Symbol, Trace, Tracer};
+use crate::{AllocError, ByteSymbol, Context, Gc, Rebind, Share, Symbol};
 use std::cell::Cell;
 use std::marker::PhantomData;
 
@@ -59,16 +59,11 @@ impl<'gc> Interner<'gc> {
         bytes: &[u8],
         hash: u32,
     ) -> Option<Gc<'gc, ByteSymbol>> {
-        // SAFETY: each entry is a symbol that has not been swept. It escapes only once revived.
+        // SAFETY: each entry is a symbol that has not been swept. It escapes only if it is reused.
         let symbol = |entry: &Entry<ByteSymbol, ()>| unsafe { Gc::from_ptr(entry.key.as_ptr()) };
         let at = entries.find(hash, |entry| symbol(entry).as_bytes() == bytes)?;
-        let (address, found) = (entries.entry(at).object(), symbol(entries.entry(at)));
-        // SAFETY: just read from a table that drops unmarked entries.
-        if unsafe {
-            cx.engine()
-                .revive(address, None, |tracer| found.trace(Tracer::wrap(tracer)))
-        } {
-            return Some(found);
+        if cx.engine().reuse(entries.entry(at).target()) {
+            return Some(symbol(entries.entry(at)));
         }
         entries.remove(at);
         None
@@ -134,8 +129,7 @@ impl<'gc> Interner<'gc> {
             return Ok(symbol);
         }
         let symbol = cx.alloc_symbol(bytes, hash)?;
-        let entry = Entry::new(symbol, hash, ());
-        cx.promote(&symbol);
+        let entry = (symbol, hash, ());
         // Another mutator may have been quicker.
         let theirs =
             (self.0).add_unless(cx, entry, |entries| Self::find(cx, entries, bytes, hash))?;

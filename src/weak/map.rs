@@ -1,9 +1,9 @@
 //! Weak maps.
 
-use super::table::{Entry, WeakTable, identity_hash};
+use super::table::{WeakTable, identity_hash};
 use crate::context::error::or_panic;
-use crate::trace::tracer::handle;
-use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
+use crate::trace::tracer::{Stored, handle};
+use crate::{AllocError, Context, Gc, Rebind, Share, Trace};
 use spangc_runtime::Address;
 use std::cell::Cell;
 use std::marker::PhantomData;
@@ -53,11 +53,8 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         Ok(Self(cx.try_alloc(WeakTable::new(cx))?, PhantomData))
     }
 
-    /// The marker may not have got to a value yet, and may never, if its entry goes.
     fn hand_out(cx: &'gc Context, value: V) -> V {
-        cx.engine()
-            .shade(|tracer| value.trace(Tracer::wrap(tracer)));
-        value
+        cx.engine().hand_out(Stored(value)).0
     }
 
     /// Sets the value of `key`, and returns the old one.
@@ -78,8 +75,7 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         value: V,
     ) -> Result<Option<V>, AllocError> {
         let object = Address::of(&*key);
-        let entry = Entry::new(key, identity_hash(object), value);
-        cx.promote(&(key, value));
+        let entry = (key, identity_hash(object), value);
         self.0.add_unless(cx, entry, |entries| {
             let at = entries.find_object(object)?;
             let old = std::mem::replace(&mut entries.entry(at).value, value);
@@ -120,12 +116,9 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         cx: &'gc Context,
     ) -> impl DoubleEndedIterator<Item = (Gc<'gc, K>, V)> + ExactSizeIterator + Clone + use<'gc, K, V>
     {
-        if cx.engine().is_marking() {
-            cx.engine().before_reviving();
-        }
-        let mut entries = self.0.lock();
-        let alive =
-            (entries.iter_mut()).filter_map(|entry| Some((entry.upgrade(cx)?, entry.value)));
+        cx.engine().before_upgrading();
+        let entries = self.0.lock();
+        let alive = (entries.iter()).filter_map(|entry| Some((entry.upgrade(cx)?, entry.value)));
         Vec::from_iter(alive).into_iter()
     }
 

@@ -1,6 +1,7 @@
 //! Pointers and tables that do not keep their objects alive.
 //!
-//! The state of each is a heap object of its own, so a work item can point to it until marking ends.
+//! The state of each is a heap object of its own, and a `WeakHolder`: the engine has the one protocol
+//! that they all keep. What is here is how each stores its entries.
 
 mod charge;
 mod finalization;
@@ -8,7 +9,6 @@ mod interner;
 mod map;
 mod pointer;
 mod polite_lock;
-mod state;
 mod table;
 
 pub use finalization::FinalizationQueue;

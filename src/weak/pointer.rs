@@ -1,11 +1,9 @@
 //! Weak pointers.
 
-use super::state::{CLEARED, IMMORTAL, MORTAL, first_state};
 use crate::context::error::or_panic;
-use crate::trace::tracer::handle;
+use crate::trace::tracer::{handle, slot_address, weak_target};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{self as rt, Address, Stage, WorkItem};
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use spangc_runtime::{self as rt, Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 
 /// A pointer that does not keep its object alive, from [`Context::weak`].
 ///
@@ -28,89 +26,55 @@ pub struct Weak<'gc, T: ?Sized>(Gc<'gc, WeakCell<'gc, T>>);
 
 handle!(Weak<'gc, T> where T: ?Sized);
 
+/// Only ever a heap object.
 struct WeakCell<'gc, T: ?Sized> {
-    /// Relaxed: a mutator that misses a change still has its barriers on, and so looks at the mark.
-    state: AtomicU32,
-    /// Dangles once the cell is cleared.
+    state: WeakState,
+    /// Dangles once the state is cleared.
     target: Gc<'gc, T>,
 }
 
-/// The work items. Each takes a cell that is traced in this cycle, or was made in it.
 impl<'gc, T: ?Sized + Trace<'gc>> WeakCell<'gc, T> {
-    fn address(&self) -> Address {
-        Address::of(Gc::as_ptr(self.target))
-    }
-
-    unsafe fn shade_target(cell: *const (), _: *const (), tracer: &mut rt::Tracer) {
-        // SAFETY: neither the cell nor its target has been swept.
-        unsafe { &*cell.cast::<Self>() }
-            .target
-            .trace(Tracer::wrap(tracer));
-    }
-
-    /// The marks are final.
-    unsafe fn clear_if_dead(cell: *const (), _: *const (), _: &mut rt::Tracer) {
-        // SAFETY: neither the cell nor its target has been swept.
-        unsafe {
-            let cell = &*cell.cast::<Self>();
-            if !rt::is_marked(cell.address()) {
-                cell.state.store(CLEARED, Relaxed);
-            }
-        }
-    }
-
-    /// Whether the target is alive, and so kept for this cycle.
-    #[inline(never)]
-    fn revive(&self, cx: &'gc Context) -> bool {
-        let engine = cx.engine();
-        let is_in_doubt = || match self.state.load(Relaxed) {
-            CLEARED | IMMORTAL => false,
-            state => engine.is_marking() && state != engine.cycle_number(),
-        };
-        // SAFETY: a target that is not cleared has survived every sweep so far, and the next cannot
-        // begin while our barriers are on.
-        if is_in_doubt() && !unsafe { rt::is_marked(self.address()) } {
-            engine.before_reviving();
-        }
-        if !is_in_doubt() {
-            return self.state.load(Relaxed) != CLEARED;
-        }
-        // SAFETY: we have just seen that the cell is not cleared. We hold it, so it is marked by the
-        // end of this cycle.
-        let alive = unsafe {
-            let later = WorkItem::at(self, 0, Self::shade_target);
-            engine.revive(self.address(), Some(later), |to| {
-                self.target.trace(Tracer::wrap(to))
-            })
-        };
-        if alive {
-            // So that polling queues no more than one item for each cell.
-            self.state.store(engine.cycle_number(), Relaxed);
-        }
-        alive
+    /// The state is not cleared.
+    #[inline(always)]
+    unsafe fn target(&self) -> WeakTarget {
+        // SAFETY: then it has survived every sweep so far.
+        unsafe { weak_target(Gc::as_non_null(self.target)) }
     }
 }
 
-// SAFETY: the target is not traced, but is cleared before it can be swept, and `upgrade` shades it.
+// SAFETY: the state is cleared before the target can be swept, and only `upgrade` gives that out.
+unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for WeakCell<'gc, T> {
+    const ADMITS: bool = false;
+
+    #[inline]
+    fn show(&self, tracer: &mut rt::Tracer) {
+        if !self.state.is_cleared() {
+            // SAFETY: just checked.
+            tracer.weak(&self.state, unsafe { self.target() });
+        }
+    }
+
+    #[inline]
+    fn settle(&self, step: WeakStep, mut settling: Settling<'_, Self>) {
+        if self.state.is_cleared() {
+            return;
+        }
+        // SAFETY: just checked.
+        let target = unsafe { self.target() };
+        if let WeakStep::Clear(_) = step {
+            settling.clear_if_dead(&self.state, target);
+        } else if settling.may_die(&self.state, target) {
+            settling.put_off(WeakStep::Clear(0));
+        }
+    }
+}
+
+// SAFETY: it is a `WeakHolder`.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for WeakCell<'gc, T> {
     const NEEDS_TRACE: bool = true;
 
     fn trace(&self, tracer: &mut Tracer) {
-        match self.state.load(Relaxed) {
-            CLEARED | IMMORTAL => return,
-            _ if tracer.0.is_young() => return self.target.trace(tracer),
-            _ if tracer.0.is_walking() => return tracer.0.note_weak(self.address()),
-            MORTAL => {}
-            // Cycle numbers come round again, so none may stay for long.
-            _ => self.state.store(MORTAL, Relaxed),
-        }
-        // SAFETY: a target that is not cleared has survived every sweep so far. The cell is a heap
-        // object, so it is traced as a work item and lasts until marking is over.
-        unsafe {
-            if !rt::is_marked(self.address()) {
-                (tracer.0).defer(Stage::Clear, WorkItem::at(self, 0, Self::clear_if_dead));
-            }
-        }
+        tracer.0.weak_holder(self);
     }
 }
 
@@ -130,7 +94,7 @@ impl Context {
         &'gc self,
         gc: Gc<'gc, T>,
     ) -> Result<Weak<'gc, T>, AllocError> {
-        let state = AtomicU32::new(first_state(&*gc));
+        let state = WeakState::new(slot_address(&*gc).is_some());
         self.try_alloc(WeakCell { state, target: gc }).map(Weak)
     }
 }
@@ -142,11 +106,9 @@ impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
     /// garbage alive that way, by polling, one of its upgrades waits for a cycle's marking to end.
     #[inline]
     pub fn upgrade(&self, cx: &'gc Context) -> Option<Gc<'gc, T>> {
-        let alive = match cx.engine().is_marking() {
-            true => self.0.revive(cx),
-            false => self.0.state.load(Relaxed) != CLEARED,
-        };
-        alive.then_some(self.0.target)
+        // SAFETY: `upgrade` asks for the target only while the state is not cleared.
+        let is_alive = (cx.engine()).upgrade(&self.0.state, || unsafe { self.0.target() });
+        is_alive.then_some(self.0.target)
     }
 
     /// Whether a cycle has found the object dead. Unlike [`upgrade`](Self::upgrade), this keeps nothing
@@ -162,7 +124,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
     /// ```
     #[inline]
     pub fn is_cleared(&self) -> bool {
-        self.0.state.load(Relaxed) == CLEARED
+        self.0.state.is_cleared()
     }
 
     /// Whether it points to `gc`'s object. This keeps no other object alive, and never mistakes a new

@@ -5,12 +5,13 @@
 
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
-use super::state::{IMMORTAL, MORTAL, first_state};
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::shading;
+use crate::trace::tracer::{Stored, slot_address, weak_target};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use hashbrown::HashTable;
-use spangc_runtime::{self as rt, Address, PIECE, Stage, WorkItem};
+use spangc_runtime::{self as rt, Address, PIECE};
+use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
+use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::MutexGuard;
 
@@ -24,54 +25,37 @@ pub(super) struct Entry<K: ?Sized, V> {
     /// It has not been swept, but may be dead.
     pub key: NonNull<K>,
     hash: u32,
-    state: u32,
+    state: WeakState,
     pub value: V,
 }
 
 impl<K: ?Sized, V: Copy> Clone for Entry<K, V> {
     fn clone(&self) -> Self {
-        *self
+        let state = self.state.clone();
+        Self { state, ..*self }
     }
 }
 
-impl<K: ?Sized, V: Copy> Copy for Entry<K, V> {}
-
 impl<K: ?Sized, V> Entry<K, V> {
-    pub fn new(key: Gc<'_, K>, hash: u32, value: V) -> Self {
-        Self {
-            state: first_state(&*key),
-            key: Gc::as_non_null(key),
-            hash,
-            value,
-        }
-    }
-
     pub fn object(&self) -> Address {
         Address::of(self.key.as_ptr())
     }
+}
 
-    fn is_mortal(&self) -> bool {
-        self.state != IMMORTAL
+/// The caller of each has the table's lock, or the world stopped.
+impl<'gc, K: ?Sized + Trace<'gc>, V> Entry<K, V> {
+    #[inline(always)]
+    pub fn target(&self) -> WeakTarget {
+        // SAFETY: an entry is removed before its key can be swept.
+        unsafe { weak_target(self.key) }
     }
 
     /// The key, if it is alive, and so kept for this cycle. The marker then traces the value too,
-    /// unless somebody takes it out first. The caller has the table's lock.
-    pub fn upgrade<'gc>(&mut self, cx: &'gc Context) -> Option<Gc<'gc, K>>
-    where
-        K: Trace<'gc>,
-    {
-        let (engine, key) = (cx.engine(), self.key);
-        // SAFETY: the key has not been swept, and its entry goes if it is unmarked in the end. It
-        // escapes only once revived.
-        unsafe {
-            if engine.is_marking() && self.is_mortal() && self.state != engine.cycle_number() {
-                let shade = |tracer: &mut rt::Tracer| Tracer::wrap(tracer).object(key);
-                (engine.revive(self.object(), Some(shading(key)), shade)).then_some(())?;
-                // So that polling queues no more than one item for each entry.
-                self.state = engine.cycle_number();
-            }
-            Some(Gc::from_ptr(key.as_ptr()))
-        }
+    /// unless somebody takes it out first.
+    pub fn upgrade(&self, cx: &'gc Context) -> Option<Gc<'gc, K>> {
+        let is_alive = cx.engine().upgrade_locked(&self.state, self.target());
+        // SAFETY: the engine has kept it.
+        is_alive.then(|| unsafe { Gc::from_ptr(self.key.as_ptr()) })
     }
 }
 
@@ -114,8 +98,8 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
         &mut self.list[at]
     }
 
-    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Entry<K, V>> {
-        self.list.iter_mut()
+    pub fn iter(&self) -> impl Iterator<Item = &Entry<K, V>> {
+        self.list.iter()
     }
 
     /// Adds an entry that is not there. Returns the bytes to pay for, once the lock is let go.
@@ -130,10 +114,11 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
             .len()
             .try_into()
             .expect("a weak table holds at most 2³² entries");
+        let hash = widen(entry.hash);
         self.list.push(entry);
         let list = &self.list;
         self.positions
-            .insert_unique(widen(entry.hash), at, |&at| widen(list[at as usize].hash));
+            .insert_unique(hash, at, |&at| widen(list[at as usize].hash));
         Ok(self.charge.set(self.list.len(), self.list.capacity()))
     }
 
@@ -179,15 +164,25 @@ impl<K: ?Sized, V: Copy> WeakTable<K, V> {
     pub fn lock(&self) -> MutexGuard<'_, Entries<K, V>> {
         self.0.lock()
     }
+}
 
-    /// Adds `entry`, unless `existing` finds something or the table cannot grow within the limit.
+impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
+    /// Adds an entry, unless `existing` finds something or the table cannot grow within the limit.
+    /// `existing` may give `value` to an entry that has `key`.
     #[inline]
     pub fn add_unless<R>(
         &self,
-        cx: &Context,
-        entry: Entry<K, V>,
+        cx: &'gc Context,
+        (key, hash, value): (Gc<'gc, K>, u32, V),
         existing: impl Fn(&mut Entries<K, V>) -> Option<R>,
     ) -> Result<Option<R>, AllocError> {
+        let entry = Entry {
+            key: Gc::as_non_null(key),
+            hash,
+            state: WeakState::new(slot_address(&*key).is_some()),
+            value,
+        };
+        cx.engine().admit(self, entry.target(), Stored(value));
         let mut may_grow = false;
         loop {
             let mut entries = self.lock();
@@ -206,63 +201,46 @@ impl<K: ?Sized, V: Copy> WeakTable<K, V> {
             may_grow = true;
         }
     }
-}
 
-/// The work items. Each takes a table that was traced in this cycle, and a number.
-impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> WeakTable<K, V> {
-    /// Locks the table, queues `run` for the rest, and returns the piece of entries before `end`.
-    unsafe fn piece<'a>(
-        table: *const (),
-        end: *const (),
-        run: rt::WorkFn,
-        tracer: &mut rt::Tracer,
-    ) -> (MutexGuard<'a, Entries<K, V>>, std::ops::Range<usize>) {
-        // SAFETY: the table is not swept before marking ends.
-        let entries = unsafe { &*table.cast::<Self>() }.0.lock_for_marker();
-        let end = end.addr().min(entries.len());
+    /// Locks the table, asks for `rest`, and returns the piece of entries before `end`.
+    fn piece(
+        &self,
+        end: usize,
+        rest: fn(usize) -> WeakStep,
+        settling: &mut Settling<'_, Self>,
+    ) -> (MutexGuard<'_, Entries<K, V>>, Range<usize>) {
+        let entries = self.0.lock_for_marker();
+        let end = end.min(entries.len());
         let start = end.saturating_sub(PIECE);
         if start > 0 {
-            // SAFETY: as for the item that is running.
-            tracer.push(unsafe { WorkItem::at(table, start, run) });
+            settling.go_on(rest(start));
         }
-        tracer.count_work(4 * (end - start));
+        settling.tracer.count_work(4 * (end - start));
         (entries, start..end)
     }
 
-    /// Traces each value whose key is marked, and has the others wait for theirs.
-    unsafe fn scan(table: *const (), end: *const (), tracer: &mut rt::Tracer) {
-        // SAFETY: every entry's object has survived every sweep so far, and so has the table.
-        unsafe {
-            let (entries, piece) = Self::piece(table, end, Self::scan, tracer);
-            for entry in &entries.list[piece] {
-                let wake = WorkItem::at(table, entry.object().0, Self::key_marked);
-                if !entry.is_mortal() || !tracer.wait_for(entry.object(), wake) {
-                    entry.value.trace(Tracer::wrap(tracer));
-                }
+    fn scan(&self, end: usize, mut settling: Settling<'_, Self>) {
+        let (entries, piece) = self.piece(end, WeakStep::Scan, &mut settling);
+        for entry in &entries.list[piece] {
+            if !settling.wait_for(&entry.state, entry.target()) {
+                entry.value.trace(Tracer::wrap(settling.tracer));
             }
         }
     }
 
-    unsafe fn key_marked(table: *const (), key: *const (), tracer: &mut rt::Tracer) {
-        // SAFETY: the table is not swept before marking ends.
-        let entries = unsafe { &*table.cast::<Self>() }.0.lock_for_marker();
-        if let Some(at) = entries.find_object(Address(key.addr())) {
-            entries.list[at].value.trace(Tracer::wrap(tracer));
+    fn trace_value_of(&self, key: Address, tracer: &mut Tracer) {
+        let entries = self.0.lock_for_marker();
+        if let Some(at) = entries.find_object(key) {
+            entries.list[at].value.trace(tracer);
         }
     }
 
-    unsafe fn clear(table: *const (), end: *const (), tracer: &mut rt::Tracer) {
-        // SAFETY: as in `scan`.
-        let (mut entries, piece) = unsafe { Self::piece(table, end, Self::clear, tracer) };
+    fn clear(&self, end: usize, mut settling: Settling<'_, Self>) {
+        let (mut entries, piece) = self.piece(end, WeakStep::Clear, &mut settling);
         for at in piece.clone().rev() {
-            let entry = &mut entries.list[at];
-            if entry.is_mortal() {
-                // Cycle numbers come round again, so none may stay for long.
-                entry.state = MORTAL;
-                // SAFETY: as in `scan`.
-                if !unsafe { rt::is_marked(entry.object()) } {
-                    entries.remove(at);
-                }
+            let entry = &entries.list[at];
+            if settling.clear_if_dead(&entry.state, entry.target()) {
+                entries.remove(at);
             }
         }
         if piece.start == 0 && entries.len() <= SHRINK_AT_ONCE {
@@ -274,36 +252,40 @@ impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> WeakTable<K, V> {
 }
 
 // SAFETY: a value is traced once its key is marked, an entry is removed before its key can be swept,
-// and whoever takes a value out shades it. All of that is under the lock.
-unsafe impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<K, V> {
+// and the engine hands out whatever is taken. All of that is under the lock.
+unsafe impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakHolder for WeakTable<K, V> {
+    const ADMITS: bool = true;
+
+    fn show(&self, tracer: &mut rt::Tracer) {
+        for entry in self.lock().iter() {
+            tracer.weak(&entry.state, entry.target());
+            entry.value.trace(Tracer::wrap(tracer));
+        }
+    }
+
+    #[inline]
+    fn settle(&self, step: WeakStep, mut settling: Settling<'_, Self>) {
+        match step {
+            WeakStep::Begin => {
+                if V::NEEDS_TRACE {
+                    settling.put_off(WeakStep::Scan(usize::MAX));
+                }
+                settling.put_off(WeakStep::Clear(usize::MAX));
+            }
+            WeakStep::Scan(end) => self.scan(end, settling),
+            WeakStep::KeyMarked(key) => self.trace_value_of(key, Tracer::wrap(settling.tracer)),
+            WeakStep::Clear(end) => self.clear(end, settling),
+            _ => unreachable!("a table does not ask for {step:?}"),
+        }
+    }
+}
+
+// SAFETY: it is a `WeakHolder`.
+unsafe impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<K, V> {
     const NEEDS_TRACE: bool = true;
 
     fn trace(&self, tracer: &mut Tracer) {
-        if tracer.0.is_young() {
-            // All that is in it was promoted on its way in.
-            return;
-        }
-        if tracer.0.is_walking() {
-            for entry in &self.lock().list {
-                entry
-                    .is_mortal()
-                    .then(|| tracer.0.note_weak(entry.object()));
-                entry.value.trace(tracer);
-            }
-            return;
-        }
-        // SAFETY: the table is a heap object, so it is traced as a work item, and lasts.
-        unsafe {
-            if V::NEEDS_TRACE {
-                tracer.0.defer(
-                    Stage::Ephemerons,
-                    WorkItem::at(self, usize::MAX, Self::scan),
-                );
-            }
-            tracer
-                .0
-                .defer(Stage::Clear, WorkItem::at(self, usize::MAX, Self::clear));
-        }
+        tracer.0.weak_holder(self);
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
@@ -313,9 +295,7 @@ unsafe impl<'gc, K: ?Sized, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<K, V>
         drop(entries);
         to.survey().add_external(bytes);
         for (index, entry) in list.iter().enumerate() {
-            if entry.is_mortal() {
-                to.traced(|tracer| tracer.0.note_weak(entry.object()));
-            }
+            to.traced(|tracer| tracer.0.weak(&entry.state, entry.target()));
             to.weak_entry(index, entry.object(), &entry.value);
         }
     }

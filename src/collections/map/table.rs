@@ -8,12 +8,11 @@
 //! it, and the table is consistent whenever it runs.
 
 use super::index::{Glance, Index, ShortHash};
-use crate::collections::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::holds_pointers;
+use crate::trace::tracer::{Stored, holds_pointers};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
-use spangc_runtime::{Address, Stamp};
+use spangc_runtime::{self as rt, Address, Pieces, Stamp};
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::marker::PhantomData;
@@ -235,7 +234,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
             Index::layout(slots),
             Layout::array::<Place<E>>(capacity).ok(),
             Layout::array::<u32>(capacity).ok(),
-            Layout::array::<Stamp>(stamp_count(Self::SCAN, capacity)).ok(),
+            Layout::array::<Stamp>(Self::stamp_count(capacity)).ok(),
         ];
         let extend = |layout: Layout, next: Option<Layout>| Some(layout.extend(next?).ok()?.0);
         let layout = parts.into_iter().try_fold(Layout::new::<Self>(), extend)?;
@@ -275,8 +274,8 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         unsafe {
             object.as_ptr::<Self>().write(header);
             let new = Gc::<Self>::from_ptr(object.as_ptr());
-            let stamps = stamp_count(Self::SCAN, new.capacity());
-            write_stamps(cx, Address::of(new.hash(capacity)), stamps);
+            let stamps = Self::stamp_count(new.capacity());
+            cx.engine().write_stamps(new.hash(capacity).cast(), stamps);
             match old {
                 None => {}
                 Some(old) if old.end() == len => {
@@ -295,6 +294,14 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         }
     }
 
+    /// `position` is below the capacity.
+    #[inline(always)]
+    unsafe fn write(&self, cx: &'gc Context, position: u32, entry: E) {
+        let place = self.entry(position).cast();
+        // SAFETY: that is its place, and no reference into the table is held.
+        unsafe { (cx.engine()).write_item(self, position as usize, place, Stored(entry)) };
+    }
+
     /// Adds an entry whose key is not there.
     #[inline]
     pub fn add(&self, cx: &'gc Context, hash: u64, entry: E) {
@@ -305,7 +312,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         // SAFETY: the position is a hole or the end, which without holes is the length and so is in
         // the table. Once the entry is written, the marker is done with it.
         unsafe {
-            self.write(cx, position as usize, self.entry(position), entry);
+            self.write(cx, position, entry);
             match hole {
                 NOWHERE => self.end.store(position + 1, Relaxed),
                 _ => self.first_hole.set(hash_place.read() & !HOLE),
@@ -329,21 +336,14 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
     pub fn replace(&self, cx: &'gc Context, found: Found, entry: E) {
         if self.is_there(found) {
             // SAFETY: the position has an entry.
-            unsafe {
-                self.write(
-                    cx,
-                    found.position as usize,
-                    self.entry(found.position),
-                    entry,
-                )
-            };
+            unsafe { self.write(cx, found.position, entry) };
         }
     }
 
     /// Removes an entry that `find` gave for this hash, unless user code has done so since.
     pub fn remove(&self, cx: &'gc Context, found @ Found { slot, position }: Found, hash: u64) {
         if self.is_there(found) {
-            self.secure(cx, position as usize);
+            (cx.engine()).before_removing(self, position as usize..position as usize + 1);
             // SAFETY: the position has an entry, and the marker is done with it.
             unsafe {
                 (self.hash(position)).write(HOLE | self.first_hole.replace(position));
@@ -356,19 +356,20 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
     }
 }
 
-// SAFETY: every write of an entry or of its hash is secured.
+// SAFETY: an entry and its hash change only once the engine has been told.
 unsafe impl<'gc, E: Copy + Trace<'gc>> Pieces for Table<E> {
-    const SCAN: bool = holds_pointers::<E>();
+    type Item = Stored<E>;
 
     #[inline]
     fn stamps(&self) -> &[Stamp] {
         const { assert!(align_of::<Stamp>() == align_of::<u32>()) };
-        let count = stamp_count(Self::SCAN, self.capacity());
+        let count = Self::stamp_count(self.capacity());
         // SAFETY: `new` wrote them there.
         unsafe { &*ptr::slice_from_raw_parts(self.hash(self.capacity).cast(), count) }
     }
 
-    unsafe fn trace_items(&self, positions: Range<usize>, tracer: &mut Tracer) {
+    unsafe fn trace_items(&self, positions: Range<usize>, tracer: &mut rt::Tracer) {
+        let tracer = Tracer::wrap(tracer);
         tracer.count_work(positions.len().min(self.capacity()));
         for (position, _) in self.filled(positions.start as u32..positions.end as u32) {
             // SAFETY: there is an entry, and nobody is changing it.
@@ -382,7 +383,7 @@ unsafe impl<'gc, K: Copy + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for Tabl
     const NEEDS_TRACE: bool = holds_pointers::<(K, V)>();
 
     fn trace(&self, tracer: &mut Tracer) {
-        self.trace_all(&mut tracer.0);
+        tracer.0.pieces(self);
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {

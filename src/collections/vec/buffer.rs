@@ -1,11 +1,10 @@
 //! The heap object behind a `GcVec`.
 
-use crate::collections::pieces::{Pieces, stamp_count, write_stamps};
 use crate::context::alloc::contents;
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::holds_pointers;
+use crate::trace::tracer::{Stored, holds_pointers};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
-use spangc_runtime::{Address, Stamp};
+use spangc_runtime::{self as rt, Address, Pieces, Stamp};
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::ops::Range;
@@ -61,7 +60,7 @@ impl<T: Copy> Buffer<T> {
 
 impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
     fn layout(capacity: usize) -> Result<Layout, AllocError> {
-        let stamps = Layout::array::<Stamp>(stamp_count(Self::SCAN, capacity)).ok();
+        let stamps = Layout::array::<Stamp>(Self::stamp_count(capacity)).ok();
         let layout = || {
             let items = Layout::array::<T>(capacity).ok()?;
             let (head, _) = Layout::new::<Self>().extend(items).ok()?;
@@ -98,8 +97,16 @@ impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
     /// The slot has the layout for it, and no marker reads the buffer.
     unsafe fn set_capacity(&self, cx: &'gc Context, capacity: usize) {
         self.capacity.set(capacity);
+        let (first, count) = (self.first_stamp().as_ptr(), Self::stamp_count(capacity));
         // SAFETY: passed on from the caller.
-        unsafe { write_stamps(cx, self.first_stamp(), stamp_count(Self::SCAN, capacity)) };
+        unsafe { cx.engine().write_stamps(first, count) };
+    }
+
+    /// `index` is below the capacity.
+    #[inline(always)]
+    pub unsafe fn write(&self, cx: &'gc Context, index: usize, item: T) {
+        // SAFETY: that is its place, and a vector gives out no reference.
+        unsafe { (cx.engine()).write_item(self, index, self.item(index).cast(), Stored(item)) };
     }
 
     /// Raises the capacity, if the buffer is large and the heap has room right after it.
@@ -116,18 +123,19 @@ impl<'gc, T: Copy + Trace<'gc>> Buffer<T> {
     }
 }
 
-// SAFETY: `GcVec` secures every item that it writes, adds or removes.
+// SAFETY: `GcVec` tells the engine of every item that it writes, moves or removes.
 unsafe impl<'gc, T: Copy + Trace<'gc>> Pieces for Buffer<T> {
-    const SCAN: bool = holds_pointers::<T>();
+    type Item = Stored<T>;
 
     #[inline]
     fn stamps(&self) -> &[Stamp] {
-        let count = stamp_count(Self::SCAN, self.capacity());
+        let count = Self::stamp_count(self.capacity());
         // SAFETY: `set_capacity` wrote them there.
         unsafe { &*ptr::slice_from_raw_parts(self.first_stamp().as_ptr(), count) }
     }
 
-    unsafe fn trace_items(&self, items: Range<usize>, tracer: &mut Tracer) {
+    unsafe fn trace_items(&self, items: Range<usize>, tracer: &mut rt::Tracer) {
+        let tracer = Tracer::wrap(tracer);
         let len = self.len().min(items.end).saturating_sub(items.start);
         // SAFETY: the items below the length are initialised, and nobody is changing these.
         tracer.slice(unsafe { &*ptr::slice_from_raw_parts(self.item(items.start), len) });
@@ -139,7 +147,7 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for Buffer<T> {
     const NEEDS_TRACE: bool = holds_pointers::<T>();
 
     fn trace(&self, tracer: &mut Tracer) {
-        self.trace_all(&mut tracer.0);
+        tracer.0.pieces(self);
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {

@@ -7,7 +7,6 @@ mod sort;
 
 pub use iter::GcVecIter;
 
-use super::pieces::Pieces;
 use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
@@ -185,7 +184,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
         };
         // SAFETY: there is room, and once it is written the marker is done with it.
         unsafe {
-            buffer.write(cx, len, buffer.item(len), item);
+            buffer.write(cx, len, item);
             buffer.set_len(len + 1);
         }
         Ok(())
@@ -209,7 +208,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     pub fn set(&self, cx: &'gc Context, index: usize, item: T) {
         let buffer = self.buffer_with(index);
         // SAFETY: the item exists.
-        unsafe { buffer.write(cx, index, buffer.item(index), item) };
+        unsafe { buffer.write(cx, index, item) };
     }
 
     /// Adds an item at `index`, and moves up those from there on.
@@ -244,7 +243,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
         if range.len() > 1 {
             let buffer = self.buffer_with(range.end - 1);
             let items = ptr::slice_from_raw_parts_mut(buffer.item(range.start), range.len());
-            buffer.before_moving(cx, range);
+            cx.engine().before_moving(&*buffer, range);
             // SAFETY: these items exist, and the marker is done with them.
             shuffle(unsafe { &mut *items });
         }
@@ -311,7 +310,7 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
     #[inline]
     pub fn truncate(&self, cx: &'gc Context, len: usize) {
         if let Some(buffer) = self.0.get().filter(|buffer| len < buffer.len()) {
-            buffer.secure_all(cx, len..buffer.len());
+            cx.engine().before_removing(&*buffer, len..buffer.len());
             // SAFETY: it is less, and the marker is done with the items that go.
             unsafe { buffer.set_len(len) };
         }

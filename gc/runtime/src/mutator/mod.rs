@@ -1,17 +1,29 @@
 //! A mutator: the fast paths of allocation, the barriers, and the safepoints.
 //!
+//! This is all that the API's types ask of the engine. Each call is right in every mode: between
+//! cycles, with a nursery, and while a cycle marks. Where a write has to agree with the way in which
+//! its place is traced, both are in one file.
+//!
 //! It does not know which phase a cycle is in. Its slow paths leave that to its `Participant`.
 
 mod allocation;
 mod barrier;
+mod cells;
+mod pieces;
 mod remembering;
 mod roots;
 mod safepoint;
+mod showing;
 #[cfg(feature = "testing")]
 mod stepping;
 mod thread_claim;
+mod value;
+mod weak;
 
+pub use pieces::Pieces;
 pub use thread_claim::is_in_context;
+pub use value::Value;
+pub use weak::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 
 use crate::allocator::Allocator;
 use crate::allocator::ledger::Refusal;

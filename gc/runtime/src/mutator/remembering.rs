@@ -1,6 +1,7 @@
-//! What the cells and weak tables of the API call to keep the remembered set whole.
+//! What every kind of write is made of while there is a nursery: keeping the remembered set whole.
 
 use super::Mutator;
+use super::value::{Value, holds_pointers};
 use crate::address::Address;
 use crate::coverage::{Event, hit};
 use crate::marker::roots::{RootTrace, RootValue};
@@ -16,8 +17,10 @@ use std::ptr;
 impl Mutator {
     /// Whether a write to `place` has to do more than store: shade while marking, or else remember.
     #[inline(always)]
-    pub fn needs_barrier(&self, place: Address) -> bool {
-        self.part.has_barrier() && !self.part.arenas().is_surely_young(place)
+    pub(super) fn needs_barrier<V: Value>(&self, place: *const V) -> bool {
+        holds_pointers::<V>()
+            && self.part.has_barrier()
+            && !self.part.arenas().is_surely_young(Address::of(place))
     }
 
     #[inline]
@@ -25,27 +28,23 @@ impl Mutator {
         self.part.arenas().locate(place, &self.allocator().pages)
     }
 
-    /// Notes that `value` is written to `place`, if there is a nursery.
-    ///
-    /// # Safety
-    ///
-    /// `trace` traces a `T`, which has a size and no cell.
+    /// Notes that `value`, which has a size, is written to `place`, if there is a nursery.
     #[inline]
-    pub unsafe fn remember_value<T: Copy>(&self, place: Address, value: T, trace: RootTrace) {
-        let value = ptr::from_ref(&value);
-        // SAFETY: passed on from the caller.
-        let show = |tracer: &mut Tracer| unsafe { trace(value.cast(), tracer) };
+    pub(super) fn remember_value<V: Value>(&self, place: Address, value: V) {
+        // SAFETY: it is given a copy of `value`.
+        let trace: RootTrace = |value, tracer| unsafe { &*value.cast::<V>() }.show(tracer);
         self.part.remember(|set| {
             // Whether a young place gets this far depends on addresses, so it must not use up a look.
             if self.part.collector().config().is_repeatable() && self.locate(place) == Place::Young
             {
                 return Ok(());
             }
-            match set.look(show)? {
+            match set.look(|tracer| value.show(tracer))? {
                 Shown::Nothing | Shown::Old => Ok(()),
-                // SAFETY: passed on from the caller.
+                // SAFETY: those are the value's layout and function.
                 Shown::Young => unsafe {
-                    self.remember_young_value(set, place, (value.cast(), Layout::new::<T>()), trace)
+                    let value = (ptr::from_ref(&value).cast(), Layout::new::<V>());
+                    self.remember_young_value(set, place, value, trace)
                 },
             }
         });
@@ -81,7 +80,7 @@ impl Mutator {
     }
 
     /// Comes before values move from one place to another in the object at `object`.
-    pub fn before_moving_values(&self, object: Address) {
+    pub(super) fn before_moving_values(&self, object: Address) {
         self.part.remember(|set| match self.locate(object) {
             Place::Young => Ok(()),
             Place::Old | Place::Outside => set.promote_values(),
@@ -90,7 +89,14 @@ impl Mutator {
 
     /// Has the objects that `trace` shows last until the next cycle, however young they are.
     #[inline]
-    pub fn promote(&self, trace: impl FnOnce(&mut Tracer)) {
+    pub(super) fn promote(&self, trace: impl Fn(&mut Tracer)) {
+        if self.part.has_barrier() {
+            self.promote_now(&{ trace });
+        }
+    }
+
+    #[inline(never)]
+    fn promote_now(&self, trace: &dyn Fn(&mut Tracer)) {
         self.part.remember(|set| set.promote(trace));
     }
 

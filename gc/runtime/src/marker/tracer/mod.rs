@@ -122,13 +122,13 @@ impl Tracer {
 
     /// Whether this is a walk, in which each object shows all of itself at once and changes nothing.
     #[inline]
-    pub fn is_walking(&self) -> bool {
+    pub(crate) fn is_walking(&self) -> bool {
         !matches!(self.purpose, Purpose::Mark)
     }
 
     /// Whether an object may queue a part of itself for later, with [`push`](Self::push).
     #[inline]
-    pub fn takes_pieces(&self) -> bool {
+    pub(crate) fn takes_pieces(&self) -> bool {
         matches!(self.purpose, Purpose::Mark | Purpose::Promote)
     }
 
@@ -205,7 +205,7 @@ impl Tracer {
     }
 
     /// Tells a walk of a pointer that does not keep its target alive.
-    pub fn note_weak(&mut self, target: Address) {
+    pub(crate) fn note_weak(&mut self, target: Address) {
         if let Purpose::Note(findings) = &mut self.purpose {
             findings.weak.push(target);
         }
@@ -281,7 +281,7 @@ impl Tracer {
 
     /// Queues work, if it `takes_pieces`.
     #[inline(always)]
-    pub fn push(&mut self, item: WorkItem) {
+    pub(crate) fn push(&mut self, item: WorkItem) {
         if self.stack.len() == self.stack.capacity() {
             return self.push_when_full(item.words[0], item.words[1], item.run);
         }
@@ -304,7 +304,7 @@ impl Tracer {
 
     /// Queues work for a later stage. Only a running work item may, and not in a walk; but a mutator
     /// that has spoiled the probe may for [`Stage::Revive`].
-    pub fn defer(&mut self, stage: Stage, item: WorkItem) {
+    pub(crate) fn defer(&mut self, stage: Stage, item: WorkItem) {
         let packet = &mut self.deferred[stage as usize];
         packet.push(item);
         if packet.len() == STACK_ITEMS / 2 {
@@ -317,7 +317,7 @@ impl Tracer {
     /// # Safety
     ///
     /// An object of this heap starts at `key`.
-    pub unsafe fn wait_for(&mut self, key: Address, item: WorkItem) -> bool {
+    pub(crate) unsafe fn wait_for(&mut self, key: Address, item: WorkItem) -> bool {
         // SAFETY: the object keeps its arena mapped.
         let arena = unsafe { Arena::of(key) };
         if arena.is_marked(key) {
@@ -358,7 +358,7 @@ impl Tracer {
 
     /// Calls `trace` while no mutator can write a wide cell in the stripe of `cell`.
     #[inline]
-    pub fn striped(&mut self, cell: Address, trace: impl FnOnce(&mut Self)) {
+    pub(crate) fn striped(&mut self, cell: Address, trace: impl FnOnce(&mut Self)) {
         // SAFETY: `self.shared` is never replaced, and `trace` cannot move or drop `self` for lack
         // of another tracer to put in its place.
         let stripes = unsafe { &*ptr::from_ref(&self.shared.stripes) };

@@ -9,7 +9,7 @@ const NO_SURVEY: &str = "not a tracer made for a survey";
 impl Tracer {
     /// Whether an object is showing itself to this tracer's [`survey`](Self::survey).
     #[inline]
-    pub fn is_inspecting(&self) -> bool {
+    pub(crate) fn is_inspecting(&self) -> bool {
         matches!(&self.purpose, Purpose::Note(findings)
             if findings.survey.as_ref().is_some_and(Survey::is_in_object))
     }

@@ -25,7 +25,7 @@ pub(crate) struct YoungTracer(Tracer);
 impl Tracer {
     /// Whether this is a young collection. It walks, and treats all that is weak as strong.
     #[inline]
-    pub fn is_young(&self) -> bool {
+    pub(crate) fn is_young(&self) -> bool {
         matches!(self.purpose, Purpose::Promote | Purpose::Look)
     }
 

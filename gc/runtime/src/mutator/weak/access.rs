@@ -1,0 +1,126 @@
+//! What a mutator does to put something in a holder of weak pointers, or to take something out.
+
+use super::holder::WeakHolder;
+use super::target::{WeakState, WeakTarget};
+use crate::coverage::{Event, hit};
+use crate::marker::tracer::track_tiny;
+use crate::marker::work_pool::{Revival, Stage};
+use crate::mutator::Mutator;
+use crate::mutator::value::Value;
+
+/// When an unmarked target that is given out is shaded.
+#[derive(Clone, Copy)]
+enum Shading {
+    Now,
+    /// Once all else is marked. So the pacer learns how much has survived only by upgrades.
+    Last,
+}
+
+/// Putting in. The caller holds a pointer to each target.
+impl Mutator {
+    /// Comes before a holder gains an entry, or the entry of `key` a new value.
+    #[inline]
+    pub fn admit<H: WeakHolder>(&self, _into: &H, key: WeakTarget, value: impl Value) {
+        const { assert!(H::ADMITS) };
+        self.promote(move |tracer| {
+            key.show(tracer);
+            value.show(tracer);
+        });
+    }
+
+    /// Comes before a holder gains a target, with a slot, that it will set aside once that is dead.
+    #[inline]
+    pub fn admit_to_finalize<H: WeakHolder>(&self, _into: &H, target: WeakTarget) {
+        const { assert!(H::ADMITS) };
+        self.keep_until_sorted_out(target);
+    }
+
+    fn keep_until_sorted_out(&self, target: WeakTarget) {
+        if target.is_tiny {
+            // SAFETY: the caller holds it, and we shade it next.
+            unsafe { track_tiny(target.address) };
+        }
+        // The holder may have been sorted out in this cycle already.
+        self.shade(|tracer| target.show(tracer));
+        self.promote(|tracer| target.show(tracer));
+    }
+}
+
+/// Taking out. A call that gives true has kept its target for the running cycle. After false, the
+/// target is dead.
+impl Mutator {
+    /// Gives out what a holder keeps alive. The marker may not have got to it, and never will if its
+    /// entry goes.
+    #[inline]
+    pub fn hand_out<V: Value>(&self, value: V) -> V {
+        self.shade(move |tracer| value.show(tracer));
+        value
+    }
+
+    /// Gives out a weak pointer's target. It may wait, as [`before_upgrading`](Self::before_upgrading)
+    /// does. `target` is called only while `state` is not cleared.
+    #[inline(always)]
+    pub fn upgrade(&self, state: &WeakState, target: impl FnOnce() -> WeakTarget) -> bool {
+        !state.is_cleared()
+            && (!self.part.is_marking() || self.upgrade_while_marking(state, target()))
+    }
+
+    #[inline(never)]
+    fn upgrade_while_marking(&self, state: &WeakState, target: WeakTarget) -> bool {
+        if state.is_in_doubt(self.part.cycle()) && !target.is_marked() {
+            self.before_upgrading();
+        }
+        self.upgrade_locked(state, target)
+    }
+
+    /// Waits for the marks to be final, if upgrades have kept too much alive in the last cycles. It may
+    /// mark and answer handshakes, so it comes before a holder is locked.
+    #[inline]
+    pub fn before_upgrading(&self) {
+        if self.part.is_marking() {
+            self.part.before_reviving();
+        }
+    }
+
+    /// As [`upgrade`](Self::upgrade), but it never waits, so its holder may be locked.
+    #[inline]
+    pub fn upgrade_locked(&self, state: &WeakState, target: WeakTarget) -> bool {
+        if !(self.part.is_marking() && state.is_in_doubt(self.part.cycle())) {
+            return !state.is_cleared();
+        }
+        let is_alive = self.revive(target, Shading::Last);
+        if is_alive {
+            // So that polling queues no more than one item for each state.
+            state.note_upgrade(self.part.cycle());
+        }
+        is_alive
+    }
+
+    /// Gives out the target of a locked holder in place of a new object, as an interner does. That is
+    /// no polling, so the target counts as live data.
+    #[inline]
+    pub fn reuse(&self, target: WeakTarget) -> bool {
+        !self.part.is_marking() || self.revive(target, Shading::Now)
+    }
+
+    /// Its barriers are on, so the sweep cannot begin, and it has answered no handshake since it saw
+    /// that `target` was not dropped.
+    fn revive(&self, target: WeakTarget, shading: Shading) -> bool {
+        if !target.is_marked() {
+            match (self.part.collector().marker().pool().revive(), shading) {
+                (Revival::TooLate, _) if !target.is_marked() => {
+                    hit(Event::UpgradeRefused);
+                    return false;
+                }
+                (Revival::Allowed, Shading::Last) => {
+                    self.shade_now(&|tracer| tracer.defer(Stage::Revive, target.shading()));
+                    return true;
+                }
+                _ => hit(Event::UpgradeShaded),
+            }
+        }
+        // Even if it is marked: that may be the mark of a neighbour in a tiny block.
+        self.shade_now(&|tracer| target.show(tracer));
+        true
+    }
+}
