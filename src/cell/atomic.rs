@@ -1,6 +1,6 @@
 //! The cell for a pointer that several mutators change.
 
-use crate::trace::tracer::Stored;
+use crate::trace::erasure::Stored;
 use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::cell::Cell;

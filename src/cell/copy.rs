@@ -1,7 +1,7 @@
 //! The cell for `Copy` values.
 
+use crate::trace::erasure::Stored;
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::Stored;
 use crate::{Context, Rebind, Trace, Tracer};
 use std::cell::UnsafeCell;
 use std::fmt;

@@ -1,7 +1,7 @@
 //! A value that is traced at most once per cycle, and before anybody changes it.
 
+use crate::trace::erasure::{holds_pointers, trace_value};
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::{holds_pointers, trace_value};
 use crate::{Context, Trace, Tracer};
 use spangc_runtime::{Stamp, StampedType, Stay};
 use std::cell::UnsafeCell;

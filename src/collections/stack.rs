@@ -1,8 +1,8 @@
 //! Value stacks.
 
 use crate::context::error::or_panic;
+use crate::trace::handle::handle;
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::handle;
 use crate::{AllocError, BorrowError, Context, Gc, Rebind, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, MIN_STACK, StackPool, Stamp, StampedType, Stay};
 use std::cell::Cell;

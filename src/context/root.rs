@@ -1,6 +1,6 @@
 //! Roots: what keeps objects alive across safepoints.
 
-use crate::trace::tracer::trace_value;
+use crate::trace::erasure::trace_value;
 use crate::{Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{RootSlot, RootValue};
 use std::fmt;

@@ -1,7 +1,8 @@
 //! A heap's settings.
 
 use super::env;
-use crate::{CycleReport, Heap};
+use super::handle::Heap;
+use crate::CycleReport;
 use spangc_runtime::{self as rt, CycleCallback, Settings};
 use std::fmt;
 use std::hash::{BuildHasher, RandomState};
@@ -24,6 +25,24 @@ pub struct HeapBuilder {
     pub(crate) config: rt::Config,
     on_cycle: Option<CycleCallback>,
     print_cycles: bool,
+}
+
+impl Heap {
+    /// A heap with the default settings, or those that the environment gives: see [`HeapBuilder`].
+    pub fn new() -> Self {
+        Self::builder().build()
+    }
+
+    /// Settings for a new heap.
+    pub fn builder() -> HeapBuilder {
+        HeapBuilder::default()
+    }
+}
+
+impl Default for Heap {
+    fn default() -> Self {
+        Self::new()
+    }
 }
 
 impl Default for HeapBuilder {
@@ -192,7 +211,7 @@ impl HeapBuilder {
             let print = |line: String| _ = std::io::stderr().write_all(line.as_bytes());
             self = self.on_cycle(move |cycle| print(format!("{cycle}\n")));
         }
-        super::Heap(rt::Heap::new(self.config, self.on_cycle))
+        Heap(rt::Heap::new(self.config, self.on_cycle))
     }
 }
 

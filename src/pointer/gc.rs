@@ -154,7 +154,7 @@ unsafe impl<T: ?Sized + Share> Share for Gc<'_, T> {}
 impl<T: ?Sized + fmt::Debug> fmt::Debug for Gc<'_, T> {
     #[cfg(feature = "testing")]
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        crate::testing::trace_check::format_target(&**self, f)
+        crate::testing::recorder::format_target(&**self, f)
     }
 
     #[cfg(not(feature = "testing"))]

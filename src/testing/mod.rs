@@ -21,11 +21,12 @@
 //! });
 //! ```
 
+pub(crate) mod recorder;
 mod schedule;
 mod stepping;
 #[cfg(test)]
 mod tests;
-pub(crate) mod trace_check;
+mod trace_check;
 mod walk;
 
 pub use schedule::Schedule;

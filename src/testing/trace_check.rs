@@ -1,18 +1,13 @@
 //! Checks `Trace` against `Debug`: two accounts of the pointers in a value, by different authors.
 //!
-//! While the recorder is on, a `Gc` that is formatted notes its address. Its `Debug` has no `Trace`
-//! bound, so the two accounts are taken apart and compared object by object, by address.
+//! A `Gc`'s `Debug` has no `Trace` bound, so the two accounts are taken apart and compared object by
+//! object, by address.
 
-use crate::trace::tracer::slot_address;
+use super::recorder::{Sighting, sightings};
 use crate::{Context, Rebind, Root, Trace, Tracer};
 use spangc_runtime::Address;
-use std::any::type_name;
-use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
-use std::fmt::{self, Debug, Write};
-
-/// The recorder follows `Debug`, which recurses, this many pointers deep.
-const MAX_DEPTH: usize = 128;
+use std::fmt::{self, Debug};
 
 /// A pointer that an object's `Debug` shows and its [`Trace`] does not, from [`check_trace`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -47,94 +42,6 @@ impl fmt::Display for MissedPointer {
 }
 
 impl std::error::Error for MissedPointer {}
-
-/// An object and its type.
-type Holder = (Address, &'static str);
-
-struct Sighting {
-    holder: Holder,
-    target: Address,
-    target_type: &'static str,
-}
-
-#[derive(Default)]
-struct Recorder {
-    /// The objects being formatted, outermost first.
-    path: Vec<Holder>,
-    entered: HashSet<Address>,
-    sightings: Vec<Sighting>,
-}
-
-thread_local! {
-    static RECORDER: RefCell<Option<Recorder>> = const { RefCell::new(None) };
-}
-
-/// `None` if the recorder is off, or the thread is ending.
-fn with_recorder<R>(change: impl FnOnce(&mut Recorder) -> R) -> Option<R> {
-    let changed = RECORDER.try_with(|recorder| recorder.borrow_mut().as_mut().map(change));
-    changed.ok().flatten()
-}
-
-/// Notes a pointer that is being formatted, if the recorder is on.
-pub(crate) fn sight(target: Address, target_type: &'static str) {
-    with_recorder(|recorder| {
-        if let Some(&holder) = recorder.path.last() {
-            recorder.sightings.push(Sighting {
-                holder,
-                target,
-                target_type,
-            });
-        }
-    });
-}
-
-/// Formats the target of a `Gc`. While the recorder is on, that happens once for each object.
-pub(crate) fn format_target<T: ?Sized + Debug>(
-    object: &T,
-    f: &mut fmt::Formatter<'_>,
-) -> fmt::Result {
-    let Some(address) = slot_address(object) else {
-        return object.fmt(f);
-    };
-    sight(address, type_name::<T>());
-    let entered = with_recorder(|recorder| {
-        let enters = recorder.path.len() < MAX_DEPTH && recorder.entered.insert(address);
-        if enters {
-            recorder.path.push((address, type_name::<T>()));
-        }
-        enters
-    });
-    match entered {
-        None => object.fmt(f),
-        Some(false) => Ok(()),
-        Some(true) => {
-            let result = object.fmt(f);
-            with_recorder(|recorder| recorder.path.pop());
-            result
-        }
-    }
-}
-
-/// The pointers that `Debug` shows, each after the one that led to its holder.
-fn sightings<T: ?Sized + Debug>(value: &T) -> Vec<Sighting> {
-    struct Discard;
-    impl Write for Discard {
-        fn write_str(&mut self, _: &str) -> fmt::Result {
-            Ok(())
-        }
-    }
-    struct Restore(Option<Recorder>);
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            RECORDER.set(self.0.take());
-        }
-    }
-
-    let _restore = Restore(RECORDER.replace(Some(Recorder::default())));
-    // A `Debug` that gives up early has only shown less.
-    let _ = write!(Discard, "{value:?}");
-    RECORDER.take().map_or(Vec::new(), |done| done.sightings)
-}
 
 /// What the marker makes of an object.
 struct Traced {

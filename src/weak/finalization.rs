@@ -3,7 +3,8 @@
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
 use crate::context::error::or_panic;
-use crate::trace::tracer::{Stored, handle, slot_address, weak_target};
+use crate::trace::erasure::{Stored, slot_address, weak_target};
+use crate::trace::handle::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use foldhash::fast::FixedState;
 use hashbrown::HashSet;

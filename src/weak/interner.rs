@@ -3,7 +3,7 @@
 use super::table::{Entries, Entry, WeakTable};
 use crate::context::error::or_panic;
 use crate::pointer::text::symbol_hash;
-use crate::trace::tracer::handle;
+use crate::trace::handle::handle;
 use crate::{AllocError, ByteSymbol, Context, Gc, Rebind, Share, Symbol};
 use std::cell::Cell;
 use std::marker::PhantomData;

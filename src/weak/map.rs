@@ -2,7 +2,8 @@
 
 use super::table::{WeakTable, identity_hash};
 use crate::context::error::or_panic;
-use crate::trace::tracer::{Stored, handle};
+use crate::trace::erasure::Stored;
+use crate::trace::handle::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace};
 use spangc_runtime::Address;
 use std::cell::Cell;

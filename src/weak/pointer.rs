@@ -1,7 +1,8 @@
 //! Weak pointers.
 
 use crate::context::error::or_panic;
-use crate::trace::tracer::{handle, slot_address, weak_target};
+use crate::trace::erasure::{slot_address, weak_target};
+use crate::trace::handle::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{self as rt, Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 

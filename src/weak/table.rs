@@ -5,8 +5,8 @@
 
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
+use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::{Stored, slot_address, weak_target};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use hashbrown::HashTable;
 use spangc_runtime::{self as rt, Address, PIECE};

@@ -3,12 +3,12 @@
 //! No generated code has an `unsafe` block, so nothing that the user wrote can end up in one.
 
 use proc_macro2::{Span, TokenStream};
-use quote::{ToTokens, format_ident, quote, quote_spanned};
-use syn::spanned::Spanned;
+use quote::{ToTokens, quote, quote_spanned};
 use syn::{Ident, Lifetime};
 
-use crate::bounds::{Bounds, Header};
-use crate::input::{Field, Input, Variant};
+use crate::bounds::Bounds;
+use crate::emit::{at, generated, implement, match_variants, placed};
+use crate::input::{Field, Input};
 use crate::inspect;
 
 pub fn implementations(input: &Input) -> TokenStream {
@@ -183,22 +183,6 @@ fn drop_ban(input: &Input, bounds: &Bounds) -> TokenStream {
     implement(input, quote!(), &bounds.declared(), name, quote!())
 }
 
-pub fn implement(
-    input: &Input,
-    safety: TokenStream,
-    header: &Header,
-    name: TokenStream,
-    body: TokenStream,
-) -> TokenStream {
-    let (ty, parameters, predicates) = (&input.ty, &header.parameters, &header.predicates);
-    let allowance = &input.allowance;
-    quote! {
-        #[automatically_derived]
-        #allowance
-        #safety impl<#(#parameters),*> #name for #ty where #(#predicates),* { #body }
-    }
-}
-
 /// A `match` that runs `statement` on each field, in the order of declaration.
 fn match_fields(
     input: &Input,
@@ -210,43 +194,4 @@ fn match_fields(
         let fields = variant.fields.iter().zip(values);
         fields.map(|(it, value)| statement(it, value)).collect()
     })
-}
-
-/// A `match` that runs what `arm` makes of each variant and the variables for its fields.
-///
-/// No pattern has a `..` or a `_`: a field or variant that a later macro adds is an error.
-pub fn match_variants(
-    input: &Input,
-    scrutinee: TokenStream,
-    mode: TokenStream,
-    arm: impl Fn(&Variant, &[Ident]) -> TokenStream,
-) -> TokenStream {
-    let arms = input.variants.iter().map(|variant| {
-        let (path, fields) = (&variant.path, &variant.fields);
-        let members = fields.iter().map(|field| &field.member);
-        let values: Vec<Ident> = (fields.iter().enumerate())
-            .map(|(index, field)| format_ident!("__field{index}", span = at(field)))
-            .collect();
-        let statements = arm(variant, &values);
-        quote!(#path { #(#members: #mode #values),* } => { #statements })
-    });
-    quote!(match #scrutinee { #(#arms)* })
-}
-
-pub fn generated() -> Span {
-    Span::mixed_site()
-}
-
-/// A span that puts errors on `field`, and that lints still know as generated code.
-pub fn at(field: &Field) -> Span {
-    generated().located_at(field.ty.span())
-}
-
-/// `tokens`, resolved as before but with their errors on `field`.
-pub fn placed(tokens: &impl ToTokens, field: &Field) -> TokenStream {
-    let trees = tokens.to_token_stream().into_iter().map(|mut tree| {
-        tree.set_span(tree.span().located_at(field.ty.span()));
-        tree
-    });
-    trees.collect()
 }

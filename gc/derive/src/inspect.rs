@@ -8,7 +8,7 @@ use quote::{quote, quote_spanned};
 use syn::ext::IdentExt;
 use syn::{ExprPath, Member};
 
-use crate::expand::{at, generated, match_variants, placed};
+use crate::emit::{at, generated, match_variants, placed};
 use crate::input::{Field, Input, Variant};
 
 pub fn methods(input: &Input) -> TokenStream {

@@ -8,6 +8,7 @@
 
 mod attributes;
 mod bounds;
+mod emit;
 mod expand;
 mod input;
 mod inspect;

@@ -9,7 +9,7 @@ use quote::{quote, quote_spanned};
 use syn::{Error, GenericParam, Result};
 
 use crate::bounds::Bounds;
-use crate::expand::{at, generated, implement, placed};
+use crate::emit::{at, generated, implement, placed};
 use crate::input::Input;
 
 /// The tags that `Word` has for variants with a field.

@@ -1,6 +1,6 @@
 //! Going through a map.
 
-use super::{GcMap, MapTable, find, hash};
+use super::lookup::{GcMap, MapTable, find, hash};
 use std::borrow::Borrow;
 use std::fmt;
 use std::hash::Hash;

@@ -9,8 +9,8 @@
 
 use super::index::{Glance, Index, ShortHash};
 use crate::context::alloc::contents;
+use crate::trace::erasure::{Stored, holds_pointers};
 use crate::trace::inspector::Inspector;
-use crate::trace::tracer::{Stored, holds_pointers};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, Pieces, Stamp};
 use std::alloc::Layout;

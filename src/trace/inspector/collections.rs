@@ -1,6 +1,7 @@
 //! Shows the items of sequences by index, and the values of maps by key.
 
-use super::{Inspector, PART_BYTES, Show, is_worth_inspecting};
+use super::position::{Inspector, PART_BYTES, Show};
+use super::values::is_worth_inspecting;
 use crate::{Gc, Trace};
 use spangc_runtime::{Address, Step};
 use std::any::type_name;

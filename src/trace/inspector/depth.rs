@@ -2,19 +2,12 @@
 //!
 //! The marker never enters those that hold no pointer, so a program may have any depth of them.
 
-use super::Inspector;
+use super::{Inspector, Owner};
 use spangc_runtime::Step;
 use std::mem::transmute;
 
 /// Below this many owners a loop takes over from recursion, and nothing has a name.
 const MOST_DEPTH: usize = 64;
-
-/// A value whose contents are in memory from `malloc`. It is never `Copy`, so it is never a
-/// temporary that a cell has made.
-pub(crate) trait Owner {
-    /// Shows the buffer, and what is in it.
-    fn show_contents(&self, to: &mut Inspector<'_>);
-}
 
 impl Inspector<'_> {
     pub(super) fn is_deep(&mut self) -> bool {

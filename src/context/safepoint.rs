@@ -1,0 +1,94 @@
+//! The calls at which a mutator holds no pointer outside its roots.
+
+use crate::host::thread_bound;
+use crate::{AllocError, Context};
+use spangc_runtime as rt;
+
+/// Drops this thread's bound values whose handles are gone. They may be slow, so it steps out. This
+/// is a safepoint.
+unsafe fn drop_returned(engine: &rt::Mutator) {
+    // SAFETY: passed on from the caller, and such a value cannot get at the context.
+    thread_bound::drop_returned(|drop_them| unsafe { engine.stepped_out(drop_them) });
+}
+
+impl Context {
+    pub(crate) fn drop_returned(&mut self) {
+        // SAFETY: every pointer and guard borrows `self`.
+        unsafe { drop_returned(self.engine()) };
+    }
+
+    /// Lets the collector start a cycle or run destructors, if it wants to. When it does not, this
+    /// is one load and a branch.
+    #[inline(always)]
+    pub fn safepoint(&mut self) {
+        // It takes the engine, so that the context need not be in memory.
+        #[cold]
+        #[inline(never)]
+        unsafe fn slow(engine: &rt::Mutator) {
+            // SAFETY: passed on from the caller.
+            unsafe {
+                engine.safepoint();
+                drop_returned(engine);
+            }
+        }
+        if self.should_yield() {
+            // SAFETY: every pointer and guard borrows `self`.
+            unsafe { slow(self.engine()) };
+        }
+    }
+
+    /// Runs a whole cycle. On return, all that was unreachable at the call is destroyed and counted
+    /// in the [`Stats`](crate::Stats).
+    ///
+    /// It waits for every other running mutator of the heap to reach a safepoint.
+    pub fn collect(&mut self) {
+        // SAFETY: every pointer and guard borrows `self`.
+        unsafe { self.engine().collect() };
+        self.drop_returned();
+    }
+
+    /// Makes room under the [`memory_limit`](crate::HeapBuilder::memory_limit) for one allocation
+    /// of `bytes`, by collecting if need be.
+    ///
+    /// An allocation cannot start a cycle, so call this before one that is a large share of the
+    /// limit. Another mutator may still take the room first.
+    ///
+    /// ```
+    /// spangc::Heap::builder().memory_limit(16 << 20).build().mutator().enter(|cx| {
+    ///     cx.alloc_zeroed_bytes(10 << 20); // garbage, which is in the way
+    ///     cx.reserve(10 << 20).unwrap();
+    ///     assert!(cx.try_alloc_zeroed_bytes(10 << 20).is_ok());
+    /// });
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the live data leaves no such room.
+    pub fn reserve(&mut self, bytes: usize) -> Result<(), AllocError> {
+        // SAFETY: every pointer and guard borrows `self`.
+        let reserved = unsafe { self.engine().reserve(bytes) };
+        self.drop_returned();
+        reserved.map_err(AllocError::new)
+    }
+
+    /// Steps out of the heap while `body` runs, so that a wait for I/O, a lock or another thread
+    /// holds no other mutator up. `body` may enter another mutator, of any heap.
+    ///
+    /// It steps back in on return and on unwind. If another context is active on the thread by
+    /// then, which takes a suspended stackful coroutine, the process aborts with a message.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let (sender, lines) = std::sync::mpsc::channel();
+    /// std::thread::spawn(move || sender.send("input"));
+    /// let line = cx.blocking(|| lines.recv().unwrap());
+    /// assert_eq!(cx.alloc_str(line), "input");
+    /// # });
+    /// ```
+    pub fn blocking<R>(&mut self, body: impl FnOnce() -> R) -> R {
+        // SAFETY: every pointer and guard borrows `self`, and `body` cannot.
+        let result = unsafe { self.engine().blocking(body) };
+        self.drop_returned();
+        result
+    }
+}

@@ -1,0 +1,226 @@
+//! Turns values of a `Trace` type into what the engine takes: addresses, words and functions.
+
+use super::inspector::Inspector;
+use crate::{Trace, Tracer};
+use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, RootValue};
+use spangc_runtime::{WeakTarget, Words, WorkItem};
+use std::fmt::Display;
+use std::ptr::{self, NonNull};
+
+/// A thin or wide pointer as the two words of a work item.
+union Parts<T: ?Sized> {
+    pointer: *const T,
+    words: Words,
+}
+
+#[inline(always)]
+fn to_words<T: ?Sized>(pointer: *const T) -> Words {
+    const { assert!(size_of::<*const T>() <= size_of::<Words>()) };
+    let mut parts = Parts {
+        words: [ptr::null(); 2],
+    };
+    parts.pointer = pointer;
+    // SAFETY: both words are initialised, and any word is a valid raw pointer.
+    unsafe { parts.words }
+}
+
+/// `words` came from `to_words::<T>`, and the object is still there.
+#[inline(always)]
+unsafe fn from_words<'a, T: ?Sized>(words: Words) -> &'a T {
+    // SAFETY: passed on from the caller.
+    unsafe { &*Parts::<T> { words }.pointer }
+}
+
+/// Traces the `T` that the words stand for. Marking has not ended since they were reachable.
+#[inline]
+unsafe fn trace_object<'gc, T: ?Sized + Trace<'gc>>(
+    a: *const (),
+    b: *const (),
+    to: &mut rt::Tracer,
+) {
+    // SAFETY: nothing is swept before marking ends.
+    unsafe { from_words::<T>([a, b]) }.__trace_object(Tracer::wrap(to));
+}
+
+/// An object as the engine's protocol for weak pointers takes it.
+///
+/// # Safety
+///
+/// The object is not swept while the result is in use. If it has no slot, see [`WeakTarget::new`].
+#[inline(always)]
+pub(crate) unsafe fn weak_target<'gc, T: ?Sized + Trace<'gc>>(object: NonNull<T>) -> WeakTarget {
+    let (address, words) = (Address::of(object.as_ptr()), to_words(object.as_ptr()));
+    // SAFETY: passed on from the caller, and the function is given the words that it expects. Only
+    // the pointer's metadata is looked at.
+    unsafe {
+        WeakTarget::new(address, may_be_tiny(object.as_ref()), words, |a, b, to| {
+            Tracer::wrap(to).object(NonNull::from(from_words::<T>([a, b])));
+        })
+    }
+}
+
+/// A `Copy` value as the engine's barriers take it.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub(crate) struct Stored<T>(pub T);
+
+// SAFETY: `Trace` promises the same.
+unsafe impl<'gc, T: Copy + Trace<'gc>> rt::Value for Stored<T> {
+    const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+    const IS_WORD: bool = T::__IS_POINTER;
+
+    #[inline(always)]
+    fn show(&self, tracer: &mut rt::Tracer) {
+        self.0.trace(Tracer::wrap(tracer));
+    }
+}
+
+/// `value` points to a `T`, and its writer is not running.
+#[inline]
+pub(crate) unsafe fn trace_value<'gc, T: Trace<'gc>>(value: *const RootValue, to: &mut rt::Tracer) {
+    // SAFETY: passed on from the caller.
+    unsafe { &*value.cast::<T>() }.trace(Tracer::wrap(to));
+}
+
+/// The address of an object, or `None` if it has no slot, and so no identity and no death.
+#[inline(always)]
+pub(crate) fn slot_address<T: ?Sized>(object: &T) -> Option<Address> {
+    // No arena lies as low as the alignment of an object in it.
+    let address = Address::of(object);
+    (size_of_val(object) != 0 || address.0 != align_of_val(object)).then_some(address)
+}
+
+/// Whether an object may share its mark bit with others.
+#[inline(always)]
+fn may_be_tiny<T: ?Sized>(object: &T) -> bool {
+    size_of_val(object) < GRANULE
+}
+
+/// Whether items of this type are worth visiting. One without a size holds nothing, whatever its
+/// `Trace` says, and there can be any number of those in no memory at all.
+pub(crate) const fn holds_pointers<'gc, T: Trace<'gc>>() -> bool {
+    T::NEEDS_TRACE && size_of::<T>() > 0
+}
+
+impl Tracer {
+    /// Traces `value`, as its own `trace` does. Heap snapshots and reports then call it `name`, and
+    /// see the names, buffers and external memory inside it, as they do for a derived type's field.
+    ///
+    /// This is for a hand-written [`Trace`]. It costs the marker one test, and `name` is formatted
+    /// only while the heap is being inspected.
+    ///
+    /// ```
+    /// use spangc::{Gc, Rebind, Trace, Tracer};
+    ///
+    /// struct Registers<'gc>([Gc<'gc, str>; 2]);
+    ///
+    /// // SAFETY: every pointer is traced, and none changes.
+    /// unsafe impl<'gc> Trace<'gc> for Registers<'gc> {
+    ///     const NEEDS_TRACE: bool = true;
+    ///
+    ///     fn trace(&self, tracer: &mut Tracer) {
+    ///         for (number, value) in self.0.iter().enumerate() {
+    ///             tracer.named(format_args!("r{number}"), value);
+    ///         }
+    ///     }
+    /// }
+    /// # unsafe impl<'a> Rebind<'a> for Registers<'_> { type Out = Registers<'a>; }
+    ///
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let _registers = cx.root(cx.alloc(Registers([cx.alloc_str("a"), cx.alloc_str("b")])));
+    /// let mut json = Vec::new();
+    /// cx.write_heap_snapshot(&mut json).unwrap();
+    /// assert!(String::from_utf8(json).unwrap().contains("\"r1\""));
+    /// # });
+    /// ```
+    #[inline]
+    pub fn named<'gc, T: ?Sized + Trace<'gc>>(&mut self, name: impl Display, value: &T) {
+        #[cold]
+        #[inline(never)]
+        fn inspect<'gc, T: ?Sized + Trace<'gc>>(
+            to: &mut rt::Tracer,
+            name: impl Display,
+            value: &T,
+        ) {
+            Inspector::new(to).named(&name, value);
+        }
+        (self.0).inspect_or_trace(
+            move |to| inspect(to, name, value),
+            |to| value.trace(Self::wrap(to)),
+        );
+    }
+
+    /// Shades an object.
+    ///
+    /// # Safety
+    ///
+    /// `pointer` is to a whole object of this tracer's heap that has not been swept.
+    #[inline(always)]
+    pub(crate) unsafe fn object<'gc, T: ?Sized + Trace<'gc>>(&mut self, pointer: NonNull<T>) {
+        let object_type = const {
+            &ObjectType {
+                scan: T::NEEDS_TRACE,
+                trace: trace_object::<T>,
+                // SAFETY: a walk calls this with the words below, while the object is reachable.
+                inspect: |a, b, tracer| unsafe {
+                    from_words::<T>([a, b]).__inspect(&mut Inspector::new(tracer))
+                },
+                name: std::any::type_name::<T>,
+                // SAFETY: as above.
+                label: |words| unsafe { from_words::<T>(words) }.snapshot_label(),
+            }
+        };
+        // SAFETY: passed on from the caller. Only the pointer's metadata is looked at.
+        let object = unsafe { pointer.as_ref() };
+        if let Some(address) = slot_address(object) {
+            let words = to_words(pointer.as_ptr());
+            // SAFETY: these are the object's own words and functions.
+            unsafe {
+                self.0
+                    .visit(address, words, object_type, may_be_tiny(object))
+            };
+        }
+    }
+
+    /// Counts the items of a collection toward the work done.
+    #[inline]
+    pub(crate) fn count_work(&mut self, items: usize) {
+        self.0.count_work(items);
+    }
+
+    /// Traces `items` now, which are in memory from `malloc`. The pacer knows nothing of that memory
+    /// but what it is told here.
+    #[inline]
+    pub(crate) fn owned_slice<'gc, T: Trace<'gc>>(&mut self, items: &[T]) {
+        if holds_pointers::<T>() {
+            self.0.count_uncounted(size_of_val(items));
+            self.slice(items);
+        }
+    }
+
+    /// Traces `items` now.
+    #[inline]
+    pub(crate) fn slice<'gc, T: Trace<'gc>>(&mut self, items: &[T]) {
+        if holds_pointers::<T>() {
+            self.count_work(items.len());
+            T::__trace_slice(items, self);
+        }
+    }
+
+    /// Traces a little of `items` now and queues the rest, in halves, so that others can help.
+    ///
+    /// The items must lie in a heap object's own slot, where they stay until marking is over.
+    #[inline]
+    pub(crate) fn slice_in_pieces<'gc, T: Trace<'gc>>(&mut self, mut items: &[T]) {
+        while holds_pointers::<T>() && items.len() > PIECE {
+            let (kept, later) = items.split_at(items.len() / 2);
+            // SAFETY: the items stay where they are, and `Trace` lets any thread trace them.
+            let later = unsafe { WorkItem::new(to_words(later), trace_object::<[T]>) };
+            if !self.0.take_for_later(later) {
+                break;
+            }
+            items = kept;
+        }
+        self.slice(items);
+    }
+}
