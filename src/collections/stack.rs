@@ -97,7 +97,8 @@ impl<T> State<T> {
                 // SAFETY: the items fit, and nothing else points into the old block.
                 unsafe {
                     let (old, bytes) = self.move_to(block, fitting);
-                    self.pool().give(old, bytes);
+                    // It was the program that emptied it.
+                    self.pool().give(old, bytes, rt::Caller::Program);
                 }
             }
         });
@@ -110,7 +111,10 @@ impl<T> State<T> {
 impl<T> Drop for State<T> {
     fn drop(&mut self) {
         // SAFETY: the block is this stack's, and dies with it.
-        unsafe { self.pool().give(self.block.get(), self.bytes.get()) };
+        unsafe {
+            self.pool()
+                .give(self.block.get(), self.bytes.get(), rt::Caller::of_drop())
+        };
     }
 }
 

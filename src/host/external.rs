@@ -3,7 +3,7 @@
 use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Rebind, Share, Trace, Tracer};
-use spangc_runtime::Ledger;
+use spangc_runtime::{Caller, Ledger};
 use std::collections::{BinaryHeap, HashMap, HashSet, VecDeque};
 use std::fmt;
 use std::ops::Deref;
@@ -32,13 +32,13 @@ impl Charge {
     }
 
     /// Changes the amount, even past the limit. Returns the increase, for [`Context::pay_for`].
-    pub fn set(&mut self, bytes: usize) -> usize {
+    pub fn set(&mut self, bytes: usize, by: Caller) -> usize {
         let before = self.bytes;
         match bytes.checked_sub(before) {
             Some(0) => {}
             Some(more) => self.bytes += self.ledger.add_external(more),
             None => {
-                self.ledger.remove_external(before - bytes);
+                self.ledger.remove_external(before - bytes, by);
                 self.bytes = bytes;
             }
         }
@@ -48,7 +48,7 @@ impl Charge {
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        self.set(0);
+        self.set(0, Caller::of_drop());
     }
 }
 
@@ -155,7 +155,9 @@ impl<T: ExternalSize> External<T> {
         struct Measure<'a, T: ExternalSize>(&'a mut External<T>);
         impl<T: ExternalSize> Drop for Measure<'_, T> {
             fn drop(&mut self) {
-                self.0.charge.set(self.0.value.external_size().min(MOST));
+                self.0
+                    .charge
+                    .set(self.0.value.external_size().min(MOST), Caller::Program);
             }
         }
         if !Arc::ptr_eq(&self.charge.ledger, cx.engine().ledger()) {

@@ -2,6 +2,7 @@
 
 use crate::Context;
 use crate::host::external::Charge;
+use spangc_runtime::Caller;
 
 /// Entries are counted in steps of this many, so that few of them touch the accounts.
 const STEP: usize = 64;
@@ -31,25 +32,18 @@ impl TableCharge {
     }
 
     /// Returns the increase, for [`Context::pay_for`].
-    pub fn set(&mut self, len: usize, capacity: usize) -> usize {
+    pub fn set(&mut self, len: usize, capacity: usize, by: Caller) -> usize {
         let used = len.next_multiple_of(STEP).min(capacity);
         let spare = (capacity - used) * self.bytes_each;
         if spare != self.spare {
             (self.used.ledger()).change_spare(std::mem::replace(&mut self.spare, spare), spare);
         }
-        self.used.set(used * self.bytes_each)
-    }
-
-    /// As `set`, when it is the collector that has removed entries.
-    pub fn reclaim(&mut self, len: usize, capacity: usize) {
-        let before = self.used.bytes();
-        self.set(len, capacity);
-        (self.used.ledger()).note_reclaimed(before.saturating_sub(self.used.bytes()));
+        self.used.set(used * self.bytes_each, by)
     }
 }
 
 impl Drop for TableCharge {
     fn drop(&mut self) {
-        self.set(0, 0);
+        self.set(0, 0, Caller::of_drop());
     }
 }

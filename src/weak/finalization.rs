@@ -8,7 +8,9 @@ use crate::trace::handle::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use foldhash::fast::FixedState;
 use hashbrown::HashSet;
-use spangc_runtime::{self as rt, Address, PIECE, Settling, WeakHolder, WeakState, WeakStep};
+use spangc_runtime::{
+    self as rt, Address, Caller, PIECE, Settling, WeakHolder, WeakState, WeakStep,
+};
 use std::collections::VecDeque;
 
 /// Brings dead objects back, once each, to code that may use the heap: Lua's `__gc`.
@@ -65,7 +67,8 @@ impl<T: ?Sized> Lists<'_, T> {
     }
 
     fn recount(&mut self) -> usize {
-        self.charge.set(self.members.len(), self.capacity())
+        self.charge
+            .set(self.members.len(), self.capacity(), Caller::Program)
     }
 }
 

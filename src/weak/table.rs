@@ -9,7 +9,7 @@ use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use hashbrown::HashTable;
-use spangc_runtime::{self as rt, Address, PIECE};
+use spangc_runtime::{self as rt, Address, Caller, PIECE};
 use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 use std::ops::Range;
 use std::ptr::NonNull;
@@ -119,7 +119,9 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
         let list = &self.list;
         self.positions
             .insert_unique(hash, at, |&at| widen(list[at as usize].hash));
-        Ok(self.charge.set(self.list.len(), self.list.capacity()))
+        Ok(self
+            .charge
+            .set(self.list.len(), self.list.capacity(), Caller::Program))
     }
 
     pub fn remove(&mut self, at: usize) -> Entry<K, V> {
@@ -247,7 +249,7 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
             entries.shrink_if_sparse();
         }
         let (len, capacity) = (entries.len(), entries.list.capacity());
-        entries.charge.reclaim(len, capacity);
+        entries.charge.set(len, capacity, Caller::Collector);
     }
 }
 

@@ -1,7 +1,9 @@
 //! The counted handle of a heap. The last one to go tears the heap down.
 
 use crate::config::{Config, CycleCallback};
-use crate::cycle::Collector;
+use crate::cycle::collector::Collector;
+use crate::cycle::pages;
+use crate::cycle::steward::Steward;
 use crate::platform;
 use crate::policy::Settings;
 use crate::stats::{CycleRecord, SpanRecord, Totals};
@@ -14,8 +16,8 @@ pub struct Heap {
     _owner: Arc<Owner>,
 }
 
-/// Background jobs share the collector too, so its own count cannot tell when the users are gone.
-struct Owner(Arc<Collector>);
+/// Background jobs share the steward too, so its own count cannot tell when the users are gone.
+struct Owner(Arc<Steward>);
 
 impl Drop for Owner {
     fn drop(&mut self) {
@@ -30,10 +32,10 @@ impl Heap {
         if !platform::HAS_THREADS {
             config.workers = 0;
         }
-        let collector = Collector::new(config, on_cycle);
+        let steward = Steward::new(config, on_cycle);
         Self {
-            _owner: Arc::new(Owner(collector.clone())),
-            collector,
+            collector: steward.collector.clone(),
+            _owner: Arc::new(Owner(steward)),
         }
     }
 
@@ -45,13 +47,13 @@ impl Heap {
     /// Seeds the hashing of the heap's tables.
     #[inline]
     pub fn hash_seed(&self) -> u64 {
-        self.collector.config().hash_seed
+        self.collector.config.hash_seed
     }
 
     /// Whether a lone mutator must do the same in every run.
     #[inline]
     pub fn is_repeatable(&self) -> bool {
-        self.collector.config().is_repeatable()
+        self.collector.config.is_repeatable()
     }
 
     /// The totals so far.
@@ -76,6 +78,6 @@ impl Heap {
 
     /// Gives every idle page back to the OS.
     pub fn release_memory(&self) {
-        self.collector.release_memory();
+        pages::release_all(&self.collector);
     }
 }

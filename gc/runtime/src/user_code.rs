@@ -33,10 +33,24 @@ pub(crate) fn is_running() -> bool {
     !matches!(CALLED.get(), Called::Nothing)
 }
 
-/// Whether the code that is running is the destructor of a dead object.
-#[inline]
-pub(crate) fn is_destroying() -> bool {
-    matches!(CALLED.get(), Called::Destructors(_))
+/// On whose behalf memory or a root is given up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Caller {
+    /// The program has no more use for it.
+    Program,
+    /// The collector has found its owner dead.
+    Collector,
+}
+
+impl Caller {
+    /// For a `Drop`, which is not told who calls it.
+    #[inline]
+    pub fn of_drop() -> Self {
+        match CALLED.get() {
+            Called::Destructors(_) => Self::Collector,
+            Called::Nothing | Called::Callback => Self::Program,
+        }
+    }
 }
 
 /// Calls a callback, and lets no panic out of it.

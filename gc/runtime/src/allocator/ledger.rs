@@ -13,7 +13,7 @@
 use super::size_class::{Contents, SpanClass};
 use crate::address::{ADDRESS_SPACE, saturated};
 use crate::sync::Padded;
-use crate::user_code;
+use crate::user_code::Caller;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 /// Why an allocation failed.
@@ -170,21 +170,15 @@ impl Ledger {
         self.stacks.fetch_add(bytes, Relaxed);
     }
 
-    pub(crate) fn remove_stack(&self, bytes: usize) {
+    pub(crate) fn remove_stack(&self, bytes: usize, by: Caller) {
         self.stacks.fetch_sub(bytes, Relaxed);
-        self.note_given_back(bytes);
+        self.note_given_back(bytes, by);
     }
 
-    fn note_given_back(&self, bytes: usize) {
-        if user_code::is_destroying() {
-            self.note_reclaimed(bytes);
+    fn note_given_back(&self, bytes: usize, by: Caller) {
+        if by == Caller::Collector {
+            self.reclaimed.fetch_add(bytes as u64, Relaxed);
         }
-    }
-
-    /// Says that the collector, and not the program, has removed these bytes of external memory.
-    /// Destructors need not say so.
-    pub fn note_reclaimed(&self, bytes: usize) {
-        self.reclaimed.fetch_add(bytes as u64, Relaxed);
     }
 
     /// Whether an empty heap would have room for `bytes`.
@@ -243,9 +237,9 @@ impl Ledger {
     }
 
     /// Stops counting memory that was added.
-    pub fn remove_external(&self, bytes: usize) {
+    pub fn remove_external(&self, bytes: usize, by: Caller) {
         self.external.fetch_sub(bytes, Relaxed);
-        self.note_given_back(bytes);
+        self.note_given_back(bytes, by);
         self.unreserve(bytes);
     }
 

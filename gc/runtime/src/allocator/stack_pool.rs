@@ -11,6 +11,7 @@ use super::page_heap::PageHeap;
 use crate::address::{Address, PAGE};
 use crate::platform;
 use crate::sync::unpoisoned;
+use crate::user_code::Caller;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
@@ -80,8 +81,8 @@ impl StackPool {
     /// # Safety
     ///
     /// It came from this pool with this size, and nothing uses it any more.
-    pub unsafe fn give(&self, block: Address, bytes: usize) {
-        self.take_back(block, bytes);
+    pub unsafe fn give(&self, block: Address, bytes: usize, by: Caller) {
+        self.take_back(block, bytes, by);
         // SAFETY: passed on from the caller.
         unsafe {
             match order(bytes) {
@@ -96,8 +97,8 @@ impl StackPool {
         platform::set_accessible(block, bytes, true);
     }
 
-    fn take_back(&self, block: Address, bytes: usize) {
-        self.ledger.remove_stack(bytes);
+    fn take_back(&self, block: Address, bytes: usize, by: Caller) {
+        self.ledger.remove_stack(bytes, by);
         platform::set_accessible(block, bytes, false);
     }
 
@@ -202,11 +203,11 @@ impl StackCache {
     pub unsafe fn give(&mut self, pool: &StackPool, block: Address, bytes: usize) {
         match order(bytes) {
             Some(order) if self.0[order].len() < STOCK => {
-                pool.take_back(block, bytes);
+                pool.take_back(block, bytes, Caller::Program);
                 self.0[order].push(block);
             }
             // SAFETY: passed on from the caller.
-            _ => unsafe { pool.give(block, bytes) },
+            _ => unsafe { pool.give(block, bytes, Caller::Program) },
         }
     }
 

@@ -1,7 +1,6 @@
 //! Has the timer look at a heap for as long as there may be something to do for it.
 
 use super::alarm::Alarm;
-use crate::marker::roots::GarbageSignal;
 use crate::policy::Settings;
 use crate::policy::idle::{CYCLE_TICK, IdlePolicy, TICK, idle_floor};
 use crate::policy::memory::SLACK;
@@ -11,7 +10,6 @@ use std::sync::{Arc, Mutex, MutexGuard};
 
 pub(crate) struct IdleWatch {
     pub(super) alarm: Arc<Alarm>,
-    signal: Arc<GarbageSignal>,
     /// The size above which the heap has idle cycles. A hint, so Relaxed.
     floor: AtomicUsize,
     policy: Mutex<IdlePolicy>,
@@ -19,18 +17,17 @@ pub(crate) struct IdleWatch {
 
 impl IdleWatch {
     pub(super) fn new(alarm: Alarm, settings: &Settings) -> Self {
-        let alarm = Arc::new(alarm);
-        let woken = alarm.clone();
         Self {
-            alarm,
-            signal: Arc::new(GarbageSignal::new(move || woken.set(TICK))),
+            alarm: Arc::new(alarm),
             floor: AtomicUsize::new(idle_floor(settings)),
             policy: Mutex::default(),
         }
     }
 
-    pub fn signal(&self) -> &Arc<GarbageSignal> {
-        &self.signal
+    /// A function that has the timer look at the heap soon. It may outlive the heap.
+    pub fn waker(&self) -> impl Fn() + Send + Sync + use<> {
+        let alarm = self.alarm.clone();
+        move || alarm.set(TICK)
     }
 
     pub fn policy(&self) -> MutexGuard<'_, IdlePolicy> {

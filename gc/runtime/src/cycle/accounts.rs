@@ -1,5 +1,6 @@
 //! What is measured in the course of a cycle, and the plan that the pacer makes of it.
 
+use super::clocks::Moment;
 use crate::address::saturated;
 use crate::allocator::ledger::{Ledger, Total};
 use crate::config::Config;
@@ -14,21 +15,12 @@ use crate::stats::{Cause, CycleRecord, History};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
-/// The heap's clocks at one moment.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Times {
-    /// Since the heap was made.
-    pub now: Duration,
-    pub pauses: Duration,
-    pub assists: Duration,
-}
-
 /// What is noted at one step of a cycle for a later one.
 #[derive(Default)]
 struct Running {
     record: CycleRecord,
     outcome: Outcome,
-    times_at_start: Times,
+    times_at_start: Moment,
     /// What was allocated since the last cycle began, which this one is the first to judge.
     newcomers: u64,
     intake_at_start: Total,
@@ -44,7 +36,7 @@ struct Running {
 
 /// Running totals that stand still while a cycle marks, or that need not be exact.
 #[derive(Clone, Copy, Default)]
-struct Totals {
+struct Readings {
     allocated: u64,
     owners: u64,
     dead_young: u64,
@@ -55,7 +47,7 @@ pub(super) struct Accounts {
     settings: Settings,
     nursery_limits: NurseryLimits,
     /// As they were when the last cycle began to mark.
-    totals: Totals,
+    readings: Readings,
     pacer: Pacer,
     plan: Plan,
     mark_schedule: MarkSchedule,
@@ -74,7 +66,7 @@ impl Accounts {
         Self {
             settings,
             nursery_limits: config.nursery_limits,
-            totals: Totals::default(),
+            readings: Readings::default(),
             pacer,
             plan: pacer.plan(&settings),
             mark_schedule: MarkSchedule::default(),
@@ -150,7 +142,7 @@ impl Accounts {
         self.plan.size.goal.saturating_add(ledger.spare())
     }
 
-    pub fn open(&mut self, cause: Cause, ledger: &Ledger, times: Times) {
+    pub fn open(&mut self, cause: Cause, ledger: &Ledger, times: Moment) {
         self.running = Running {
             record: CycleRecord {
                 number: self.cycles + 1,
@@ -179,13 +171,16 @@ impl Accounts {
     }
 
     pub fn begin_marking(&mut self, ledger: &Ledger, young_collections: u64) {
-        let now = Totals {
+        let now = Readings {
             allocated: ledger.allocated(),
             owners: ledger.owners(),
             dead_young: ledger.dead_young(),
             young_collections,
         };
-        let (cycle, before) = (&mut self.running, std::mem::replace(&mut self.totals, now));
+        let (cycle, before) = (
+            &mut self.running,
+            std::mem::replace(&mut self.readings, now),
+        );
         cycle.outcome.allocated = now.allocated.saturating_sub(before.allocated);
         cycle.outcome.owners = now.owners.saturating_sub(before.owners);
         cycle.record.young_collections = young_collections - before.young_collections;
@@ -248,7 +243,7 @@ impl Accounts {
     pub fn close(
         &mut self,
         ledger: &Ledger,
-        times: Times,
+        times: Moment,
         dead_held_roots: bool,
     ) -> (CycleRecord, CycleEnd) {
         let cycle = &self.running;

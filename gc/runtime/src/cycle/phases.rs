@@ -9,8 +9,8 @@
 //! 4. Barriers go off, and only then are objects born unmarked again.
 //! 5. The spans are swept, and [`World::finish`] closes the accounts.
 //!
-//! [`World::advance`] takes the steps from 2 to 4. Any thread may call it, so progress never depends
-//! on a particular one.
+//! [`World::next`] says which step is due, and [`World::advance`] makes the changes of phase from 2
+//! to 4. Any thread may call them, so progress never depends on a particular one.
 //!
 //! # Why mutators may join at different times
 //!
@@ -23,66 +23,43 @@
 //! [`World::begin_sharing`] makes that cycle *void*: it frees nothing, and is not reported. The next
 //! start then stops everybody, so two in a row cannot be void.
 
-use super::world::{Mode, NotStopped, Poll, Request, Scope, State, Stopped, World};
+use super::poll::{Poll, Request};
+use super::progress::Phase;
+use super::world::{Mode, NotStopped, Scope, State, Stopped, World};
 use crate::allocator::cache::Epoch;
 use crate::coverage::{Event, hit};
 use crate::marker::stamp::CycleId;
 use crate::marker::work_pool::{Stage, WorkPool};
+use crate::policy::waiting::Holdup;
 use crate::stats::Cause;
 use std::time::Duration;
 
-/// Where a cycle stands. The phases come in this order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Phase {
+/// What a cycle needs next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Next {
     /// No cycle is running.
-    Idle,
-    /// The mutators are joining the cycle. Their barriers shade objects, but nobody traces those.
-    Starting,
-    /// There may be grey objects in the pool.
-    Marking,
-    /// A handshake asks whether any mutator has some. If so, back to `Marking`.
-    Probing,
-    /// The marks are final, and weak pointers are being cleared.
-    Clearing,
-    /// In verify mode: the cycle waits for a stop, to check the marks.
-    Verifying,
-    /// A handshake turns the barriers off.
-    BarriersOff,
-    /// A handshake empties the caches and ends marked allocation.
-    Flushing,
-    /// Spans are being swept.
-    Sweeping,
+    Nothing,
+    /// A change of phase, by [`World::advance`].
+    Advance,
+    /// The pool has work to take.
+    Mark,
+    /// A stop of all mutators, to verify the marks.
+    Stop,
+    /// There may be spans to sweep.
+    Sweep,
+    /// Its end, by [`World::finish`].
+    Finish,
+    /// Another thread has to do its part first.
+    Wait(Holdup),
 }
 
-impl Phase {
-    pub(super) const ALL: [Self; 9] = [
-        Self::Idle,
-        Self::Starting,
-        Self::Marking,
-        Self::Probing,
-        Self::Clearing,
-        Self::Verifying,
-        Self::BarriersOff,
-        Self::Flushing,
-        Self::Sweeping,
-    ];
-}
-
-/// Counts of cycles, void ones included.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Progress {
-    pub started: u64,
-    pub finished: u64,
-    /// The last one to be made void.
-    pub void: Option<u64>,
-    /// Those whose marking has ended, and was not abandoned.
-    pub trusted: u64,
-}
-
-impl Progress {
-    /// Whether cycle `number`, or a later one, has finished and was not void.
-    pub fn has_collected(self, number: u64) -> bool {
-        self.finished > number || self.finished == number && self.void != Some(number)
+impl Next {
+    /// Whether marking is over, and the cycle is not.
+    pub fn is_of_sweep(self) -> bool {
+        matches!(
+            self,
+            Self::Sweep | Self::Finish | Self::Wait(Holdup::Sweeper)
+        )
     }
 }
 
@@ -100,11 +77,39 @@ pub(crate) trait Cycle {
     fn begin_stage(&self, stage: Stage);
     /// Every cache is empty, and has the new sweep generation.
     fn begin_sweeping(&self, mode: Mode);
+    fn has_unswept(&self) -> bool;
     fn is_swept(&self) -> bool;
     fn close(&self, is_void: bool);
 }
 
 impl World {
+    /// The cycle's next step. Without the lock it is a hint, so each step checks for itself.
+    #[inline]
+    pub fn next(&self, cycle: &impl Cycle) -> Next {
+        use Phase::*;
+        let pool = cycle.pool();
+        match self.phase() {
+            Idle => Next::Nothing,
+            Starting | Probing | BarriersOff | Flushing if !self.awaits_answers() => Next::Advance,
+            Marking | Probing | Clearing if pool.has_packets() => Next::Mark,
+            Starting | Probing | BarriersOff | Flushing => Next::Wait(Holdup::Mutator),
+            Marking | Clearing if pool.is_drained() => Next::Advance,
+            Marking | Clearing => Next::Wait(Holdup::Marker),
+            Verifying => Next::Stop,
+            Sweeping if cycle.has_unswept() => Next::Sweep,
+            Sweeping if cycle.is_swept() => Next::Finish,
+            Sweeping => Next::Wait(Holdup::Sweeper),
+        }
+    }
+
+    /// Sleeps until something changes, or for `timeout`, unless the next step is no longer `seen`.
+    pub fn wait_for_change(&self, cycle: &impl Cycle, seen: Next, timeout: Duration) {
+        let state = self.lock();
+        if self.next(cycle) == seen {
+            drop(self.sleep(state, Some(timeout)));
+        }
+    }
+
     /// Starts a cycle, with `patience` for the sharers to reach a safepoint. The caller is not a
     /// running sharer, unless it has no patience.
     pub fn start(
@@ -128,13 +133,13 @@ impl World {
     }
 
     /// Makes a running mutator a sharer, before it makes or opens a shared root.
-    pub fn begin_sharing(&self, cycle: &impl Cycle, poll: &Poll, adopt: impl FnOnce(Mode)) {
+    pub fn begin_sharing<P>(&self, pool: &WorkPool<P>, poll: &Poll, adopt: impl FnOnce(Mode)) {
         let mut state = self.lock();
         state.note_sharing(poll);
         if poll.has(Request::Join) {
             hit(Event::VoidCycle);
             state.progress.void = Some(state.progress.started);
-            cycle.pool().abandon();
+            pool.abandon();
             // The other sharers' barriers read what it is about to write, so it needs its own. It
             // may hold a guard from before, so marking still waits for it to join.
             adopt(state.mode);

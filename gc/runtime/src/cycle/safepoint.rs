@@ -1,243 +1,307 @@
-//! What a mutator can do for the cycle at a safepoint, where it holds no unrooted pointer.
+//! What a mutator does for the cycle at a safepoint, where it holds no unrooted pointer.
 //!
 //! It runs user code only while stepped out, so that a slow destructor holds no other thread up.
-//! Every `unsafe fn` here asks the same of its caller: this is a safepoint.
 
+use super::assists::Assists;
+use super::collector::Collector;
+use super::limit::Limit;
 use super::participant::Participant;
-use super::phases::Phase;
-use super::world::{Attempt, NotStopped, Request};
-use crate::platform::Instant;
-use crate::policy::limit::Pressure;
+use super::phases::Next;
+use super::poll::Request;
+use super::waiter::Waiter;
+use super::world::{Attempt, NotStopped};
+use super::young::{Asked, Nursery};
+use crate::nursery::Ending;
 use crate::policy::work::{SAFEPOINT_WORK, SWEEP_BATCH, WORTH_A_MARKER};
 use crate::stats::Cause;
-use crate::sync::unpoisoned;
+use crate::sync::OnDrop;
+use crate::user_code::Caller;
 use std::time::Duration;
 
-impl Participant {
+/// A mutator at a safepoint. Having one is the proof of that.
+pub(crate) struct Safepoint<'a> {
+    pub(super) collector: &'a Collector,
+    pub(super) part: &'a Participant,
+    pub(super) nursery: &'a Nursery,
+    pub(super) assists: &'a Assists,
+    limit: &'a Limit,
+}
+
+impl<'a> Safepoint<'a> {
+    /// # Safety
+    ///
+    /// These are one mutator's. No pointer or guard that it has handed out is used from now on, and
+    /// it hands out none until this is dropped, nor is it used while it is stepped out. It is
+    /// running, unless `enter` is called first.
+    #[inline]
+    pub unsafe fn new(
+        collector: &'a Collector,
+        part: &'a Participant,
+        nursery: &'a Nursery,
+        assists: &'a Assists,
+        limit: &'a Limit,
+    ) -> Self {
+        Self {
+            collector,
+            part,
+            nursery,
+            assists,
+            limit,
+        }
+    }
+
+    /// Starts running, for the first time or after `leave`.
+    pub fn enter(&self) {
+        (self.step_in()).inspect(|&waited| self.collector.clocks.add_pause(waited));
+    }
+
+    /// Stops running for who knows how long, and so leaves the heap in the care of others.
+    pub fn leave(self) {
+        self.nursery.trim(self.part);
+        self.step_out();
+        let collector = self.collector;
+        let (jobs, watch) = (&collector.background.jobs, &collector.background.watch);
+        jobs.retry_threads();
+        if !jobs.is_unaided() {
+            collector.hand_over();
+        } else if collector.next() != Next::Nothing {
+            collector.world.ask_all_for_safepoints();
+        }
+        collector.signal.raise(Caller::Program);
+        watch.note_size(collector.ledger().size());
+        watch.note_idle_bytes(collector.allocator.pages.idle_bytes());
+    }
+
+    /// Runs `work` while this mutator holds nobody up.
+    pub fn stepped_out<R>(&self, work: impl FnOnce() -> R) -> R {
+        self.step_out();
+        let _back = OnDrop(|| _ = self.step_in());
+        work()
+    }
+
+    fn step_in(&self) -> Option<Duration> {
+        (self.part).step_in(|is_new_cycle| self.nursery.resume(self.part, is_new_cycle))
+    }
+
+    fn step_out(&self) {
+        // SAFETY: this is a safepoint.
+        unsafe { self.part.step_out(|| self.nursery.park(self.part)) };
+    }
+
     /// Does all that is due.
-    #[cold]
-    #[inline(never)]
-    pub unsafe fn pass_safepoint(&self) {
-        let collector = self.collector();
-        let (world, config) = (&collector.world, &collector.config);
-        let arrival = world.arrive(&self.poll);
+    pub fn pass(&self) {
+        let (collector, part, assists) = (self.collector, self.part, self.assists);
+        let (world, config, clocks) = (&collector.world, &collector.config, &collector.clocks);
+        let arrival = world.arrive(part.poll());
         // With no worker, safepoints carry a cycle on, so that it ends without allocation.
         let carries_cycle = collector.is_unaided() && !config.stepped;
-        // SAFETY: passed on from the caller.
-        unsafe {
-            if arrival.is_awaited {
-                self.pause(|| self.stepped_out(|| ()));
-            }
-            self.collect_young_if_due();
-            let mut has_joined = self.poll.has(Request::Join) && self.pause(|| self.join());
-            self.answer_handshake();
-
-            let cycles = world.progress().started;
-            if config.stress {
-                self.collect_for(Cause::Explicit);
-            } else if self.limit_needs_collection() {
-                self.pause(|| self.relieve_pressure());
-            }
-            if carries_cycle && self.is_marking() {
-                self.mark(SAFEPOINT_WORK);
-                self.drive();
-            }
-            if world.phase() == Phase::Verifying {
-                self.attempt_stop(|patience| collector.verify(patience));
-            }
-            if world.phase() == Phase::Sweeping {
-                self.sweep_at_safepoint(carries_cycle);
-            }
-            self.deliver_report();
-            if world.phase() == Phase::Idle {
-                let is_due = collector.is_cycle_due();
-                let wanted = arrival
-                    .wanted
-                    .filter(|_| world.progress().started == cycles);
-                if let Some(cause) = is_due.then_some(Cause::Growth).or(wanted) {
-                    has_joined |= self.start_cycle(cause);
-                }
-            }
-            if has_joined {
-                self.begin_marking();
-            }
-            self.open_nursery_if_due();
+        let young = match config.stresses_young() {
+            true => Asked::ByTest,
+            false => Asked::ByPolicy,
+        };
+        if arrival.is_awaited {
+            clocks.pause(|| self.stepped_out(|| ()));
         }
+        if young == Asked::ByTest {
+            self.collect_young(young);
+        } else if self.nursery.is_full(part) {
+            clocks.pause(|| self.collect_young(young));
+        }
+        let mut has_joined = self.join();
+        assists.answer_handshake(part);
+
+        let cycles = world.progress().started;
+        if config.stress {
+            self.collect(Cause::Explicit);
+        } else if self.limit.needs_collection() {
+            clocks.pause(|| self.relieve_pressure());
+        }
+        if carries_cycle && part.is_marking() {
+            assists.mark(part, SAFEPOINT_WORK);
+            assists.drive(part);
+        }
+        if collector.next() == Next::Stop {
+            self.attempt_stop(|patience| collector.verify(patience));
+        }
+        if collector.next().is_of_sweep() {
+            self.sweep_what_is_due(carries_cycle);
+        }
+        self.deliver_report();
+        if collector.next() == Next::Nothing {
+            let is_due = collector.pacing.is_cycle_due();
+            let wanted = (arrival.wanted).filter(|_| world.progress().started == cycles);
+            if let Some(cause) = is_due.then_some(Cause::Growth).or(wanted) {
+                has_joined |= self.start_cycle(cause);
+            }
+        }
+        if has_joined {
+            self.begin_marking();
+        }
+        self.open_nursery(young);
 
         let has_more = carries_cycle && (self.can_go_on() || collector.reports.are_ready());
-        if has_more || collector.thresholds.pressure() == Pressure::Exhausted {
-            self.poll.raise(Request::Safepoint);
+        if has_more || young == Asked::ByTest || self.limit.is_exhausted() {
+            part.poll().raise(Request::Safepoint);
         }
-        self.report_verify_failure();
+        self.report_faults();
     }
 
     /// Whether the running cycle has a step that waits for no other thread.
     fn can_go_on(&self) -> bool {
-        let (collector, phase) = (self.collector(), self.collector.world.phase());
-        match phase {
-            Phase::Idle => false,
-            Phase::Verifying => {
-                (collector.world).is_worth_attempting(&self.poll, collector.ledger().size())
-            }
-            _ => collector.holdup(phase).is_none(),
+        let (collector, poll) = (self.collector, self.part.poll());
+        match collector.next() {
+            Next::Advance | Next::Mark | Next::Sweep | Next::Finish => true,
+            Next::Stop => (collector.world).is_worth_attempting(poll, collector.ledger().size()),
+            Next::Nothing | Next::Wait(_) => false,
         }
     }
 
-    /// Counts the time of `work` as a pause.
-    pub(super) fn pause<R>(&self, work: impl FnOnce() -> R) -> R {
-        let began = Instant::now();
-        let result = work();
-        self.collector.pauses.add(began.elapsed());
-        result
+    /// Joins the cycle that is starting. False if it was not asked to.
+    pub(super) fn join(&self) -> bool {
+        let asked = self.part.poll().has(Request::Join);
+        if asked {
+            self.collector.clocks.pause(|| {
+                self.nursery.end(self.part, Ending::Joined);
+                // SAFETY: this is a safepoint.
+                unsafe { self.part.join() };
+            });
+        }
+        asked
     }
 
-    /// True if it has started one, and joined it.
-    unsafe fn start_cycle(&self, cause: Cause) -> bool {
+    /// As [`Nursery::collect`].
+    pub(super) fn collect_young(&self, asked: Asked) -> bool {
+        // SAFETY: this is a safepoint.
+        unsafe { (self.nursery).collect(self.part, asked, |work| self.stepped_out(work)) }
+    }
+
+    /// As [`Nursery::open`].
+    pub(super) fn open_nursery(&self, asked: Asked) {
+        // SAFETY: this is a safepoint.
+        unsafe { self.nursery.open(self.part, asked) };
+    }
+
+    /// True if it has started one, or joined one.
+    fn start_cycle(&self, cause: Cause) -> bool {
         traced!("pause", cause = ?cause);
-        // SAFETY: passed on from the caller.
-        unsafe {
-            let started = self.attempt_stop(|patience| self.collector.start(cause, patience));
-            (self.poll.has(Request::Join) && self.pause(|| self.join())) | started
-        }
+        let started = self.attempt_stop(|patience| self.collector.start(cause, patience));
+        self.join() | started
     }
 
     /// Has marking begin if all have joined, with enough of it at once to finish a small heap.
     fn begin_marking(&self) {
         self.collector.advance();
         if !self.collector.is_unaided() {
-            self.mark(WORTH_A_MARKER);
+            self.assists.mark(self.part, WORTH_A_MARKER);
         }
-        self.drive();
+        self.assists.drive(self.part);
     }
 
     /// Attempts the stop that `job` makes, if the policy allows one now. True if it succeeded.
-    unsafe fn attempt_stop(&self, job: impl FnOnce(Duration) -> Result<(), NotStopped>) -> bool {
-        let collector = self.collector();
-        let (size, goal) = (collector.ledger().size(), collector.thresholds.goal());
-        let result = match collector.world.attempt(&self.poll, size, goal) {
+    fn attempt_stop(&self, job: impl FnOnce(Duration) -> Result<(), NotStopped>) -> bool {
+        let collector = self.collector;
+        let (size, goal) = (
+            collector.ledger().size(),
+            collector.pacing.thresholds().goal(),
+        );
+        let result = match collector.world.attempt(self.part.poll(), size, goal) {
             None => return false,
             Some(Attempt::InPassing) => job(Duration::ZERO),
-            // SAFETY: passed on from the caller.
-            Some(Attempt::SteppedOut(patience)) => unsafe {
-                self.pause(|| self.stepped_out(|| job(patience)))
-            },
+            Some(Attempt::SteppedOut(patience)) => {
+                (collector.clocks).pause(|| self.stepped_out(|| job(patience)))
+            }
         };
         result.is_ok()
     }
 
     /// Runs the destructors that allocation has made due, and ends the cycle if it is swept.
-    unsafe fn sweep_at_safepoint(&self, carries_cycle: bool) {
-        let (collector, debt) = (self.collector(), self.sweep_debt(0));
-        let (sweeper, owed) = (&collector.sweeper, self.sweeping_owed.take());
-        let is_held_up = sweeper.is_drained() && !sweeper.is_done() && self.is_sweep_overdue();
+    fn sweep_what_is_due(&self, carries_cycle: bool) {
+        let (collector, assists) = (self.collector, self.assists);
+        let (debt, owed) = (assists.sweep_debt(0), assists.take_sweeping_owed());
+        let is_held_up = assists.is_sweep_held_up();
         if is_held_up {
-            sweeper.take_back_spans(&collector.allocator);
+            collector.sweeper.take_back_spans(&collector.allocator);
         }
         if debt > 0 || is_held_up || carries_cycle {
             traced!("sweep");
-            let began = Instant::now();
-            // SAFETY: passed on from the caller.
-            unsafe { self.sweep_any(debt.min(owed).max(SWEEP_BATCH)) };
-            collector.assists.add(began.elapsed());
+            (collector.clocks).assist(|| self.sweep(debt.min(owed).max(SWEEP_BATCH)));
         }
         collector.finish();
     }
 
     /// Sweeps about `bytes` of pages, those with destructors first. False if there were none.
-    pub(super) unsafe fn sweep_any(&self, bytes: usize) -> bool {
-        let collector = self.collector();
+    pub(super) fn sweep(&self, bytes: usize) -> bool {
+        let collector = self.collector;
         let swept = match collector.sweeper.claim_destructors(&collector.allocator) {
-            // SAFETY: passed on from the caller.
-            Some(destructors) => unsafe { self.stepped_out(|| destructors.run(bytes)) },
+            Some(destructors) => self.stepped_out(|| destructors.run(bytes)),
             None => 0,
         };
-        swept >= bytes || swept + self.sweep_plain(|it| swept + it.bytes >= bytes).bytes > 0
+        swept >= bytes || swept + collector.sweep_plain(|it| swept + it.bytes >= bytes).bytes > 0
     }
 
     /// Delivers one waiting report. More than that, a worker or the next safepoint takes.
-    pub(super) unsafe fn deliver_report(&self) {
-        let collector = self.collector();
-        if collector.reports.are_ready() {
-            // SAFETY: passed on from the caller.
-            unsafe { self.stepped_out(|| collector.reports.deliver_one()) };
-            if collector.reports.are_ready() {
-                collector.hand_over();
+    pub(super) fn deliver_report(&self) {
+        let reports = &self.collector.reports;
+        if reports.are_ready() {
+            self.stepped_out(|| reports.deliver_one());
+            if reports.are_ready() {
+                self.collector.hand_over();
             }
         }
     }
 
-    fn limit_needs_collection(&self) -> bool {
-        let (collector, mut watch) = (self.collector(), self.limit_watch.get());
-        let needed = watch.needs_collection(
-            collector.thresholds.pressure(),
-            collector.ledger().footprint(),
-        );
-        self.limit_watch.set(watch);
-        needed
+    /// Runs `wait` while stepped out. `cause` is that of any cycle that it starts.
+    fn waiting<R>(&self, cause: Cause, wait: impl FnOnce(Waiter<'_>) -> R) -> R {
+        self.stepped_out(|| wait(Waiter::new(self.collector, cause)))
     }
 
-    unsafe fn relieve_pressure(&self) {
-        let (collector, ledger) = (self.collector(), self.collector.ledger());
-        let under_pressure = || collector.thresholds.is_under_pressure(ledger);
-        // SAFETY: passed on from the caller.
-        unsafe {
-            if under_pressure() && collector.world.phase() != Phase::Idle {
-                let before = ledger.footprint();
-                self.stepped_out(|| collector.finish_running_cycle(Cause::Limit));
-                self.deliver_report();
-                // A cycle that began earlier has done, if it made as much room as a new one could.
-                if ledger.footprint() < before && !under_pressure() {
-                    return;
-                }
+    fn relieve_pressure(&self) {
+        let (pacing, ledger) = (&self.collector.pacing, self.collector.ledger());
+        if pacing.is_under_pressure() && self.collector.next() != Next::Nothing {
+            let before = ledger.footprint();
+            self.waiting(Cause::Limit, |mut waiter| waiter.finish_running_cycle());
+            self.deliver_report();
+            // A cycle that began earlier has done, if it made as much room as a new one could.
+            if ledger.footprint() < before && !pacing.is_under_pressure() {
+                return;
             }
-            self.collect_for(Cause::Limit);
         }
+        self.collect(Cause::Limit);
     }
 
     /// Runs a whole cycle. Only an explicit one waits for a destructor or callback that is stuck.
-    pub unsafe fn collect_for(&self, cause: Cause) {
-        let collector = self.collector();
-        self.note_refusal(false);
-        let collect_afresh = || collector.collect(collector.world.progress().started + 1, cause);
-        // SAFETY: passed on from the caller.
-        unsafe {
-            self.stepped_out(|| {
-                collect_afresh();
-                if cause != Cause::Explicit {
-                    return (0..2).for_each(|_| _ = collector.reports.deliver_one());
-                }
-                if collector.sweeper.await_spared() {
-                    collect_afresh();
-                }
-                collector.reports.deliver_all();
-            });
+    pub fn collect(&self, cause: Cause) {
+        let (sweeper, reports) = (&self.collector.sweeper, &self.collector.reports);
+        self.limit.set_refused(false);
+        self.waiting(cause, |mut waiter| {
+            waiter.collect();
+            if cause != Cause::Explicit {
+                return (0..2).for_each(|_| _ = reports.deliver_one());
+            }
+            if sweeper.await_spared() {
+                waiter.collect();
+            }
+            reports.deliver_all();
+        });
+        if self.limit.is_exhausted() {
+            self.part.poll().raise(Request::Safepoint);
         }
-        if collector.thresholds.pressure() == Pressure::Exhausted {
-            self.poll.raise(Request::Safepoint);
-        }
-        self.report_verify_failure();
+        self.report_faults();
     }
 
     /// Runs `walk` between two cycles, with every mutator stopped.
-    pub unsafe fn with_world_stopped<R>(&self, walk: impl FnOnce() -> R) -> R {
-        // SAFETY: passed on from the caller.
-        unsafe {
-            let result = self.stepped_out(|| {
-                let _stopped = self.collector.stop_between_cycles();
-                walk()
-            });
-            self.deliver_report();
-            result
-        }
+    pub fn with_world_stopped<R>(&self, walk: impl FnOnce() -> R) -> R {
+        let result = self.waiting(Cause::Explicit, |mut waiter| {
+            let _stopped = waiter.stop_between_cycles();
+            walk()
+        });
+        self.deliver_report();
+        result
     }
 
-    pub(super) fn report_verify_failure(&self) {
-        let collector = self.collector();
-        if collector.config.verify && !std::thread::panicking() {
-            let failure = unpoisoned(collector.verify_failure.lock()).take();
-            if let Some(fault) = failure {
-                panic!("heap verification failed, so that cycle freed nothing: {fault}");
-            }
+    pub(super) fn report_faults(&self) {
+        if self.collector.config.verify {
+            self.collector.faults.report();
         }
     }
 }

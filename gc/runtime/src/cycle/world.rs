@@ -9,13 +9,14 @@
 //! A mutator that is stepped out holds no pointer and no work, and has parked or given up its spans.
 //! So it owes no answer.
 
-use super::phases::{Phase, Progress};
+use super::poll::{Poll, Request};
+use super::progress::{Phase, Progress};
 use crate::allocator::cache::Epoch;
 use crate::marker::stamp::CycleId;
 use crate::platform::Instant;
 use crate::policy::waiting::Meeting;
 use crate::stats::Cause;
-use crate::sync::atomic::{AtomicU8, AtomicU32, Ordering::Relaxed};
+use crate::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use crate::sync::{Condvar, Mutex, MutexGuard, unpoisoned};
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -27,40 +28,6 @@ pub(crate) struct Mode {
     pub barriers: bool,
     pub cycle: CycleId,
     pub epoch: Epoch,
-}
-
-/// The word that a mutator polls. Relaxed throughout: it only says to take the world's lock, which
-/// orders everything else.
-#[derive(Default)]
-pub struct Poll(AtomicU32);
-
-/// What a poll word can ask for. The first two change only under the world's lock.
-#[derive(Clone, Copy)]
-pub(crate) enum Request {
-    Handshake = 1,
-    Join = 2,
-    Safepoint = 4,
-}
-
-impl Poll {
-    /// Whether the collector wants a safepoint.
-    #[inline(always)]
-    pub fn is_raised(&self) -> bool {
-        self.0.load(Relaxed) != 0
-    }
-
-    #[inline]
-    pub(crate) fn has(&self, request: Request) -> bool {
-        self.0.load(Relaxed) & request as u32 != 0
-    }
-
-    pub(crate) fn raise(&self, request: Request) {
-        self.0.fetch_or(request as u32, Relaxed);
-    }
-
-    pub(crate) fn lower(&self, request: Request) {
-        self.0.fetch_and(!(request as u32), Relaxed);
-    }
 }
 
 /// Whom a stop is for.
@@ -184,7 +151,7 @@ impl World {
         self.running.load(Relaxed)
     }
 
-    pub fn awaits_answers(&self) -> bool {
+    pub(super) fn awaits_answers(&self) -> bool {
         self.unanswered.load(Relaxed) > 0
     }
 
@@ -209,7 +176,7 @@ impl World {
         }
     }
 
-    fn sleep<'a>(&self, state: Locked<'a>, timeout: Option<Duration>) -> Locked<'a> {
+    pub(super) fn sleep<'a>(&self, state: Locked<'a>, timeout: Option<Duration>) -> Locked<'a> {
         self.sleepers.fetch_add(1, Relaxed);
         let state = match timeout {
             None => unpoisoned(self.changed.wait(state)),
@@ -217,14 +184,6 @@ impl World {
         };
         self.sleepers.fetch_sub(1, Relaxed);
         state
-    }
-
-    /// Sleeps until something changes, or for `timeout`, unless the phase is no longer `seen`.
-    pub fn wait_for_change(&self, seen: Phase, timeout: Duration) {
-        let state = self.lock();
-        if self.phase() == seen {
-            drop(self.sleep(state, Some(timeout)));
-        }
     }
 
     /// Becomes a running mutator, once no stop is in its way. Says how long that took, if it waited.

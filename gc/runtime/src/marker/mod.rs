@@ -13,9 +13,9 @@ pub(crate) mod work_pool;
 
 use crate::address::Address;
 use crate::config::Config;
+use crate::garbage_signal::GarbageSignal;
 use crate::sync::unpoisoned;
 use root_tables::RootTables;
-use roots::GarbageSignal;
 use stamp::CycleId;
 use std::any::Any;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};

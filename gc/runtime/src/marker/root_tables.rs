@@ -3,9 +3,11 @@
 //! A cycle starts with one item, however many mutators and roots there are. Each item finds its
 //! table by key, so a mutator may be dropped at any time: its roots go with it.
 
-use super::roots::{Chunk, GarbageSignal, RootTable};
+use super::roots::{Chunk, RootTable};
 use super::tracer::{Tracer, WorkItem};
+use crate::garbage_signal::GarbageSignal;
 use crate::sync::unpoisoned;
+use crate::user_code::Caller;
 use std::collections::BTreeMap;
 use std::ptr::{self, NonNull};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -58,9 +60,9 @@ impl RootTables {
         (TableKey(key), table)
     }
 
-    pub fn remove(&self, key: TableKey) {
+    pub fn remove(&self, key: TableKey, by: Caller) {
         self.lock().tables.remove(&key.0);
-        self.signal.raise();
+        self.signal.raise(by);
     }
 
     /// The item that leads to every root.

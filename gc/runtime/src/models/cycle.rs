@@ -4,8 +4,10 @@
 //! The marks and pointers are Relaxed, so that only the protocol under test orders anything.
 
 use super::Guarded;
-use crate::cycle::phases::{Cycle, Phase};
-use crate::cycle::world::{Mode, Poll, Request, World};
+use crate::cycle::phases::Cycle;
+use crate::cycle::poll::{Poll, Request};
+use crate::cycle::progress::Phase;
+use crate::cycle::world::{Mode, World};
 use crate::marker::stamp::CycleId;
 use crate::marker::work_pool::{Revival, Stage, WorkPool};
 use crate::stats::Cause;
@@ -70,6 +72,10 @@ impl Cycle for Heap {
         if !self.pool.is_abandoned() {
             self.survivors();
         }
+    }
+
+    fn has_unswept(&self) -> bool {
+        false
     }
 
     fn is_swept(&self) -> bool {
@@ -146,7 +152,7 @@ impl Heap {
         self.world.advance(self).is_some()
     }
 
-    /// As `Collector::step`.
+    /// As `Outsider::take`.
     pub fn step(&self, queue: usize) -> bool {
         let marking = self.world.phase() <= Phase::Clearing;
         marking && self.mark(queue) || self.advance()
@@ -239,7 +245,9 @@ impl Mutator {
 
     /// As `Participant::begin_sharing`.
     pub fn begin_sharing(&mut self, heap: &Heap) {
-        (heap.world).begin_sharing(heap, &self.poll.clone(), |mode| self.adopt(heap, mode));
+        (heap.world).begin_sharing(&heap.pool, &self.poll.clone(), |mode| {
+            self.adopt(heap, mode)
+        });
     }
 
     /// Writes `object` through a guard that was taken with barriers off.

@@ -2,7 +2,7 @@
 
 use super::cycle::{Heap, Mutator, NULL, Upgrade, Work};
 use super::explore;
-use crate::cycle::phases::Phase;
+use crate::cycle::progress::Phase;
 use crate::marker::work_pool::Stage;
 use std::sync::Arc;
 

@@ -2,8 +2,10 @@
 
 use super::{Guarded, explore};
 use crate::address::{Address, PAGE};
-use crate::cycle::phases::{Cycle, Phase};
-use crate::cycle::world::{Mode, Poll, World};
+use crate::cycle::phases::Cycle;
+use crate::cycle::poll::Poll;
+use crate::cycle::progress::Phase;
+use crate::cycle::world::{Mode, World};
 use crate::marker::stamp::CycleId;
 use crate::marker::work_pool::{Stage, WorkPool};
 use crate::nursery::parking::Parking;
@@ -46,6 +48,10 @@ impl Cycle for Heap {
 
     fn begin_sweeping(&self, _: Mode) {
         assert_eq!(self.spans.get(), 1, "a sweep must find every span");
+    }
+
+    fn has_unswept(&self) -> bool {
+        false
     }
 
     fn is_swept(&self) -> bool {

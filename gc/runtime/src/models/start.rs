@@ -2,7 +2,7 @@
 
 use super::cycle::{Heap, Mutator, NULL, Work};
 use super::explore;
-use crate::cycle::phases::Phase;
+use crate::cycle::progress::Phase;
 use std::time::Duration;
 
 /// Starts a cycle if no sharer is running, and takes it as far as it will go.

@@ -2,7 +2,7 @@
 
 use super::cycle::{Heap, Mutator, NULL};
 use super::{Guarded, explore};
-use crate::cycle::phases::Phase;
+use crate::cycle::progress::Phase;
 use std::sync::Arc;
 use std::time::Duration;
 

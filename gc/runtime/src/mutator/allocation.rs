@@ -10,6 +10,8 @@ use crate::allocator::size_class::{Contents, MAX_ALIGN, Placement, SpanClass};
 use crate::allocator::span::Span;
 use crate::allocator::stack_pool::StackPool;
 use crate::coverage::{Event, hit};
+use crate::cycle::pages;
+use crate::nursery::Ending;
 use crate::platform;
 use std::alloc::Layout;
 use std::sync::Arc;
@@ -90,25 +92,47 @@ impl Mutator {
             (self.allocator(), self.part.cache(), SpanShape::small(class));
         cache.retire(class, allocator);
         // First, since it may empty the cache.
-        self.part.pay_for(shape.bytes());
-        let span = match self.part.young_span(class) {
+        self.pay_for(shape.bytes());
+        let span = match self.nursery.take_span(&self.part, class) {
             Some(span) => span,
             None => {
-                let mut span = self.part.or_after_collecting(|| self.find_span(shape))?;
-                self.part.adopt_span(&mut span);
+                let mut span = self.or_after_collecting(|| self.find_span(shape))?;
+                self.nursery.adopt_span(&self.part, &mut span);
                 span
             }
         };
         cache.install(span, allocator);
-        self.part.note_growth();
+        self.note_growth();
         Ok(())
+    }
+
+    /// Does the collector's work that allocating `bytes` makes due. It may empty the cache.
+    fn pay_for(&self, bytes: usize) {
+        self.nursery.end_if_overflowing(&self.part);
+        self.assists.pay_for(&self.part, bytes);
+    }
+
+    /// Asks for a safepoint if the heap or the nursery has grown to where it needs one.
+    fn note_growth(&self) {
+        (self.assists).note_growth(&self.part, || self.nursery.needs_safepoint(&self.part));
+    }
+
+    /// If `attempt` fails, frees what can be freed without a safepoint and tries again.
+    fn or_after_collecting<T>(
+        &self,
+        attempt: impl Fn() -> Result<T, Refusal>,
+    ) -> Result<T, Refusal> {
+        attempt().or_else(|_| {
+            self.nursery.end(&self.part, Ending::Limit);
+            self.limit.retry(&self.part, &self.assists, attempt)
+        })
     }
 
     /// A swept span with a free slot, from the central list or else new.
     fn find_span(&self, shape: SpanShape) -> Result<Span, Refusal> {
         let swept = (self.allocator()).swept_span(shape.class, self.part.cache().epoch().sweepgen);
         let swept = swept.inspect(|_| hit(Event::RefillPartialSwept));
-        match swept.or_else(|| self.part.sweep_for_slot(shape.class)) {
+        match swept.or_else(|| pages::sweep_for_slot(self.collector(), shape.class)) {
             Some(span) => Ok(span),
             None => {
                 hit(Event::RefillFresh);
@@ -122,11 +146,11 @@ impl Mutator {
         let cache = self.part.cache();
         let from_page_heap = shape.pages > 1 || !cache.has_pages();
         if from_page_heap {
-            self.part.reclaim_pages(shape.bytes());
+            pages::reclaim(self.collector(), shape.bytes());
         }
         let span = cache.new_span(shape, self.allocator())?;
         if from_page_heap {
-            self.part.note_pages_taken(shape);
+            pages::note_taken(self.collector(), shape);
         }
         Ok(span)
     }
@@ -144,14 +168,14 @@ impl Mutator {
         hit(Event::LargeObject);
         let shape = SpanShape::large(layout.size(), layout.align(), contents);
         self.ledger().could_ever_fit(shape.footprint())?;
-        self.part.pay_for(shape.bytes());
-        let (span, dirty) = self.part.or_after_collecting(|| self.new_span(shape))?;
-        let object = self.part.fill_large(span);
-        self.part.note_growth();
+        self.pay_for(shape.bytes());
+        let (span, dirty) = self.or_after_collecting(|| self.new_span(shape))?;
+        let object = self.nursery.fill_large(&self.part, span);
+        self.note_growth();
         match filling {
             // SAFETY: the pages are the new object's.
             Filling::Zeros => unsafe { platform::zero_sparingly(object, dirty) },
-            Filling::ByCaller if self.part.collector().config().huge_pages => {
+            Filling::ByCaller if self.collector().config.huge_pages => {
                 self.allocator().advise_huge_pages(object, shape);
             }
             Filling::ByCaller => {}
@@ -170,9 +194,9 @@ impl Mutator {
         let more = unsafe { (self.allocator()).extend(object, size, self.part.cache().epoch()) };
         more.inspect(|&more| {
             hit(Event::Extended);
-            self.part.note_pages_taken(more);
-            self.part.pay_for(more.bytes());
-            self.part.note_growth();
+            pages::note_taken(self.collector(), more);
+            self.pay_for(more.bytes());
+            self.note_growth();
         });
         more.is_some()
     }
@@ -240,28 +264,27 @@ impl Mutator {
 
     /// Whether the limit leaves room for `bytes` more.
     pub fn check_room(&self, bytes: usize) -> Result<(), Refusal> {
-        self.part.or_after_collecting(|| self.ledger().fits(bytes))
+        self.or_after_collecting(|| self.ledger().fits(bytes))
     }
 
     /// Counts memory outside the heap, unless that passes the limit.
     pub fn try_add_external(&self, bytes: usize) -> Result<(), Refusal> {
         self.ledger().could_ever_fit(bytes)?;
-        self.part
-            .or_after_collecting(|| self.ledger().try_add_external(bytes))?;
+        self.or_after_collecting(|| self.ledger().try_add_external(bytes))?;
         self.external_added(bytes);
         Ok(())
     }
 
     /// Does the collector's work for `bytes` that were added to the ledger.
     pub fn external_added(&self, bytes: usize) {
-        self.part.pay_for(bytes);
+        self.pay_for(bytes);
         self.note_outside(bytes);
     }
 
     fn note_outside(&self, bytes: usize) {
-        self.part.release_for(bytes);
-        self.part.note_young_outside(bytes);
-        self.part.note_growth();
+        pages::release_for(self.collector(), bytes);
+        self.nursery.note_outside(&self.part, bytes);
+        self.note_growth();
     }
 
     /// The heap's stack memory, which lasts for as long as any of its objects.
@@ -272,9 +295,9 @@ impl Mutator {
     /// As [`StackPool::take`], from this mutator's stock.
     pub fn take_stack(&self, bytes: usize) -> Result<Address, Refusal> {
         self.ledger().could_ever_fit(bytes)?;
-        self.part.pay_for(bytes);
+        self.pay_for(bytes);
         let take = || self.part.cache().take_stack(self.allocator(), bytes);
-        let block = self.part.or_after_collecting(take)?;
+        let block = self.or_after_collecting(take)?;
         self.note_outside(bytes);
         Ok(block)
     }

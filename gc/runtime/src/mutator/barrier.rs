@@ -17,7 +17,7 @@ impl Mutator {
 
     #[inline(never)]
     pub(super) fn shade_now(&self, trace: &dyn Fn(&mut Tracer)) {
-        self.part.shade(trace);
+        self.assists.shade(&self.part, trace);
     }
 
     /// Returns once the marker is done, for this cycle, with what `stamp` guards and `trace` shows.
@@ -46,6 +46,6 @@ impl Mutator {
     /// Answers the collector's handshake, if it has asked. This is no safepoint.
     #[inline]
     pub fn answer_handshake(&self) {
-        self.part.answer_handshake();
+        self.assists.answer_handshake(&self.part);
     }
 }

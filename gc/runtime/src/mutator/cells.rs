@@ -51,7 +51,7 @@ impl Mutator {
             // SAFETY: it is a word.
             unsafe { as_atomic(cell).store(transmute_copy(&value), Ordering::Release) };
         } else {
-            let _stripe = (self.part.collector().marker()).lock_stripe(Address::of(cell));
+            let _stripe = (self.collector().marker).lock_stripe(Address::of(cell));
             // SAFETY: the marker reads a wide cell only under that lock.
             unsafe { cell.write(value) };
         }

@@ -4,7 +4,7 @@
 //! cycles, with a nursery, and while a cycle marks. Where a write has to agree with the way in which
 //! its place is traced, both are in one file.
 //!
-//! It does not know which phase a cycle is in. Its slow paths leave that to its `Participant`.
+//! It does not know which phase a cycle is in. Its slow paths leave that to its parts in `cycle`.
 
 mod allocation;
 mod barrier;
@@ -27,7 +27,11 @@ pub use weak::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 
 use crate::allocator::Allocator;
 use crate::allocator::ledger::Refusal;
+use crate::cycle::assists::Assists;
+use crate::cycle::collector::Collector;
+use crate::cycle::limit::Limit;
 use crate::cycle::participant::Participant;
+use crate::cycle::young::Nursery;
 use crate::heap::Heap;
 use crate::marker::roots::TableId;
 use std::any::TypeId;
@@ -42,12 +46,15 @@ pub struct Mutator {
     table: TableId,
     shared_table: TableId,
     part: Participant,
+    nursery: Nursery,
+    assists: Assists,
+    limit: Limit,
     /// Why the last small allocation to fail did.
     refusal: Cell<Refusal>,
     /// The types of stamped contents that have been seen to hold a pointer.
     pointer_holders: RefCell<BTreeSet<TypeId>>,
     /// Last, since it may tear the heap down.
-    _heap: Heap,
+    heap: Heap,
 }
 
 // SAFETY: while it is not entered it holds no span and no work, and what it remembers is its own
@@ -57,19 +64,34 @@ unsafe impl Send for Mutator {}
 impl Mutator {
     /// A new mutator of `heap`.
     pub fn new(heap: &Heap) -> Box<Self> {
-        let part = Participant::new(heap.collector());
+        let collector = heap.collector();
+        let part = Participant::new(&collector.world, &collector.allocator, &collector.marker);
         Box::new(Self {
             table: part.roots().id(),
-            shared_table: part.collector().marker().roots().shared().id(),
+            shared_table: collector.marker.roots().shared().id(),
             part,
+            nursery: Nursery::new(collector),
+            assists: Assists::new(collector),
+            limit: Limit::new(collector),
             refusal: Cell::new(Refusal::Os),
             pointer_holders: RefCell::default(),
-            _heap: heap.clone(),
+            heap: heap.clone(),
         })
     }
 
     #[inline]
+    fn collector(&self) -> &Collector {
+        self.heap.collector()
+    }
+
+    #[inline]
     fn allocator(&self) -> &Allocator {
-        self.part.collector().allocator()
+        &self.collector().allocator
+    }
+}
+
+impl Drop for Mutator {
+    fn drop(&mut self) {
+        self.nursery.end_parked(&self.part);
     }
 }

@@ -20,12 +20,12 @@ impl Mutator {
     pub(super) fn needs_barrier<V: Value>(&self, place: *const V) -> bool {
         holds_pointers::<V>()
             && self.part.has_barrier()
-            && !self.part.arenas().is_surely_young(Address::of(place))
+            && !self.nursery.arenas().is_surely_young(Address::of(place))
     }
 
     #[inline]
     fn locate(&self, place: Address) -> Place {
-        self.part.arenas().locate(place, &self.allocator().pages)
+        self.nursery.arenas().locate(place, &self.allocator().pages)
     }
 
     /// Notes that `value`, which has a size, is written to `place`, if there is a nursery.
@@ -33,10 +33,9 @@ impl Mutator {
     pub(super) fn remember_value<V: Value>(&self, place: Address, value: V) {
         // SAFETY: it is given a copy of `value`.
         let trace: RootTrace = |value, tracer| unsafe { &*value.cast::<V>() }.show(tracer);
-        self.part.remember(|set| {
+        self.nursery.remember(&self.part, |set| {
             // Whether a young place gets this far depends on addresses, so it must not use up a look.
-            if self.part.collector().config().is_repeatable() && self.locate(place) == Place::Young
-            {
+            if self.collector().config.is_repeatable() && self.locate(place) == Place::Young {
                 return Ok(());
             }
             match set.look(|tracer| value.show(tracer))? {
@@ -66,7 +65,7 @@ impl Mutator {
         match self.locate(place) {
             Place::Young => Ok(()),
             // Whether two such places are one may differ from run to run.
-            Place::Outside if self.part.collector().config().is_repeatable() => {
+            Place::Outside if self.collector().config.is_repeatable() => {
                 hit(Event::RememberedOutside);
                 set.promote(show)
             }
@@ -81,10 +80,11 @@ impl Mutator {
 
     /// Comes before values move from one place to another in the object at `object`.
     pub(super) fn before_moving_values(&self, object: Address) {
-        self.part.remember(|set| match self.locate(object) {
-            Place::Young => Ok(()),
-            Place::Old | Place::Outside => set.promote_values(),
-        });
+        self.nursery
+            .remember(&self.part, |set| match self.locate(object) {
+                Place::Young => Ok(()),
+                Place::Old | Place::Outside => set.promote_values(),
+            });
     }
 
     /// Has the objects that `trace` shows last until the next cycle, however young they are.
@@ -97,7 +97,7 @@ impl Mutator {
 
     #[inline(never)]
     fn promote_now(&self, trace: &dyn Fn(&mut Tracer)) {
-        self.part.remember(|set| set.promote(trace));
+        self.nursery.remember(&self.part, |set| set.promote(trace));
     }
 
     /// Returns once `contents` may be changed, with no further barrier until the next safepoint.
@@ -114,7 +114,7 @@ impl Mutator {
     ) {
         if self.part.has_barrier()
             && !stamp.is_of(self.part.period())
-            && !self.part.arenas().is_surely_young(Address::of(contents))
+            && !self.nursery.arenas().is_surely_young(Address::of(contents))
         {
             // SAFETY: passed on from the caller.
             unsafe { self.before_first_write(stamp, contents, of) };
@@ -132,7 +132,7 @@ impl Mutator {
         // SAFETY: passed on from the caller.
         let show = |tracer: &mut Tracer| unsafe { (of.trace)(contents, ptr::null(), tracer) };
         self.secure(stamp, show);
-        self.part.remember(|set| {
+        self.nursery.remember(&self.part, |set| {
             let place = match of.stay {
                 Stay::Fixed => Place::Old,
                 Stay::InObject | Stay::IfHoldingPointers(_) => self.locate(Address::of(contents)),

@@ -2,6 +2,7 @@
 
 use super::Mutator;
 use crate::marker::roots::{Chunk, RootSlot, RootTrace, RootValue};
+use crate::nursery::Ending;
 use crate::nursery::remembered::{StampedType, Stay};
 
 static CHUNK: StampedType = StampedType {
@@ -22,6 +23,20 @@ impl Mutator {
     fn secure_chunk(&self, chunk: &Chunk) {
         // SAFETY: `secure` calls this under the claim of the stamp.
         self.secure(chunk.stamp(), |tracer| unsafe { chunk.trace(tracer) });
+    }
+
+    /// Comes before every use of the shared root table.
+    #[inline]
+    fn become_sharer(&self) {
+        if !self.part.is_sharer() {
+            self.begin_sharing();
+        }
+    }
+
+    #[cold]
+    fn begin_sharing(&self) {
+        self.nursery.end(&self.part, Ending::Shared);
+        self.part.begin_sharing();
     }
 
     /// Roots `value` for this mutator.
@@ -49,8 +64,8 @@ impl Mutator {
     /// As for [`root`](Self::root).
     #[track_caller]
     pub unsafe fn share<T: Copy>(&self, value: T, trace: RootTrace) -> RootSlot {
-        self.part.become_sharer();
-        let table = self.part.collector().marker().roots().shared();
+        self.become_sharer();
+        let table = self.collector().marker.roots().shared();
         let cycle = self.part.cycle();
         // SAFETY: no cycle starts while a sharer runs, so ours is the latest, and everybody who
         // inserts in this table holds the guard. The rest is passed on from the caller.
@@ -79,7 +94,7 @@ impl Mutator {
     #[inline]
     pub fn open_shared_root(&self, root: &RootSlot) -> Option<*const RootValue> {
         (root.table() == self.shared_table).then(|| {
-            self.part.become_sharer();
+            self.become_sharer();
             self.open(root)
         })
     }

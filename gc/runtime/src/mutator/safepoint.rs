@@ -8,13 +8,35 @@ use super::{Mutator, thread_claim};
 use crate::address::PAGE;
 use crate::allocator::SpanShape;
 use crate::allocator::ledger::Refusal;
-use crate::cycle::world::Poll;
+use crate::cycle::poll::Poll;
+use crate::cycle::safepoint::Safepoint;
 use crate::marker::roots::TableId;
 use crate::marker::walk::{Detail, ObjectGraph, walk};
 use crate::stats::{Cause, SpanRecord};
 use crate::sync::OnDrop;
 
 impl Mutator {
+    #[inline]
+    pub(super) unsafe fn at_safepoint(&self) -> Safepoint<'_> {
+        // SAFETY: passed on from the caller.
+        unsafe {
+            Safepoint::new(
+                self.collector(),
+                &self.part,
+                &self.nursery,
+                &self.assists,
+                &self.limit,
+            )
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    unsafe fn pass_safepoint(&self) {
+        // SAFETY: passed on from the caller.
+        unsafe { self.at_safepoint() }.pass();
+    }
+
     /// Runs `body` with this mutator running on the current thread.
     ///
     /// # Panics
@@ -23,22 +45,28 @@ impl Mutator {
     #[track_caller]
     pub fn enter<R>(&mut self, body: impl FnOnce(&Self) -> R) -> R {
         thread_claim::take();
-        self.table.set_running();
-        self.part.enter();
         // SAFETY: nothing has been handed out before `body`. What that is handed borrows from its
         // argument, so neither its result nor a panic holds any of it.
         unsafe {
+            self.begin_running();
             let _leave = OnDrop(|| self.leave());
-            self.part.pass_safepoint();
+            self.pass_safepoint();
             let result = body(self);
             self.safepoint();
             result
         }
     }
 
+    /// The thread has been claimed.
+    unsafe fn begin_running(&self) {
+        self.table.set_running();
+        // SAFETY: passed on from the caller.
+        unsafe { self.at_safepoint() }.enter();
+    }
+
     unsafe fn leave(&self) {
         // SAFETY: passed on from the caller.
-        unsafe { self.part.leave() };
+        unsafe { self.at_safepoint() }.leave();
         TableId::NONE.set_running();
         thread_claim::give_up();
     }
@@ -56,8 +84,8 @@ impl Mutator {
         }
         let _back = OnDrop(|| {
             thread_claim::take_back();
-            self.table.set_running();
-            self.part.enter();
+            // SAFETY: it has left at a safepoint, and has not been used since.
+            unsafe { self.begin_running() };
         });
         body()
     }
@@ -69,7 +97,7 @@ impl Mutator {
     /// As for [`blocking`](Self::blocking).
     pub unsafe fn stepped_out(&self, body: impl FnOnce()) {
         // SAFETY: passed on from the caller.
-        unsafe { self.part.stepped_out(body) };
+        unsafe { self.at_safepoint() }.stepped_out(body);
     }
 
     /// The word that says whether the collector wants a safepoint.
@@ -85,7 +113,7 @@ impl Mutator {
     pub unsafe fn safepoint(&self) {
         if self.poll().is_raised() {
             // SAFETY: passed on from the caller.
-            unsafe { self.part.pass_safepoint() };
+            unsafe { self.pass_safepoint() };
         }
     }
 
@@ -96,7 +124,7 @@ impl Mutator {
     /// This is a safepoint.
     pub unsafe fn collect(&self) {
         // SAFETY: passed on from the caller.
-        unsafe { self.part.collect_for(Cause::Explicit) };
+        unsafe { self.at_safepoint() }.collect(Cause::Explicit);
     }
 
     /// Collects, if that is what it takes to make room for an object of `bytes` under the limit.
@@ -112,7 +140,7 @@ impl Mutator {
         unsafe {
             self.safepoint();
             if ledger.fits(most).is_err() {
-                self.part.collect_for(Cause::Limit);
+                self.at_safepoint().collect(Cause::Limit);
             }
         }
         (ledger.fits(most)).or_else(|_| ledger.fits(bytes.next_multiple_of(PAGE)))
@@ -121,7 +149,7 @@ impl Mutator {
     /// Every span, with this mutator's own given back first so that their counts are exact.
     pub fn census(&self) -> Vec<SpanRecord> {
         self.part.empty_cache();
-        self.part.collector().census()
+        self.collector().census()
     }
 
     /// Walks the reachable objects with the world stopped.
@@ -130,8 +158,11 @@ impl Mutator {
     ///
     /// This is a safepoint.
     pub unsafe fn object_graph(&self, detail: Detail) -> ObjectGraph {
-        let marker = self.part.collector().marker();
+        let marker = &self.collector().marker;
         // SAFETY: passed on from the caller, and the walk runs with the world stopped.
-        unsafe { self.part.with_world_stopped(|| walk(marker, detail)) }
+        unsafe {
+            self.at_safepoint()
+                .with_world_stopped(|| walk(marker, detail))
+        }
     }
 }

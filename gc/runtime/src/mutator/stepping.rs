@@ -2,24 +2,25 @@
 
 use super::Mutator;
 use crate::address::Address;
-use crate::cycle::phases::Phase;
+use crate::cycle::progress::Phase;
+use crate::cycle::stepping;
 use crate::marker::tracer::Tracer;
 use crate::marker::walk::walk_from;
 
 impl Mutator {
     /// Where the cycle stands.
     pub fn phase(&self) -> Phase {
-        self.part.collector().phase()
+        self.collector().world.phase()
     }
 
     /// Starts a cycle as another thread would. False if one is running, or a sharer is.
     pub fn start_from_outside(&self) -> bool {
-        self.part.collector().start_from_outside()
+        stepping::start_from_outside(self.collector())
     }
 
     /// Takes the smallest step that needs no safepoint. False if there is none.
     pub fn step(&self) -> bool {
-        self.part.step()
+        stepping::step(self.collector(), &self.part, &self.assists)
     }
 
     /// Takes the smallest step of any kind, which between cycles is to start one.
@@ -29,7 +30,7 @@ impl Mutator {
     /// This is a safepoint.
     pub unsafe fn step_at_safepoint(&self) -> bool {
         // SAFETY: passed on from the caller.
-        unsafe { self.part.step_at_safepoint() }
+        stepping::step_at_safepoint(&unsafe { self.at_safepoint() })
     }
 
     /// Collects the nursery if there is one, and opens one if it can. False if it collected none.
@@ -39,7 +40,7 @@ impl Mutator {
     /// This is a safepoint.
     pub unsafe fn step_young(&self) -> bool {
         // SAFETY: passed on from the caller.
-        unsafe { self.part.step_young() }
+        stepping::step_young(&unsafe { self.at_safepoint() })
     }
 
     /// Walks from the pointers that `first` shows, with the world stopped. `visit` is told of each
@@ -53,9 +54,12 @@ impl Mutator {
         first: impl FnOnce(&mut Tracer),
         visit: impl FnMut(Address, bool, Vec<Address>),
     ) {
-        let mut tracer = Tracer::for_walk(self.part.collector().marker());
+        let mut tracer = Tracer::for_walk(&self.collector().marker);
         first(&mut tracer);
         // SAFETY: passed on from the caller.
-        unsafe { self.part.with_world_stopped(|| walk_from(tracer, visit)) };
+        unsafe {
+            self.at_safepoint()
+                .with_world_stopped(|| walk_from(tracer, visit))
+        };
     }
 }

@@ -9,8 +9,10 @@ use std::time::Duration;
 /// Who is keeping a cycle from its next step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Holdup {
-    /// A thread in the midst of marking or sweeping, which needs only a core to finish.
-    Collector,
+    /// A thread in the midst of marking, which needs only a core to finish.
+    Marker,
+    /// A thread in the midst of sweeping. It too needs only a core, unless a destructor is stuck.
+    Sweeper,
     /// A mutator that has not answered, and may not for any length of time.
     Mutator,
 }
@@ -20,7 +22,7 @@ impl Holdup {
     fn nanos_per_byte(self) -> usize {
         match self {
             // 200 MB/s, a tenth of what a mutator can allocate: a scheduler's tick costs a megabyte.
-            Self::Collector => 5,
+            Self::Marker | Self::Sweeper => 5,
             // Waiting does not hurry that thread, so this only keeps growth from being explosive.
             Self::Mutator => 1,
         }
@@ -86,7 +88,9 @@ pub(crate) fn nap(misses: u32, holdup: Holdup) -> Duration {
     const YIELDS: u32 = 256;
     match holdup {
         Holdup::Mutator => MOST_DELAY,
-        Holdup::Collector => (LEAST_SLEEP * misses.saturating_sub(YIELDS).min(20)).min(MOST_DELAY),
+        Holdup::Marker | Holdup::Sweeper => {
+            (LEAST_SLEEP * misses.saturating_sub(YIELDS).min(20)).min(MOST_DELAY)
+        }
     }
 }
 
@@ -116,6 +120,6 @@ impl Meeting {
             let respite = (RESPITE_OF_GOAL.of(goal.min(size))).max(LEAST_RESPITE);
             self.retry_at = size.saturating_add(overshoot.max(respite));
         }
-        wait_for(overshoot, size, goal, Holdup::Collector).max(LEAST_PATIENCE)
+        wait_for(overshoot, size, goal, Holdup::Marker).max(LEAST_PATIENCE)
     }
 }

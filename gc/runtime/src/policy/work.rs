@@ -19,6 +19,9 @@ pub(crate) const SAFEPOINT_WORK: u64 = 256;
 /// One step of marking, for a thread that has nothing else to do.
 pub(crate) const MARK_STEP: u64 = 16 << 10;
 
+/// Making one span of a nursery old takes as long as this much marking.
+const WORK_PER_YOUNG_SPAN: usize = 8;
+
 /// The most spans that one allocation sweeps in search of a free slot or page, as in Go.
 pub(crate) const SEARCH_SPANS: usize = 100;
 /// A large allocation may sweep this many times its size beyond that. The heap has at most about
@@ -47,6 +50,11 @@ pub(crate) fn least_assist(stepped: bool) -> u64 {
 pub(crate) fn assist(debt: u64, bytes: usize, stepped: bool) -> u64 {
     let most = MOST_ASSIST.max(bytes as u64 / BYTES_PER_WORK);
     debt.clamp(least_assist(stepped).max(1), most)
+}
+
+/// The marking that it is worth to end a parked nursery of so many spans.
+pub(crate) fn of_ending_nursery(spans: usize) -> usize {
+    (spans * WORK_PER_YOUNG_SPAN).min(MARK_STEP as usize)
 }
 
 /// The most that is swept on account of an allocation of `bytes`.

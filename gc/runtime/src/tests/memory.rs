@@ -65,7 +65,12 @@ fn allocation_gives_back_faster_than_it_takes_and_stops_at_what_is_kept() {
 fn running_totals_survive_wrapping() {
     use crate::allocator::ledger::Ledger;
     let ledger = Ledger::default();
-    ledger.note_reclaimed(usize::MAX - 10);
+    let mut left = usize::MAX - 10;
+    while left > 0 {
+        let bytes = ledger.add_external(left);
+        ledger.remove_external(bytes, crate::user_code::Caller::Collector);
+        left -= bytes;
+    }
     let before = ledger.intake();
     ledger.add_external(100);
     assert_eq!(ledger.intake().since(before), 100);

@@ -307,7 +307,7 @@ fn spans_are_chosen_and_visited_in_an_order_that_addresses_do_not_decide() {
     while pages.take(4, 1).unwrap().base.arena_base() == early[0].arena_base() {}
     assert_ne!(small().arena_base(), early[0].arena_base());
     // SAFETY: it came from there, and was never used.
-    unsafe { stacks.give(early[3], MIN_STACK) };
+    unsafe { stacks.give(early[3], MIN_STACK, crate::user_code::Caller::Program) };
     assert_eq!(small(), early[3]);
 
     let huge = [(); 3].map(|()| stacks.take(ARENA).unwrap());

@@ -114,7 +114,7 @@ fn slow_growth_makes_for_little_waiting() {
 
 #[test]
 fn a_delay_takes_growth_past_the_goal_and_rises_with_it() {
-    for holdup in [Holdup::Collector, Holdup::Mutator] {
+    for holdup in [Holdup::Marker, Holdup::Sweeper, Holdup::Mutator] {
         let at = |size| delay(8 << 10, size, GOAL, holdup);
         assert_eq!([at(0), at(GOAL)], [Duration::ZERO; 2]);
         let delays = [5, 6, 8, 12, 16, 1024].map(|mib| at(mib * MIB));

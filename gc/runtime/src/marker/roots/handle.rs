@@ -4,6 +4,7 @@
 //! chunk may go at any moment after the slot is free, so freeing it must be the handle's last access.
 
 use super::{Chunk, HANDLE, NAMED, ORPHANED, RootValue, Slot, TableId};
+use crate::user_code::Caller;
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
@@ -115,7 +116,7 @@ unsafe fn drop_handle(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
         // handle, if its table stays.
         let is_ours =
             handles.load(Ordering::Acquire) == HANDLE && chunk.as_ref().table == RUNNING.get();
-        match is_ours && chunk.as_ref().signal.knows_already() {
+        match is_ours && chunk.as_ref().signal.is_raised() && Caller::of_drop() == Caller::Program {
             true => handles.store(0, Ordering::Release),
             false => drop_slowly(chunk, slot),
         }
@@ -135,6 +136,6 @@ unsafe fn drop_slowly(chunk: NonNull<Chunk>, slot: NonNull<Slot>) {
         if slot.as_ref().handles.fetch_sub(HANDLE, Ordering::AcqRel) & !NAMED == ORPHANED | HANDLE {
             Arc::decrement_strong_count(chunk.as_ptr());
         }
-        ours.signal.raise();
+        ours.signal.raise(Caller::of_drop());
     }
 }

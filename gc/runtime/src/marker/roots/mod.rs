@@ -16,15 +16,15 @@ pub(crate) use origin::Origin;
 
 use super::stamp::{CycleId, Stamp};
 use super::tracer::Tracer;
+use crate::garbage_signal::GarbageSignal;
 use crate::sync::unpoisoned;
-use crate::user_code;
 use origin::Origins;
 use std::cell::UnsafeCell;
 use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::panic::Location;
 use std::ptr::{self, NonNull};
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 const CHUNK_SLOTS: usize = 64;
@@ -66,57 +66,6 @@ impl Slot {
     #[inline]
     fn is_used(&self) -> bool {
         self.handles.load(Ordering::Acquire) >= HANDLE
-    }
-}
-
-/// Says that something may have died since the last cycle began: a root was dropped, for instance.
-pub(crate) struct GarbageSignal {
-    // Hints, so Relaxed.
-    raised: AtomicBool,
-    by_destructor: AtomicBool,
-    on_raise: Box<dyn Fn() + Send + Sync>,
-}
-
-impl GarbageSignal {
-    /// It is raised from the start, so `on_raise` is first called after a cycle.
-    pub fn new(on_raise: impl Fn() + Send + Sync + 'static) -> Self {
-        Self {
-            raised: AtomicBool::new(true),
-            by_destructor: AtomicBool::new(false),
-            on_raise: Box::new(on_raise),
-        }
-    }
-
-    #[inline]
-    pub fn raise(&self) {
-        if user_code::is_destroying() {
-            self.by_destructor.store(true, Ordering::Relaxed);
-        }
-        if !self.is_raised() {
-            self.raised.store(true, Ordering::Relaxed);
-            (self.on_raise)();
-        }
-    }
-
-    #[inline]
-    pub fn is_raised(&self) -> bool {
-        self.raised.load(Ordering::Relaxed)
-    }
-
-    /// Whether raising it now would change nothing.
-    #[inline]
-    fn knows_already(&self) -> bool {
-        self.is_raised() && !user_code::is_destroying()
-    }
-
-    /// Whether a dead object held a root, and so has kept garbage alive through this cycle.
-    pub fn was_raised_by_destructor(&self) -> bool {
-        self.by_destructor.load(Ordering::Relaxed)
-    }
-
-    pub fn lower(&self) {
-        self.by_destructor.store(false, Ordering::Relaxed);
-        self.raised.store(false, Ordering::Relaxed);
     }
 }
 

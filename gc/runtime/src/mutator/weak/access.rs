@@ -78,7 +78,7 @@ impl Mutator {
     #[inline]
     pub fn before_upgrading(&self) {
         if self.part.is_marking() {
-            self.part.before_reviving();
+            self.assists.before_reviving(&self.part);
         }
     }
 
@@ -107,7 +107,7 @@ impl Mutator {
     /// that `target` was not dropped.
     fn revive(&self, target: WeakTarget, shading: Shading) -> bool {
         if !target.is_marked() {
-            match (self.part.collector().marker().pool().revive(), shading) {
+            match (self.collector().marker.pool().revive(), shading) {
                 (Revival::TooLate, _) if !target.is_marked() => {
                     hit(Event::UpgradeRefused);
                     return false;
