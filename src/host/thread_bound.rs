@@ -61,10 +61,14 @@ impl Drop for Home {
 
 thread_local! {
     static HOME: OnceCell<Home> = const { OnceCell::new() };
+    // Any look at `HOME` registers its destructor, which keeps a library loaded until this thread
+    // exits. This has none.
+    static HAS_HOME: Cell<bool> = const { Cell::new(false) };
 }
 
 /// `None` if this thread has no values, or is exiting.
 fn at_home<R>(visit: impl FnOnce(&Home) -> Option<R>) -> Option<R> {
+    HAS_HOME.get().then_some(())?;
     HOME.try_with(|home| visit(home.get()?)).ok()?
 }
 
@@ -110,6 +114,7 @@ impl<T: 'static> ThreadBound<T> {
         let value = Rc::new(value);
         let pointer = AtomicPtr::new(Rc::as_ptr(&value).cast_mut().cast());
         let returns = HOME.try_with(|home| {
+            HAS_HOME.set(true);
             let home = home.get_or_init(Home::default);
             home.values.borrow_mut().insert(key, value);
             home.returns.clone()

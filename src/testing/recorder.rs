@@ -6,6 +6,7 @@ use std::any::type_name;
 use std::cell::RefCell;
 use std::collections::HashSet;
 use std::fmt::{self, Debug, Write};
+use std::mem::ManuallyDrop;
 
 /// The recorder follows `Debug`, which recurses, this many pointers deep.
 const MAX_DEPTH: usize = 128;
@@ -28,13 +29,18 @@ struct Recorder {
 }
 
 thread_local! {
-    static RECORDER: RefCell<Option<Recorder>> = const { RefCell::new(None) };
+    // It is empty outside `sightings`, so it needs no destructor. One would keep a library loaded.
+    static RECORDER: ManuallyDrop<RefCell<Option<Recorder>>> =
+        const { ManuallyDrop::new(RefCell::new(None)) };
 }
 
-/// `None` if the recorder is off, or the thread is ending.
+fn replace_recorder(new: Option<Recorder>) -> Option<Recorder> {
+    RECORDER.with(|recorder| recorder.replace(new))
+}
+
+/// `None` if the recorder is off.
 fn with_recorder<R>(change: impl FnOnce(&mut Recorder) -> R) -> Option<R> {
-    let changed = RECORDER.try_with(|recorder| recorder.borrow_mut().as_mut().map(change));
-    changed.ok().flatten()
+    RECORDER.with(|recorder| recorder.borrow_mut().as_mut().map(change))
 }
 
 /// Notes a pointer that is being formatted, if the recorder is on.
@@ -88,12 +94,12 @@ pub(super) fn sightings<T: ?Sized + Debug>(value: &T) -> Vec<Sighting> {
     struct Restore(Option<Recorder>);
     impl Drop for Restore {
         fn drop(&mut self) {
-            RECORDER.set(self.0.take());
+            replace_recorder(self.0.take());
         }
     }
 
-    let _restore = Restore(RECORDER.replace(Some(Recorder::default())));
+    let _restore = Restore(replace_recorder(Some(Recorder::default())));
     // A `Debug` that gives up early has only shown less.
     let _ = write!(Discard, "{value:?}");
-    RECORDER.take().map_or(Vec::new(), |done| done.sightings)
+    replace_recorder(None).map_or(Vec::new(), |done| done.sightings)
 }

@@ -1,6 +1,6 @@
 //! One heap's alarm.
 
-use super::Client;
+use super::client::Client;
 use super::pool::{AlarmKey, Lease};
 use crate::platform::Instant;
 use crate::sync::unpoisoned;
@@ -37,9 +37,7 @@ impl Alarm {
         let Some(lease) = state.lease else { return };
         let key = (Instant::now() + delay, std::ptr::from_ref(self).addr());
         if state.due.is_none_or(|due| key < due) {
-            let client = self.client.clone();
-            let ring = move || _ = client.upgrade().inspect(|client| client.tick());
-            lease.schedule(key, Box::new(ring), state.due.replace(key));
+            lease.schedule(key, self.client.clone(), state.due.replace(key));
             self.needs_no_setting.store(true, Relaxed);
         }
     }

@@ -1,21 +1,14 @@
 //! One heap's jobs on the shared workers.
 
-use super::Client;
+use super::client::Client;
 use super::pool::Lease;
 use crate::platform::Instant;
 use crate::policy::idle::STUCK;
+use crate::policy::threads::{MOST_STUCK, TURN, WAIT_FOR_WORK};
 use crate::sync::unpoisoned;
 use crate::user_code::contain_panic;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, Weak};
-use std::time::Duration;
-
-/// A job makes way for other heaps after this long.
-const TURN: Duration = Duration::from_millis(20);
-/// How long a job waits for more work before it ends. Waking a thread costs about as much.
-const LINGER: Duration = Duration::from_micros(50);
-/// One heap may not keep more threads than this stuck in its user code.
-const MOST_STUCK: usize = 16;
 
 #[derive(Default)]
 struct State {
@@ -92,12 +85,9 @@ impl Jobs {
         let room = |spawned| (spawned < most).then_some(spawned + 1);
         if let Some(lease) = self.lease.filter(|lease| !lease.is_refused())
             && self.spawned.fetch_update(Relaxed, Relaxed, room).is_ok()
+            && !lease.submit(self.client.clone())
         {
-            let client = self.client.clone();
-            let job = move || _ = client.upgrade().inspect(|client| client.work());
-            if !lease.submit(Box::new(job)) {
-                self.spawned.fetch_sub(1, Relaxed);
-            }
+            self.spawned.fetch_sub(1, Relaxed);
         }
     }
 
@@ -127,7 +117,7 @@ impl Jobs {
                 let (step, now) = (step(), Instant::now());
                 match step {
                     Step::Taken => last_step = now,
-                    Step::NotYet if now < last_step + LINGER => {}
+                    Step::NotYet if now < last_step + WAIT_FOR_WORK => {}
                     Step::NotYet | Step::NoneLeft => return,
                 }
                 self.steps
@@ -165,7 +155,8 @@ impl Jobs {
 
     /// Runs the timer's `body` unless the heap is closed.
     pub fn on_timer(&self, body: impl FnOnce()) {
-        let mut state = self.lock();
+        // A timer that has been replaced may still be here.
+        let mut state = unpoisoned(self.left.wait_while(self.lock(), |state| state.ticking));
         if self.is_closed() {
             return;
         }

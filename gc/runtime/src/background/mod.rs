@@ -2,31 +2,25 @@
 //! calls its [`Client`], which does.
 
 mod alarm;
+mod client;
 mod huge_pages;
 mod idle_watch;
 pub(crate) mod jobs;
 mod pool;
+mod roster;
 mod scavenger;
 
 use crate::allocator::page_heap::PageHeap;
 use crate::config::Config;
 use crate::policy::idle::{Chores, Sighting};
 use alarm::Alarm;
+pub(crate) use client::Client;
 use huge_pages::HugePages;
 use idle_watch::IdleWatch;
 use jobs::Jobs;
 use pool::Lease;
 use scavenger::Scavenger;
 use std::sync::Weak;
-
-/// A heap, as the shared threads see it.
-pub(crate) trait Client: Send + Sync {
-    /// Runs a job, by way of [`Jobs::on_worker`].
-    fn work(&self);
-    /// Looks at the heap, by way of [`Jobs::on_timer`]. The timer serves all heaps, so this runs no
-    /// user code.
-    fn tick(&self);
-}
 
 pub(crate) struct Background {
     pub jobs: Jobs,

@@ -1,43 +1,38 @@
-//! The threads that all heaps share: some workers, which run jobs in the order of their arrival,
-//! and a timer, which rings alarms.
+//! The threads that all heaps share: rayon's workers, which run the jobs on the roster, and a timer,
+//! which rings alarms and hires the workers.
 //!
 //! - A thread starts when it is first needed. If the OS refuses, that is tried again later.
 //! - A job may be stuck in user code. If jobs wait and none begins, the timer adds a worker.
+//! - A timer and its workers are a *generation*, and have the priority and cores that the timer's
+//!   starter could give them. A caller that can do better starts the next generation.
 //! - The threads end with the last [`Lease`], whose holder waits for them, so that a leak checker
-//!   finds nothing. In a loop of short-lived heaps they *linger* for the next one instead, and it
-//!   is the process's exit that waits for them.
+//!   finds nothing and a library can be unloaded. In a program's loop of short-lived heaps they
+//!   *linger* for the next one instead, and it is the process's exit that waits for them.
+//! - Starting a thread takes the dynamic loader's lock, and a library's constructor that uses a heap
+//!   holds that. So no thread is started under our lock, and none is joined before it has started.
 //! - The child of a `fork` has none of these threads, so it makes a pool of its own.
 
-use crate::platform::{self, Instant};
+use super::client::Client;
+use super::roster::{CrewId, Roster};
+use crate::platform::{self, Crew, Instant, Placement, Thread};
+use crate::policy::threads::{LINGER, RECENTLY, WAIT_FOR_START};
+use crate::policy::threads::{ROOM_TO_START, TIMER_STACK, WORKER_STACK};
 use crate::sync::unpoisoned;
 use crate::user_code::contain_panic;
 use std::cell::Cell;
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 use std::ptr;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
-use std::sync::{Condvar, Mutex, MutexGuard};
-use std::thread::JoinHandle;
-use std::time::Duration;
+use std::sync::{Condvar, Mutex, MutexGuard, Weak};
 
-/// More workers than this would mostly contend.
-const MOST_BUSY_WORKERS: usize = 16;
-/// With those that are stuck.
-const MOST_WORKERS: usize = 128;
-/// Destructors and `trace` recurse through owned data, so give them what a main thread has.
-const WORKER_STACK: usize = 8 << 20;
-const TIMER_STACK: usize = 2 << 20;
-/// A job ends its turn within 20 ms, so if none has begun for this long, the workers are stuck.
-const STARVED: Duration = Duration::from_millis(200);
-/// Threads linger for this long, if others have ended within `RECENTLY`. Starting and ending them
-/// takes some 100 µs, which is then a thousandth of the time at most.
-const LINGER: Duration = Duration::from_millis(100);
-const RECENTLY: Duration = Duration::from_secs(1);
-
-pub(super) type Task = Box<dyn FnOnce() + Send>;
 /// When an alarm is due, and a number that tells equal times apart.
 pub(super) type AlarmKey = (Instant, usize);
 
-thread_local!(static IS_POOL_THREAD: Cell<bool> = const { Cell::new(false) });
+// They have no destructors, which would keep a library loaded.
+thread_local! {
+    static IS_POOL_THREAD: Cell<bool> = const { Cell::new(false) };
+    static IS_SERVING: Cell<bool> = const { Cell::new(false) };
+}
 
 /// Null, or a pool that is never freed.
 static CURRENT: AtomicPtr<Pool> = AtomicPtr::new(ptr::null_mut());
@@ -46,8 +41,8 @@ static CURRENT: AtomicPtr<Pool> = AtomicPtr::new(ptr::null_mut());
 struct Pool {
     process: u32,
     state: Mutex<State>,
-    wake_worker: Condvar,
-    wake_timer: Condvar,
+    /// For the timer, and for whoever waits until no thread is starting.
+    changed: Condvar,
     /// The OS has refused the timer or the first worker. Written under the lock; a hint, so Relaxed.
     refused: AtomicBool,
 }
@@ -55,19 +50,22 @@ struct Pool {
 #[derive(Default)]
 struct State {
     leases: usize,
-    jobs: VecDeque<Task>,
-    alarms: BTreeMap<AlarmKey, Task>,
-    /// Threads end when this is no longer what it was at their start.
+    roster: Roster,
+    alarms: BTreeMap<AlarmKey, Weak<dyn Client>>,
+    /// A timer ends when this is no longer what it was at its start.
     generation: u64,
-    has_timer: bool,
-    workers: usize,
-    idle_workers: usize,
-    /// While jobs wait for a worker: since when none has begun.
-    starved_since: Option<Instant>,
+    /// Where this generation runs, if it has a timer.
+    placement: Option<Placement>,
+    /// Somebody has asked for a worker since the OS last refused one.
+    may_hire: bool,
+    /// Threads that are starting, or are starting others.
+    starting: usize,
+    /// Somebody has waited for those in vain, and none has got any further since.
+    is_start_blocked: bool,
     linger_until: Option<Instant>,
     last_ended: Option<Instant>,
     /// Threads that nobody has waited for, of this generation and of earlier ones.
-    handles: Vec<JoinHandle<()>>,
+    threads: Vec<Thread>,
     has_exit_hook: bool,
 }
 
@@ -109,149 +107,201 @@ impl Pool {
         unpoisoned(self.state.lock())
     }
 
+    /// Runs `start`, which starts threads with `stacks` bytes in all, without the lock.
+    fn start_unlocked<R>(
+        &'static self,
+        mut state: Locked,
+        stacks: usize,
+        start: impl FnOnce() -> Option<R>,
+    ) -> (Locked, Option<R>) {
+        state.starting += 1;
+        drop(state);
+        let started = (platform::has_room(stacks + ROOM_TO_START)).then(start);
+        (self.note_started(), started.flatten())
+    }
+
+    /// Starts a thread, whose `body` must call `note_started`. False if the OS refuses.
     fn spawn(
         &'static self,
-        state: &mut State,
         name: &str,
         stack: usize,
-        run: fn(&'static Self, u64),
+        body: impl FnOnce() + Send + 'static,
     ) -> bool {
-        let generation = state.generation;
-        let handle = platform::spawn(name, stack, move || {
+        self.lock().starting += 1;
+        let thread = platform::spawn(name, stack, || {
             IS_POOL_THREAD.set(true);
-            run(self, generation);
+            body();
         });
+        let Some(thread) = thread else {
+            drop(self.note_started());
+            return false;
+        };
+        let mut state = self.lock();
         // Not joined: a finished thread may still be in the destructors of its thread-locals, which
         // are user code and may want this lock.
-        state.handles.retain(|handle| !handle.is_finished());
+        let earlier = std::mem::take(&mut state.threads).into_iter();
+        state.threads = earlier.filter_map(Thread::unless_finished).collect();
+        state.threads.push(thread);
         if !std::mem::replace(&mut state.has_exit_hook, true) {
             platform::at_exit(end_lingering_threads);
         }
-        handle.map(|handle| state.handles.push(handle)).is_some()
+        true
     }
 
-    fn add_worker(&'static self, state: &mut State) {
-        let name = format!("spangc-{}", state.workers);
-        if self.spawn(state, &name, WORKER_STACK, Self::run_worker) {
-            state.workers += 1;
-            state.idle_workers += 1;
-        } else if state.workers == 0 {
-            self.refused.store(true, Ordering::Relaxed);
+    fn note_started(&'static self) -> Locked {
+        let mut state = self.lock();
+        state.starting -= 1;
+        state.is_start_blocked = false;
+        if state.starting == 0 {
+            self.changed.notify_all();
         }
+        state
     }
 
-    fn start_timer(&'static self, state: &mut State) {
-        if !state.has_timer {
-            state.has_timer = self.spawn(state, "spangc-timer", TIMER_STACK, Self::run_timer);
-            self.refused.fetch_or(!state.has_timer, Ordering::Relaxed);
-        }
-    }
-
-    /// Tells every thread to end. No lease is left, so nothing that is queued matters.
-    fn end_generation(&self, state: &mut State) {
-        *state = State {
-            generation: state.generation + 1,
-            last_ended: Some(Instant::now()),
-            handles: std::mem::take(&mut state.handles),
-            has_exit_hook: state.has_exit_hook,
-            ..State::default()
-        };
-        self.wake_all();
-    }
-
-    fn end_and_join(&self, mut state: Locked) {
-        self.end_generation(&mut state);
-        let handles = std::mem::take(&mut state.handles);
-        drop(state);
-        handles.into_iter().for_each(|handle| _ = handle.join());
-    }
-
-    fn wake_all(&self) {
-        self.wake_worker.notify_all();
-        self.wake_timer.notify_all();
-    }
-
-    /// Sleeps until `wake` or `until`. Whichever thread sees the lingering run out deals with it.
-    fn sleep(&self, mut state: Locked, wake: &Condvar, until: Option<Instant>) -> Locked {
-        let now = Instant::now();
-        if state.linger_until.take_if(|until| *until <= now).is_some() && state.leases == 0 {
-            self.end_generation(&mut state);
+    /// Starts a generation if there is none, or if the caller's would be better placed.
+    fn ensure_timer(&'static self, mut state: Locked) -> Locked {
+        let will_do = |placed: Placement| IS_POOL_THREAD.get() || !placed.is_worse_than_callers();
+        if state.placement.is_some_and(will_do) {
             return state;
         }
-        match until.into_iter().chain(state.linger_until).min() {
-            None => unpoisoned(wake.wait(state)),
-            Some(until) => {
-                unpoisoned(wake.wait_timeout(state, until.saturating_duration_since(now))).0
-            }
+        self.end_generation(&mut state);
+        state.placement = Some(Placement::of_caller());
+        let generation = state.generation;
+        let (mut state, timer) = self.start_unlocked(state, TIMER_STACK, || {
+            let run = move || self.run_timer(generation);
+            self.spawn("spangc-timer", TIMER_STACK, run).then_some(())
+        });
+        if state.generation == generation {
+            state.placement.take_if(|_| timer.is_none());
+            self.refused.store(timer.is_none(), Ordering::Relaxed);
         }
+        state
     }
 
-    fn run_worker(&'static self, generation: u64) {
-        let mut state = self.lock();
-        while state.generation == generation {
-            let Some(job) = state.jobs.pop_front() else {
-                if state.idle_workers > usual_workers() {
-                    state.workers -= 1;
-                    state.idle_workers -= 1;
-                    return;
-                }
-                state = self.sleep(state, &self.wake_worker, None);
-                continue;
-            };
-            state.idle_workers -= 1;
-            let waiting = state.jobs.len() > state.idle_workers;
-            state.starved_since = waiting.then(Instant::now);
-            drop(state);
-            contain_panic(job);
-            state = self.lock();
-            state.idle_workers += usize::from(state.generation == generation);
+    /// Tells every thread to end. Jobs and alarms wait for the next generation.
+    fn end_generation(&self, state: &mut State) {
+        state.generation += 1;
+        state.roster.dismiss_all();
+        (state.placement, state.linger_until, state.may_hire) = (None, None, true);
+        self.changed.notify_all();
+    }
+
+    /// Ends the threads and waits for them, if no lease is left. Gives the lock back if a thread
+    /// cannot start, and so must not be waited for.
+    fn end_and_join(&self, state: Locked) -> Option<Locked> {
+        let is_pending = |it: &mut State| it.leases == 0 && it.starting > 0 && !it.is_start_blocked;
+        let wait = (self.changed).wait_timeout_while(state, WAIT_FOR_START, is_pending);
+        let mut state = unpoisoned(wait).0;
+        if state.leases > 0 {
+            return None;
         }
+        if state.starting > 0 {
+            state.is_start_blocked = true;
+            return Some(state);
+        }
+        self.end_generation(&mut state);
+        let threads = std::mem::take(&mut state.threads);
+        drop(state);
+        threads.into_iter().for_each(Thread::join);
+        None
+    }
+
+    /// Calls a worker if a job needs one and one is free, and else gives the lock back.
+    fn call_worker(&'static self, mut state: Locked) -> Option<Locked> {
+        let Some((crew, id)) = state.roster.call_worker() else {
+            return Some(state);
+        };
+        drop(state);
+        crew.run(move || self.serve(id));
+        None
+    }
+
+    /// What a worker does when it is called.
+    fn serve(&'static self, crew: CrewId) {
+        // A destructor that itself waits for a task of rayon's may be handed this one. It may hold
+        // the user's locks, so it runs no other job.
+        let is_nested = IS_SERVING.replace(true);
+        let mut state = self.lock();
+        state.roster.arrive(crew);
+        while !is_nested && let Some(client) = state.roster.take_job(crew) {
+            drop(state);
+            contain_panic(|| _ = client.upgrade().inspect(|client| client.work()));
+            state = self.lock();
+        }
+        state.roster.leave(crew);
+        IS_SERVING.set(is_nested);
+    }
+
+    /// The size of the crew to hire now, if any.
+    fn crew_wanted(&self, state: &mut State, now: Instant) -> Option<usize> {
+        let first = self.refused.load(Ordering::Relaxed).then_some(1);
+        let for_load = (state.roster.crew_for_load().or(first)).filter(|_| state.may_hire);
+        for_load.or_else(|| state.roster.needs_stand_in(now).then_some(1))
+    }
+
+    fn hire(&'static self, state: Locked, size: usize) -> Locked {
+        let (generation, mut numbers) = (state.generation, state.roster.workers()..);
+        let spawn = |body| {
+            let name = format!("spangc-{}", numbers.next().unwrap_or_default());
+            self.spawn(&name, WORKER_STACK, body)
+        };
+        let start = || Crew::start(size, spawn, || drop(self.note_started()));
+        let (mut state, crew) = self.start_unlocked(state, size * WORKER_STACK, start);
+        if state.generation == generation {
+            match crew {
+                Some(crew) => state.roster.hire(crew, size),
+                None => state.may_hire = false,
+            }
+            (self.refused).store(state.roster.workers() == 0, Ordering::Relaxed);
+        }
+        state
     }
 
     fn run_timer(&'static self, generation: u64) {
-        let mut state = self.lock();
+        let mut state = self.note_started();
         while state.generation == generation {
-            let now = Instant::now();
-            if state
-                .starved_since
-                .is_some_and(|since| since + STARVED <= now)
-            {
-                state.starved_since = Some(now);
-                if state.workers < MOST_WORKERS {
-                    self.add_worker(&mut state);
-                }
-            }
-            if let Some(due) = state
-                .alarms
-                .first_entry()
-                .filter(|next| next.key().0 <= now)
-            {
-                let ring = due.remove();
-                drop(state);
-                contain_panic(ring);
-                state = self.lock();
-            } else {
-                let next_alarm = state.alarms.keys().next().map(|key| key.0);
-                let starved = state.starved_since.map(|since| since + STARVED);
-                let until = next_alarm.into_iter().chain(starved).min();
-                state = self.sleep(state, &self.wake_timer, until);
-            }
+            state = match self.call_worker(state) {
+                Some(state) => self.keep_time(state),
+                None => self.lock(),
+            };
+        }
+    }
+
+    /// Does the timer's next chore, or sleeps until there may be one.
+    fn keep_time(&'static self, mut state: Locked) -> Locked {
+        let now = Instant::now();
+        // Whatever holds up one new thread would hold up more.
+        let is_hiring = state.starting == 0 && state.leases > 0;
+        if is_hiring && let Some(size) = self.crew_wanted(&mut state, now) {
+            return self.hire(state, size);
+        }
+        if let Some(due) = state.alarms.first_entry().filter(|it| it.key().0 <= now) {
+            let client = due.remove();
+            drop(state);
+            contain_panic(|| _ = client.upgrade().inspect(|client| client.tick()));
+            return self.lock();
+        }
+        if state.linger_until.take_if(|until| *until <= now).is_some() && state.leases == 0 {
+            self.end_generation(&mut state);
+            state.last_ended = Some(now);
+            return state;
+        }
+        let next_alarm = state.alarms.keys().next().map(|key| key.0);
+        let starved = state.roster.starved_at().filter(|_| is_hiring);
+        match [next_alarm, starved, state.linger_until]
+            .into_iter()
+            .flatten()
+            .min()
+        {
+            None => unpoisoned(self.changed.wait(state)),
+            Some(until) => unpoisoned(self.changed.wait_timeout(state, until - now)).0,
         }
     }
 }
 
-/// How many workers there are when none is stuck. One core still gets two, so that a slow job does
-/// not hold up the other heaps.
-fn usual_workers() -> usize {
-    platform::cores().clamp(2, MOST_BUSY_WORKERS)
-}
-
 extern "C" fn end_lingering_threads() {
-    if let Some(pool) = Pool::of_this_process() {
-        let state = pool.lock();
-        if state.leases == 0 && !IS_POOL_THREAD.get() {
-            pool.end_and_join(state);
-        }
+    if let Some(pool) = Pool::of_this_process().filter(|_| !IS_POOL_THREAD.get()) {
+        pool.end_and_join(pool.lock());
     }
 }
 
@@ -261,6 +311,7 @@ pub(super) struct Lease(&'static Pool);
 
 impl Lease {
     pub fn take() -> Self {
+        platform::prepare_for_threads();
         let pool = Pool::get();
         pool.lock().leases += 1;
         Self(pool)
@@ -279,44 +330,33 @@ impl Lease {
 
     /// Asks the OS for those again.
     pub fn retry(self) {
-        let (pool, mut state) = (self.0, self.0.lock());
-        pool.refused.store(false, Ordering::Relaxed);
-        pool.start_timer(&mut state);
-        if state.workers == 0 {
-            pool.add_worker(&mut state);
-        }
+        self.0.ensure_timer(self.0.lock()).may_hire = true;
+        self.0.changed.notify_all();
     }
 
-    /// Queues `job`. False if there is no thread that could ever run it.
-    pub fn submit(self, job: Task) -> bool {
-        let (pool, mut state) = (self.0, self.0.lock());
-        if state.idle_workers <= state.jobs.len() && state.workers < usual_workers() {
-            pool.add_worker(&mut state);
-        }
-        if state.workers == 0 {
+    /// Has a worker call `client`'s `work`. False if there is no thread that could see to that.
+    pub fn submit(self, client: Weak<dyn Client>) -> bool {
+        let (pool, mut state) = (self.0, self.0.ensure_timer(self.0.lock()));
+        if state.placement.is_none() || !state.roster.add_job(client) {
             return false;
         }
-        state.jobs.push_back(job);
-        if state.idle_workers >= state.jobs.len() {
-            drop(state);
-            pool.wake_worker.notify_one();
-        } else if state.starved_since.is_none() {
-            state.starved_since = Some(Instant::now());
-            pool.start_timer(&mut state);
-            pool.wake_timer.notify_one();
+        state.may_hire = true;
+        // If others were waiting already, the timer has been told.
+        let tell_timer = (pool.call_worker(state)).is_some_and(|it| it.roster.unserved() == 1);
+        if tell_timer {
+            pool.changed.notify_all();
         }
         true
     }
 
-    /// Has the timer call `ring` at `key`, in place of whatever it had for `instead_of`.
-    pub fn schedule(self, key: AlarmKey, ring: Task, instead_of: Option<AlarmKey>) {
-        let (pool, mut state) = (self.0, self.0.lock());
+    /// Has the timer call `client`'s `tick` at `key`, in place of whatever it had for `instead_of`.
+    pub fn schedule(self, key: AlarmKey, client: Weak<dyn Client>, instead_of: Option<AlarmKey>) {
+        let (pool, mut state) = (self.0, self.0.ensure_timer(self.0.lock()));
         instead_of.map(|key| state.alarms.remove(&key));
-        state.alarms.insert(key, ring);
-        pool.start_timer(&mut state);
+        state.alarms.insert(key, client);
         if state.alarms.keys().next() == Some(&key) {
             drop(state);
-            pool.wake_timer.notify_one();
+            pool.changed.notify_all();
         }
     }
 
@@ -325,18 +365,24 @@ impl Lease {
         let (pool, mut state) = (self.0, self.0.lock());
         alarm.map(|key| state.alarms.remove(&key));
         state.leases -= 1;
-        if state.leases > 0 || !state.has_timer && state.workers == 0 {
+        if state.leases > 0 {
+            return;
+        }
+        // What a library leaves in `malloc` when it is unloaded is lost.
+        state.roster.forget_jobs();
+        state.alarms = BTreeMap::new();
+        if state.threads.is_empty() {
             return;
         }
         let now = Instant::now();
-        let in_a_loop = (state.last_ended).is_some_and(|ended| now < ended + RECENTLY);
-        if in_a_loop || IS_POOL_THREAD.get() || !platform::MAY_JOIN_ANYWHERE {
-            if state.linger_until.replace(now + LINGER).is_none() {
-                pool.wake_all();
-            }
-            state.last_ended = Some(now);
-        } else {
-            pool.end_and_join(state);
+        let in_a_loop = (state.last_ended.replace(now)).is_some_and(|ended| now < ended + RECENTLY);
+        let may_join = platform::MAY_JOIN_ANYWHERE && !IS_POOL_THREAD.get();
+        let lingering = match may_join && (!in_a_loop || platform::must_end_with_last_heap()) {
+            true => pool.end_and_join(state),
+            false => Some(state),
+        };
+        if lingering.is_some_and(|mut it| it.linger_until.replace(now + LINGER).is_none()) {
+            pool.changed.notify_all();
         }
     }
 }

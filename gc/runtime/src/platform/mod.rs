@@ -15,7 +15,9 @@ pub(crate) use memory::{release_unit, set_accessible, zero_sparingly};
 pub use processor::equal_bytes;
 pub(crate) use processor::prefetch;
 pub use threads::cores;
-pub(crate) use threads::{HAS_THREADS, MAY_JOIN_ANYWHERE, at_exit, process_id, spawn};
+pub(crate) use threads::{Crew, HAS_THREADS, MAY_JOIN_ANYWHERE, Placement, Thread};
+pub(crate) use threads::{at_exit, has_room, process_id, spawn};
+pub(crate) use threads::{must_end_with_last_heap, prepare_for_threads};
 
 #[cfg(not(target_has_atomic = "64"))]
 compile_error!("spangc needs atomic operations on 64 bits");

@@ -10,6 +10,7 @@ pub(crate) mod memory;
 pub(crate) mod nursery;
 pub(crate) mod pacer;
 pub(crate) mod schedule;
+pub(crate) mod threads;
 pub(crate) mod waiting;
 pub(crate) mod work;
 
