@@ -118,8 +118,8 @@ impl HeapBuilder {
     /// the number of cores, from 1 to 8. Cores that its mutators are using are left to them.
     ///
     /// With 0 the heap starts no thread: mutators do all the work, in small steps, and one mutator
-    /// does it the same way in every run. Only such a heap can be used in the child of a `fork`. On
-    /// WebAssembly every heap has 0.
+    /// does it the same way in every run. The child of a `fork` can use a heap of its parent's only
+    /// if that has 0, and no other thread was using it. On WebAssembly every heap has 0.
     pub fn workers(mut self, threads: usize) -> Self {
         self.config.workers = threads;
         self

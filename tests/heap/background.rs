@@ -18,7 +18,7 @@ unsafe extern "C" {
     fn sched_setaffinity(thread: c_int, size: usize, mask: &[u64; 16]) -> c_int;
 }
 
-fn our_tasks() -> Vec<PathBuf> {
+pub fn our_tasks() -> Vec<PathBuf> {
     let tasks = fs::read_dir("/proc/self/task").unwrap();
     let is_ours = |task: &PathBuf| {
         fs::read_to_string(task.join("comm")).is_ok_and(|name| name.starts_with("spangc"))
@@ -30,7 +30,7 @@ fn our_tasks() -> Vec<PathBuf> {
 }
 
 /// Makes a worker destroy an object, with no mutator running.
-fn have_a_worker_sweep(heap: &Heap) {
+pub fn have_a_worker_sweep(heap: &Heap) {
     let tokens = Tokens::default();
     heap.mutator().enter(|cx| {
         cx.alloc(tokens.make());

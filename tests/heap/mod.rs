@@ -12,6 +12,8 @@ mod child;
 mod collections;
 mod destructors;
 mod garbage;
+#[cfg(target_os = "linux")]
+mod guest;
 mod limits;
 mod maps;
 mod mutators;
