@@ -192,7 +192,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         };
         // SAFETY: we hold it, and it has a slot.
         let target = unsafe { weak_target(Gc::as_non_null(object)) };
-        cx.engine().admit_to_finalize(&*self.0, target);
+        (cx.engine().admit_to_finalize(&*self.0, target)).map_err(|_| AllocError::SYSTEM)?;
         let mut lists = self.0.0.lock();
         if lists.registered.len() == lists.registered.capacity() {
             let doubling = lists.registered.len() * Lists::<T>::BYTES_EACH;

@@ -7,17 +7,16 @@ use super::page_heap::PageCache;
 use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::{Holes, Span};
 use super::stack_pool::StackCache;
-use super::sweepgen::{SweepState, Sweepgen};
+pub(crate) use super::sweepgen::Epoch;
+use super::sweepgen::SweepState;
 use super::young::YoungSpans;
 use super::{Allocator, SpanShape};
 use crate::address::{Address, GRANULE};
 use crate::coverage::{Event, hit};
 use crate::platform;
+use crate::policy::allocator::RUN_PREFETCH;
 use std::cell::{Cell, RefCell, RefMut};
 use std::ops::Range;
-
-/// How much of a new run is prefetched.
-const PREFETCH_BYTES: usize = 512;
 
 /// What is left of a run of free slots. It is used up when the two are equal.
 #[derive(Default)]
@@ -35,13 +34,6 @@ impl Run {
     }
 }
 
-/// How a cache treats the spans that it holds. It changes only while the cache is empty.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Epoch {
-    pub sweepgen: Sweepgen,
-    pub born_marked: bool,
-}
-
 #[repr(C)]
 pub(crate) struct Cache {
     /// The first unused byte of the tiny block. On a granule boundary there is no room.
@@ -50,7 +42,7 @@ pub(crate) struct Cache {
     /// They have no run to give while the class has no span.
     holes: [Cell<Holes>; SPAN_CLASSES],
     spans: [Cell<Option<Span>>; SPAN_CLASSES],
-    /// The classes that have had a span since the last flush.
+    /// The classes that have had a span since the last flush. It has room for all.
     used: RefCell<Vec<SpanClass>>,
     epoch: Cell<Epoch>,
     pages: RefCell<PageCache>,
@@ -61,14 +53,14 @@ pub(crate) struct Cache {
 
 impl Default for Cache {
     fn default() -> Self {
-        let (tiny, used, epoch, pages, stacks, young) = Default::default();
+        let (tiny, epoch, pages, stacks, young) = Default::default();
         let runs = std::array::from_fn(|_| Run::default());
         Self {
             tiny,
             runs,
             holes: std::array::from_fn(|_| Cell::default()),
             spans: [const { Cell::new(None) }; SPAN_CLASSES],
-            used,
+            used: RefCell::new(Vec::with_capacity(SPAN_CLASSES)),
             epoch,
             pages,
             stacks,
@@ -145,7 +137,7 @@ impl Cache {
             return false;
         };
         // The hardware prefetcher takes a few misses to find a new stream.
-        for line in 0..PREFETCH_BYTES / 64 {
+        for line in 0..RUN_PREFETCH / 64 {
             platform::prefetch(found.start.0 + line * 64);
         }
         self.holes[class.index()].set(holes);

@@ -4,6 +4,7 @@ use super::size_class::{SPAN_CLASSES, SpanClass};
 use super::span::Span;
 use super::span_set::SpanSet;
 use super::sweepgen::Sweepgen;
+use crate::platform::{OutOfMemory, try_box};
 use std::sync::OnceLock;
 
 /// Whether a span had a free slot when it was filed.
@@ -39,7 +40,7 @@ impl Central {
     }
 }
 
-/// Each list is made on first use, which keeps a small heap small.
+/// Each list is made before the first span of its class, which keeps a small heap small.
 pub(crate) struct Centrals([OnceLock<Box<Central>>; SPAN_CLASSES]);
 
 impl Default for Centrals {
@@ -49,8 +50,17 @@ impl Default for Centrals {
 }
 
 impl Centrals {
+    /// Comes before a span of `class` is made, so that filing it needs no memory.
+    pub fn prepare(&self, class: SpanClass) -> Result<(), OutOfMemory> {
+        if self.if_used(class).is_none() {
+            _ = self.0[class.index()].set(try_box(Central::default())?);
+        }
+        Ok(())
+    }
+
+    /// The list for the class of some span.
     pub fn of(&self, class: SpanClass) -> &Central {
-        self.0[class.index()].get_or_init(Box::default)
+        self.if_used(class).expect("a class that has had a span")
     }
 
     pub fn if_used(&self, class: SpanClass) -> Option<&Central> {

@@ -2,8 +2,9 @@
 
 use super::size_class::SpanClass;
 use super::sweepgen::SpanSweepgen;
-use crate::address::{Address, GRANULE, PAGE};
+use crate::address::{Address, PAGE};
 use crate::platform::{self, OutOfMemory};
+use bitvec::array::BitArray;
 use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicUsize, Ordering};
 use std::{mem, ptr, slice};
@@ -39,8 +40,17 @@ pub enum SpanUse {
     Stacks,
 }
 
-/// A bit for each byte of a span of tiny blocks.
-type TinyMarks = [AtomicU8; PAGE / GRANULE];
+/// A bit for each byte of a span of tiny blocks. bitvec's accesses are Relaxed, which will do: the
+/// bits are read only after a handshake.
+type TinyMarks = BitArray<[AtomicUsize; PAGE / usize::BITS as usize]>;
+
+/// What the stack pool knows of a span of blocks.
+#[derive(Default)]
+pub(super) struct Blocks {
+    pub free: BitArray<[usize; 1]>,
+    /// The span before this one among those that have a free block.
+    pub previous: Address,
+}
 
 /// Where allocation stands in a span. A slot is in use if it starts below `free_index`, or if
 /// `has_alloc_bits` and its bit is set.
@@ -64,7 +74,7 @@ pub(crate) struct Descriptor {
     /// As of when a cache or a sweeper last let go.
     free_slots: AtomicU16,
     pages: AtomicUsize,
-    /// The span after this one in a span set, under that set's lock.
+    /// The span after this one in a list, for whoever owns that.
     next_in_set: AtomicUsize,
     /// One per slot. Only spans of a destructor class have the table.
     destructors: AtomicPtr<Record>,
@@ -72,7 +82,11 @@ pub(crate) struct Descriptor {
     tiny_marks: AtomicPtr<TinyMarks>,
     /// Only the span's owner touches it.
     pub(super) cursor: UnsafeCell<Cursor>,
+    /// Touched only under the stack pool's lock.
+    pub(super) blocks: UnsafeCell<Blocks>,
 }
+
+const _: () = assert!(size_of::<Descriptor>() == 64);
 
 impl Descriptor {
     pub(super) fn open(&self, usage: SpanUse, pages: usize) {
@@ -99,8 +113,8 @@ impl Descriptor {
         let marks = self.tiny_marks.load(Ordering::Relaxed);
         if !marks.is_null() {
             self.tiny_marks.store(ptr::null_mut(), Ordering::Relaxed);
-            // SAFETY: `add_tiny_marks` boxed it, and nobody else can see it.
-            drop(unsafe { Box::from_raw(marks) });
+            // SAFETY: `add_tiny_marks` made it, and nobody else can see it.
+            unsafe { platform::free_side_table(marks, 1) };
         }
         self.usage.store(0, Ordering::Relaxed);
     }
@@ -181,11 +195,11 @@ impl Descriptor {
     }
 
     /// Makes the marker record which objects of each tiny block it reaches.
-    pub fn add_tiny_marks(&self) {
+    pub fn add_tiny_marks(&self) -> Result<(), OutOfMemory> {
         if self.tiny_marks().is_some() {
-            return;
+            return Ok(());
         }
-        let table = Box::into_raw(Box::new([const { AtomicU8::new(0) }; PAGE / GRANULE]));
+        let table = platform::new_side_table(1)?;
         // Release: pairs with the Acquire in `tiny_marks`.
         let (success, failure) = (Ordering::Release, Ordering::Relaxed);
         if self
@@ -194,23 +208,38 @@ impl Descriptor {
             .is_err()
         {
             // SAFETY: another mutator was first, so ours was never shared.
-            drop(unsafe { Box::from_raw(table) });
+            unsafe { platform::free_side_table(table, 1) };
         }
+        Ok(())
     }
 
     #[inline]
-    pub(super) fn tiny_marks(&self) -> Option<&TinyMarks> {
+    fn tiny_marks(&self) -> Option<&TinyMarks> {
         // Acquire: pairs with `add_tiny_marks`.
-        // SAFETY: the table lives until `close`.
+        // SAFETY: the table lives until `close`, and zeros are valid for it.
         unsafe { self.tiny_marks.load(Ordering::Acquire).as_ref() }
     }
 
-    /// The byte and bit that say whether this very object was reached, if the span keeps track.
+    /// Notes that this very object was reached, if the span keeps track.
     #[inline]
-    pub fn tiny_mark(&self, object: Address) -> Option<(&AtomicU8, u8)> {
-        Some((
-            &self.tiny_marks()?[object.0 % PAGE / GRANULE],
-            1 << (object.0 % GRANULE),
-        ))
+    pub fn mark_tiny(&self, object: Address) {
+        #[cold]
+        #[inline(never)]
+        fn set(marks: &TinyMarks, object: Address) {
+            marks.set_aliased(object.0 % PAGE, true);
+        }
+        self.tiny_marks().inspect(|marks| set(marks, object));
+    }
+
+    /// Whether this very object was reached. `None` if the span does not keep track.
+    pub fn is_tiny_marked(&self, object: Address) -> Option<bool> {
+        Some(self.tiny_marks()?[object.0 % PAGE])
+    }
+
+    #[inline]
+    pub(super) fn clear_tiny_marks(&self) {
+        for word in self.tiny_marks().map_or(&[][..], BitArray::as_raw_slice) {
+            word.store(0, Ordering::Relaxed);
+        }
     }
 }

@@ -4,13 +4,16 @@
 //! of its leading, longest and trailing free run, so a search reads the bits of one chunk at most.
 
 use crate::address::ARENA_PAGES;
-use std::num::NonZeroU64;
+use bitvec::array::BitArray;
+use bitvec::field::BitField;
 use std::ops::Range;
 
-const WORDS: usize = ARENA_PAGES / 64;
+/// Pages in a [`PageBlock`], which starts on a multiple of this.
+pub(crate) const BLOCK: usize = 64;
+const WORD: usize = usize::BITS as usize;
 const CHUNK: usize = if ARENA_PAGES < 512 { ARENA_PAGES } else { 512 };
 
-type Bits = [u64; WORDS];
+type Bits = BitArray<[usize; ARENA_PAGES / WORD]>;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 struct Summary {
@@ -41,8 +44,8 @@ impl PageBitmap {
     /// `pages` are free, and untouched.
     pub fn new(pages: Range<usize>) -> Self {
         let mut bitmap = Self {
-            free: [0; WORDS],
-            released: [0; WORDS],
+            free: Bits::ZERO,
+            released: Bits::ZERO,
             summaries: Default::default(),
             free_pages: 0,
             idle_pages: 0,
@@ -59,17 +62,24 @@ impl PageBitmap {
         self.idle_pages
     }
 
-    pub fn is_free(&self, page: usize) -> bool {
-        self.free[page / 64] >> (page % 64) & 1 != 0
-    }
-
     pub fn are_free(&self, pages: Range<usize>) -> bool {
-        pages.end <= ARENA_PAGES && last_clear(&self.free, pages).is_none()
+        self.free.get(pages).is_some_and(|free| free.all())
     }
 
+    pub fn are_taken(&self, pages: Range<usize>) -> bool {
+        self.free.get(pages).is_some_and(|free| free.not_any())
+    }
+
+    /// Those of `pages` that are not free.
+    pub fn taken_in(&self, pages: Range<usize>) -> impl Iterator<Item = usize> {
+        let free = &self.free[pages.start..pages.end.max(pages.start)];
+        free.iter_zeros().map(move |at| pages.start + at)
+    }
+
+    /// It goes by words, since a chunk may have hundreds of runs.
     fn summarize(&self, chunk: usize) -> Summary {
         let (mut leading, mut longest, mut run) = (None, 0, 0);
-        for &word in &self.free[chunk * CHUNK / 64..][..CHUNK / 64] {
+        for &word in &self.free.as_raw_slice()[chunk * CHUNK / WORD..][..CHUNK / WORD] {
             run += word.trailing_ones() as u16;
             if word != !0 {
                 leading.get_or_insert(run);
@@ -107,84 +117,115 @@ impl PageBitmap {
 
     fn find_from(&self, mut start: usize, pages: usize) -> Option<usize> {
         loop {
-            start = first_set(&self.free, start).filter(|first| first + pages <= ARENA_PAGES)?;
-            match last_clear(&self.free, start..start + pages) {
-                Some(used) => start = used + 1,
+            start += self.free[start..].first_one()?;
+            match self.free.get(start..start + pages)?.last_zero() {
+                Some(used) => start += used + 1,
                 None => return Some(start),
             }
         }
     }
 
-    /// The first aligned group of `pages` pages, a multiple of 64, that are all released.
+    /// The first aligned group of `pages` pages that are all released.
     pub fn find_released(&self, pages: usize) -> Option<usize> {
-        let mut groups = self.released.chunks_exact(pages / 64);
-        Some(groups.position(|words| words.iter().all(|&word| word == !0))? * pages)
+        if self.free_pages - self.idle_pages < pages {
+            return None;
+        }
+        Some((self.released.chunks_exact(pages)).position(|group| group.all())? * pages)
     }
 
     /// How many of `pages`, from the start, it takes to cover all that are not released.
     pub fn unreleased_prefix(&self, pages: Range<usize>) -> usize {
-        last_clear(&self.released, pages.clone()).map_or(0, |last| last + 1 - pages.start)
+        self.released[pages].last_zero().map_or(0, |last| last + 1)
     }
 
     /// Takes free pages, and returns how many of them were released.
     pub fn take(&mut self, pages: Range<usize>) -> usize {
-        let released = |(word, mask)| self.take_block(word, mask).released.count_ones() as usize;
-        words_of(pages).map(released).sum()
+        let (free, released) = (
+            &mut self.free[pages.clone()],
+            &mut self.released[pages.clone()],
+        );
+        assert!(free.all(), "took a page that is in use");
+        let count = released.count_ones();
+        free.fill(false);
+        released.fill(false);
+        self.free_pages -= pages.len();
+        self.idle_pages -= pages.len() - count;
+        self.forget_summaries(pages);
+        count
     }
 
     /// Gives back pages that were taken.
     pub fn give(&mut self, pages: Range<usize>, released: bool) {
-        for (word, free) in words_of(pages) {
-            self.give_block(
-                word,
-                PageBlock {
-                    free,
-                    released: if released { free } else { 0 },
-                },
-            );
+        let free = &mut self.free[pages.clone()];
+        assert!(free.not_any(), "freed a page that is free");
+        free.fill(true);
+        match released {
+            true => self.released[pages.clone()].fill(true),
+            false => self.idle_pages += pages.len(),
+        }
+        self.free_pages += pages.len();
+        self.forget_summaries(pages);
+    }
+
+    fn forget_summaries(&mut self, pages: Range<usize>) {
+        self.summaries[pages.start / CHUNK..pages.end.div_ceil(CHUNK)].fill(None);
+    }
+
+    fn block(&self, first: usize) -> PageBlock {
+        PageBlock {
+            free: self.free[first..first + BLOCK].load_le(),
+            released: self.released[first..first + BLOCK].load_le(),
         }
     }
 
-    /// The first block that has a free page, and its free pages.
-    pub fn first_block(&self) -> Option<(usize, u64)> {
-        let mut words = self.free.iter().copied().enumerate();
-        (self.free_pages > 0).then(|| words.find(|&(_, free)| free != 0))?
+    fn set_block(&mut self, first: usize, block: PageBlock) {
+        self.free[first..first + BLOCK].store_le(block.free);
+        self.released[first..first + BLOCK].store_le(block.released);
+        self.summaries[first / CHUNK] = None;
     }
 
-    pub fn take_block(&mut self, word: usize, free: u64) -> PageBlock {
-        assert!(self.free[word] & free == free, "took a page that is in use");
-        let released = self.released[word] & free;
-        self.free[word] &= !free;
-        self.released[word] &= !free;
-        self.free_pages -= free.count_ones() as usize;
-        self.idle_pages -= (free & !released).count_ones() as usize;
-        self.summaries[word * 64 / CHUNK] = None;
-        PageBlock { free, released }
+    /// Takes the free pages of the first block that has any. Also returns that block's first page.
+    pub fn take_first_block(&mut self) -> Option<(usize, PageBlock)> {
+        let page = (self.free_pages > 0).then(|| self.free.first_one())??;
+        let first = page - page % BLOCK;
+        let block = self.block(first);
+        self.set_block(first, PageBlock::default());
+        self.free_pages -= block.free.count_ones() as usize;
+        self.idle_pages -= (block.free & !block.released).count_ones() as usize;
+        Some((first, block))
     }
 
-    pub fn give_block(&mut self, word: usize, PageBlock { free, released }: PageBlock) {
-        assert!(self.free[word] & free == 0, "freed a page that is free");
-        self.free[word] |= free;
-        self.released[word] |= released;
+    /// Gives back what is left of the block whose first page is `first`.
+    pub fn give_block(&mut self, first: usize, PageBlock { free, released }: PageBlock) {
+        let mut block = self.block(first);
+        assert!(block.free & free == 0, "freed a page that is free");
+        block.free |= free;
+        block.released |= released;
+        self.set_block(first, block);
         self.free_pages += free.count_ones() as usize;
         self.idle_pages += (free & !released).count_ones() as usize;
-        self.summaries[word * 64 / CHUNK] = None;
     }
 
     /// The last run worth releasing before the page `end`, of about `most` pages at most. It
     /// consists of whole, aligned groups of `unit` pages (an OS page), each wholly free and at least
     /// partly idle.
     pub fn last_releasable(&self, unit: usize, most: usize, end: usize) -> Option<Range<usize>> {
-        let (free, released) = (&self.free, &self.released);
+        let mut idle = self.free;
+        (idle
+            .as_raw_mut_slice()
+            .iter_mut()
+            .zip(self.released.as_raw_slice()))
+        .for_each(|(idle, released)| *idle &= !released);
         let releasable = |&first: &usize| {
-            let (word, mask) = (first / 64, low_bits(unit) << (first % 64));
-            first < end && free[word] & mask == mask && released[word] & mask != mask
+            self.free[first..first + unit].all() && idle[first..first + unit].any()
         };
-        let words = (0..WORDS)
-            .rev()
-            .filter(|&word| free[word] != released[word]);
-        let groups = |word| (word * 64..(word + 1) * 64).step_by(unit).rev();
-        let last = words.flat_map(groups).find(releasable)?;
+        let mut last = end.min(ARENA_PAGES).next_multiple_of(unit);
+        loop {
+            last = idle[..last].last_one()? / unit * unit;
+            if releasable(&last) {
+                break;
+            }
+        }
         let below = (0..last)
             .step_by(unit)
             .rev()
@@ -199,52 +240,22 @@ impl PageBitmap {
         if self.summaries.iter().enumerate().any(stale) {
             return Err("a summary of free runs is out of date");
         }
-        let count = |bits: &Bits| bits.iter().map(|word| word.count_ones() as usize).sum();
-        let (free, released) = (count(&self.free), count(&self.released));
-        if (0..WORDS).any(|word| self.released[word] & !self.free[word] != 0)
-            || (free, free - released) != self.counts()
+        let (free, released) = (self.free.count_ones(), self.released.count_ones());
+        let mut words = (self.released.as_raw_slice().iter()).zip(self.free.as_raw_slice());
+        if words.any(|(released, free)| released & !free != 0)
+            || (free, free - released) != (self.free_pages, self.idle_pages)
         {
             return Err("the counts of free and idle pages contradict the bitmaps");
         }
         Ok(())
     }
-
-    fn counts(&self) -> (usize, usize) {
-        (self.free_pages, self.idle_pages)
-    }
 }
 
-/// A word with its lowest `count` bits set, for 1 to 64.
-pub(crate) fn low_bits(count: usize) -> u64 {
-    u64::MAX >> (64 - count)
-}
-
-fn first_set(bits: &Bits, from: usize) -> Option<usize> {
-    words_of(from..ARENA_PAGES).find_map(|(word, mask)| {
-        let set = NonZeroU64::new(bits[word] & mask)?;
-        Some(word * 64 + set.trailing_zeros() as usize)
-    })
-}
-
-fn last_clear(bits: &Bits, pages: Range<usize>) -> Option<usize> {
-    words_of(pages)
-        .rev()
-        .find_map(|(word, mask)| Some(word * 64 + (!bits[word] & mask).checked_ilog2()? as usize))
-}
-
-fn longest_run(mut word: u64) -> u16 {
+fn longest_run(mut word: usize) -> u16 {
     let mut length = 0;
     while word != 0 {
         word &= word >> 1;
         length += 1;
     }
     length
-}
-
-/// Each word that a range of pages touches, with the mask of its pages.
-fn words_of(pages: Range<usize>) -> impl DoubleEndedIterator<Item = (usize, u64)> {
-    (pages.start / 64..pages.end.div_ceil(64)).map(move |word| {
-        let (start, end) = (pages.start.max(word * 64), pages.end.min(word * 64 + 64));
-        (word, low_bits(end - start) << (start % 64))
-    })
 }

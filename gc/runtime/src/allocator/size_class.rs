@@ -157,6 +157,12 @@ impl SpanClass {
         ((offset as u64 * u64::from(SLOTS[self.size_class()].1)) >> 32) as usize
     }
 
+    /// Whether a slot starts `offset` bytes into a span.
+    pub(crate) fn has_slot_at(self, offset: usize) -> bool {
+        let index = self.slot_index(offset);
+        index < self.slots() && index * self.slot_size() == offset
+    }
+
     /// The granule after the last slot. A large object counts as one granule.
     #[inline]
     pub(crate) fn end_granule(self) -> usize {

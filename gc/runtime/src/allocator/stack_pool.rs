@@ -1,56 +1,101 @@
 //! Memory for value stacks, in spans that are managed by hand.
 //!
 //! Blocks of 2 to 16 KiB are cut from 32 KiB spans and pooled by size. A larger stack gets a span of
-//! its own. A span goes back to the page heap as soon as its last block does.
+//! its own. A span goes back to the page heap as soon as its last block does. The spans that
+//! have a free block are linked through their descriptors, so the pool needs no memory itself.
 
 use super::arena::Arena;
-use super::descriptor::SpanUse;
+use super::descriptor::{Blocks, Descriptor, SpanUse};
 use super::ledger::{Ledger, Refusal};
-use super::page_bitmap::low_bits;
 use super::page_heap::PageHeap;
 use crate::address::{Address, PAGE};
 use crate::platform;
+use crate::policy::allocator::STACK_STOCK;
 use crate::sync::unpoisoned;
 use crate::user_code::Caller;
-use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 /// The size of a new stack, and the alignment of all. Every stack's size is a power of two.
 pub const MIN_STACK: usize = 2 << 10;
 const POOL_SPAN: usize = 32 << 10;
 const POOLED_SIZES: usize = 4;
-/// Blocks of each size that a cache keeps at most.
-const STOCK: usize = 8;
 
 /// One heap's stack memory.
 pub struct StackPool {
     pages: Arc<PageHeap>,
     ledger: Arc<Ledger>,
-    /// For each size, the spans that have free blocks, with a bit per free block.
-    partial: Mutex<[BTreeMap<PoolSpan, u64>; POOLED_SIZES]>,
+    /// One for each size.
+    partial: Mutex<[PartialSpans; POOLED_SIZES]>,
 }
 
-/// A span of blocks. They are ordered by their place in the heap, which is the same in every run.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct PoolSpan {
-    place: (usize, usize),
-    base: Address,
+/// Stands for no span.
+const END: Address = Address(0);
+
+/// The spans of one size that have a free block, the last to get one first. Their order does not
+/// depend on their addresses, so it is the same in every run.
+#[derive(Default)]
+struct PartialSpans {
+    first: Address,
 }
 
-impl PoolSpan {
-    /// `block` is in a span that the pool has taken, which keeps its arena mapped.
-    unsafe fn of(block: Address) -> Self {
-        // SAFETY: passed on from the caller.
-        let arena = unsafe { Arena::of(block) };
-        let base = arena.span_base(block);
-        let place = arena.place(base);
-        Self { place, base }
+/// `span` is always one that the pool has taken for blocks of this size.
+impl PartialSpans {
+    fn descriptor(&self, span: Address) -> &Descriptor {
+        // SAFETY: a span that is taken keeps its arena mapped.
+        unsafe { Arena::of(span) }.descriptor(span)
+    }
+
+    fn blocks(&mut self, span: Address) -> &mut Blocks {
+        // SAFETY: `&mut self` is the pool's lock.
+        unsafe { &mut *self.descriptor(span).blocks.get() }
+    }
+
+    fn link(&mut self, span: Address) {
+        let next = std::mem::replace(&mut self.first, span);
+        self.descriptor(span).set_next_in_set(next);
+        self.blocks(span).previous = END;
+        if next != END {
+            self.blocks(next).previous = span;
+        }
+    }
+
+    fn unlink(&mut self, span: Address) {
+        let (previous, next) = (
+            self.blocks(span).previous,
+            self.descriptor(span).next_in_set(),
+        );
+        match previous {
+            END => self.first = next,
+            _ => self.descriptor(previous).set_next_in_set(next),
+        }
+        if next != END {
+            self.blocks(next).previous = previous;
+        }
+    }
+}
+
+/// Some unused blocks of one size.
+#[derive(Default)]
+struct Stock {
+    blocks: [Address; STACK_STOCK],
+    len: usize,
+}
+
+impl Stock {
+    fn push(&mut self, block: Address) {
+        self.blocks[self.len] = block;
+        self.len += 1;
+    }
+
+    fn pop(&mut self) -> Option<Address> {
+        self.len = self.len.checked_sub(1)?;
+        Some(self.blocks[self.len])
     }
 }
 
 /// A mutator's own stock of pooled blocks.
 #[derive(Default)]
-pub(crate) struct StackCache([Vec<Address>; POOLED_SIZES]);
+pub(crate) struct StackCache([Stock; POOLED_SIZES]);
 
 fn order(bytes: usize) -> Option<usize> {
     debug_assert!(bytes.is_power_of_two() && bytes >= MIN_STACK);
@@ -68,9 +113,9 @@ impl StackPool {
 
     /// A block of `bytes`, which is a power of two and at least [`MIN_STACK`].
     pub fn take(&self, bytes: usize) -> Result<Address, Refusal> {
-        let mut one = Vec::new();
+        let mut one = Stock::default();
         let block = match order(bytes) {
-            Some(order) => self.take_pooled(order, &mut one, 1).map(|()| one[0]),
+            Some(order) => self.take_pooled(order, &mut one, 1).map(|()| one.blocks[0]),
             None => self.take_span(bytes),
         };
         block.inspect(|&block| self.hand_out(block, bytes))
@@ -102,53 +147,45 @@ impl StackPool {
         platform::set_accessible(block, bytes, false);
     }
 
-    /// Adds between one and `most` blocks to `blocks`.
-    fn take_pooled(
-        &self,
-        order: usize,
-        blocks: &mut Vec<Address>,
-        most: usize,
-    ) -> Result<(), Refusal> {
-        let size = MIN_STACK << order;
-        let pooled = unpoisoned(self.partial.lock())[order]
-            .first_entry()
-            .map(|mut span| {
-                let taken = (span.key().base, lowest(span.get_mut(), most));
-                if *span.get() == 0 {
-                    span.remove();
-                }
-                taken
-            });
-        let (span, taken) = match pooled {
-            Some(pooled) => pooled,
-            None => {
-                let (span, mut free) = (self.take_span(POOL_SPAN)?, low_bits(POOL_SPAN / size));
-                let taken = lowest(&mut free, most);
-                if free != 0 {
-                    // SAFETY: just taken.
-                    let span = unsafe { PoolSpan::of(span) };
-                    unpoisoned(self.partial.lock())[order].insert(span, free);
-                }
-                (span, taken)
-            }
-        };
-        let indices = (0..POOL_SPAN / size).filter(|index| taken >> index & 1 != 0);
-        blocks.extend(indices.map(|index| span + index * size));
+    /// Adds between one and `most` blocks to `stock`.
+    fn take_pooled(&self, order: usize, stock: &mut Stock, most: usize) -> Result<(), Refusal> {
+        let (size, mut partial) = (MIN_STACK << order, unpoisoned(self.partial.lock()));
+        if partial[order].first == END {
+            drop(partial);
+            let span = self.take_span(POOL_SPAN)?;
+            partial = unpoisoned(self.partial.lock());
+            *partial[order].blocks(span) = Blocks::default();
+            partial[order].blocks(span).free[..POOL_SPAN / size].fill(true);
+            partial[order].link(span);
+        }
+        let span = partial[order].first;
+        let free = &mut partial[order].blocks(span).free;
+        for _ in 0..most {
+            let Some(index) = free.first_one() else { break };
+            free.set(index, false);
+            stock.push(span + index * size);
+        }
+        if free.not_any() {
+            partial[order].unlink(span);
+        }
         Ok(())
     }
 
     unsafe fn give_pooled(&self, order: usize, block: Address) {
-        let size = MIN_STACK << order;
-        // SAFETY: the block keeps its span taken.
-        let span = unsafe { PoolSpan::of(block) };
-        let mut partial = unpoisoned(self.partial.lock());
-        let free = partial[order].entry(span).or_default();
-        *free |= 1 << ((block - span.base) / size);
-        if *free == low_bits(POOL_SPAN / size) {
-            partial[order].remove(&span);
-            drop(partial);
-            // SAFETY: all its blocks are free, and it has left the pool.
-            unsafe { self.give_span(span.base) };
+        // SAFETY: the block keeps its span taken, and so its arena mapped.
+        let span = unsafe { Arena::of(block) }.span_base(block);
+        let (size, mut partial) = (MIN_STACK << order, unpoisoned(self.partial.lock()));
+        let free = &mut partial[order].blocks(span).free;
+        free.set((block - span) / size, true);
+        match free.count_ones() {
+            1 => partial[order].link(span),
+            all if all == POOL_SPAN / size => {
+                partial[order].unlink(span);
+                drop(partial);
+                // SAFETY: all its blocks are free, and it has left the pool.
+                unsafe { self.give_span(span) };
+            }
+            _ => {}
         }
     }
 
@@ -177,20 +214,13 @@ impl StackPool {
     }
 }
 
-/// Removes up to `count` of the lowest set bits from `bits`, and returns them.
-fn lowest(bits: &mut u64, count: usize) -> u64 {
-    let before = *bits;
-    (0..count).for_each(|_| *bits &= bits.wrapping_sub(1));
-    before ^ *bits
-}
-
 impl StackCache {
     pub fn take(&mut self, pool: &StackPool, bytes: usize) -> Result<Address, Refusal> {
         let Some(order) = order(bytes) else {
             return pool.take(bytes);
         };
-        if self.0[order].is_empty() {
-            pool.take_pooled(order, &mut self.0[order], STOCK / 2)?;
+        if self.0[order].len == 0 {
+            pool.take_pooled(order, &mut self.0[order], STACK_STOCK / 2)?;
         }
         let block = self.0[order].pop().expect("a stock that was just filled");
         pool.hand_out(block, bytes);
@@ -202,7 +232,7 @@ impl StackCache {
     /// As for [`StackPool::give`].
     pub unsafe fn give(&mut self, pool: &StackPool, block: Address, bytes: usize) {
         match order(bytes) {
-            Some(order) if self.0[order].len() < STOCK => {
+            Some(order) if self.0[order].len < STACK_STOCK => {
                 pool.take_back(block, bytes, Caller::Program);
                 self.0[order].push(block);
             }
@@ -214,10 +244,10 @@ impl StackCache {
     /// Returns the stock to the pool that it came from.
     pub fn flush(&mut self, pool: &StackPool) {
         for (order, stock) in self.0.iter_mut().enumerate() {
-            // SAFETY: blocks in stock are the pool's, and unused.
-            stock
-                .drain(..)
-                .for_each(|block| unsafe { pool.give_pooled(order, block) });
+            while let Some(block) = stock.pop() {
+                // SAFETY: blocks in stock are the pool's, and unused.
+                unsafe { pool.give_pooled(order, block) };
+            }
         }
     }
 }

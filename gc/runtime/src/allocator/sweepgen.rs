@@ -7,6 +7,13 @@ use crate::sync::atomic::{AtomicU32, Ordering};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Sweepgen(u32);
 
+/// How a cache treats the spans that it holds. It changes only while the cache is empty.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Epoch {
+    pub sweepgen: Sweepgen,
+    pub born_marked: bool,
+}
+
 /// Where a span stands in the sweep.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SweepState {

@@ -1,21 +1,21 @@
 //! The spans of one nursery. They stay off the central lists, so that nobody else allocates in them.
+//!
+//! They are linked through their descriptors, so sweeping or giving them up needs no memory.
 
 use super::page_heap::USABLE_PAGES;
 use super::size_class::{Contents, MAX_ALIGN, SPAN_CLASSES, SpanClass};
-use super::span::young::{DoomedOwner, Tally};
+use super::span::young::DoomedOwner;
 use super::span::{Span, Unmarked};
+use super::span_set::SpanList;
 use super::sweepgen::Sweepgen;
 use super::{Allocator, FreedSpans};
 use crate::address::PAGE;
 use crate::coverage::{Event, hit};
-use crate::policy::nursery::NurseryLimits;
+use crate::platform::{OutOfMemory, try_box};
+use crate::policy::nursery::{DESTRUCTOR_WEIGHT, NurseryLimits, least_fill, should_rest};
 
 // A young object must be in an arena, whatever its alignment.
 const _: () = assert!(NurseryLimits::USUAL.least_size + MAX_ALIGN <= USABLE_PAGES * PAGE);
-
-/// A destructor takes about as long as allocating this many bytes does, and its object probably
-/// owns as many from `malloc`, which should stay in the processor's cache too.
-const DESTRUCTOR_WEIGHT: usize = 64;
 
 /// What a young collection found, in bytes of slots.
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,9 +27,9 @@ pub(crate) struct YoungSweep {
 }
 
 pub(crate) struct YoungSpans {
-    /// Those with a free slot, by class.
-    ready: [Vec<Span>; SPAN_CLASSES],
-    full: Vec<Span>,
+    /// Those with a free slot, by class. Each list has the latest in front.
+    ready: [SpanList; SPAN_CLASSES],
+    full: SpanList,
     /// No sweep begins while a nursery lasts.
     sweepgen: Sweepgen,
     /// What has been allocated in this round, in bytes and weights.
@@ -46,17 +46,11 @@ fn weight(span: &Span) -> usize {
     span.free_bytes() + destructors * DESTRUCTOR_WEIGHT
 }
 
-/// Survivors are scattered, and short runs are slow. So a span *rests* once a quarter of its room has
-/// been promoted: it is filed with its doomed objects in it, and waits for a cycle.
-fn should_rest(tally: Tally, slots: usize) -> bool {
-    4 * tally.free < (3 * tally.free_at_first).max(slots)
-}
-
 impl YoungSpans {
-    pub fn new(sweepgen: Sweepgen) -> Box<Self> {
-        Box::new(Self {
-            ready: [const { Vec::new() }; SPAN_CLASSES],
-            full: Vec::new(),
+    pub fn new(sweepgen: Sweepgen) -> Result<Box<Self>, OutOfMemory> {
+        try_box(Self {
+            ready: std::array::from_fn(|_| SpanList::default()),
+            full: SpanList::default(),
             sweepgen,
             fill: 0,
             may_have_empty: false,
@@ -74,34 +68,47 @@ impl YoungSpans {
     /// Makes a swept span one of these, to be allocated from at once.
     pub fn adopt(&mut self, span: &mut Span) {
         span.begin_young();
-        // So that nearly full spans cannot make for a long sweep.
-        self.add_fill((span.descriptor().pages() * PAGE / 4).max(weight(span)));
+        self.add_fill(least_fill(span.descriptor().pages() * PAGE).max(weight(span)));
     }
 
     /// One of these that has a free slot, to be allocated from at once.
     pub fn take(&mut self, class: SpanClass) -> Option<Span> {
-        (self.ready[class.index()].pop()).inspect(|span| self.add_fill(weight(span)))
+        (self.ready[class.index()].pop_front()).inspect(|span| self.add_fill(weight(span)))
     }
 
     /// Takes back a span from `adopt` or `take`.
     pub fn put(&mut self, span: Span) {
         self.fill -= weight(&span);
         match span.descriptor().free_slots() {
-            0 => self.full.push(span),
-            _ => self.ready[span.class().index()].push(span),
+            0 => self.full.push_front(span),
+            _ => self.ready[span.class().index()].push_front(span),
         }
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &Span> {
-        self.full.iter().chain(self.ready.iter().flatten())
+    fn all(&self, mut visit: impl FnMut(&Span) -> bool) -> bool {
+        let mut ready = self.ready.iter().filter(|ready| !ready.is_empty());
+        self.full.all(&mut visit) && ready.all(|ready| ready.all(&mut visit))
     }
 
-    /// Lists the doomed objects that have destructors. False if there are more than `most`.
+    pub fn for_each(&self, mut visit: impl FnMut(&Span)) {
+        self.all(|span| {
+            visit(span);
+            true
+        });
+    }
+
+    pub fn count(&self) -> usize {
+        let mut count = 0;
+        self.for_each(|_| count += 1);
+        count
+    }
+
+    /// Lists the doomed objects that have destructors. False if there are more than `most`, or than
+    /// there is memory for.
     pub fn list_doomed_owners(&self, list: &mut Vec<DoomedOwner>, most: usize) -> bool {
-        let owners = |span: &&Span| span.class().contents() == Contents::Destructor;
-        self.iter().filter(owners).all(|span| {
-            span.list_doomed_owners(list);
-            list.len() <= most
+        self.all(|span| {
+            span.class().contents() != Contents::Destructor
+                || span.list_doomed_owners(list).is_ok() && list.len() <= most
         })
     }
 
@@ -119,7 +126,7 @@ impl YoungSpans {
         let (mut found, mut freed) = (YoungSweep::default(), allocator.freed_spans());
         let mut spans = self.take_all();
         // The last to be filled are the warmest.
-        for mut span in spans.drain(..).rev() {
+        while let Some(mut span) = spans.pop_front() {
             let (class, size) = (span.class(), span.descriptor().slot_size());
             let (tally, is_untouched) = (span.tally(), span.is_untouched());
             found.promoted += tally.promoted * size;
@@ -128,7 +135,7 @@ impl YoungSpans {
                 // SAFETY: passed on from the caller.
                 unsafe { span.overwrite_doomed() };
             }
-            if should_rest(tally, class.slots()) {
+            if should_rest(tally.free, tally.free_at_first, class.slots()) {
                 hit(Event::YoungSpanRested);
                 self.release(span, allocator, &mut freed);
                 continue;
@@ -140,10 +147,10 @@ impl YoungSpans {
                 self.release(span, allocator, &mut freed);
             } else {
                 keep = keep.saturating_sub(span.free_bytes());
-                self.ready[class.index()].push(span);
+                self.ready[class.index()].push_front(span);
             }
         }
-        (self.full, self.fill, self.may_have_empty) = (spans, 0, true);
+        (self.fill, self.may_have_empty) = (0, true);
         allocator.ledger.add_dead_young(found.freed);
         found
     }
@@ -152,22 +159,26 @@ impl YoungSpans {
     pub fn free_empty(&mut self, allocator: &Allocator) -> bool {
         std::mem::take(&mut self.may_have_empty) && {
             let mut freed = allocator.freed_spans();
-            for mut span in
-                (self.ready.iter_mut()).flat_map(|it| it.extract_if(.., |it| it.is_empty()))
-            {
-                span.end_young();
-                // SAFETY: it holds nothing.
-                unsafe { freed.push(span) };
+            for ready in self.ready.iter_mut().filter(|ready| !ready.is_empty()) {
+                let mut spans = std::mem::take(ready);
+                while let Some(mut span) = spans.pop_front() {
+                    if span.is_empty() {
+                        span.end_young();
+                        // SAFETY: it holds nothing.
+                        unsafe { freed.push(span) };
+                    } else {
+                        ready.push_back(span);
+                    }
+                }
             }
             true
         }
     }
 
-    fn take_all(&mut self) -> Vec<Span> {
+    /// Those with a free slot come first.
+    fn take_all(&mut self) -> SpanList {
         let mut spans = std::mem::take(&mut self.full);
-        for ready in self.ready.iter_mut().filter(|ready| !ready.is_empty()) {
-            spans.append(ready);
-        }
+        self.ready.iter_mut().for_each(|ready| spans.prepend(ready));
         spans
     }
 
@@ -183,8 +194,8 @@ impl YoungSpans {
 
     /// Makes every object old, and gives the spans up.
     pub fn disband(mut self: Box<Self>, allocator: &Allocator) {
-        let mut freed = allocator.freed_spans();
-        for span in self.take_all() {
+        let (mut spans, mut freed) = (self.take_all(), allocator.freed_spans());
+        while let Some(span) = spans.pop_front() {
             self.release(span, allocator, &mut freed);
         }
     }

@@ -49,7 +49,7 @@ impl Nurseries {
     pub fn end_any(&self, sweeper: &Sweeper, allocator: &Allocator) -> Option<usize> {
         let parked = self.parking.take_any()?;
         hit(Event::NurseryEndedByCycle);
-        let spans = parked.spans.iter().count();
+        let spans = parked.spans.count();
         self.disband(parked, sweeper, allocator);
         Some(spans)
     }

@@ -207,6 +207,11 @@ impl Nursery {
             hit(Event::RoundsReused);
             self.rounds.set(0);
         }
+        let spans = YoungSpans::new(part.cache().epoch().sweepgen);
+        let remembered = Remembered::new(&collector.marker, self.limits().most_work);
+        let (Ok(spans), Ok(remembered)) = (spans, remembered) else {
+            return self.wait_before_retrying(None);
+        };
         if !self.begin_round(part) {
             return self.wait_before_retrying(None);
         }
@@ -216,9 +221,8 @@ impl Nursery {
         });
         // An object from one of the cached spans would be old, yet be filled with no barrier.
         part.empty_cache();
-        *part.cache().young() = Some(YoungSpans::new(part.cache().epoch().sweepgen));
-        let remembered = Remembered::new(&collector.marker, self.limits().most_work);
-        self.remembered.replace(Some(Box::new(remembered)));
+        *part.cache().young() = Some(spans);
+        self.remembered.replace(Some(remembered));
         self.set_size(size);
     }
 
@@ -285,7 +289,7 @@ impl Nursery {
     /// Comes after spans were freed, one of which may have been the last of its arena.
     fn relearn_arenas(&self, spans: &YoungSpans) {
         self.arenas.clear();
-        spans.iter().for_each(|span| self.arenas.learn(span));
+        spans.for_each(|span| self.arenas.learn(span));
     }
 
     /// Comes before stepping out, with the cache empty.

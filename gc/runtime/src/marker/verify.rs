@@ -24,8 +24,9 @@ pub(crate) unsafe fn verify(
     now: Sweepgen,
 ) -> Result<(), String> {
     allocator.pages.check()?;
+    let mut spans = Vec::new();
     // SAFETY: the caches are empty while the world is stopped, and the last sweep is over.
-    let mut spans = unsafe { allocator.all_spans() };
+    unsafe { allocator.for_each_span(|span| spans.push(span)) };
     spans.sort_unstable_by_key(|span| span.base());
     let (mut in_use, mut marked) = (0, 0);
     for span in &spans {

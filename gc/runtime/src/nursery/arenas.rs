@@ -2,15 +2,13 @@
 //! its address leads nowhere, or to a short arena that ends before it. So the young bits can be read
 //! only for an address in an arena that is known.
 
-use crate::address::{ARENA, Address, IS_ROOMY};
+use crate::address::{ARENA, Address};
 use crate::allocator::arena::Arena;
 use crate::allocator::page_heap::{PageHeap, Stretch};
 use crate::allocator::span::Span;
+use crate::platform::Scratch;
+use crate::policy::nursery::ARENA_SHORTCUTS as SHORTCUTS;
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
-
-/// Enough for 4 GiB of neighbouring arenas, or 1 GiB of the smaller kind.
-const SHORTCUTS: usize = if IS_ROOMY { 64 } else { 1024 };
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Place {
@@ -27,8 +25,8 @@ pub(crate) struct ArenaMap {
     /// The shortcuts: the start and the length of some arenas. An unused one has no length.
     starts: [Cell<Address>; SHORTCUTS],
     lengths: [Cell<usize>; SHORTCUTS],
-    /// Every stretch that has been asked for, by its start.
-    answers: RefCell<BTreeMap<Address, Stretch>>,
+    /// The stretches that have been asked for, sorted by their starts.
+    answers: RefCell<Scratch<Stretch>>,
 }
 
 impl Default for ArenaMap {
@@ -79,18 +77,28 @@ impl ArenaMap {
 
     #[inline(never)]
     fn look_up(&self, place: Address, pages: &PageHeap) -> bool {
-        let mut answers = self.answers.borrow_mut();
-        let before = answers.range(..=place).next_back().map(|answer| *answer.1);
-        let stretch = before.filter(|it| place - it.start < it.len);
+        let answers = self.answers.borrow();
+        let before = answers[..answers.partition_point(|it| it.start <= place)].last();
+        let stretch = before.copied().filter(|it| place - it.start < it.len);
+        drop(answers);
         let stretch = stretch.unwrap_or_else(|| {
             let stretch = pages.stretch_around(place);
-            answers.insert(stretch.start, stretch);
+            self.keep_answer(stretch);
             stretch
         });
         if stretch.is_arena {
             self.set_shortcut(stretch);
         }
         stretch.is_arena
+    }
+
+    /// If there is no memory to keep it, the page heap is merely asked again.
+    fn keep_answer(&self, stretch: Stretch) {
+        let mut answers = self.answers.borrow_mut();
+        match answers.binary_search_by_key(&stretch.start, |it| it.start) {
+            Ok(at) => answers[at] = stretch,
+            Err(at) => _ = answers.insert(at, stretch),
+        }
     }
 
     /// Notes the arena of a span of the nursery.
@@ -103,13 +111,12 @@ impl ArenaMap {
                 is_arena: true,
             };
             self.set_shortcut(arena);
-            self.answers.borrow_mut().insert(arena.start, arena);
+            self.keep_answer(arena);
         }
     }
 
     pub fn clear(&self) {
-        for start in self.answers.take().into_keys() {
-            self.lengths[shortcut(start)].set(0);
-        }
+        self.answers.borrow_mut().clear();
+        self.lengths.iter().for_each(|length| length.set(0));
     }
 }

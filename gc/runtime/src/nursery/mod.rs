@@ -15,6 +15,7 @@ pub(crate) mod remembered;
 
 use crate::coverage::Event;
 use crate::marker::tracer::young::TracePanicked;
+use crate::platform::OutOfMemory;
 
 /// Why a nursery ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,7 +26,7 @@ pub(crate) enum Ending {
     Overtaken,
     /// Its mutator becomes a sharer.
     Shared,
-    /// An allocation was refused.
+    /// An allocation was refused, or memory to remember a write with.
     Limit,
     /// It has grown too large with no safepoint.
     Overflow,
@@ -73,5 +74,11 @@ impl Ending {
 impl From<TracePanicked> for Ending {
     fn from(_: TracePanicked) -> Self {
         Self::Fault
+    }
+}
+
+impl From<OutOfMemory> for Ending {
+    fn from(_: OutOfMemory) -> Self {
+        Self::Limit
     }
 }

@@ -12,14 +12,15 @@ use crate::marker::Marker;
 use crate::marker::roots::{RootTrace, RootValue};
 use crate::marker::tracer::young::{Looker, Shown, YoungTracer};
 use crate::marker::tracer::{Tracer, WorkFn};
+use crate::platform::{OutOfMemory, Scratch, try_box};
+use crate::policy::nursery::LAST_VALUES;
 use std::any::TypeId;
 use std::cmp::Reverse;
 use std::mem::MaybeUninit;
 use std::ptr;
 use std::sync::Arc;
 
-/// One for each value of a `u8`.
-const LAST_VALUES: usize = 256;
+const _: () = assert!(LAST_VALUES <= 1 << u8::BITS);
 
 /// What is known of the contents under a stamp from their type.
 pub struct StampedType {
@@ -60,24 +61,24 @@ pub(crate) struct Remembered {
     looks_left: usize,
     tracer: YoungTracer,
     /// By the place's offset in its arena, which is the same in every run.
-    last_values: Box<[Option<LastValue>; LAST_VALUES]>,
+    last_values: [Option<LastValue>; LAST_VALUES],
     /// The indices that are in use.
-    filled: Vec<u8>,
-    stamped: Vec<(*const (), &'static StampedType)>,
+    filled: Scratch<u8>,
+    stamped: Scratch<(*const (), &'static StampedType)>,
     most_work: u64,
 }
 
 impl Remembered {
-    pub fn new(marker: &Arc<Marker>, most_work: u64) -> Self {
-        Self {
+    pub fn new(marker: &Arc<Marker>, most_work: u64) -> Result<Box<Self>, OutOfMemory> {
+        try_box(Self {
             looker: Looker::new(marker),
             looks_left: 0,
             tracer: YoungTracer::new(marker),
-            last_values: Box::new([const { None }; LAST_VALUES]),
-            filled: Vec::new(),
-            stamped: Vec::new(),
+            last_values: [const { None }; LAST_VALUES],
+            filled: Scratch::new(),
+            stamped: Scratch::new(),
             most_work,
-        }
+        })
     }
 
     /// Sets how often `look` may be called in a round, before the barrier costs more than it saves.
@@ -124,7 +125,7 @@ impl Remembered {
     ) -> Result<(), Ending> {
         let index = place.granule() % LAST_VALUES;
         match &self.last_values[index] {
-            None => self.filled.push(index as u8),
+            None => self.filled.push(index as u8)?,
             Some(last) if last.place == place => {}
             Some(_) => self.promote_value(index)?,
         }
@@ -161,7 +162,7 @@ impl Remembered {
         contents: *const (),
         of: &'static StampedType,
     ) -> Result<(), Ending> {
-        self.stamped.push((contents, of));
+        self.stamped.push((contents, of))?;
         self.check_size()
     }
 
@@ -176,7 +177,7 @@ impl Remembered {
         self.promote_values()?;
         (self.stamped).sort_unstable_by_key(|(contents, of)| (contents.addr(), Reverse(of.bytes)));
         let mut traced_to = 0;
-        for (contents, of) in self.stamped.drain(..) {
+        for &(contents, of) in self.stamped.iter() {
             // What lies inside the one before may be gone, and has been traced if it is not.
             if contents.addr() >= traced_to && self.tracer.work() <= self.most_work {
                 traced_to = contents.addr() + of.bytes;
@@ -187,6 +188,7 @@ impl Remembered {
                 })?;
             }
         }
+        self.stamped.clear();
         let fixed_work = self.tracer.work();
         // SAFETY: passed on from the caller.
         unsafe { self.tracer.drain(self.most_work) }?;

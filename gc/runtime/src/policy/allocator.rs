@@ -1,5 +1,23 @@
 //! The sizes in which memory is taken from the OS and from `malloc`, and handed out.
 
+use crate::address::PAGE;
+
+/// An arena's length is a multiple of this, which is whole blocks of a page cache.
+pub(crate) const ARENA_STEP: usize = 1 << 20;
+/// A new arena has room for this many times the others together, as far as `ARENA` allows. So a small
+/// heap takes few addresses, and a large one has few short arenas.
+pub(crate) const ARENA_GROWTH: usize = 2;
+/// An object that grows to so many pages is moved to an arena of full length, where it can go on.
+pub(crate) const LONG_RUN: usize = (1 << 20) / PAGE;
+/// Pages per system call when releasing, so that others can have them back soon.
+pub(crate) const RELEASE_STEP: usize = (2 << 20) / PAGE;
+/// Requests of this many pages or more go past a mutator's own pages, to the page heap.
+pub(crate) const UNCACHED_PAGES: usize = 16;
+/// Stacks of each size that a mutator keeps at most. It takes half as many at a time.
+pub(crate) const STACK_STOCK: usize = 8;
+/// How many bytes of a new run of slots are prefetched.
+pub(crate) const RUN_PREFETCH: usize = 512;
+
 /// What the heap leaves to `malloc` and the stack, so that it is the first to run out. They would
 /// end the program.
 #[allow(dead_code, reason = "not on every system")]

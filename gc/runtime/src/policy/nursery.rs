@@ -2,6 +2,7 @@
 
 use super::Share;
 use super::pacer::Outcome;
+use crate::address::IS_ROOMY;
 
 /// All of a heap's nurseries together take this share of the room before the trigger.
 const SHARE_OF_ROOM: Share = Share(1, 4);
@@ -26,6 +27,13 @@ const WAIT_PER_WORK: u64 = 1024;
 /// One long `Vec` can take a collection as far over as a whole cycle's work, so that wait also doubles,
 /// to so many bytes for each unit of the last cycle's. What it really took depends on addresses.
 const WAIT_PER_CYCLE_WORK: u64 = 128;
+/// A destructor takes about as long as allocating this many bytes does, and its object probably
+/// owns as many from `malloc`, which should stay in the processor's cache too.
+pub(crate) const DESTRUCTOR_WEIGHT: usize = 64;
+/// The old places whose last value is remembered. Any other value that is written is promoted.
+pub(crate) const LAST_VALUES: usize = 256;
+/// The arenas that a barrier knows at once: 4 GiB of neighbours, or 1 GiB of the smaller kind.
+pub(crate) const ARENA_SHORTCUTS: usize = if IS_ROOMY { 64 } else { 1024 };
 
 /// The bounds on one nursery. Sizes are in bytes, and work is counted as in `policy::work`.
 #[derive(Clone, Copy, Debug)]
@@ -114,6 +122,19 @@ impl NurseryPlan {
 /// Whether a round in which so many bytes were promoted and doomed was worth its cost.
 pub(crate) fn has_paid(promoted: usize, doomed: usize) -> bool {
     promoted <= MOST_SURVIVORS.of(promoted + doomed)
+}
+
+/// The least that a span of so many bytes adds to a nursery's fill, so that nearly full spans cannot
+/// make for a long sweep.
+pub(crate) fn least_fill(span_bytes: usize) -> usize {
+    span_bytes / 4
+}
+
+/// Survivors are scattered, and short runs are slow. So a span of so many `slots` *rests* once a
+/// quarter of its room has been promoted: it is filed with its doomed objects in it, and waits for a
+/// cycle.
+pub(crate) fn should_rest(free: usize, free_at_first: usize, slots: usize) -> bool {
+    4 * free < (3 * free_at_first).max(slots)
 }
 
 /// How long a mutator does without a nursery after one has not paid. It counts in bytes that the

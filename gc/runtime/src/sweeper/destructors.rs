@@ -6,75 +6,16 @@
 //! dead or alive, are swept as usual.
 
 use super::calls::DestructorCall;
+use super::running::spare;
 use super::{Kind, Sweeper, Sweeping};
-use crate::address::Address;
 use crate::allocator::Allocator;
 use crate::allocator::arena::Arena;
 use crate::allocator::size_class::{SPAN_CLASSES, SpanClass};
 use crate::allocator::span::young::DoomedOwner;
 use crate::allocator::span::{DeadObject, Span, Unmarked};
 use crate::sync::unpoisoned;
-use crate::user_code::{DestructorPanics, contain_panic};
 use std::ops::ControlFlow;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard};
-
-#[derive(Default)]
-pub(super) struct Destructors {
-    state: Mutex<State>,
-    /// Signalled when the destructor of a spared object has returned.
-    returned: Condvar,
-    panics: DestructorPanics,
-}
-
-#[derive(Default)]
-struct State {
-    /// One for each thread that is sweeping such spans, or is still in a spared object's destructor.
-    calls: Vec<Arc<DestructorCall>>,
-    /// Claimed spans, each with the ticket of the thread that lost it.
-    taken_back: Vec<Span>,
-    /// Whether the latest sweep has spared any object.
-    has_spared: bool,
-}
-
-impl Destructors {
-    fn lock(&self) -> MutexGuard<'_, State> {
-        unpoisoned(self.state.lock())
-    }
-
-    /// Spares, in a sweep that is about to begin, the objects whose destructors are still running.
-    pub fn open(&self, allocator: &Allocator, unmarked: Unmarked) {
-        let state = &mut *self.lock();
-        state.has_spared = false;
-        for object in state.calls.iter().filter_map(|call| call.spared_object()) {
-            state.has_spared = true;
-            if unmarked != Unmarked::Keep {
-                // SAFETY: every sweep since it died has spared it.
-                unsafe { spare(allocator, object) };
-            }
-        }
-    }
-
-    pub fn has_spans_taken_back(&self) -> bool {
-        !self.lock().taken_back.is_empty()
-    }
-
-    /// As for [`DeadObject::destroy`].
-    #[inline]
-    unsafe fn run(&self, dead: DeadObject) {
-        // SAFETY: passed on from the caller.
-        if !contain_panic(|| unsafe { dead.destroy() }) {
-            self.panics.add_one();
-        }
-    }
-}
-
-/// Keeps the slot of a dead object through the sweep of its span, which is still to come.
-unsafe fn spare(allocator: &Allocator, object: Address) {
-    // SAFETY: the slot is in use, so its arena is mapped.
-    let arena = unsafe { Arena::of(object) };
-    arena.mark(object);
-    (allocator.ledger).keep_dead(arena.span_of(object).slot_size());
-}
+use std::sync::Arc;
 
 /// A claimed span whose destructors are still to run.
 pub(crate) struct DestructorWork<'a> {
@@ -97,7 +38,7 @@ impl Sweeper {
 
     /// Claims a span with destructors, if one is left. This runs none of them.
     pub fn claim_destructors<'a>(&'a self, allocator: &'a Allocator) -> Option<DestructorWork<'a>> {
-        let taken_back = self.destructors.lock().taken_back.pop();
+        let taken_back = self.destructors.lock().taken_back.pop_front();
         if let Some(span) = taken_back {
             let sweeping = self.take_part(allocator, self.active.inherit());
             return Some(DestructorWork { sweeping, span });
@@ -115,7 +56,7 @@ impl Sweeper {
             unsafe {
                 spare(allocator, object);
                 let base = Arena::of(object).span_base(object);
-                state.taken_back.push(Span::from_base(base));
+                state.taken_back.push_front(Span::from_base(base));
             }
             state.has_spared = true;
         }

@@ -6,6 +6,7 @@
 pub(crate) mod active;
 pub(crate) mod calls;
 mod destructors;
+mod running;
 
 use crate::address::PAGE;
 use crate::allocator::central::Fill;
@@ -16,7 +17,7 @@ use crate::allocator::{Allocator, FreedSpans};
 use crate::coverage::{Event, hit};
 use crate::sync::unpoisoned;
 use active::{ActiveSweep, SweepTicket};
-use destructors::Destructors;
+use running::Destructors;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -134,7 +135,7 @@ impl Sweeper {
             return None;
         }
         let mut sweeping = self.take_part(allocator, self.active.register()?);
-        let (central, mut found) = (allocator.centrals.of(class), None);
+        let (central, mut found) = (allocator.centrals.if_used(class)?, None);
         for _ in 0..most {
             let claim = |fill, event| Some((sweeping.claim(class, fill)?, event));
             let Some((mut span, event)) = claim(Fill::Partial, Event::RefillPartialUnswept)

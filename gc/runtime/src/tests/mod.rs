@@ -10,4 +10,5 @@ mod scratch;
 mod size_classes;
 mod span_sets;
 mod spans;
+mod stack_pool;
 mod waiting;

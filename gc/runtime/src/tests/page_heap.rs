@@ -8,6 +8,7 @@ use crate::allocator::page_heap::{PageCache, PageHeap, PageRun, ReleaseCursor, U
 use crate::allocator::stack_pool::MIN_STACK;
 use crate::nursery::arenas::{ArenaMap, Place};
 use crate::platform;
+use crate::policy::allocator::UNCACHED_PAGES;
 use quickcheck::quickcheck;
 
 /// Whether a released page can be read, and has lost its tag. The model needs that.
@@ -177,7 +178,7 @@ fn follows_the_model(os_page: usize, steps: Vec<(u8, u8)>) -> bool {
             0..3 => model.take(1 + number % 5, 1),
             3 => model.take(1 + number % 40, 1 << (kind / 12 % 4)),
             4 => model.renew_cache(),
-            5 => model.take_from_cache(1 + number % (PageCache::LIMIT - 1)),
+            5 => model.take_from_cache(1 + number % (UNCACHED_PAGES - 1)),
             6..10 if !model.runs.is_empty() => model.give(number),
             _ => _ = model.release(1 + number % 20, unit),
         }

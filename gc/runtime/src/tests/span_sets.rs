@@ -1,9 +1,9 @@
-//! The span set against a queue.
+//! The lists of spans against queues.
 
 use crate::allocator::page_heap::PageCache;
 use crate::allocator::size_class::SpanClass;
 use crate::allocator::span::Span;
-use crate::allocator::span_set::SpanSet;
+use crate::allocator::span_set::{SpanList, SpanSet};
 use crate::allocator::sweepgen::Sweepgen;
 use crate::allocator::{Allocator, SpanShape};
 use quickcheck::quickcheck;
@@ -33,6 +33,41 @@ quickcheck! {
                 assert_eq!(span.as_ref().map(Span::base), model.pop_front());
                 outside.extend(span);
             }
+        }
+    }
+
+    fn two_lists_follow_their_models(steps: Vec<(u8, bool)>) -> () {
+        let allocator = Allocator::new();
+        let mut outside = spans(&allocator, 10);
+        let [mut one, mut other] = <[(SpanList, VecDeque<_>); 2]>::default();
+        for (kind, swaps) in steps {
+            if swaps {
+                std::mem::swap(&mut one, &mut other);
+            }
+            let (list, model) = &mut one;
+            match (kind % 4, outside.pop()) {
+                (0, Some(span)) => {
+                    model.push_front(span.base());
+                    list.push_front(span);
+                }
+                (1, Some(span)) => {
+                    model.push_back(span.base());
+                    list.push_back(span);
+                }
+                (2, unused) => {
+                    list.prepend(&mut other.0);
+                    other.1.drain(..).rev().for_each(|base| model.push_front(base));
+                    outside.extend(unused);
+                }
+                (_, unused) => {
+                    let span = list.pop_front();
+                    assert_eq!(span.as_ref().map(Span::base), model.pop_front());
+                    outside.extend(span.into_iter().chain(unused));
+                }
+            }
+            let mut expected = model.iter().copied();
+            assert!(list.all(|span| Some(span.base()) == expected.next()));
+            assert_eq!((expected.next(), list.is_empty()), (None, model.is_empty()));
         }
     }
 }

@@ -1,9 +1,17 @@
-//! A mutator's own stock of pages.
+//! Pages that have left the page heap: a run, and a mutator's own stock.
 
-use super::PageRun;
 use crate::address::{Address, PAGE};
-use crate::allocator::page_bitmap::{PageBlock, low_bits};
+use crate::allocator::page_bitmap::{BLOCK, PageBlock};
 use crate::platform;
+
+/// Pages that the caller owns.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PageRun {
+    pub base: Address,
+    pub pages: usize,
+    /// The pages after the first so many are known to hold only zeros.
+    pub dirty_pages: usize,
+}
 
 /// Up to 64 neighbouring pages that one mutator hands out without a lock.
 #[derive(Default)]
@@ -13,9 +21,6 @@ pub(crate) struct PageCache {
 }
 
 impl PageCache {
-    /// Requests of this many pages or more go to the page heap.
-    pub const LIMIT: usize = 16;
-
     pub fn is_empty(&self) -> bool {
         self.block.free == 0
     }
@@ -23,7 +28,7 @@ impl PageCache {
     pub fn take(&mut self, pages: usize) -> Option<PageRun> {
         let fits = (1..pages).fold(self.block.free, |fits, _| fits & (fits >> 1));
         let first = (fits != 0).then(|| fits.trailing_zeros() as usize)?;
-        let mask = low_bits(pages) << first;
+        let mask = u64::MAX >> (BLOCK - pages) << first;
         let zeroed = platform::RELEASE_ZEROES && self.block.released & mask == mask;
         let dirty_pages = if zeroed { 0 } else { pages };
         self.block.free &= !mask;

@@ -1,18 +1,13 @@
 //! Mapping more memory for the page heap, and telling which addresses it has.
 
-use super::{ArenaPages, PageHeap, PageRun};
+use super::cache::PageRun;
+use super::state::{ArenaPages, Oversized, PageHeap};
 use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::allocator::arena::{Arena, HEADER_PAGES};
 use crate::allocator::page_bitmap::PageBitmap;
-use crate::platform::Mapping;
-use std::sync::Arc;
+use crate::platform::{Mapping, try_box};
+use crate::policy::allocator::{ARENA_GROWTH, ARENA_STEP};
 use std::sync::atomic::Ordering::Relaxed;
-
-/// An arena's length is a multiple of this, which is whole blocks of a page cache.
-const LENGTH_STEP: usize = 1 << 20;
-/// A new arena has room for this many times the others together, as far as `ARENA` allows. So a small
-/// heap takes few addresses, and a large one has few short arenas.
-const GROWTH: usize = 2;
 
 /// Neighbouring addresses that are either one whole arena of a heap, or in none of its arenas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,8 +20,8 @@ pub(crate) struct Stretch {
 impl PageHeap {
     /// The stretch that `place` is in. An oversized object's mapping is no arena.
     pub fn stretch_around(&self, place: Address) -> Stretch {
-        let base = place.arena_base();
-        let len = self.lock().lengths.get(&base).copied().unwrap_or(0);
+        let (base, state) = (place.arena_base(), self.lock());
+        let len = state.find_length(base).map_or(0, |at| state.lengths[at].1);
         let is_arena = place - base < len;
         let (start, len) = match is_arena {
             true => (base, len),
@@ -39,12 +34,12 @@ impl PageHeap {
         }
     }
 
-    fn map(&self, len: usize) -> Option<Arc<Mapping>> {
+    fn map(&self, len: usize) -> Option<Mapping> {
         self.unmap_dead();
         let mapping = Mapping::new(len)?;
         // Some systems give them unasked.
         mapping.advise_huge_pages(0..len, false);
-        Some(Arc::new(mapping))
+        Some(mapping)
     }
 
     /// Gives every arena room for `bytes`, if the OS allows.
@@ -55,30 +50,39 @@ impl PageHeap {
     /// Adds an arena that has at least `room` free pages.
     pub fn grow(&self, room: usize) -> Option<()> {
         let length = |pages: usize| {
-            ((HEADER_PAGES + pages).min(ARENA_PAGES) * PAGE).next_multiple_of(LENGTH_STEP)
+            ((HEADER_PAGES + pages).min(ARENA_PAGES) * PAGE).next_multiple_of(ARENA_STEP)
         };
         let state = self.lock();
         // So many are enough to reach the greatest length.
-        let mapped: usize = state.lengths.values().take(ARENA / LENGTH_STEP).sum();
-        let wanted = (GROWTH * mapped / PAGE).max(state.expected).max(room);
+        let mapped: usize = state
+            .lengths
+            .iter()
+            .take(ARENA / ARENA_STEP)
+            .map(|it| it.1)
+            .sum();
+        let wanted = (ARENA_GROWTH * mapped / PAGE).max(state.expected).max(room);
         drop(state);
         let halved = |&pages: &usize| (length(pages) > length(room)).then(|| room.max(pages / 2));
         let mut attempts = std::iter::successors(Some(wanted.min(ARENA_PAGES)), halved);
         let mapping = attempts.find_map(|pages| self.map(length(pages)))?;
-        let pages = mapping.len() / PAGE;
-        let header = Arena::create(&mapping, pages)?;
-        let arena = Box::new(ArenaPages {
-            mapping: mapping.clone(),
+        let (base, pages) = (mapping.base(), mapping.len() / PAGE);
+        Arena::create(&mapping, pages)?;
+        let arena = try_box(ArenaPages {
+            mapping,
             bitmap: PageBitmap::new(HEADER_PAGES..pages),
             high_water: 0,
             was_refused: false,
-        });
+        })
+        .ok()?;
         let mut state = self.lock();
-        state.lengths.insert(mapping.base(), mapping.len());
+        state.arenas.try_reserve(1).ok()?;
+        let (Ok(at) | Err(at)) = state.find_length(base);
+        state.lengths.insert(at, (base, pages * PAGE)).ok()?;
         let arenas = &mut state.arenas;
         let index = (arenas.iter().position(Option::is_none)).unwrap_or(arenas.len());
         arenas.resize_with(arenas.len().max(index + 1), || None);
-        header.index.store(index, Relaxed);
+        // SAFETY: it has just been made there.
+        unsafe { Arena::of(base) }.index.store(index, Relaxed);
         arenas[index] = Some(arena);
         Some(())
     }
@@ -90,9 +94,17 @@ impl PageHeap {
         let header = Arena::create(&mapping, (len / PAGE).min(ARENA_PAGES))?;
         let base = mapping.base() + offset;
         let mut state = self.lock();
-        state.oversized_ever = state.oversized_ever.wrapping_add(1);
+        let count = state.oversized.len() + 1;
+        state.oversized.try_reserve(1).ok()?;
+        state.dead.try_reserve(count).ok()?;
+        // It wraps before it can meet the index of an arena.
+        state.oversized_ever = (state.oversized_ever + 1) % (usize::MAX / 2);
         header.index.store(!state.oversized_ever, Relaxed);
-        state.oversized.insert(base, mapping);
+        state.oversized.push(Oversized {
+            mapping,
+            object: base,
+            pages,
+        });
         drop(state);
         self.resident.fetch_add(pages, Relaxed);
         Some(PageRun {

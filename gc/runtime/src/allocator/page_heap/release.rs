@@ -1,12 +1,10 @@
 //! Giving the page heap's memory back to the OS.
 
-use super::PageHeap;
+use super::state::PageHeap;
 use crate::address::{ARENA_PAGES, PAGE};
 use crate::allocator::arena::HEADER_PAGES;
+use crate::policy::allocator::RELEASE_STEP;
 use std::sync::atomic::Ordering::Relaxed;
-
-/// Pages per system call when releasing, so that others can have them back soon.
-const RELEASE_STEP: usize = (2 << 20) / PAGE;
 
 /// How far down a pass of releasing has come. It moves past each run that the OS refuses, so that
 /// one such run does not stop the pass. A new cursor tries them all again.
@@ -28,10 +26,9 @@ impl Default for ReleaseCursor {
 impl PageHeap {
     /// Unmaps the oversized objects that have been freed.
     pub fn unmap_dead(&self) {
-        let dead = std::mem::take(&mut self.lock().dead);
-        for (mapping, pages) in dead {
-            drop(mapping);
-            self.count_released(pages);
+        for dead in std::iter::from_fn(|| self.lock().dead.pop()) {
+            drop(dead.mapping);
+            self.count_released(dead.pages);
         }
     }
 
@@ -60,7 +57,8 @@ impl PageHeap {
         let already = arena.bitmap.take(run.clone());
         let idle = run.len() - already;
         self.idle.fetch_sub(idle, Relaxed);
-        let mapping = arena.mapping.clone();
+        // SAFETY: we have taken pages of it, and give them back after the call.
+        let mapping = unsafe { arena.mapping.lend() };
         drop(state);
 
         // SAFETY: the run was free, and we have taken it.
@@ -78,14 +76,17 @@ impl PageHeap {
         let (free, still_idle) = (arena.bitmap.free_pages(), arena.bitmap.idle_pages());
         let mut gone = if released { idle } else { 0 };
         // Unmapping frees the header too, and works where releasing does not. It happens when
-        // `mapping` is dropped, after the lock.
+        // `empty` is dropped, after the lock.
+        let mut empty = None;
         if HEADER_PAGES + free == mapping.len() / PAGE && (still_idle == 0 || !released) {
-            state.arenas[index] = None;
-            state.lengths.remove(&mapping.base());
+            empty = state.arenas[index].take();
+            let at = state.find_length(mapping.base()).expect("a mapped arena");
+            state.lengths.remove(at..at + 1);
             self.idle.fetch_sub(still_idle, Relaxed);
             gone += still_idle;
         }
         drop(state);
+        drop(empty);
         self.count_released(gone);
         Some(gone * PAGE)
     }

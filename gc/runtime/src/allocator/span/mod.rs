@@ -2,6 +2,7 @@
 //!
 //! Its bitmaps have a bit per granule, not per slot, so that the marker finds a bit from the address
 //! alone. A table of slot starts per class turns the questions about slots into word operations.
+//! What allocating and sweeping do works on those words. The rest sees them as a `BitSlice`.
 //!
 //! Bitmap accesses here are Relaxed. The alloc bits have one owner. The mark bits are read only
 //! after the handshakes that end marking, and those set here are published with their objects.
@@ -13,9 +14,10 @@ use super::descriptor::{Cursor, Descriptor, Destructor, SpanUse};
 use super::size_class::{Contents, SpanClass};
 use crate::address::{Address, GRANULE, PAGE};
 use crate::platform::{self, OutOfMemory};
+use bitvec::slice::BitSlice;
 use std::num::NonZeroUsize;
 use std::ops::{ControlFlow, Range};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 /// What verify mode fills freed slots with. As a pointer of 64 bits it is not canonical, so it faults.
 const FREED_PATTERN: u8 = 0xDB;
@@ -47,6 +49,15 @@ impl Holes {
             run
         })
     }
+}
+
+/// The bits of `words`, while no other thread uses them.
+fn bits(words: &[AtomicU64]) -> &BitSlice<AtomicUsize> {
+    // bitvec has no words that are wider than a `usize`.
+    const { assert!(usize::BITS == 64 || u16::from_ne_bytes([1, 0]) == 1) };
+    let len = size_of_val(words) / size_of::<usize>();
+    // SAFETY: they are the same bytes, as atomics that are no wider.
+    BitSlice::from_slice(unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), len) })
 }
 
 /// Ownership of a span of objects.
@@ -287,9 +298,7 @@ impl Span {
         if any {
             marks.iter().for_each(|word| word.store(0, Relaxed));
         }
-        for byte in self.descriptor().tiny_marks().into_iter().flatten() {
-            byte.store(0, Relaxed);
-        }
+        self.descriptor().clear_tiny_marks();
         if (0..class.pages().max(1)).any(|page| self.arena().is_watched(self.base() + page * PAGE))
         {
             self.map_pages();
@@ -350,20 +359,21 @@ impl Span {
 
     /// Whether an object's slot starts at `slot`.
     pub fn holds(&self, slot: Address) -> bool {
-        let granule = (slot - self.base()) / GRANULE;
-        self.slots().in_use(granule / 64) >> (granule % 64) & 1 != 0
+        let (granule, slots) = ((slot - self.base()) / GRANULE, self.slots());
+        let has_survived = || bits(slots.alloc_bits).get(granule).is_some_and(|bit| *bit);
+        self.class().has_slot_at(slot - self.base())
+            && (granule < slots.free_index || has_survived())
     }
 
     /// Checks the span's invariants, and returns the bytes in use and the bytes marked.
     pub fn check(&self) -> Result<(usize, usize), &'static str> {
         let (class, slots) = (self.class(), self.slots());
-        let (mut in_use, mut marked) = (0, 0);
+        let (mut in_use, marked) = (0, bits(self.mark_bits()).count_ones());
         for (index, word) in self.mark_bits().iter().enumerate() {
             if word.load(Relaxed) & !slots.in_use(index) != 0 {
                 return Err("has a mark on a slot that is not in use");
             }
             in_use += slots.in_use(index).count_ones() as usize;
-            marked += word.load(Relaxed).count_ones() as usize;
         }
         if in_use + self.descriptor().free_slots() != class.slots() {
             return Err("has a count of free slots that its bitmap contradicts");

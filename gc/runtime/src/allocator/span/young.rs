@@ -10,7 +10,7 @@
 use super::{DeadObject, FREED_PATTERN, Span};
 use crate::address::{Address, GRANULE, PAGE_WORDS};
 use crate::allocator::descriptor::Record;
-use crate::platform;
+use crate::platform::{self, OutOfMemory};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -98,9 +98,10 @@ impl Span {
     }
 
     /// Lists the doomed objects of a span of a destructor class.
-    pub fn list_doomed_owners(&self, list: &mut Vec<DoomedOwner>) {
+    pub fn list_doomed_owners(&self, list: &mut Vec<DoomedOwner>) -> Result<(), OutOfMemory> {
         let (descriptor, class, base) = (self.descriptor(), self.class(), self.base());
         let slot_size = descriptor.slot_size();
+        list.try_reserve(class.slots())?;
         self.for_each_doomed(|address| {
             // SAFETY: that is its class.
             let record = unsafe { descriptor.record(class, address - base) }.into();
@@ -110,6 +111,7 @@ impl Span {
                 record,
             });
         });
+        Ok(())
     }
 
     #[inline]

@@ -2,7 +2,7 @@
 
 use crate::address::Address;
 use crate::allocator::arena::Arena;
-use std::sync::atomic::Ordering::Relaxed;
+use crate::platform::OutOfMemory;
 
 /// Whether the object at `object` is marked. A tiny one counts as marked if its block is.
 ///
@@ -20,11 +20,11 @@ pub unsafe fn is_marked(object: Address) -> bool {
 /// # Safety
 ///
 /// The caller holds a pointer to the tiny object at `object`, and shades it next.
-pub unsafe fn track_tiny(object: Address) {
+pub unsafe fn track_tiny(object: Address) -> Result<(), OutOfMemory> {
     // SAFETY: the object keeps its arena mapped.
     unsafe { Arena::of(object) }
         .span_of(object)
-        .add_tiny_marks();
+        .add_tiny_marks()
 }
 
 /// Whether a tiny object that was given to [`track_tiny`] has been reached itself.
@@ -34,9 +34,6 @@ pub unsafe fn track_tiny(object: Address) {
 /// As for [`is_marked`].
 pub unsafe fn is_marked_itself(object: Address) -> bool {
     // SAFETY: the object keeps its arena mapped.
-    let mark = unsafe { Arena::of(object) }
-        .span_of(object)
-        .tiny_mark(object);
-    // Relaxed: see `Tracer::visit`.
-    mark.is_none_or(|(byte, bit)| byte.load(Relaxed) & bit != 0)
+    let span = unsafe { Arena::of(object) }.span_of(object);
+    span.is_tiny_marked(object).unwrap_or(true)
 }

@@ -152,9 +152,8 @@ impl Tracer {
         }
         // SAFETY: the object keeps its arena mapped.
         let arena = unsafe { Arena::of(address) };
-        if tiny && let Some((byte, bit)) = arena.span_of(address).tiny_mark(address) {
-            // Relaxed: read only after a handshake.
-            byte.fetch_or(bit, Relaxed);
+        if tiny {
+            arena.span_of(address).mark_tiny(address);
         }
         match arena.mark(address) {
             None => return,

@@ -7,6 +7,7 @@ use crate::marker::tracer::track_tiny;
 use crate::marker::work_pool::{Revival, Stage};
 use crate::mutator::Mutator;
 use crate::mutator::value::Value;
+use crate::platform::OutOfMemory;
 
 /// When an unmarked target that is given out is shaded.
 #[derive(Clone, Copy)]
@@ -30,19 +31,24 @@ impl Mutator {
 
     /// Comes before a holder gains a target, with a slot, that it will set aside once that is dead.
     #[inline]
-    pub fn admit_to_finalize<H: WeakHolder>(&self, _into: &H, target: WeakTarget) {
+    pub fn admit_to_finalize<H: WeakHolder>(
+        &self,
+        _into: &H,
+        target: WeakTarget,
+    ) -> Result<(), OutOfMemory> {
         const { assert!(H::ADMITS) };
-        self.keep_until_sorted_out(target);
+        self.keep_until_sorted_out(target)
     }
 
-    fn keep_until_sorted_out(&self, target: WeakTarget) {
+    fn keep_until_sorted_out(&self, target: WeakTarget) -> Result<(), OutOfMemory> {
         if target.is_tiny {
             // SAFETY: the caller holds it, and we shade it next.
-            unsafe { track_tiny(target.address) };
+            unsafe { track_tiny(target.address) }?;
         }
         // The holder may have been sorted out in this cycle already.
         self.shade(|tracer| target.show(tracer));
         self.promote(|tracer| target.show(tracer));
+        Ok(())
     }
 }
 

@@ -4,6 +4,7 @@
 
 use super::{side_table, system};
 use crate::address::{ARENA, Address, PAGE};
+use std::mem::ManuallyDrop;
 use std::ops::Range;
 
 /// Whether [`Mapping::commit`] does anything.
@@ -41,6 +42,16 @@ impl Mapping {
 
     pub fn len(&self) -> usize {
         self.region.len
+    }
+
+    /// A second handle, for a system call that is made outside the lock that guards this one.
+    ///
+    /// # Safety
+    ///
+    /// The mapping is not dropped before the last such call has returned.
+    pub unsafe fn lend(&self) -> ManuallyDrop<Self> {
+        // SAFETY: it is only addresses and lengths, and the copy is never dropped.
+        ManuallyDrop::new(unsafe { std::ptr::read(self) })
     }
 
     /// Makes `bytes` usable, and leaves alone those that are. False if the OS refuses.

@@ -1,5 +1,6 @@
-//! The error of a table that could not grow.
+//! The error of a table that could not grow, and a `Box` that gives it.
 
+use std::alloc::{self, Layout};
 use std::collections::TryReserveError;
 use std::io;
 
@@ -22,5 +23,19 @@ impl From<hashbrown::TryReserveError> for OutOfMemory {
 impl From<OutOfMemory> for io::Error {
     fn from(_: OutOfMemory) -> Self {
         io::ErrorKind::OutOfMemory.into()
+    }
+}
+
+/// As `Box::new`, which would abort.
+pub(crate) fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
+    const { assert!(size_of::<T>() > 0) };
+    // SAFETY: the size is not zero, and a `Box` may own what the global allocator gave for its layout.
+    unsafe {
+        let place = alloc::alloc(Layout::new::<T>()).cast::<T>();
+        if place.is_null() {
+            return Err(OutOfMemory);
+        }
+        place.write(value);
+        Ok(Box::from_raw(place))
     }
 }
