@@ -10,9 +10,13 @@
 
 #![cfg(not(miri))]
 
+#[allow(dead_code, reason = "this runs no example")]
+#[path = "common/example.rs"]
+mod example;
+
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::OnceLock;
+use std::sync::LazyLock;
 use std::{env, fs};
 
 use serde_json::Value;
@@ -37,9 +41,16 @@ fn bare_rustc() -> Command {
     command
 }
 
-/// A compiler that knows `library` as `name`.
-fn rustc(library: &Path, name: &str) -> Command {
-    let dependencies = library.parent().unwrap();
+/// Where Cargo says that it has built one of our crates.
+fn built(name: &str) -> &'static Path {
+    static ARTIFACTS: LazyLock<Vec<Value>> = LazyLock::new(|| example::artifacts("objects"));
+    let artifact = ARTIFACTS.iter().find(|it| it["target"]["name"] == name);
+    let file = artifact.and_then(|artifact| artifact["filenames"][0].as_str());
+    Path::new(file.expect("cargo names the library"))
+}
+
+/// A compiler that knows spangc as `name`.
+fn rustc(name: &str) -> Command {
     let mut command = bare_rustc();
     if let Some(target) = env::var_os("CARGO_BUILD_TARGET") {
         command.arg("--target").arg(target);
@@ -51,13 +62,11 @@ fn rustc(library: &Path, name: &str) -> Command {
             "-Dwarnings",
             "-Adead_code",
         ])
-        .arg(format!("--extern={name}={}", library.display()))
-        .arg(format!("-Ldependency={}", dependencies.display()));
-    // After `--target`, procedural macros are in `target/<profile>/deps`, apart from the rest.
-    let profile = dependencies.parent().unwrap();
-    if let Some(target) = profile.ancestors().nth(2) {
-        let host = target.join(profile.file_name().unwrap()).join("deps");
-        command.arg(format!("-Ldependency={}", host.display()));
+        .arg(format!("--extern={name}={}", built("spangc").display()));
+    // After `--target`, procedural macros are in a folder of their own.
+    for dependency in ["spangc_runtime", "spangc_derive"] {
+        let folder = built(dependency).parent().unwrap();
+        command.arg(format!("-Ldependency={}", folder.display()));
     }
     command
 }
@@ -96,32 +105,6 @@ fn line_of(error: &Value, path: &str) -> Option<u64> {
     line
 }
 
-/// The build of spangc that Cargo made for this test: the last before it that this compiler reads.
-fn library() -> &'static Path {
-    static LIBRARY: OnceLock<PathBuf> = OnceLock::new();
-    LIBRARY.get_or_init(|| {
-        let modified = |path: &Path| path.metadata().and_then(|it| it.modified()).ok();
-        let test = env::current_exe().unwrap();
-        let mut builds: Vec<PathBuf> = fs::read_dir(test.parent().unwrap())
-            .unwrap()
-            .map(|entry| entry.unwrap().path())
-            .filter(|path| {
-                let name = path.file_name().unwrap().to_string_lossy();
-                name.starts_with("libspangc-") && name.ends_with(".rlib")
-            })
-            .collect();
-        builds.sort_by_cached_key(|path| (modified(path) <= modified(&test), modified(path)));
-
-        let probe = scratch().join("probe.rs");
-        fs::write(&probe, "pub use spangc::Trace;").unwrap();
-        let usable = |path: &PathBuf| {
-            errors(rustc(path, "spangc").arg("--emit=metadata").arg(&probe)).is_empty()
-        };
-        let found = builds.into_iter().rev().find(usable);
-        found.expect("no build of spangc that rustc can read is beside this test")
-    })
-}
-
 fn is_expected(expected: &str, error: &Value) -> bool {
     let (code, message) = (&error["code"]["code"], error["message"].as_str().unwrap());
     match expected {
@@ -133,7 +116,7 @@ fn is_expected(expected: &str, error: &Value) -> bool {
 
 fn check(name: &str, flags: &[&str]) {
     let path = format!("{}/tests/ui/{name}.rs", env!("CARGO_MANIFEST_DIR"));
-    let compile = |cfg| errors(rustc(library(), "spangc").args(flags).args([cfg, &*path]));
+    let compile = |cfg| errors(rustc("spangc").args(flags).args([cfg, &*path]));
     let report = rendered(&compile("--cfg=good"));
     assert!(report.is_empty(), "the twins should compile:\n{report}");
 
@@ -238,7 +221,7 @@ fn the_derive_finds_a_renamed_dependency() {
     fs::write(package.join("Cargo.toml"), manifest).unwrap();
     fs::write(package.join("renamed.rs"), source).unwrap();
     let errors = errors(
-        rustc(library(), "my_heap")
+        rustc("my_heap")
             .env("CARGO_MANIFEST_DIR", &package)
             .arg("--emit=metadata")
             .arg(package.join("renamed.rs")),

@@ -50,6 +50,12 @@ pub fn eventually(what: &str, mut happened: impl FnMut() -> bool) {
 /// Turns a deadlock into a failure.
 #[track_caller]
 pub fn without_hanging(test: impl FnOnce() + Send + 'static) {
+    run_until_deadline(Box::new(test));
+}
+
+/// Not generic, so that the code of a thread and a channel is compiled once.
+#[track_caller]
+fn run_until_deadline(test: Box<dyn FnOnce() + Send>) {
     // A lone thread that would wait panics there.
     if cfg!(target_family = "wasm") {
         return test();

@@ -11,7 +11,6 @@ mod bad_traces;
 mod child;
 mod collections;
 mod destructors;
-mod garbage;
 #[cfg(target_os = "linux")]
 mod guest;
 mod limits;

@@ -19,10 +19,12 @@ const LONGEST: f64 = 3.0;
 struct Panel<'a> {
     title: String,
     figure: Figure,
-    bars: &'a [Entry],
+    bars: Vec<&'a Entry>,
 }
 
 fn panels(results: &Results) -> Vec<Panel<'_>> {
+    // The chart goes in the manual, which describes only the present version.
+    let is_shown = |entry: &&Entry| !matches!(entry.peer, Peer::Release | Peer::LoxRelease);
     let mut panels = Vec::new();
     for (task, rivals) in results.by_task() {
         let figures: &[Figure] = match task {
@@ -37,9 +39,10 @@ fn panels(results: &Results) -> Vec<Panel<'_>> {
         panels.extend(figures.iter().map(|&figure| Panel {
             title: format!("{task}: {figure}"),
             figure,
-            bars: rivals,
+            bars: rivals.iter().filter(is_shown).collect(),
         }));
     }
+    panels.retain(|panel| !panel.bars.is_empty());
     // Whole rows first, so that each workload with three figures keeps a row to itself.
     panels.sort_by_key(|panel| {
         matches!(
@@ -127,7 +130,7 @@ fn draw(results: &Results, panel: &Panel<'_>, left: usize, top: usize) -> String
 fn colour(peer: Peer) -> &'static str {
     match peer {
         Peer::Spangc | Peer::Mimalloc | Peer::Lox => "#d9480f",
-        Peer::SmallPages | Peer::Release | Peer::LoxRelease => "#f5a572",
+        Peer::SmallPages => "#f5a572",
         Peer::Go | Peer::Lua => "#1c6fb8",
         _ => "#adb5bd",
     }

@@ -11,7 +11,7 @@ use crate::peer::Peer;
 use crate::task::Task;
 
 /// The commit of the last release.
-const RELEASE: &str = "fda659f";
+const RELEASE: &str = "7eba9c1";
 
 /// Prefixes of the variables that would take a peer off its default settings.
 const TUNING: [&str; 8] = [
@@ -176,7 +176,9 @@ fn release_tree() -> Result<PathBuf, String> {
 }
 
 fn example(root: &Path, name: &str) -> Result<Program, String> {
-    run(cargo_build(root, &root.join("target")).args(["--example", name]))?;
+    // Naming the package leaves out the features that the workspace's tests turn on.
+    let selection = ["--package", "spangc", "--example", name];
+    run(cargo_build(root, &root.join("target")).args(selection))?;
     let binary = root.join("target/release/examples").join(name);
     Ok(Program {
         words: vec![binary.into()],

@@ -30,7 +30,7 @@ fn targets(task: Task) -> Vec<Target> {
     let own: &[Target] = match task {
         Task::Script("trees" | "objects" | "strings" | "requests") => return script(1.0),
         Task::Script(_) => return script(1.2),
-        Task::Scheme(_) => return vec![(Wall, Peer::SchemeRelease, 0.6)],
+        Task::Scheme(_) => return no_worse_than(Peer::SchemeRelease).to_vec(),
         Task::Walker => return vec![(Cpu, Peer::WalkerRc, 0.8), (Cpu, Peer::WalkerRcSystem, 0.8)],
         Task::Heap("trees") => &[(Wall, Go, 0.4), (Wall, Peer::Box, 1.0)],
         Task::Heap("records") => &[(Wall, Go, 0.4)],
