@@ -42,7 +42,7 @@ impl Heap {
     /// A span that a running mutator is allocating from counts as it was when that began. The
     /// figures are exact right after [`Context::collect`](crate::Context::collect).
     pub fn size_classes(&self) -> Vec<SizeClassStats> {
-        SizeClassStats::from_census(&self.0.census())
+        SizeClassStats::of(&self.0)
     }
 
     /// Gives all idle pages back to the OS now, as the heap would soon do unasked. It does not

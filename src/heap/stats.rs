@@ -142,11 +142,11 @@ pub struct SizeClassStats {
 }
 
 impl SizeClassStats {
-    pub(crate) fn from_census(spans: &[rt::SpanRecord]) -> Vec<Self> {
+    pub(crate) fn of(heap: &rt::Heap) -> Vec<Self> {
         let mut rows = BTreeMap::new();
-        for span in spans {
+        heap.census(&mut |span| {
             let SpanUse::Objects(class) = span.usage else {
-                continue;
+                return;
             };
             let slot_size = (!class.is_large()).then(|| class.slot_size());
             let row: &mut Self = rows.entry(slot_size.unwrap_or(usize::MAX)).or_default();
@@ -155,7 +155,7 @@ impl SizeClassStats {
             row.span_bytes += span.pages * PAGE;
             row.used_slots += span.used_slots;
             row.used_bytes += span.used_slots * slot_size.unwrap_or(span.pages * PAGE);
-        }
+        });
         rows.into_values().collect()
     }
 }

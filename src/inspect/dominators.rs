@@ -3,74 +3,85 @@
 //! It takes O(edges × log nodes) time for a graph of any shape, and nothing recurses. Inside, a node
 //! goes by its number in a depth-first search.
 
+use spangc_runtime::{OutOfMemory, Scratch};
+
 const NONE: u32 = u32::MAX;
 
 /// For each of `count` nodes, the nearest other one that is on every path to it from node 0. That
 /// must reach them all, and is its own answer.
-pub(super) fn immediate<I>(count: usize, successors: impl Fn(u32) -> I) -> Vec<u32>
+pub(super) fn immediate<I>(
+    count: usize,
+    successors: impl Fn(u32) -> I,
+) -> Result<Scratch<u32>, OutOfMemory>
 where
     I: Iterator<Item = u32>,
 {
-    let (number, parent) = search(count, &successors);
-    let predecessors = Predecessors::new(&number, &successors);
-    let mut dominator = by_number(parent, predecessors);
-    let mut node = vec![0; count];
+    let (mut number, parent) = search(count, &successors)?;
+    let predecessors = Predecessors::new(&number, &successors)?;
+    let dominator = by_number(parent, predecessors)?;
+    let mut node = Scratch::filled(0, count)?;
     (0..)
-        .zip(&number)
+        .zip(number.iter())
         .for_each(|(id, &at)| node[at as usize] = id);
-    dominator.iter_mut().for_each(|it| *it = node[*it as usize]);
     number
-        .into_iter()
-        .map(|at| dominator[at as usize])
-        .collect()
+        .iter_mut()
+        .for_each(|at| *at = node[dominator[*at as usize] as usize]);
+    Ok(number)
 }
 
 /// The number of each node, and for each number that of its parent in the search.
-fn search<I>(count: usize, successors: &impl Fn(u32) -> I) -> (Vec<u32>, Vec<u32>)
+fn search<I>(
+    count: usize,
+    successors: &impl Fn(u32) -> I,
+) -> Result<(Scratch<u32>, Scratch<u32>), OutOfMemory>
 where
     I: Iterator<Item = u32>,
 {
-    let (mut number, mut parent) = (vec![NONE; count], Vec::with_capacity(count));
+    let (mut number, mut parent) = (Scratch::filled(NONE, count)?, Scratch::new());
+    parent.reserve(count)?;
     // A node may wait here several times. The last to be pushed is taken first, and has the parent.
-    let mut waiting = vec![(0, 0)];
+    let mut waiting = Scratch::filled((0, 0), 1)?;
     while let Some((node, from)) = waiting.pop() {
         if number[node as usize] == NONE {
             let own = parent.len() as u32;
             number[node as usize] = own;
-            parent.push(from);
+            parent.push(from)?;
             let unseen = successors(node).filter(|&next| number[next as usize] == NONE);
-            waiting.extend(unseen.map(|next| (next, own)));
+            waiting.extend(unseen.map(|next| (next, own)))?;
         }
     }
-    (number, parent)
+    Ok((number, parent))
 }
 
 /// The edges, turned round and sorted by their targets.
 struct Predecessors {
-    starts: Vec<u32>,
-    sources: Vec<u32>,
+    starts: Scratch<u32>,
+    sources: Scratch<u32>,
 }
 
 impl Predecessors {
-    fn new<I: Iterator<Item = u32>>(number: &[u32], successors: &impl Fn(u32) -> I) -> Self {
+    fn new<I: Iterator<Item = u32>>(
+        number: &[u32],
+        successors: &impl Fn(u32) -> I,
+    ) -> Result<Self, OutOfMemory> {
         let edges = || {
             (0..).zip(number).flat_map(|(node, &from)| {
                 successors(node).map(move |to| (from, number[to as usize] as usize))
             })
         };
-        let (mut starts, mut total) = (vec![0; number.len() + 1], 0);
+        let (mut starts, mut total) = (Scratch::filled(0, number.len() + 1)?, 0);
         edges().for_each(|(_, to)| starts[to] += 1);
         // Each is its list's end at first, and moves down as the list is filled.
-        for start in &mut starts {
+        for start in starts.iter_mut() {
             total += *start;
             *start = total;
         }
-        let mut sources = vec![0; total as usize];
+        let mut sources = Scratch::filled(0, total as usize)?;
         edges().for_each(|(from, to)| {
             starts[to] -= 1;
             sources[starts[to] as usize] = from;
         });
-        Self { starts, sources }
+        Ok(Self { starts, sources })
     }
 
     fn of(&self, node: usize) -> &[u32] {
@@ -81,12 +92,12 @@ impl Predecessors {
 /// The search's tree, in which the nodes that are done are linked to their parents.
 struct Forest {
     /// The parent at first, and then an ancestor.
-    ancestor: Vec<u32>,
+    ancestor: Scratch<u32>,
     /// The node with the least `semi` from this one up to just below its `ancestor`.
-    least: Vec<u32>,
+    least: Scratch<u32>,
     /// The semidominator of a node that is done, and for any other the node itself.
-    semi: Vec<u32>,
-    path: Vec<u32>,
+    semi: Scratch<u32>,
+    path: Scratch<u32>,
 }
 
 impl Forest {
@@ -96,10 +107,10 @@ impl Forest {
 
     /// The node with the least `semi` among `node` and those of its ancestors that are done, which
     /// are the ones above `current`.
-    fn least_above(&mut self, node: u32, current: u32) -> u32 {
+    fn least_above(&mut self, node: u32, current: u32) -> Result<u32, OutOfMemory> {
         let mut top = node;
         while self.ancestor[top as usize] > current {
-            self.path.push(top);
+            self.path.push(top)?;
             top = self.ancestor[top as usize];
         }
         while let Some(below) = self.path.pop() {
@@ -110,24 +121,27 @@ impl Forest {
             self.ancestor[lower] = self.ancestor[upper];
             top = below;
         }
-        self.least[node as usize]
+        Ok(self.least[node as usize])
     }
 }
 
-fn by_number(parent: Vec<u32>, predecessors: Predecessors) -> Vec<u32> {
+fn by_number(
+    parent: Scratch<u32>,
+    predecessors: Predecessors,
+) -> Result<Scratch<u32>, OutOfMemory> {
     let count = parent.len();
     let mut forest = Forest {
         ancestor: parent,
-        least: (0..count as u32).collect(),
-        semi: (0..count as u32).collect(),
-        path: Vec::new(),
+        least: Scratch::collect(0..count as u32)?,
+        semi: Scratch::collect(0..count as u32)?,
+        path: Scratch::new(),
     };
     // The nodes of one semidominator are a list, linked through their places in `dominator`.
-    let (mut first, mut dominator) = (vec![NONE; count], vec![0; count]);
+    let (mut first, mut dominator) = (Scratch::filled(NONE, count)?, Scratch::filled(0, count)?);
     for at in (0..count).rev() {
         let (current, mut next) = (at as u32, first[at]);
         while next != NONE {
-            let (node, least) = (next, forest.least_above(next, current));
+            let (node, least) = (next, forest.least_above(next, current)?);
             next = dominator[node as usize];
             dominator[node as usize] = match forest.semi(least) < current {
                 true => least,
@@ -137,7 +151,7 @@ fn by_number(parent: Vec<u32>, predecessors: Predecessors) -> Vec<u32> {
         if at > 0 {
             let mut semi = forest.ancestor[at];
             for &from in predecessors.of(at) {
-                let least = forest.least_above(from, current);
+                let least = forest.least_above(from, current)?;
                 semi = semi.min(forest.semi(least));
             }
             forest.semi[at] = semi;
@@ -150,7 +164,7 @@ fn by_number(parent: Vec<u32>, predecessors: Predecessors) -> Vec<u32> {
             dominator[at] = dominator[dominator[at] as usize];
         }
     }
-    dominator
+    Ok(dominator)
 }
 
 #[cfg(test)]
@@ -159,6 +173,8 @@ mod tests {
 
     fn immediate(edges: &[Vec<u32>]) -> Vec<u32> {
         super::immediate(edges.len(), |node| edges[node as usize].iter().copied())
+            .unwrap()
+            .to_vec()
     }
 
     /// The nodes that cannot be reached once `gone` is.

@@ -1,9 +1,14 @@
 //! The reachable objects, with the names and sizes that snapshots and reports give them.
 
+use super::tallies::{self, Tallies};
 use super::type_name;
-use foldhash::fast::FixedState;
+use bitvec::array::BitArray;
 use spangc_runtime::{Address, GRANULE, Node, NodeId, NodeKind, ObjectGraph, TextId};
-use std::collections::{BTreeMap, HashMap};
+use spangc_runtime::{OutOfMemory, Scratch};
+use std::collections::BTreeMap;
+
+/// For each block that tiny objects share, a bit for each byte at which one starts.
+type SharedBlocks = Tallies<Address, BitArray<[u8; GRANULE / 8]>>;
 
 /// A Rust type of which some object, or part of one, is reachable.
 pub(super) struct Type {
@@ -21,22 +26,21 @@ pub(super) struct Objects {
     /// External memory that is on the heap's accounts, and that no object has shown.
     pub other_external_bytes: u64,
     /// The place in `types`, by the index of each [`Node::type_name`].
-    type_indices: Vec<u32>,
-    /// For each block that tiny objects share, a bit for each byte at which one starts.
-    shared_blocks: HashMap<Address, u8, FixedState>,
+    type_indices: Scratch<u32>,
+    shared_blocks: SharedBlocks,
 }
 
 impl Objects {
     /// `external_bytes` is all that the accounts have.
-    pub fn new(graph: ObjectGraph, external_bytes: usize) -> Self {
-        let (types, type_indices) = types(&graph);
-        Self {
+    pub fn new(graph: ObjectGraph, external_bytes: usize) -> Result<Self, OutOfMemory> {
+        let (types, type_indices) = types(&graph)?;
+        Ok(Self {
             types,
             type_indices,
             other_external_bytes: (external_bytes as u64).saturating_sub(graph.external_bytes),
-            shared_blocks: shared_blocks(&graph),
+            shared_blocks: shared_blocks(&graph)?,
             graph,
-        }
+        })
     }
 
     pub fn type_of(&self, node: &Node) -> &Type {
@@ -53,9 +57,12 @@ impl Objects {
         let starts = (node.slot_bytes == GRANULE).then(|| self.shared_blocks.get(&block));
         let inside = starts.flatten().map_or(node.slot_bytes, |&starts| {
             // Each reaches to the next, and the first from the block's start, so the shares add up.
-            let (starts, offset) = (u32::from(starts) | 1 << GRANULE, node.address - block);
-            let end = offset + 1 + (starts >> (offset + 1)).trailing_zeros() as usize;
-            let is_first = starts.trailing_zeros() as usize == offset;
+            let offset = node.address - block;
+            let end = starts
+                .iter_ones()
+                .find(|&start| start > offset)
+                .unwrap_or(GRANULE);
+            let is_first = starts.first_one() == Some(offset);
             if is_first { end } else { end - offset }
         });
         node.outside_bytes.saturating_add(inside as u64)
@@ -78,11 +85,14 @@ impl Objects {
 }
 
 /// A collection and its buffer have one public name, and so are one type.
-fn types(graph: &ObjectGraph) -> (Vec<Type>, Vec<u32>) {
+fn types(graph: &ObjectGraph) -> Result<(Vec<Type>, Scratch<u32>), OutOfMemory> {
     const UNSEEN: u32 = u32::MAX;
-    let (mut types, mut indices) = (Vec::new(), vec![UNSEEN; graph.names.texts().len()]);
+    let (mut types, mut indices) = (
+        Vec::new(),
+        Scratch::filled(UNSEEN, graph.names.texts().len())?,
+    );
     let (mut by_name, mut uses) = (BTreeMap::new(), BTreeMap::new());
-    for node in &graph.nodes {
+    for node in graph.nodes.iter() {
         let index = &mut indices[node.type_name.index()];
         if *index == UNSEEN {
             let full = graph.names.text(node.type_name);
@@ -104,19 +114,19 @@ fn types(graph: &ObjectGraph) -> (Vec<Type>, Vec<u32>) {
             *name = short;
         }
     }
-    (types, indices)
+    Ok((types, indices))
 }
 
-fn shared_blocks(graph: &ObjectGraph) -> HashMap<Address, u8, FixedState> {
-    let mut blocks = HashMap::default();
+fn shared_blocks(graph: &ObjectGraph) -> Result<SharedBlocks, OutOfMemory> {
+    let mut blocks = SharedBlocks::default();
     let smallest = || graph.nodes.iter().filter(|node| node.slot_bytes == GRANULE);
     for Node { address, .. } in smallest().filter(|it| it.address != it.address.slot()) {
-        *blocks.entry(address.slot()).or_insert(0) |= 1 << (*address - address.slot());
+        tallies::entry(&mut blocks, address.slot())?.set(*address - address.slot(), true);
     }
     for object in smallest() {
         if let Some(starts) = blocks.get_mut(&object.address) {
-            *starts |= 1;
+            starts.set(0, true);
         }
     }
-    blocks
+    Ok(blocks)
 }

@@ -6,10 +6,10 @@
 
 use super::objects::Objects;
 use super::retained::Retained;
-use foldhash::fast::FixedState;
-use spangc_runtime::{Name, NodeId, ObjectGraph};
+use super::tallies::{self, Tallies};
+use bitvec::slice::BitSlice;
+use spangc_runtime::{Name, NodeId, ObjectGraph, OutOfMemory, Scratch};
 use std::cmp::Reverse;
-use std::collections::HashMap;
 use std::iter;
 
 /// A place has at least this part of the heap.
@@ -35,16 +35,18 @@ pub(super) struct Places {
     /// Largest first.
     pub ranked: Vec<Place>,
     /// For each node, the place that it is put down to.
-    homes: Vec<NodeId>,
+    homes: Scratch<NodeId>,
 }
 
 impl Places {
-    pub fn new(objects: &Objects, retained: &Retained) -> Self {
+    pub fn new(objects: &Objects, retained: &Retained) -> Result<Self, OutOfMemory> {
         let graph = &objects.graph;
         let least = (retained.bytes(ObjectGraph::TOP) / LEAST_OF_HEAP).max(1);
-        let (candidates, mut ranked) = (candidates(objects, retained), Vec::new());
+        let mut words = Scratch::filled(0, graph.nodes.len().div_ceil(usize::BITS as usize))?;
+        let (candidates, mut ranked) = (BitSlice::from_slice_mut(&mut words), Vec::new());
+        find_candidates(objects, retained, candidates)?;
         // From the leaves up: the bytes below each node that are in places already.
-        let mut taken = vec![0u64; graph.nodes.len()];
+        let mut taken = Scratch::filled(0u64, graph.nodes.len())?;
         for node in graph.ids().rev() {
             let bytes = retained.bytes(node).saturating_sub(taken[node as usize]);
             let is_place = candidates[node as usize] && bytes >= least;
@@ -56,7 +58,7 @@ impl Places {
             *above = above.saturating_add(own);
         }
         drop(taken);
-        let mut homes = vec![ObjectGraph::TOP; graph.nodes.len()];
+        let mut homes = Scratch::filled(ObjectGraph::TOP, graph.nodes.len())?;
         (ranked.iter()).for_each(|place| homes[place.node as usize] = place.node);
         for node in graph.ids() {
             if homes[node as usize] != node {
@@ -64,7 +66,7 @@ impl Places {
             }
         }
         ranked.sort_by_key(|place| (Reverse(place.bytes), place.node));
-        Self { ranked, homes }
+        Ok(Self { ranked, homes })
     }
 
     /// The place that a node is put down to, or else the top.
@@ -83,24 +85,30 @@ fn link(objects: &Objects, id: NodeId) -> (usize, Name, usize) {
     )
 }
 
-/// For each node, whether it is a place if enough is left for it.
-fn candidates(objects: &Objects, retained: &Retained) -> Vec<bool> {
+/// Sets the bit of each node that is a place if enough is left for it.
+fn find_candidates(
+    objects: &Objects,
+    retained: &Retained,
+    candidates: &mut BitSlice,
+) -> Result<(), OutOfMemory> {
     let graph = &objects.graph;
     let speck = retained.bytes(ObjectGraph::TOP) / SPECK;
     let below_top = || graph.ids().skip(1).filter(|&id| retained.bytes(id) > speck);
     let is_small = |id| retained.bytes(id) < retained.bytes(retained.dominator(id)) / CROWD;
 
     // What each node has in itself and its crowd.
-    let mut own = Vec::from_iter(graph.ids().map(|id| retained.bytes(id)));
+    let mut own = Scratch::collect(graph.ids().map(|id| retained.bytes(id)))?;
     for id in graph.ids().skip(1).filter(|&id| !is_small(id)) {
         let above = &mut own[retained.dominator(id) as usize];
         *above = above.saturating_sub(retained.bytes(id));
     }
-    let mut links = HashMap::<_, u32, FixedState>::default();
-    below_top().for_each(|id| *links.entry(link(objects, id)).or_default() += 1);
+    let mut links = Tallies::<_, u32>::default();
+    for id in below_top() {
+        *tallies::entry(&mut links, link(objects, id))? += 1;
+    }
 
     // Whether a node's link comes again on the way down through the largest children.
-    let mut largest = vec![None; own.len()];
+    let mut largest = Scratch::filled(None, own.len())?;
     for id in below_top() {
         let best = &mut largest[retained.dominator(id) as usize];
         if best.is_none_or(|best| retained.bytes(best) < retained.bytes(id)) {
@@ -114,8 +122,9 @@ fn candidates(objects: &Objects, retained: &Retained) -> Vec<bool> {
 
     // The head of the list or tree that each node is in, which is itself if there is none. Those of
     // a crowd that makes up most of its dominator, and all below them, have no head.
-    let (mut heads, mut candidates) = (vec![None; own.len()], vec![false; own.len()]);
-    (heads[0], candidates[0]) = (Some(ObjectGraph::TOP), true);
+    let mut heads = Scratch::filled(None, own.len())?;
+    heads[0] = Some(ObjectGraph::TOP);
+    candidates.set(0, true);
     for id in below_top() {
         let dominator = retained.dominator(id);
         let is_lost = is_small(id) && own[dominator as usize] > retained.bytes(dominator) / 2;
@@ -127,8 +136,8 @@ fn candidates(objects: &Objects, retained: &Retained) -> Vec<bool> {
         let is_most = retained.bytes(id) > retained.bytes(outer) / 2;
         let is_head = is_origin || links[&link(objects, id)] < REPEATS || is_most && !recurs(id);
         heads[id as usize] = Some(if is_head { id } else { outer });
-        candidates[id as usize] =
-            is_head || own[id as usize] >= retained.bytes(outer) / LEAST_OF_STRUCTURE;
+        let is_large = own[id as usize] >= retained.bytes(outer) / LEAST_OF_STRUCTURE;
+        candidates.set(id as usize, is_head || is_large);
     }
-    candidates
+    Ok(())
 }

@@ -2,24 +2,24 @@
 
 use super::dominators;
 use super::objects::Objects;
-use spangc_runtime::NodeId;
+use spangc_runtime::{NodeId, OutOfMemory, Scratch};
 
 pub(super) struct Retained {
-    dominators: Vec<NodeId>,
-    bytes: Vec<u64>,
+    dominators: Scratch<NodeId>,
+    bytes: Scratch<u64>,
 }
 
 impl Retained {
-    pub fn new(objects: &Objects) -> Self {
+    pub fn new(objects: &Objects) -> Result<Self, OutOfMemory> {
         let graph = &objects.graph;
         let targets = |id| graph.edges(id).iter().map(|edge| edge.to);
-        let dominators = dominators::immediate(graph.nodes.len(), targets);
-        let mut bytes = Vec::from_iter(graph.ids().map(|id| objects.own_bytes(id)));
+        let dominators = dominators::immediate(graph.nodes.len(), targets)?;
+        let mut bytes = Scratch::collect(graph.ids().map(|id| objects.own_bytes(id)))?;
         for at in (1..bytes.len()).rev() {
             let dominator = dominators[at] as usize;
             bytes[dominator] = bytes[dominator].saturating_add(bytes[at]);
         }
-        Self { dominators, bytes }
+        Ok(Self { dominators, bytes })
     }
 
     /// The nearest node that is on every path to this one. It is on the shortest, so has a lower id.

@@ -97,7 +97,7 @@ where
         )
     };
     // SAFETY: every pointer and guard borrows `cx`, and `root` is borrowed until we return.
-    unsafe { cx.engine().walk_from(first, visit) };
+    unsafe { cx.engine().walk_from(first, visit) }.expect("no memory for the walk");
     cx.drop_returned();
 
     let sighted = sightings

@@ -44,11 +44,13 @@ pub fn walk(cx: &mut Context) -> Vec<ReachableObject> {
     // SAFETY: every pointer and guard borrows `cx`.
     let graph = unsafe { cx.engine().object_graph(Detail::Accounts) };
     cx.drop_returned();
+    let graph = graph.expect("no memory for the walk");
+    let type_names = Vec::from_iter(graph.names.texts().map(Arc::<str>::from));
     let objects = graph.objects().map(|(_, object)| ReachableObject {
         address: object.address.0,
         slot_bytes: object.slot_bytes,
         outside_bytes: object.outside_bytes.try_into().unwrap_or(usize::MAX),
-        type_name: graph.names.texts()[object.type_name.index()].clone(),
+        type_name: type_names[object.type_name.index()].clone(),
     });
     objects.collect()
 }

@@ -66,9 +66,9 @@ impl Heap {
         self.collector.history()
     }
 
-    /// Every span.
-    pub fn census(&self) -> Vec<SpanRecord> {
-        self.collector.census()
+    /// Shows `visit` every span, under the page heap's lock.
+    pub fn census(&self, visit: &mut dyn FnMut(SpanRecord)) {
+        self.collector.census(visit);
     }
 
     /// Changes the pacer's settings, from the next safepoint on.

@@ -155,9 +155,8 @@ pub struct SpanRecord {
 }
 
 impl SpanRecord {
-    /// Every span of a heap whose sweep generation is `now`.
-    pub(crate) fn of_all(allocator: &Allocator, now: Sweepgen) -> Vec<Self> {
-        let mut spans = Vec::new();
+    /// Shows `visit` every span of a heap whose sweep generation is `now`.
+    pub(crate) fn for_each(allocator: &Allocator, now: Sweepgen, visit: &mut dyn FnMut(Self)) {
         allocator.pages.for_each_span(|arena, base| {
             let descriptor = arena.descriptor(base);
             let Some(usage) = descriptor.usage() else {
@@ -170,7 +169,7 @@ impl SpanRecord {
                     descriptor.sweepgen.state(now),
                 ),
             };
-            spans.push(Self {
+            visit(Self {
                 base,
                 pages: descriptor.pages(),
                 usage,
@@ -178,6 +177,5 @@ impl SpanRecord {
                 sweep_state,
             });
         });
-        spans
     }
 }

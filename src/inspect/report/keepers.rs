@@ -4,8 +4,8 @@ use super::html::Text;
 use super::path::Path;
 use super::types::{Group, Ranking, grouping_label};
 use crate::heap::size::Bytes;
-use crate::inspect::Output;
 use crate::inspect::objects::Objects;
+use crate::inspect::output::Output;
 use spangc_runtime::NodeId;
 use std::io::{self, Write};
 

@@ -8,12 +8,12 @@ mod retainers;
 mod timeline;
 mod types;
 
-use super::Output;
 use super::objects::Objects;
+use super::output::Output;
 use crate::Stats;
 use crate::heap::size::Bytes;
 use html::{Count, bytes, counted, time};
-use spangc_runtime::{CycleRecord, SpanRecord};
+use spangc_runtime::{CycleRecord, Scratch, SpanRecord};
 use std::io::{self, Write};
 use types::Ranking;
 
@@ -32,13 +32,13 @@ const HEAD: &str = concat!(
 pub(super) struct Report {
     pub stats: Stats,
     pub history: Vec<CycleRecord>,
-    pub spans: Vec<SpanRecord>,
+    pub spans: Scratch<SpanRecord>,
     pub objects: Objects,
 }
 
 impl Report {
     pub fn write(mut self, out: &mut Output<'_>) -> io::Result<()> {
-        let ranking = Ranking::new(&self.objects);
+        let ranking = Ranking::new(&self.objects)?;
         self.spans.sort_unstable_by_key(|span| span.base);
         out.write_all(HEAD.as_bytes())?;
         retainers::write(&self.objects, out)?;

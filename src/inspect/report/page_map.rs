@@ -1,11 +1,12 @@
 //! The map of pages, and the table of span classes that is its legend.
 
 use super::html::{Count, bytes, counted, percent};
-use crate::inspect::Output;
+use crate::inspect::output::Output;
 use spangc_runtime::{Contents, PAGE, SpanClass, SpanRecord, SpanUse, SweepState};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::io::{self, Write};
+use std::ops::Range;
 
 /// Past this many pages, a cell stands for several.
 const MAX_CELLS: usize = 2048;
@@ -87,20 +88,24 @@ struct Cell<'a> {
     span: Option<&'a SpanRecord>,
 }
 
-/// Lays the spans, which are in address order, out in cells. Also gives the pages in a cell.
-fn lay_out(spans: &[SpanRecord]) -> (Vec<Cell<'_>>, usize) {
+/// The pages of the map that each span takes. They are in address order.
+fn places(spans: &[SpanRecord]) -> impl Iterator<Item = Range<usize>> {
     let (mut pages, mut end) = (0, None);
-    let place = |span: &SpanRecord| {
+    spans.iter().map(move |span| {
         // Spans change hands during a census, so two may overlap.
         let gap = end.map_or(0, |end| span.base.0.saturating_sub(end) / PAGE);
         let first = pages + gap.min(MAX_GAP);
         (pages, end) = (first + span.pages, Some(span.base.0 + span.pages * PAGE));
         first..pages
-    };
-    let places: Vec<_> = spans.iter().map(place).collect();
+    })
+}
+
+/// Lays the spans out in cells. Also gives the pages in a cell.
+fn lay_out(spans: &[SpanRecord]) -> (Vec<Cell<'_>>, usize) {
+    let pages = places(spans).last().map_or(0, |place| place.end);
     let scale = pages.div_ceil(MAX_CELLS).next_power_of_two();
     let mut cells = vec![Cell::default(); pages.div_ceil(scale)];
-    for (span, place) in spans.iter().zip(places) {
+    for (span, place) in spans.iter().zip(places(spans)) {
         let first = place.start / scale;
         for (cell, index) in cells[first..place.end.div_ceil(scale)]
             .iter_mut()

@@ -1,8 +1,8 @@
 //! The shortest path from a root to a node: as one line of names, and as a row of objects.
 
 use super::html::{Count, Text, counted};
-use crate::inspect::Output;
 use crate::inspect::objects::Objects;
+use crate::inspect::output::Output;
 use crate::inspect::spelling::{push_name, push_step};
 use spangc_runtime::{Node, NodeId, NodeKind, Step};
 use std::io::{self, Write};
@@ -32,7 +32,7 @@ impl<'a> Path<'a> {
     pub fn to(target: NodeId, objects: &'a Objects) -> Self {
         let graph = &objects.graph;
         let look = |node: &Node| (node.type_name, node.label, node.reached_by);
-        let (mut hops, mut origin) = (Vec::<Hop<'_>>::new(), None);
+        let (mut hops, mut origin, mut folded) = (Vec::<Hop<'_>>::new(), None, 0);
         for node in iter::successors(Some(graph.node(target)), |it| Some(graph.node(it.parent))) {
             match (node.kind, hops.last_mut()) {
                 (NodeKind::Top | NodeKind::Roots, _) => {
@@ -42,15 +42,12 @@ impl<'a> Path<'a> {
                 (_, Some(hop)) if look(hop.node) == look(node) => hop.count += 1,
                 _ => hops.push(Hop { node, count: 1 }),
             }
+            // As it goes, since a path may be as long as the heap is large.
+            while hops.len() > 2 * END_HOPS + usize::from(folded == 0) {
+                folded += hops.remove(END_HOPS).count;
+            }
         }
         hops.reverse();
-        let folded = match hops.len() > 2 * END_HOPS + 1 {
-            true => (hops
-                .drain(END_HOPS..hops.len() - END_HOPS)
-                .map(|it| it.count))
-            .sum(),
-            false => 0,
-        };
         Self {
             objects,
             origin,

@@ -4,14 +4,13 @@ use super::html::{Count, Text, counted, percent};
 use super::path::Path;
 use super::types::{Tally, grouping_label};
 use crate::heap::size::Bytes;
-use crate::inspect::Output;
 use crate::inspect::objects::Objects;
+use crate::inspect::output::Output;
 use crate::inspect::places::{Place, Places};
 use crate::inspect::retained::Retained;
-use foldhash::fast::FixedState;
-use spangc_runtime::{NodeId, NodeKind, ObjectGraph};
+use crate::inspect::tallies::{self, Tallies};
+use spangc_runtime::{NodeId, NodeKind, ObjectGraph, Scratch};
 use std::cmp::Reverse;
-use std::collections::HashMap;
 use std::io::{self, Write};
 
 const PLACES_SHOWN: usize = 5;
@@ -24,10 +23,10 @@ struct Section<'a> {
 }
 
 pub(super) fn write(objects: &Objects, out: &mut Output<'_>) -> io::Result<()> {
-    let retained = Retained::new(objects);
+    let retained = Retained::new(objects)?;
     let section = Section {
         objects,
-        places: Places::new(objects, &retained),
+        places: Places::new(objects, &retained)?,
         retained,
     };
     writeln!(out, "<section><header><h2>What retains most</h2></header>")?;
@@ -94,21 +93,21 @@ impl Section<'_> {
     /// Writes the largest kinds of object that are put down to the place.
     fn write_contents(&self, place: &Place, out: &mut Output<'_>) -> io::Result<()> {
         let (objects, graph) = (self.objects, &self.objects.graph);
-        let (mut tallies, mut buffers) = (HashMap::<_, Tally, FixedState>::default(), 0u64);
+        let (mut tallies, mut buffers) = (Tallies::<_, Tally>::default(), 0u64);
         for id in graph.ids().filter(|&id| self.places.home(id) == place.node) {
             let (node, bytes) = (graph.node(id), objects.own_bytes(id));
             if node.kind == NodeKind::Object {
                 let of_type = objects.type_of(node);
-                let tally = tallies.entry((of_type.index, grouping_label(node, of_type)));
-                tally.or_default().add(Tally { objects: 1, bytes });
+                let kind = (of_type.index, grouping_label(node, of_type));
+                tallies::entry(&mut tallies, kind)?.add(Tally { objects: 1, bytes });
             } else {
                 buffers = buffers.saturating_add(bytes);
             }
         }
-        let mut kinds = Vec::from_iter(tallies);
+        let mut kinds = Scratch::collect(tallies)?;
         kinds.sort_unstable_by_key(|&(kind, tally)| (Reverse(tally.bytes), kind));
-        let rest = kinds.split_off(kinds.len().min(CONTENTS_SHOWN));
-        let mut entries = Vec::from_iter(kinds.into_iter().map(|((of_type, label), tally)| {
+        let (kinds, rest) = kinds.split_at(kinds.len().min(CONTENTS_SHOWN));
+        let mut entries = Vec::from_iter(kinds.iter().map(|&((of_type, label), tally)| {
             let name = label.map_or(&*objects.types[of_type].name, |it| objects.text(it));
             let text = format!("{} <bdi>{}</bdi>", Count(tally.objects), Text(name));
             (text, tally.bytes)
@@ -119,7 +118,7 @@ impl Section<'_> {
         }
         if !rest.is_empty() {
             let mut tally = Tally::default();
-            rest.into_iter().for_each(|(_, other)| tally.add(other));
+            rest.iter().for_each(|&(_, other)| tally.add(other));
             entries.push((counted(tally.objects, "other object"), tally.bytes));
         }
         let entries = (entries.iter()).map(|(text, bytes)| format!("{text} ({})", Bytes(*bytes)));

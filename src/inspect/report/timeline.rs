@@ -2,7 +2,7 @@
 
 use super::html::{Count, Text, bytes, time};
 use crate::CycleReport;
-use crate::inspect::Output;
+use crate::inspect::output::Output;
 use spangc_runtime::{CycleRecord, HAS_CLOCK};
 use std::io::{self, Write};
 use std::time::Duration;

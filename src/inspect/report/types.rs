@@ -2,12 +2,11 @@
 
 use super::html::{Count, Text, counted, percent};
 use crate::heap::size::Bytes;
-use crate::inspect::Output;
 use crate::inspect::objects::{Objects, Type};
-use foldhash::fast::FixedState;
-use spangc_runtime::{Node, TextId};
+use crate::inspect::output::Output;
+use crate::inspect::tallies::{self, Tallies};
+use spangc_runtime::{Node, OutOfMemory, TextId};
 use std::cmp::Reverse;
-use std::collections::HashMap;
 use std::io::{self, Write};
 
 const TYPES_SHOWN: usize = 12;
@@ -46,15 +45,12 @@ pub(super) fn grouping_label(object: &Node, of_type: &Type) -> Option<TextId> {
 }
 
 impl<'a> Ranking<'a> {
-    pub fn new(objects: &'a Objects) -> Self {
-        let mut tallies = HashMap::<_, Tally, FixedState>::default();
+    pub fn new(objects: &'a Objects) -> Result<Self, OutOfMemory> {
+        let mut tallies = Tallies::<_, Tally>::default();
         for (_, object) in objects.graph.objects() {
             let (of_type, bytes) = (objects.type_of(object), objects.bytes(object));
             let key = (of_type.index, grouping_label(object, of_type));
-            tallies
-                .entry(key)
-                .or_default()
-                .add(Tally { objects: 1, bytes });
+            tallies::entry(&mut tallies, key)?.add(Tally { objects: 1, bytes });
         }
         let mut total = Tally::default();
         let empty = |of_type| Group {
@@ -66,19 +62,14 @@ impl<'a> Ranking<'a> {
         for ((index, label), tally) in tallies {
             total.add(tally);
             groups[index].total.add(tally);
-            groups[index].labels.push((label, tally));
+            let labels = &mut groups[index].labels;
+            labels.push((label, tally));
+            labels.sort_unstable_by_key(|&(label, tally)| (Reverse(tally.bytes), label));
+            labels.truncate(LABELS_SHOWN);
         }
         groups.retain(|group| group.total.objects > 0);
-        for Group { labels, .. } in &mut groups {
-            let order = |&(label, tally): &(_, Tally)| (Reverse(tally.bytes), label);
-            if labels.len() > LABELS_SHOWN {
-                labels.select_nth_unstable_by_key(LABELS_SHOWN, order);
-                labels.truncate(LABELS_SHOWN);
-            }
-            labels.sort_unstable_by_key(order);
-        }
         groups.sort_by_key(|group| Reverse(group.total.bytes));
-        Self { total, groups }
+        Ok(Self { total, groups })
     }
 }
 

@@ -56,6 +56,7 @@ impl<'a> EdgeNames<'a> {
                 push_name(&mut self.path, edge.name, &graph.names);
                 self.for_each(edge.to, visit)?;
             } else {
+                self.known.try_reserve(1)?;
                 visit(self.naming(edge.name, at), edge.to)?;
             }
             self.path.truncate(prefix);

@@ -1,8 +1,10 @@
 //! The numbers and strings of a snapshot, as JSON.
 
-use super::NODE_FIELDS;
-use crate::inspect::Output;
+use crate::inspect::output::Output;
 use std::io::{self, Write};
+
+/// The numbers in the row of a node, which is the longest.
+pub(super) const NODE_FIELDS: usize = 6;
 
 /// Writes a line of numbers, each after a comma. Nearly all of a snapshot is such lines, so this
 /// does without `fmt`.

@@ -8,11 +8,11 @@
 mod edges;
 mod json;
 
-use super::Output;
 use super::objects::Objects;
+use super::output::Output;
 use edges::{EdgeNames, Naming};
-use json::{write_row, write_string};
-use spangc_runtime::{NodeId, NodeKind, ObjectGraph, TextId};
+use json::{NODE_FIELDS, write_row, write_string};
+use spangc_runtime::{NodeId, NodeKind, ObjectGraph, Scratch, TextId};
 use std::io::{self, Write};
 
 const META: &str = concat!(
@@ -28,7 +28,6 @@ const META: &str = concat!(
     r#""sample_fields":["timestamp_us","last_assigned_id"],"#,
     r#""location_fields":["object_index","script_id","line","column"]}"#,
 );
-const NODE_FIELDS: usize = 6;
 
 // Indices into `node_types` and `edge_types`.
 const STRING: usize = 2;
@@ -58,21 +57,21 @@ struct Snapshot<'a> {
     objects: &'a Objects,
     graph: &'a ObjectGraph,
     /// For each of the graph's nodes, how many objects come before it.
-    ranks: Vec<u32>,
+    ranks: Scratch<u32>,
     object_count: usize,
     /// The origin and the target of each root.
-    roots: Vec<(Option<TextId>, NodeId)>,
+    roots: Scratch<(Option<TextId>, NodeId)>,
     /// 1 if there is a node for other external memory, or else 0.
     extra_nodes: usize,
 }
 
 pub(super) fn write(objects: &Objects, out: &mut Output<'_>) -> io::Result<()> {
     let (graph, mut count) = (&objects.graph, 0);
-    let ranks = Vec::from_iter(graph.nodes.iter().map(|node| {
+    let ranks = Scratch::collect(graph.nodes.iter().map(|node| {
         let before = count;
         count += u32::from(node.kind == NodeKind::Object);
         before
-    }));
+    }))?;
     let roots = graph.edges(ObjectGraph::TOP).iter().flat_map(|origin| {
         let label = graph.node(origin.to).label;
         graph.edges(origin.to).iter().map(move |it| (label, it.to))
@@ -82,7 +81,7 @@ pub(super) fn write(objects: &Objects, out: &mut Output<'_>) -> io::Result<()> {
         graph,
         ranks,
         object_count: count as usize,
-        roots: roots.collect(),
+        roots: Scratch::collect(roots)?,
         extra_nodes: usize::from(objects.other_external_bytes > 0),
     };
     snapshot.write(out)
@@ -119,7 +118,7 @@ impl Snapshot<'_> {
 
     /// Each object's id with its weak edges.
     fn with_weak_edges(&self) -> impl Iterator<Item = (NodeId, &[(NodeId, NodeId)])> {
-        let mut rest = self.graph.weak_edges.as_slice();
+        let mut rest = &self.graph.weak_edges[..];
         self.graph.objects().map(move |(id, _)| {
             let own;
             (own, rest) = rest.split_at(rest.iter().take_while(|edge| edge.0 == id).count());
@@ -167,7 +166,7 @@ impl Snapshot<'_> {
         let node = |id: NodeId| (FIRST_OBJECT + self.ranks[id as usize] as usize) * NODE_FIELDS;
         writeln!(out, "{ELEMENT},1,{NODE_FIELDS}")?;
         // DevTools counts distances from the targets of these, and takes all else for V8's own.
-        for &(origin, root) in &self.roots {
+        for &(origin, root) in self.roots.iter() {
             let name = origin.map_or(ROOT_EDGE_NAME, |it| self.string(it.index()));
             write_row([SHORTCUT, name, node(root)], out)?;
         }
@@ -202,7 +201,7 @@ impl Snapshot<'_> {
         };
         (OWN_STRINGS.into_iter())
             .chain(self.objects.types.iter().map(|it| it.name.as_str()))
-            .chain(self.graph.names.texts().iter().map(|it| &**it))
+            .chain(self.graph.names.texts())
             .try_for_each(&mut write)?;
         // Going through the edges again spares keeping a string for each.
         let mut names = EdgeNames::new(self.graph);

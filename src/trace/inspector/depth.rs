@@ -28,7 +28,8 @@ impl Inspector<'_> {
         // SAFETY: only the lifetime changes, and the pointer is followed only in the loop below.
         let owner = unsafe { transmute::<&dyn Owner, *const (dyn Owner + 'static)>(owner) };
         if let Some(postponed) = &mut self.postponed {
-            return postponed.push(owner);
+            let pushed = postponed.try_reserve(1).map(|()| postponed.push(owner));
+            return self.survey().attempt(|_| Ok(pushed?));
         }
         self.postponed = Some(vec![owner]);
         self.survey().enter(Step::Elided);

@@ -114,8 +114,8 @@ impl Collector {
         self.pacing.accounts().history().to_vec()
     }
 
-    pub fn census(&self) -> Vec<SpanRecord> {
-        SpanRecord::of_all(&self.allocator, self.world.mode().epoch.sweepgen)
+    pub fn census(&self, visit: &mut dyn FnMut(SpanRecord)) {
+        SpanRecord::for_each(&self.allocator, self.world.mode().epoch.sweepgen, visit);
     }
 }
 

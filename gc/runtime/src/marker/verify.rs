@@ -1,15 +1,20 @@
 //! Verify mode: with the world stopped after marking, checks the marks and the allocator. Before a
 //! young collection frees anything, checks what it has promoted.
+//!
+//! A check that cannot have the memory for its tables finds no fault, so the collection goes on as it
+//! would without verify mode.
 
 use super::Marker;
 use super::roots::RootTable;
-use super::tracer::{Found, Tracer};
-use crate::address::{Address, GRANULE, PAGE};
+use super::tracer::Tracer;
+use super::walk::{Visit, walk_from};
+use crate::address::{Address, PAGE};
 use crate::allocator::Allocator;
 use crate::allocator::arena::Arena;
+use crate::allocator::span::Span;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
-use foldhash::fast::FixedState;
-use std::collections::HashMap;
+use crate::platform::Scratch;
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
 /// Says what is wrong, if anything. `born_marked` is what the accounts have for this cycle.
@@ -24,12 +29,19 @@ pub(crate) unsafe fn verify(
     now: Sweepgen,
 ) -> Result<(), String> {
     allocator.pages.check()?;
-    let mut spans = Vec::new();
+    let (mut bases, mut listed) = (Scratch::new(), Ok(()));
     // SAFETY: the caches are empty while the world is stopped, and the last sweep is over.
-    unsafe { allocator.for_each_span(|span| spans.push(span)) };
-    spans.sort_unstable_by_key(|span| span.base());
+    unsafe {
+        allocator.for_each_span(|span| listed = listed.and_then(|()| bases.push(span.base())))
+    };
+    if listed.is_err() {
+        return Ok(());
+    }
+    bases.sort_unstable();
+    // SAFETY: as above.
+    let span_at = |&base: &Address| unsafe { Span::from_base(base) };
     let (mut in_use, mut marked) = (0, 0);
-    for span in &spans {
+    for span in bases.iter().map(span_at) {
         let swept = span.descriptor().sweepgen.state(now) == Some(SweepState::Swept);
         let checked = if swept {
             span.check()
@@ -42,7 +54,9 @@ pub(crate) unsafe fn verify(
 
     // It looks the address up before it reads anything there, since it may be wild.
     let check = |target: Address| {
-        let before = spans[..spans.partition_point(|span| span.base() <= target)].last();
+        let before = bases[..bases.partition_point(|&base| base <= target)]
+            .last()
+            .map(span_at);
         match before.filter(|span| target - span.base() < span.descriptor().pages() * PAGE) {
             Some(span) if span.holds(target.slot()) => {
                 // SAFETY: an object starts there.
@@ -87,20 +101,6 @@ pub(crate) unsafe fn verify_young(
     unsafe { check_reachable(marker, std::slice::from_ref(roots), &check) }
 }
 
-/// The objects that a check has come to, with a bit for each. Any thread may verify, and `malloc`
-/// keeps the most that each has ever needed, so this is far smaller than the heap.
-#[derive(Default)]
-struct Seen(HashMap<usize, u64, FixedState>);
-
-impl Seen {
-    /// False if it was there. Each offset into a tiny block has words of its own.
-    fn insert(&mut self, object: Address) -> bool {
-        let bit = object.0 / GRANULE % 64;
-        let word = self.0.entry(object.0 - bit * GRANULE).or_default();
-        std::mem::replace(word, *word | 1 << bit) >> bit & 1 == 0
-    }
-}
-
 /// Follows every pointer from the roots in `tables`, using neither marks nor stamps. It stops at the
 /// first, strong or weak, in whose target `check` finds a fault.
 ///
@@ -112,36 +112,30 @@ unsafe fn check_reachable(
     tables: &[Arc<RootTable>],
     check: &dyn Fn(Address) -> Result<(), &'static str>,
 ) -> Result<(), String> {
-    let (mut tracer, mut seen, mut pending) = (Tracer::for_walk(marker), Seen::default(), vec![]);
+    let (mut tracer, mut verdict) = (Tracer::for_walk(marker), Ok(()));
     // SAFETY: only a marker, or a mutator that joins a cycle, prunes a table.
     for chunk in tables.iter().flat_map(|table| unsafe { table.chunks() }) {
         // SAFETY: passed on from the caller.
         unsafe { chunk.trace(&mut tracer) };
     }
-    let mut holder: Option<Found> = None;
-    loop {
-        let vet = |target: Address, target_type: &dyn Fn() -> &'static str| {
+    let mut vet = |visit: Visit<'_>| {
+        let weak_type: fn() -> &'static str = || "weak target";
+        let strong = visit.new.iter().map(|it| (it.address, it.object_type.name));
+        let mut targets = strong.chain(visit.weak.iter().map(|&it| (it, weak_type)));
+        verdict = targets.try_for_each(|(target, target_type)| {
             check(target).map_err(|fault| {
-                let name = holder.as_ref().map(|it| (it.object_type.name)());
+                let name = visit.holder.map(|it| (it.object_type.name)());
                 let holder = name.map_or("a root".to_owned(), |name| format!("a `{name}`"));
                 let target_type = target_type();
                 format!("{holder} points to a `{target_type}` at {target:?} that {fault}")
             })
-        };
-        let findings = tracer.findings();
-        findings.outside_bytes = 0;
-        for found in findings.strong.drain(..) {
-            if seen.insert(found.address) {
-                vet(found.address, &found.object_type.name)?;
-                pending.push(found);
-            }
+        });
+        match verdict {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(_) => ControlFlow::Break(()),
         }
-        (findings.weak.drain(..)).try_for_each(|target| vet(target, &|| "weak target"))?;
-        let Some(next) = pending.pop() else {
-            return Ok(());
-        };
-        // SAFETY: the object is reachable, this is its own function, and nobody is writing it.
-        unsafe { (next.object_type.trace)(next.words[0], next.words[1], &mut tracer) };
-        holder = Some(next);
-    }
+    };
+    // SAFETY: passed on from the caller, and `vet` breaks at a target that has been freed.
+    _ = unsafe { walk_from(tracer, &mut vet) };
+    verdict
 }

@@ -12,6 +12,7 @@ use crate::cycle::poll::Poll;
 use crate::cycle::safepoint::Safepoint;
 use crate::marker::roots::TableId;
 use crate::marker::walk::{Detail, ObjectGraph, walk};
+use crate::platform::{OutOfMemory, Scratch};
 use crate::stats::{Cause, SpanRecord};
 use crate::sync::OnDrop;
 
@@ -147,9 +148,11 @@ impl Mutator {
     }
 
     /// Every span, with this mutator's own given back first so that their counts are exact.
-    pub fn census(&self) -> Vec<SpanRecord> {
+    pub fn census(&self) -> Result<Scratch<SpanRecord>, OutOfMemory> {
         self.part.empty_cache();
-        self.collector().census()
+        let (mut spans, mut listed) = (Scratch::new(), Ok(()));
+        (self.collector()).census(&mut |span| listed = listed.and_then(|()| spans.push(span)));
+        listed.map(|()| spans)
     }
 
     /// Walks the reachable objects with the world stopped.
@@ -157,7 +160,7 @@ impl Mutator {
     /// # Safety
     ///
     /// This is a safepoint.
-    pub unsafe fn object_graph(&self, detail: Detail) -> ObjectGraph {
+    pub unsafe fn object_graph(&self, detail: Detail) -> Result<ObjectGraph, OutOfMemory> {
         let marker = &self.collector().marker;
         // SAFETY: passed on from the caller, and the walk runs with the world stopped.
         unsafe {

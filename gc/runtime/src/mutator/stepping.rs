@@ -5,7 +5,9 @@ use crate::address::Address;
 use crate::cycle::progress::Phase;
 use crate::cycle::stepping;
 use crate::marker::tracer::Tracer;
-use crate::marker::walk::walk_from;
+use crate::marker::walk::{Visit, walk_from};
+use crate::platform::OutOfMemory;
+use std::ops::ControlFlow;
 
 impl Mutator {
     /// Where the cycle stands.
@@ -52,14 +54,21 @@ impl Mutator {
     pub unsafe fn walk_from(
         &self,
         first: impl FnOnce(&mut Tracer),
-        visit: impl FnMut(Address, bool, Vec<Address>),
-    ) {
+        mut visit: impl FnMut(Address, bool, Vec<Address>),
+    ) -> Result<(), OutOfMemory> {
         let mut tracer = Tracer::for_walk(&self.collector().marker);
         first(&mut tracer);
+        let mut visit = |Visit { holder, strong, .. }: Visit<'_>| {
+            if let Some(holder) = holder {
+                let targets = strong.iter().map(|target| target.address).collect();
+                visit(holder.address, holder.object_type.scan, targets);
+            }
+            ControlFlow::Continue(())
+        };
         // SAFETY: passed on from the caller.
         unsafe {
             self.at_safepoint()
-                .with_world_stopped(|| walk_from(tracer, visit))
-        };
+                .with_world_stopped(|| walk_from(tracer, &mut visit))
+        }
     }
 }

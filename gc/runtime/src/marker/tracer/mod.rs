@@ -20,6 +20,7 @@ use super::{MarkCounts, Marker};
 use crate::address::Address;
 use crate::allocator::arena::{Arena, NewlyMarked};
 use crate::coverage::{Event, hit};
+use crate::platform::Scratch;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -34,6 +35,7 @@ pub const PIECE: usize = 256;
 const LARGE_BUFFER: usize = 64 << 10;
 
 /// A pointer that a walk has come across.
+#[derive(Clone, Copy)]
 pub(crate) struct Found {
     pub address: Address,
     pub words: Words,
@@ -43,11 +45,28 @@ pub(crate) struct Found {
 /// What a walk has learnt of one object.
 #[derive(Default)]
 pub(crate) struct Findings {
-    pub strong: Vec<Found>,
-    pub weak: Vec<Address>,
+    pub strong: Scratch<Found>,
+    pub weak: Scratch<Address>,
+    /// There was no memory to note a pointer, so the walk must give up.
+    pub is_partial: bool,
     pub outside_bytes: usize,
     /// What takes these, if the walk builds a graph.
     pub survey: Option<Survey>,
+    /// The objects that are new to the survey, in the order of their nodes.
+    pub reached: Scratch<Found>,
+}
+
+impl Findings {
+    /// Apart, so that a young collection, which passes by, need save no registers.
+    #[inline(never)]
+    fn note_strong(&mut self, address: Address, words: Words, object_type: &'static ObjectType) {
+        let found = Found {
+            address,
+            words,
+            object_type,
+        };
+        self.is_partial = self.is_partial || self.strong.push(found).is_err();
+    }
 }
 
 /// What a tracer does with the objects that it is shown. All but the first are *walks*.
@@ -181,11 +200,8 @@ impl Tracer {
             // SAFETY: passed on from the caller.
             return unsafe { self.visit_young(address, [a, b], of) };
         }
-        self.findings().strong.push(Found {
-            address,
-            words: [a, b],
-            object_type: of,
-        });
+        let (findings, words) = (self.findings(), [a, b]);
+        findings.note_strong(address, words, of);
     }
 
     #[inline(never)]
@@ -206,7 +222,7 @@ impl Tracer {
     /// Tells a walk of a pointer that does not keep its target alive.
     pub(crate) fn note_weak(&mut self, target: Address) {
         if let Purpose::Note(findings) = &mut self.purpose {
-            findings.weak.push(target);
+            findings.is_partial = findings.is_partial || findings.weak.push(target).is_err();
         }
     }
 

@@ -1,6 +1,6 @@
 //! The tracer's part in a walk that builds a graph.
 
-use super::{Findings, Purpose, Tracer};
+use super::{Purpose, Tracer};
 use crate::marker::walk::Survey;
 use std::mem::take;
 
@@ -23,16 +23,23 @@ impl Tracer {
     /// Hands all that it has been shown to the survey, as being at the place where that is.
     pub fn settle(&mut self) {
         let buffers = take(&mut self.counts.uncounted) + take(&mut self.counts.small_buffers);
-        let Findings {
-            strong,
-            weak,
-            outside_bytes,
-            survey,
-        } = self.findings();
-        let survey = survey.as_mut().expect(NO_SURVEY);
-        survey.add_edges(strong, weak);
+        let findings = self.findings();
+        let survey = findings.survey.as_mut().expect(NO_SURVEY);
+        let mut name = None;
+        for &found in findings.strong.iter() {
+            survey.attempt(|survey| {
+                let name = *name.get_or_insert_with(|| survey.name_here());
+                match survey.add_edge(found.address, found.object_type.name, name?)? {
+                    true => findings.reached.push(found),
+                    false => Ok(()),
+                }
+            });
+        }
+        survey.attempt(|survey| survey.add_weak_edges(&findings.weak));
+        findings.strong.clear();
+        findings.weak.clear();
         survey.add_buffer(buffers);
-        survey.add_external(take(outside_bytes));
+        survey.add_external(take(&mut findings.outside_bytes));
     }
 
     /// The labels of the objects that it has been shown since it last settled.

@@ -2,6 +2,7 @@
 
 use super::names::{Name, Names, TextId};
 use crate::address::Address;
+use crate::platform::Scratch;
 use std::ops::Range;
 
 /// A node's place in [`ObjectGraph::nodes`].
@@ -21,7 +22,7 @@ pub enum NodeKind {
 }
 
 /// One reachable object, or something else that holds pointers.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub struct Node {
     /// What it stands for.
     pub kind: NodeKind,
@@ -39,7 +40,8 @@ pub struct Node {
     pub parent: NodeId,
     /// The name of the edge from there.
     pub reached_by: Name,
-    pub(super) edges: Range<u32>,
+    /// Where its own start and end in `ObjectGraph::edges`.
+    pub(super) edges: [u32; 2],
 }
 
 /// A pointer, or the way to a part.
@@ -55,14 +57,14 @@ pub struct Edge {
 #[derive(Debug, Default)]
 pub struct ObjectGraph {
     /// The top, and then the others.
-    pub nodes: Vec<Node>,
+    pub nodes: Scratch<Node>,
     /// What the ids of texts and the names of edges stand for.
     pub names: Names,
     /// Each weak pointer whose target is reachable, as holder and target, sorted by holder.
-    pub weak_edges: Vec<(NodeId, NodeId)>,
+    pub weak_edges: Scratch<(NodeId, NodeId)>,
     /// The external memory that was found in objects.
     pub external_bytes: u64,
-    pub(super) edges: Vec<Edge>,
+    pub(super) edges: Scratch<Edge>,
 }
 
 impl ObjectGraph {
@@ -82,13 +84,13 @@ impl ObjectGraph {
 
     /// The objects among the nodes, each with its id.
     pub fn objects(&self) -> impl Iterator<Item = (NodeId, &Node)> {
-        (self.ids().zip(&self.nodes)).filter(|(_, node)| node.kind == NodeKind::Object)
+        (self.ids().zip(self.nodes.iter())).filter(|(_, node)| node.kind == NodeKind::Object)
     }
 
     /// A node's edges, in the order in which it showed them.
     #[inline]
     pub fn edges(&self, id: NodeId) -> &[Edge] {
-        let Range { start, end } = self.node(id).edges;
+        let [start, end] = self.node(id).edges;
         &self.edges[start as usize..end as usize]
     }
 }

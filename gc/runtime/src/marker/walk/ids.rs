@@ -2,15 +2,16 @@
 
 use super::graph::NodeId;
 use crate::address::{Address, GRANULE};
+use crate::platform::{OutOfMemory, Scratch};
 use foldhash::fast::FixedState;
-use std::collections::HashMap;
+use std::collections::hash_map::{Entry, HashMap};
 
 /// The id of the object at each address. Neighbours share a row, so that the hash table is a
 /// fraction of the size, and objects that were allocated together are found together.
 #[derive(Default)]
 pub(super) struct Ids {
     row_of: HashMap<usize, usize, FixedState>,
-    rows: Vec<[NodeId; Self::ROW]>,
+    rows: Scratch<[NodeId; Self::ROW]>,
 }
 
 impl Ids {
@@ -30,12 +31,16 @@ impl Ids {
     }
 
     /// Where the id for `address` is kept, which holds `NONE` at first.
-    pub fn entry(&mut self, address: Address) -> &mut NodeId {
+    pub fn entry(&mut self, address: Address) -> Result<&mut NodeId, OutOfMemory> {
         let (key, column) = Self::place(address);
-        let row = *self.row_of.entry(key).or_insert_with(|| {
-            self.rows.push([Self::NONE; Self::ROW]);
-            self.rows.len() - 1
-        });
-        &mut self.rows[row][column]
+        self.row_of.try_reserve(1)?;
+        let row = match self.row_of.entry(key) {
+            Entry::Occupied(known) => *known.get(),
+            Entry::Vacant(new) => {
+                self.rows.push([Self::NONE; Self::ROW])?;
+                *new.insert(self.rows.len() - 1)
+            }
+        };
+        Ok(&mut self.rows[row][column])
     }
 }

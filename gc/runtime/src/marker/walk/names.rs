@@ -1,9 +1,10 @@
 //! The texts and the names of edges that a walk finds, each kept once.
 
+use crate::platform::{OutOfMemory, Scratch};
 use foldhash::fast::FixedState;
-use std::collections::HashMap;
+use hashbrown::HashTable;
+use std::hash::{BuildHasher, Hash};
 use std::num::NonZero;
-use std::sync::Arc;
 
 /// Stands for a type's name, a label or a key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -63,31 +64,75 @@ impl Step {
 /// The first index or key is kept apart, so that all the items of a collection share one list.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Name {
-    /// One more than the list's place in `Names::lists`, or 0 for the empty one.
+    /// The list's number in `Names::lists`, or 0 for the empty one.
     list: u32,
     number: u32,
+}
+
+/// Slices that lie end to end, and are numbered from 1.
+#[derive(Debug)]
+struct Slices<T: Copy> {
+    items: Scratch<T>,
+    ends: Scratch<usize>,
+}
+
+impl<T: Copy> Default for Slices<T> {
+    fn default() -> Self {
+        let (items, ends) = Default::default();
+        Self { items, ends }
+    }
+}
+
+impl<T: Copy + Eq + Hash> Slices<T> {
+    fn get(&self, number: NonZero<u32>) -> &[T] {
+        let index = number.get() as usize - 1;
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.items[start..self.ends[index]]
+    }
+
+    /// The number of `slice`, which is added if it is new. `known` has the numbers of all.
+    fn number_of(
+        &mut self,
+        slice: &[T],
+        known: &mut HashTable<NonZero<u32>>,
+    ) -> Result<NonZero<u32>, OutOfMemory> {
+        let hash = |slice: &[T]| FixedState::default().hash_one(slice);
+        if let Some(&number) = known.find(hash(slice), |&it| self.get(it) == slice) {
+            return Ok(number);
+        }
+        known.try_reserve(1, |&it| hash(self.get(it)))?;
+        self.ends.reserve(1)?;
+        self.items.extend_from_slice(slice)?;
+        self.ends.push(self.items.len())?;
+        let number = u32::try_from(self.ends.len()).ok().and_then(NonZero::new);
+        let number = number.expect("too many names for a walk");
+        known.insert_unique(hash(slice), number, |&it| hash(self.get(it)));
+        Ok(number)
+    }
 }
 
 /// The tables behind [`TextId`] and [`Name`].
 #[derive(Debug, Default)]
 pub struct Names {
-    texts: Vec<Arc<str>>,
-    lists: Vec<Arc<[Step]>>,
+    texts: Slices<u8>,
+    lists: Slices<Step>,
 }
 
 impl Names {
     /// Every text, by [`TextId::index`].
-    pub fn texts(&self) -> &[Arc<str>] {
-        &self.texts
+    pub fn texts(&self) -> impl ExactSizeIterator<Item = &str> {
+        (0..self.texts.ends.len() as u32)
+            .map(|at| self.text(TextId(NonZero::<u32>::MIN.saturating_add(at))))
     }
 
     /// The text that has this id.
     pub fn text(&self, id: TextId) -> &str {
-        &self.texts[id.index()]
+        // SAFETY: each slice is the bytes of a whole `str`.
+        unsafe { str::from_utf8_unchecked(self.texts.get(id.0)) }
     }
 
     fn list(&self, name: Name) -> &[Step] {
-        (name.list.checked_sub(1)).map_or(&[], |at| &self.lists[at as usize])
+        NonZero::new(name.list).map_or(&[], |number| self.lists.get(number))
     }
 
     /// The steps of a name, outermost first.
@@ -112,8 +157,8 @@ impl Names {
 #[derive(Default)]
 pub(super) struct Namer {
     pub names: Names,
-    texts: HashMap<Arc<str>, TextId, FixedState>,
-    lists: HashMap<Arc<[Step]>, u32, FixedState>,
+    texts: HashTable<NonZero<u32>>,
+    lists: HashTable<NonZero<u32>>,
 }
 
 impl Namer {
@@ -121,22 +166,12 @@ impl Namer {
     const MOST_CHARS: usize = 256;
 
     /// The id of a text, however long it is.
-    pub fn whole_text(&mut self, text: &str) -> TextId {
-        self.texts.get(text).copied().unwrap_or_else(|| {
-            let text = Arc::<str>::from(text);
-            self.names.texts.push(text.clone());
-            let id = u32::try_from(self.names.texts.len()).ok();
-            let id = TextId(
-                id.and_then(NonZero::new)
-                    .expect("too many names for a walk"),
-            );
-            self.texts.insert(text, id);
-            id
-        })
+    pub fn whole_text(&mut self, text: &str) -> Result<TextId, OutOfMemory> {
+        (self.names.texts.number_of(text.as_bytes(), &mut self.texts)).map(TextId)
     }
 
     /// The id of a text from the program, which is cut short.
-    pub fn text(&mut self, text: &str) -> TextId {
+    pub fn text(&mut self, text: &str) -> Result<TextId, OutOfMemory> {
         match text.char_indices().nth(Self::MOST_CHARS) {
             Some((end, _)) => self.whole_text(&format!("{}…", &text[..end])),
             None => self.whole_text(text),
@@ -144,9 +179,9 @@ impl Namer {
     }
 
     /// The name that has these steps, which it uses up.
-    pub fn name(&mut self, steps: &mut [Step]) -> Name {
+    pub fn name(&mut self, steps: &mut [Step]) -> Result<Name, OutOfMemory> {
         if steps.is_empty() {
-            return Name::default();
+            return Ok(Name::default());
         }
         let take_number = |step: &mut Step| {
             let number;
@@ -154,13 +189,7 @@ impl Namer {
             Some(number)
         };
         let number = steps.iter_mut().find_map(take_number).unwrap_or(0);
-        let list = self.lists.get(&*steps).copied().unwrap_or_else(|| {
-            let steps = Arc::<[Step]>::from(&*steps);
-            self.names.lists.push(steps.clone());
-            let list = u32::try_from(self.names.lists.len()).expect("too many names for a walk");
-            self.lists.insert(steps, list);
-            list
-        });
-        Name { list, number }
+        let list = self.names.lists.number_of(steps, &mut self.lists)?.get();
+        Ok(Name { list, number })
     }
 }

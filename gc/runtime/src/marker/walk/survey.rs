@@ -6,11 +6,10 @@ use super::names::{Name, Namer, Step, TextId};
 use crate::address::Address;
 use crate::allocator::arena::Arena;
 use crate::marker::roots::Origin;
-use crate::marker::tracer::{Found, ObjectType, Words};
+use crate::platform::{OutOfMemory, Scratch};
 use foldhash::fast::FixedState;
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::HashMap;
 use std::mem;
-use std::ops::Range;
 
 /// The most steps in the name of an edge.
 const MOST_STEPS: usize = 16;
@@ -32,6 +31,18 @@ struct Holder {
     first_edge: usize,
 }
 
+/// Gives the name of an object's Rust type.
+type TypeName = fn() -> &'static str;
+
+/// Some edges of a weak map, which are to be named for the key.
+#[derive(Clone, Copy)]
+struct Keyed {
+    holder: NodeId,
+    /// Where they start and end among the holder's.
+    edges: [usize; 2],
+    key: Address,
+}
+
 /// A walk under way. An object tells it where in itself it is, and what it owns there.
 pub struct Survey {
     detail: Detail,
@@ -40,17 +51,19 @@ pub struct Survey {
     namer: Namer,
     /// Spares hashing a type's name for each of its objects. The key is its address and length.
     type_names: HashMap<(usize, usize), TextId, FixedState>,
-    pending: VecDeque<(NodeId, Words, &'static ObjectType)>,
-    /// The edges of each origin's roots.
-    roots: BTreeMap<NodeId, Vec<Edge>>,
+    /// The origin, the position and the target of each root.
+    roots: Scratch<(NodeId, usize, NodeId)>,
     origins: HashMap<Origin, NodeId, FixedState>,
-    weak: Vec<(NodeId, Address)>,
-    /// Edges of weak maps, each range with the key that it is to be named for.
-    keyed: Vec<(NodeId, Range<usize>, Address)>,
+    weak: Scratch<(NodeId, Address)>,
+    keyed: Scratch<Keyed>,
+    /// The last object that has begun to show itself.
+    current: NodeId,
+    /// A table has been refused. It adds nothing more, and what it has is of no use.
+    has_given_up: bool,
 
     /// The current object and its open parts, outermost first, with their edges so far.
     holders: Vec<Holder>,
-    edges: Vec<Edge>,
+    edges: Scratch<Edge>,
     steps: Vec<Step<String>>,
     /// Bytes of buffers that the external memory around them has counted already.
     credit: u64,
@@ -61,27 +74,39 @@ pub struct Survey {
 }
 
 impl Survey {
-    pub(super) fn new(detail: Detail) -> Self {
+    pub(super) fn new(detail: Detail) -> Result<Self, OutOfMemory> {
         let mut survey = Self {
             detail,
             graph: ObjectGraph::default(),
             ids: Ids::default(),
             namer: Namer::default(),
             type_names: HashMap::default(),
-            pending: VecDeque::new(),
-            roots: BTreeMap::new(),
+            roots: Scratch::new(),
             origins: HashMap::default(),
-            weak: Vec::new(),
-            keyed: Vec::new(),
+            weak: Scratch::new(),
+            keyed: Scratch::new(),
+            current: ObjectGraph::TOP,
+            has_given_up: false,
             holders: Vec::new(),
-            edges: Vec::new(),
+            edges: Scratch::new(),
             steps: Vec::new(),
             credit: 0,
             depth: 0,
             key: None,
         };
-        survey.add_node(NodeKind::Top, "", ObjectGraph::TOP, Name::default());
-        survey
+        survey.add_node(NodeKind::Top, "", ObjectGraph::TOP, Name::default())?;
+        Ok(survey)
+    }
+
+    /// Runs `add`, unless it has given up, which it does if that fails. An object that is showing
+    /// itself cannot be stopped, so the walk asks afterwards.
+    #[inline]
+    pub fn attempt(&mut self, add: impl FnOnce(&mut Self) -> Result<(), OutOfMemory>) {
+        self.has_given_up = self.has_given_up || add(self).is_err();
+    }
+
+    pub(super) fn has_given_up(&self) -> bool {
+        self.has_given_up
     }
 
     fn node(&mut self, id: NodeId) -> &mut Node {
@@ -98,79 +123,121 @@ impl Survey {
         self.holders.last().expect("an object has begun")
     }
 
-    fn add_node(&mut self, kind: NodeKind, of: &'static str, parent: NodeId, by: Name) -> NodeId {
-        let id = self.graph.nodes.len() as NodeId;
+    fn type_name(&mut self, name: &'static str) -> Result<TextId, OutOfMemory> {
+        let key = (name.as_ptr().addr(), name.len());
+        if let Some(&id) = self.type_names.get(&key) {
+            return Ok(id);
+        }
+        self.type_names.try_reserve(1)?;
+        let id = self.namer.whole_text(name)?;
+        self.type_names.insert(key, id);
+        Ok(id)
+    }
+
+    fn add_node(
+        &mut self,
+        kind: NodeKind,
+        of: &'static str,
+        parent: NodeId,
+        by: Name,
+    ) -> Result<NodeId, OutOfMemory> {
+        let (id, type_name) = (self.graph.nodes.len() as NodeId, self.type_name(of)?);
         assert!(id != Ids::NONE, "too many objects for a walk");
-        let type_name = self.type_names.entry((of.as_ptr().addr(), of.len()));
         self.graph.nodes.push(Node {
             kind,
             address: Address(0),
             slot_bytes: 0,
             outside_bytes: 0,
-            type_name: *type_name.or_insert_with(|| self.namer.whole_text(of)),
+            type_name,
             label: None,
             parent,
             reached_by: by,
-            edges: 0..0,
-        });
-        id
+            edges: [0; 2],
+        })?;
+        Ok(id)
     }
 
-    fn reach(&mut self, found: Found, parent: NodeId, name: Name) -> Edge {
-        let (known, next) = (self.ids.entry(found.address), self.graph.ids().end);
+    /// The node of a reachable object, and whether it is new.
+    fn reach(
+        &mut self,
+        object: Address,
+        of: TypeName,
+        parent: NodeId,
+        name: Name,
+    ) -> Result<(NodeId, bool), OutOfMemory> {
+        let (known, next) = (self.ids.entry(object)?, self.graph.ids().end);
         if *known != Ids::NONE {
-            return Edge { to: *known, name };
+            return Ok((*known, false));
         }
         *known = next;
-        let to = self.add_node(NodeKind::Object, (found.object_type.name)(), parent, name);
-        let node = self.node(to);
-        node.address = found.address;
+        let id = self.add_node(NodeKind::Object, of(), parent, name)?;
+        let node = self.node(id);
+        node.address = object;
         // SAFETY: a reachable object keeps its arena mapped.
-        node.slot_bytes = unsafe { slot_bytes(found.address) };
-        self.pending.push_back((to, found.words, found.object_type));
-        Edge { to, name }
+        node.slot_bytes = unsafe { slot_bytes(object) };
+        Ok((id, true))
     }
 
     /// Gives a node the edges from `first` on.
-    fn give_edges(&mut self, id: NodeId, first: usize) {
+    fn give_edges(&mut self, id: NodeId, first: usize) -> Result<(), OutOfMemory> {
         let start = self.graph.edges.len() as u32;
-        self.graph.edges.extend(self.edges.drain(first..));
+        self.graph.edges.extend_from_slice(&self.edges[first..])?;
+        self.edges.truncate(first);
         let end = u32::try_from(self.graph.edges.len()).expect("too many pointers for a walk");
-        self.node(id).edges = start..end;
+        self.node(id).edges = [start, end];
+        Ok(())
     }
 
-    pub(super) fn add_root(&mut self, origin: &Origin, targets: Vec<Found>) {
-        if targets.is_empty() {
-            return;
-        }
+    fn label(&mut self, id: NodeId, text: Option<&str>) -> Result<(), OutOfMemory> {
+        self.node(id).label = text.map(|text| self.namer.text(text)).transpose()?;
+        Ok(())
+    }
+
+    /// Adds a root that points to `object`. True if that is new.
+    pub(super) fn add_root(
+        &mut self,
+        origin: &Origin,
+        object: Address,
+        of: TypeName,
+    ) -> Result<bool, OutOfMemory> {
         let name = Name::default();
-        let id = self.origins.get(origin).copied().unwrap_or_else(|| {
-            let id = self.add_node(NodeKind::Roots, "", ObjectGraph::TOP, name);
-            self.node(id).label = origin.describe().map(|text| self.namer.text(&text));
-            self.origins.insert(origin.clone(), id);
-            id
-        });
-        for found in targets {
-            let edge = self.reach(found, id, name);
-            self.roots.entry(id).or_default().push(edge);
-        }
+        let id = match self.origins.get(origin) {
+            Some(&id) => id,
+            None => {
+                self.origins.try_reserve(1)?;
+                let id = self.add_node(NodeKind::Roots, "", ObjectGraph::TOP, name)?;
+                self.label(id, origin.describe().as_deref())?;
+                self.origins.insert(origin.clone(), id);
+                id
+            }
+        };
+        let (target, is_new) = self.reach(object, of, id, name)?;
+        self.roots.push((id, self.roots.len(), target))?;
+        Ok(is_new)
     }
 
-    pub(super) fn finish_roots(&mut self) {
-        let name = Name::default();
-        (self.edges).extend(self.roots.keys().map(|&to| Edge { to, name }));
-        self.give_edges(ObjectGraph::TOP, 0);
-        for (id, edges) in mem::take(&mut self.roots) {
-            self.edges = edges;
-            self.give_edges(id, 0);
-        }
+    pub(super) fn finish_roots(&mut self) -> Result<(), OutOfMemory> {
+        let (mut roots, name) = (mem::take(&mut self.roots), Name::default());
+        roots.sort_unstable();
+        let origins = || {
+            roots
+                .chunk_by(|a, b| a.0 == b.0)
+                .map(|roots| (roots[0].0, roots))
+        };
+        (self.edges).extend(origins().map(|(to, _)| Edge { to, name }))?;
+        self.give_edges(ObjectGraph::TOP, 0)?;
+        origins().try_for_each(|(id, roots)| {
+            (self.edges).extend(roots.iter().map(|&(_, _, to)| Edge { to, name }))?;
+            self.give_edges(id, 0)
+        })
     }
 
-    /// The next object to show itself.
-    pub(super) fn begin_object(&mut self) -> Option<(Words, &'static ObjectType)> {
-        let (id, words, object_type) = self.pending.pop_front()?;
-        self.open(id);
-        Some((words, object_type))
+    /// The objects show themselves in the order in which they were new.
+    pub(super) fn begin_object(&mut self) {
+        let mut later = self.current + 1..self.graph.ids().end;
+        let next = later.find(|&id| self.graph.node(id).kind == NodeKind::Object);
+        self.current = next.expect("an object that has not shown itself");
+        self.open(self.current);
     }
 
     pub(super) fn end_object(&mut self, label: Option<&str>) {
@@ -179,7 +246,7 @@ impl Survey {
             self.close_part();
         }
         let id = self.close();
-        self.node(id).label = label.map(|label| self.namer.text(label));
+        self.attempt(|survey| survey.label(id, label));
         self.steps.clear();
         (self.credit, self.depth, self.key) = (0, 0, None);
     }
@@ -194,40 +261,47 @@ impl Survey {
 
     fn close(&mut self) -> NodeId {
         let Holder { id, first_edge, .. } = self.holders.pop().expect("it was opened");
-        self.give_edges(id, first_edge);
+        self.attempt(|survey| survey.give_edges(id, first_edge));
         id
     }
 
-    pub(super) fn finish(mut self) -> ObjectGraph {
-        for (holder, edges, key) in mem::take(&mut self.keyed) {
+    pub(super) fn finish(mut self) -> Result<ObjectGraph, OutOfMemory> {
+        for &Keyed { holder, edges, key } in mem::take(&mut self.keyed).iter() {
             if let Some(label) = self.ids.get(key).and_then(|key| self.node(key).label) {
-                let first = self.node(holder).edges.start as usize;
-                edges.for_each(|at| self.rename_for_key(holder, first + at, label));
+                let first = self.node(holder).edges[0] as usize;
+                (edges[0]..edges[1])
+                    .try_for_each(|at| self.rename_for_key(holder, first + at, label))?;
             }
         }
         let resolve = |&(holder, target)| Some((holder, self.ids.get(target)?));
-        self.graph.weak_edges = self.weak.iter().filter_map(resolve).collect();
+        self.graph.weak_edges = Scratch::collect(self.weak.iter().filter_map(resolve))?;
         self.graph.names = self.namer.names;
-        self.graph
+        Ok(self.graph)
     }
 
     /// Replaces the first step of an edge.
-    fn rename_for_key(&mut self, holder: NodeId, edge: usize, key: TextId) {
+    fn rename_for_key(
+        &mut self,
+        holder: NodeId,
+        edge: usize,
+        key: TextId,
+    ) -> Result<(), OutOfMemory> {
         let Edge { to, name: old } = self.graph.edges[edge];
         let rest = self.namer.names.steps(old).skip(1);
         let mut steps = Vec::from_iter([Step::Key(key)].into_iter().chain(rest));
-        let name = self.namer.name(&mut steps);
+        let name = self.namer.name(&mut steps)?;
         self.graph.edges[edge].name = name;
         let target = self.node(to);
         if (target.parent, target.reached_by) == (holder, old) {
             target.reached_by = name;
         }
+        Ok(())
     }
 
     /// The steps from the current holder to here.
-    fn name(&mut self) -> Name {
+    pub(crate) fn name_here(&mut self) -> Result<Name, OutOfMemory> {
         if self.detail == Detail::Accounts {
-            return Name::default();
+            return Ok(Name::default());
         }
         let steps = &self.steps[self.holder().first_step.min(self.steps.len())..];
         let mut kept = [Step::Elided; MOST_STEPS + 1];
@@ -236,7 +310,7 @@ impl Survey {
                 Step::Field(name) => Step::Field(name),
                 Step::Variant(name) => Step::Variant(name),
                 Step::Index(at) => Step::Index(at),
-                Step::Key(ref text) => Step::Key(self.namer.text(text)),
+                Step::Key(ref text) => Step::Key(self.namer.text(text)?),
                 Step::Entry(at) => Step::Entry(at),
                 Step::KeyOf(at) => Step::KeyOf(at),
                 Step::Elided => Step::Elided,
@@ -246,17 +320,20 @@ impl Survey {
             .name(&mut kept[..steps.len().min(MOST_STEPS + 1)])
     }
 
-    /// Adds an edge from here to each of `targets`, and takes them all.
-    pub(crate) fn add_edges(&mut self, targets: &mut Vec<Found>, weak: &mut Vec<Address>) {
-        if !targets.is_empty() {
-            let (holder, name) = (self.holder().id, self.name());
-            for found in targets.drain(..) {
-                let edge = self.reach(found, holder, name);
-                self.edges.push(edge);
-            }
-        }
-        let object = self.holders[0].id;
-        self.weak.extend(weak.drain(..).map(|to| (object, to)));
+    /// Adds an edge from the current holder to `object`. True if that is new.
+    pub(crate) fn add_edge(
+        &mut self,
+        object: Address,
+        of: TypeName,
+        name: Name,
+    ) -> Result<bool, OutOfMemory> {
+        let (to, is_new) = self.reach(object, of, self.holder().id, name)?;
+        self.edges.push(Edge { to, name })?;
+        Ok(is_new)
+    }
+
+    pub(crate) fn add_weak_edges(&mut self, targets: &[Address]) -> Result<(), OutOfMemory> {
+        (self.weak).extend(targets.iter().map(|&to| (self.current, to)))
     }
 }
 
@@ -285,9 +362,13 @@ impl Survey {
 
     /// Has what follows go to a node of its own, until [`close_part`](Self::close_part).
     pub fn open_part(&mut self, type_name: &'static str) {
-        let (holder, name) = (self.holder().id, self.name());
-        let to = self.add_node(NodeKind::Part, type_name, holder, name);
-        self.edges.push(Edge { to, name });
+        // Once it has given up, the holder stands in for the part.
+        let (holder, mut to) = (self.holder().id, self.holder().id);
+        self.attempt(|survey| {
+            let name = survey.name_here()?;
+            to = survey.add_node(NodeKind::Part, type_name, holder, name)?;
+            survey.edges.push(Edge { to, name })
+        });
         self.open(to);
     }
 
@@ -346,9 +427,9 @@ impl Survey {
     /// Has the first step of the holder's edges from `first` on named for the label of the object at
     /// `key`, if the walk comes to that.
     pub fn name_for_key(&mut self, first: usize, key: Address) {
-        let edges = first..self.edge_count();
-        if self.is_full() && !edges.is_empty() {
-            self.keyed.push((self.holder().id, edges, key));
+        let (holder, edges) = (self.holder().id, [first, self.edge_count()]);
+        if self.is_full() && first < edges[1] {
+            self.attempt(|survey| survey.keyed.push(Keyed { holder, edges, key }));
         }
     }
 }
