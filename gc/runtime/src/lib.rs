@@ -1,7 +1,7 @@
 //! The engine of [spangc](https://docs.rs/spangc). **Not for users**: depend on `spangc`, which pins
 //! this crate's exact version. Anything here may change in any release.
 //!
-//! It knows addresses, layouts and function pointers, but no types and no lifetimes. Imports point
+//! It knows addresses, layouts and how to trace, but no user's type and no lifetime. Imports point
 //! one way: `mutator` → `cycle` → `background` and `nursery` → `policy`, `marker` and `sweeper` → `allocator` →
 //! `platform`. The architecture page in the repository has a glossary, the protocols and the lock
 //! order.
