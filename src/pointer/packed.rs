@@ -9,7 +9,9 @@
 //! | above | with the tag, a float: its bits rotated left by one, and inverted |
 //!
 //! Rotating moves the sign away, and inverting then makes the quiet NaNs the lowest words. Those
-//! with a payload of 2⁴⁷ or more would have the tags above, and so do not fit. No arithmetic makes one.
+//! with a payload of 2⁴⁷ or more would have the tags above, and so lose the top four bits of that.
+//! They cannot be refused, since arithmetic makes them: it quiets a signalling NaN and keeps its
+//! payload, and on WebAssembly any NaN with a payload may turn into any other.
 
 use crate::trace::inspector::Inspector;
 use crate::{FinalizationQueue, Gc, Interner, Rebind, Share, Stack, Trace, Tracer, Weak, WeakMap};
@@ -113,7 +115,15 @@ impl Payload for f64 {
 
     #[inline(always)]
     fn to_word(self, _: u64) -> Option<u64> {
-        Some(!self.to_bits().rotate_left(1)).filter(|&word| word >= LEAST_FLOAT)
+        #[cold]
+        #[inline]
+        fn shorten_payload(word: u64) -> u64 {
+            word | LEAST_FLOAT
+        }
+        Some(match !self.to_bits().rotate_left(1) {
+            word @ LEAST_FLOAT.. => word,
+            word => shorten_payload(word),
+        })
     }
 
     #[inline(always)]
@@ -209,9 +219,7 @@ impl<T: Pack> Packed<T> {
         #[inline(never)]
         #[track_caller]
         fn refuse(name: &str) -> ! {
-            panic!(
-                "cannot pack this `{name}`: it has an integer or an address beyond 48 bits, or a NaN with a large payload"
-            )
+            panic!("cannot pack this `{name}`: it has an integer or an address beyond 48 bits")
         }
         match Self::try_new(value) {
             Ok(packed) => packed,
@@ -219,7 +227,10 @@ impl<T: Pack> Packed<T> {
         }
     }
 
-    /// Packs `value`, or gives it back if its field does not fit. What fits comes back bit for bit.
+    /// Packs `value`, or gives it back if its field does not fit. Every float fits.
+    ///
+    /// What fits comes back bit for bit, but for a quiet NaN with a payload of 2⁴⁷ or more. That comes
+    /// back as a quiet NaN with the same sign, and the lower 47 bits of the payload.
     #[inline(always)]
     pub fn try_new(value: T) -> Result<Self, T> {
         (value.__pack().map(|word| Self(word, PhantomData))).ok_or(value)

@@ -3,6 +3,7 @@
 use crate::support::*;
 use quickcheck::quickcheck;
 use spangc::{DynTrace, Gc, GcCell, Pack, Packed, ThinDyn, Trace, Weak, keep};
+use std::hint::black_box;
 
 trait Shape<'gc>: DynTrace<'gc> {}
 spangc::dyn_trace!(Shape);
@@ -29,28 +30,49 @@ enum Value<'gc> {
     Shape(Gc<'gc, ThinDyn<dyn Shape<'gc> + 'gc>>),
 }
 
-fn float_fits(bits: u64) -> bool {
-    let packed = Packed::try_new(Number::Float(f64::from_bits(bits)));
-    let (Ok(Number::Float(back)) | Err(Number::Float(back))) = packed.map(Packed::get) else {
-        panic!("{bits:#x} was read as another variant");
-    };
-    assert_eq!(back.to_bits(), bits);
-    packed.is_ok()
+const SIGN: u64 = 1 << 63;
+const QUIET_NAN: u64 = 0x7FF8 << 48;
+
+fn repacked(float: f64) -> f64 {
+    match Packed::new(Number::Float(float)).get() {
+        Number::Float(back) => back,
+        other => panic!("{:#x} was read as {other:?}", float.to_bits()),
+    }
+}
+
+/// Every sign, exponent and top of a mantissa.
+fn floats() -> impl Iterator<Item = u64> {
+    (0..1u64 << 18).flat_map(|top| [0, 1, (1 << 46) - 1].map(|rest| top << 46 | rest))
+}
+
+#[test]
+fn every_float_comes_back_but_for_the_top_of_a_quiet_payload() {
+    for bits in floats() {
+        let lost = if bits & !SIGN >= QUIET_NAN {
+            0xF << 47
+        } else {
+            0
+        };
+        assert_eq!(repacked(f64::from_bits(bits)).to_bits(), bits & !lost);
+    }
+}
+
+#[test]
+fn arithmetic_on_a_packed_nan_gives_one_that_packs() {
+    for nan in floats().map(f64::from_bits).filter(|it| it.is_nan()) {
+        let nan = black_box(repacked(nan));
+        let single = f64::from(black_box(nan as f32));
+        for result in [nan + black_box(1.0), nan * nan, -nan, nan.sqrt(), single] {
+            let back = repacked(result);
+            assert!(back.is_nan() && back.is_sign_negative() == result.is_sign_negative());
+        }
+    }
 }
 
 #[test]
 #[cfg_attr(panic = "abort", ignore = "needs unwinding")]
-fn every_float_comes_back_or_is_refused() {
-    const QUIET_NAN: u64 = 0x7FF8 << 48;
-    for top in 0..1u64 << 18 {
-        for rest in [0, 1, (1 << 46) - 1] {
-            let bits = top << 46 | rest;
-            assert_eq!(float_fits(bits), bits & !(1 << 63) < QUIET_NAN + (1 << 47));
-        }
-    }
-    assert_panics("cannot pack", || {
-        Packed::new(Number::Float(f64::from_bits(u64::MAX)))
-    });
+fn packing_what_does_not_fit_panics() {
+    assert_panics("cannot pack", || Packed::new(Number::Int(i64::MAX)));
 }
 
 quickcheck! {
