@@ -3,22 +3,38 @@
 use super::{step, step_at_safepoint};
 use crate::Context;
 use quickcheck::{Arbitrary, Gen};
+use std::fmt;
 
 /// What the collector does at one point of the program.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Turn {
     Steps(u8),
     Collect,
 }
 
+impl Turn {
+    fn numbered(number: u8) -> Self {
+        match number {
+            u8::MAX => Self::Collect,
+            steps => Self::Steps(steps),
+        }
+    }
+}
+
+impl fmt::Debug for Turn {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Steps(steps) => write!(f, "{steps}"),
+            Self::Collect => f.write_str("u8::MAX"),
+        }
+    }
+}
+
 impl Arbitrary for Turn {
     fn arbitrary(source: &mut Gen) -> Self {
-        // Mostly short, so that the program runs in every phase. The last stands for `Collect`.
-        const STEPS: [u8; 16] = [0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 3, 5, 13, 50, u8::MAX];
-        match source.choose(&STEPS) {
-            Some(&steps) if steps < u8::MAX => Self::Steps(steps),
-            _ => Self::Collect,
-        }
+        // Mostly short, so that the program runs in every phase.
+        const TURNS: [u8; 16] = [0, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 3, 5, 13, 50, u8::MAX];
+        Self::numbered(*source.choose(&TURNS).expect("there are turns"))
     }
 
     fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
@@ -50,13 +66,33 @@ impl Arbitrary for Turn {
 /// }
 /// quickcheck::quickcheck(keeps_the_last_string as fn(Schedule) -> bool);
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Default, PartialEq, Eq)]
 pub struct Schedule {
     turns: Vec<Turn>,
     next: usize,
 }
 
 impl Schedule {
+    /// The schedule that takes these turns. Each is a number of steps, or `u8::MAX` for a full
+    /// collection.
+    ///
+    /// A schedule's `Debug` prints the call that makes it anew. So paste what `quickcheck` reports
+    /// into a test, and it has the same failure for as long as the collector takes the same steps.
+    ///
+    /// ```
+    /// use spangc::testing::{self, Schedule};
+    ///
+    /// let mut schedule = Schedule::from_turns([0, 2, u8::MAX]);
+    /// assert_eq!(format!("{schedule:?}"), "Schedule::from_turns([0, 2, u8::MAX])");
+    /// testing::heap().build().mutator().enter(|cx| {
+    ///     (0..3).for_each(|_| schedule.safepoint(cx));
+    ///     assert!(cx.heap().stats().cycles > 0);
+    /// });
+    /// ```
+    pub fn from_turns(turns: impl IntoIterator<Item = u8>) -> Self {
+        Self::of(turns.into_iter().map(Turn::numbered).collect())
+    }
+
     fn of(turns: Vec<Turn>) -> Self {
         Self { turns, next: 0 }
     }
@@ -89,6 +125,12 @@ impl Schedule {
             Turn::Collect => usize::MAX,
         };
         (0..steps).take_while(|_| step(cx)).for_each(drop);
+    }
+}
+
+impl fmt::Debug for Schedule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Schedule::from_turns({:?})", self.turns)
     }
 }
 

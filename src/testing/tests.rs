@@ -153,3 +153,11 @@ fn a_small_allocation_past_the_goal_does_the_same_in_every_run() {
     let unhurried = run(8192);
     assert!((0..100).all(|_| run(1) == unhurried));
 }
+
+quickcheck::quickcheck! {
+    fn a_schedule_is_built_from_what_it_prints(schedule: Schedule) -> bool {
+        let printed = format!("{schedule:?}").replace("u8::MAX", "255");
+        let turns = printed.strip_prefix("Schedule::from_turns([").unwrap().strip_suffix("])").unwrap();
+        Schedule::from_turns(turns.split_terminator(", ").map(|turn| turn.parse().unwrap())) == schedule
+    }
+}

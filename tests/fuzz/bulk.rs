@@ -20,7 +20,7 @@ fn range(start: Pick, more: Pick, len: usize) -> Range<usize> {
 }
 
 impl Bulk {
-    pub fn any(dice: &mut Dice<'_>) -> Self {
+    pub fn any(dice: &mut Dice) -> Self {
         let (a, b) = (dice.pick(), dice.pick());
         dice.of(&[
             Self::Swap(a, b),

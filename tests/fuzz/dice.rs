@@ -1,27 +1,24 @@
 //! Random choices, from a source that a seed repeats.
 
 use crate::program::Pick;
-use quickcheck::Gen;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
 
-/// `Gen` gives uniform numbers only as choices from a slice.
-static NUMBERS: [u16; 1024] = {
-    let (mut numbers, mut at) = ([0; 1024], 0);
-    while at < numbers.len() {
-        numbers[at] = at as u16;
-        at += 1;
+/// Not quickcheck's `Gen`, whose generator depends on the width of a pointer.
+pub struct Dice(Xoshiro256PlusPlus);
+
+impl Dice {
+    pub fn new(seed: u64) -> Self {
+        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
     }
-    numbers
-};
 
-pub struct Dice<'a>(pub &'a mut Gen);
-
-impl Dice<'_> {
     pub fn of<T: Copy>(&mut self, choices: &[T]) -> T {
-        *self.0.choose(choices).expect("there are choices")
+        choices[usize::from(self.below(choices.len()))]
     }
 
     pub fn below(&mut self, bound: usize) -> u16 {
-        self.of(&NUMBERS[..bound])
+        let bound = u16::try_from(bound).expect("a bound that fits");
+        self.0.random_range(..u32::from(bound)) as u16
     }
 
     pub fn one_in(&mut self, odds: usize) -> bool {
@@ -29,7 +26,7 @@ impl Dice<'_> {
     }
 
     pub fn pick(&mut self) -> Pick {
-        self.below(NUMBERS.len())
+        self.below(1024)
     }
 
     pub fn weighted(&mut self, weights: &[u16]) -> usize {

@@ -3,10 +3,11 @@
 //! Each program has a few kinds of object and its own weights, so that it does the same thing to the
 //! same object often. It runs in rounds: build, collect the young, start a cycle,
 //! and move pointers in its phases.
+//!
+//! A seed rolls the same dice on every platform. What a platform lacks is left out only afterwards.
 
 use crate::dice::Dice;
 use crate::program::*;
-use quickcheck::Gen;
 use spangc::testing::Phase;
 
 const HAS_THREADS: bool = cfg!(not(target_family = "wasm"));
@@ -61,7 +62,7 @@ const SPAN_FILLER: Shape = Shape {
     end: End::Silent,
 };
 
-impl Dice<'_> {
+impl Dice {
     fn settings(&mut self) -> Settings {
         let eager = self.one_in(6);
         Settings {
@@ -75,7 +76,7 @@ impl Dice<'_> {
             ][self.weighted(&[1, 6, 6, 2])],
             stepped: !self.one_in(12),
             workers: self.rarely(50, 1) as usize * self.of(&[1, 2, 3]),
-            threads: 1 + self.rarely(50, HAS_THREADS.into()) as usize * self.of(&[1, 2]),
+            threads: 1 + self.rarely(50, 1) as usize * self.of(&[1, 2]),
             gc_percent: if eager {
                 self.of(&[0, 10, 100])
             } else {
@@ -96,8 +97,8 @@ impl Dice<'_> {
 }
 
 /// One program's taste. The numbers are weights.
-struct Author<'a> {
-    dice: Dice<'a>,
+struct Author {
+    dice: Dice,
     containers: [Kind; 3],
     leaves: [Kind; 2],
     weak: u16,
@@ -115,8 +116,8 @@ struct Author<'a> {
     young: u16,
 }
 
-impl<'a> Author<'a> {
-    fn new(mut dice: Dice<'a>, settings: Settings) -> Self {
+impl Author {
+    fn new(mut dice: Dice, settings: Settings) -> Self {
         let mutators = dice.rarely(5, 6);
         let mut containers = [(); 3].map(|()| dice.of(&CONTAINERS));
         if mutators > 0 {
@@ -133,7 +134,7 @@ impl<'a> Author<'a> {
             giants: dice.rarely(40, 2),
             litter: dice.rarely(8, 5),
             limits: dice.rarely(12, 4),
-            panics: dice.rarely(10, 2 * u16::from(cfg!(panic = "unwind"))),
+            panics: dice.rarely(10, 2),
             // A mutator that has not traded joins cycles by itself, until it does.
             trade: u16::from(settings.threads > 1) * dice.of(&[0, 2, 30]),
             passes: u16::from(settings.threads > 1) * 20,
@@ -144,7 +145,11 @@ impl<'a> Author<'a> {
     }
 
     fn end(&mut self) -> End {
-        [End::Silent, End::Counted, End::Panics][self.dice.weighted(&[4, 6, self.panics])]
+        let loudest = match cfg!(panic = "unwind") {
+            true => End::Panics,
+            false => End::Counted,
+        };
+        [End::Silent, End::Counted, loudest][self.dice.weighted(&[4, 6, self.panics])]
     }
 
     fn container(&mut self) -> Shape {
@@ -436,13 +441,13 @@ impl<'a> Author<'a> {
     }
 }
 
-pub fn op(source: &mut Gen) -> Op {
-    Author::new(Dice(source), Settings::PLAIN).op(10)
+pub fn op(seed: u64) -> Op {
+    Author::new(Dice::new(seed), Settings::PLAIN).op(10)
 }
 
-pub fn program(source: &mut Gen) -> Program {
-    let mut dice = Dice(source);
-    let settings = dice.settings();
+pub fn program(seed: u64) -> Program {
+    let mut dice = Dice::new(seed);
+    let mut settings = dice.settings();
     let (mut author, mut ops) = (Author::new(dice, settings), Vec::new());
     for pick in 0..2 {
         let first = Source::New(author.container());
@@ -450,6 +455,9 @@ pub fn program(source: &mut Gen) -> Program {
     }
     for _ in 0..=author.dice.below(4) {
         author.round(&mut ops);
+    }
+    if !HAS_THREADS {
+        settings.threads = 1;
     }
     Program { settings, ops }
 }

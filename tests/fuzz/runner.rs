@@ -1,8 +1,8 @@
 //! Runs the program of a seed, and shrinks it if it fails.
 
-use crate::machine;
 use crate::program::Program;
-use quickcheck::{Arbitrary, Gen};
+use crate::{generate, machine};
+use quickcheck::Arbitrary;
 use std::fmt::Write;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::{Mutex, PoisonError};
@@ -34,9 +34,14 @@ fn shrink(mut program: Program, mut message: String) -> (Program, String) {
     (program, message)
 }
 
+/// The operations of a seed's program, as text.
+pub fn listing(seed: u64) -> String {
+    format!("{:?}", generate::program(seed).ops)
+}
+
 /// On failure, returns the shrunk program and what went wrong in it.
 pub fn check(seed: u64) -> Result<(), String> {
-    let program = Program::arbitrary(&mut Gen::from_size_and_seed(100, seed));
+    let program = generate::program(seed);
     let Some(message) = failure(&program) else {
         return Ok(());
     };

@@ -10,11 +10,22 @@ const PROGRAMS: u64 = match option_env!("SANITIZED") {
     None => 5000,
 };
 
-/// The only test of this binary, so that no other adds to the engine's counts.
+/// The only test of this binary that makes a heap, so that no other adds to the engine's counts.
 #[test]
 fn random_programs_agree_with_the_model_and_reach_every_path() {
     let result = (0..PROGRAMS).try_for_each(runner::check);
     if let Err(report) = result.and_then(|()| coverage::check_complete()) {
         panic!("{report}");
     }
+}
+
+/// After a change to the generator, take the new digest from any one platform.
+#[test]
+fn a_seed_gives_the_same_program_on_every_platform() {
+    // Where a panic aborts, such a destructor only counts.
+    let text = String::from_iter((0..200).map(runner::listing)).replace("Panics", "Counted");
+    let digest = (text.bytes()).fold(0u64, |sum, byte| {
+        sum.wrapping_mul(131).wrapping_add(byte.into())
+    });
+    assert_eq!(digest, 11_451_262_481_501_005_286);
 }

@@ -6,7 +6,7 @@ use quickcheck::{Arbitrary, Gen};
 
 impl Arbitrary for Op {
     fn arbitrary(source: &mut Gen) -> Self {
-        generate::op(source)
+        generate::op(u64::arbitrary(source))
     }
 
     fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
@@ -41,7 +41,7 @@ impl Arbitrary for Op {
 
 impl Arbitrary for Program {
     fn arbitrary(source: &mut Gen) -> Self {
-        generate::program(source)
+        generate::program(u64::arbitrary(source))
     }
 
     fn shrink(&self) -> Box<dyn Iterator<Item = Self>> {
