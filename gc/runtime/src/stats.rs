@@ -93,6 +93,33 @@ pub struct CycleRecord {
     pub young_freed_bytes: u64,
 }
 
+#[cfg(feature = "tracing")]
+impl CycleRecord {
+    /// Tells the `tracing` subscriber, with each figure as a field.
+    pub(crate) fn send_event(&self) {
+        let nanos = |time: Duration| time.as_nanos() as u64;
+        tracing::debug!(
+            target: "spangc",
+            number = self.number,
+            cause = ?self.cause,
+            started_at_ns = nanos(self.started_at),
+            mark_time_ns = nanos(self.mark_time),
+            sweep_time_ns = nanos(self.sweep_time),
+            pause_ns = nanos(self.pause),
+            assist_time_ns = nanos(self.assist_time),
+            start_bytes = self.start_bytes,
+            peak_bytes = self.peak_bytes,
+            live_bytes = self.live_bytes,
+            goal_bytes = self.goal_bytes,
+            next_goal_bytes = self.next_goal_bytes,
+            young_collections = self.young_collections,
+            young_freed_bytes = self.young_freed_bytes,
+            record = ?self,
+            "cycle finished"
+        );
+    }
+}
+
 /// The last cycles in full, and older ones ever more thinly, in bounded memory.
 #[derive(Default)]
 pub(crate) struct History(Vec<CycleRecord>);

@@ -63,7 +63,7 @@ impl Reports {
         drop(state);
 
         #[cfg(feature = "tracing")]
-        user_code::call_back(|| tracing::debug!(target: "spangc", ?record, "cycle finished"));
+        user_code::call_back(|| record.send_event());
         if let Some(callback) = callback {
             user_code::call_back(move || callback(&record));
         }
