@@ -19,6 +19,8 @@
 //! });
 //! ```
 //!
+//! The [`manual`] has the rest. To embed an interpreter, start with [`manual::embedding`].
+//!
 //! # The one rule
 //!
 //! A [`Gc<'gc, T>`](Gc) borrows the [`Context`]. A cycle can begin only at a *safepoint*: a call that
@@ -46,8 +48,9 @@
 //!
 //! A type with no generic parameter may implement `Drop`, so a destructor never sees a `Gc`. It runs
 //! exactly once: on a background thread, at a safepoint, or when the heap is dropped; never inside an
-//! allocation. If it panics, that is caught and counted. If it is slow, only its own object waits for
-//! it. It may not enter a heap. For clean-up that needs the heap, use a [`FinalizationQueue`].
+//! allocation. If it panics, that is caught and counted, unless the program is built with
+//! `panic = "abort"`. If it is slow, only its own object waits for it. It may not enter a heap. For
+//! clean-up that needs the heap, use a [`FinalizationQueue`].
 //!
 //! # Features
 //!
@@ -66,8 +69,8 @@ mod context;
 mod heap;
 mod host;
 mod inspect;
-#[cfg(doctest)]
-mod manual;
+#[cfg(any(doc, test))]
+pub mod manual;
 mod pointer;
 #[cfg(feature = "testing")]
 pub mod testing;

@@ -42,7 +42,7 @@ pub struct Stats {
     pub total_assist: Duration,
     /// The longest of those assists.
     pub max_assist: Duration,
-    /// Destructors that panicked.
+    /// Destructors that panicked. Under `panic = "abort"`, the first ends the process.
     pub destructor_panics: u64,
     /// Panics in [`Trace::trace`](crate::Trace::trace). A cycle with one frees nothing.
     pub trace_panics: u64,

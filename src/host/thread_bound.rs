@@ -83,7 +83,7 @@ pub(crate) fn drop_returned(run: impl FnOnce(&dyn Fn())) {
 /// The value never leaves the thread that made it. If the collector drops this handle on another
 /// thread, the value is dropped on its own: when that next enters or leaves a heap, collects, does
 /// work at a safepoint, or exits. If its destructor panics then, that is caught, and counted by the
-/// heap that held the handle.
+/// heap that held the handle, unless the program is built with `panic = "abort"`.
 ///
 /// ```
 /// use spangc::ThreadBound;

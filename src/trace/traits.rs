@@ -23,7 +23,8 @@ use super::tracer::Tracer;
 /// 5. Apart from its pointers, the type is `Send`.
 /// 6. Dropping the value does not follow any of its pointers: their targets may be gone.
 ///
-/// If `trace` panics, the panic is caught and counted, and that cycle frees nothing.
+/// If `trace` panics, the panic is caught and counted, and that cycle frees nothing. Under
+/// `panic = "abort"` it ends the process, as any panic does.
 ///
 /// To give a field a name in heap snapshots and reports, trace it with [`Tracer::named`].
 #[diagnostic::on_unimplemented(

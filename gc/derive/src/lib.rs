@@ -13,6 +13,7 @@ mod expand;
 mod input;
 mod inspect;
 mod known;
+mod manual;
 mod mistakes;
 mod pack;
 mod recursion;
@@ -32,6 +33,13 @@ pub fn derive_pack(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
     (input::Input::parse(item.into()).and_then(|input| pack::implementation(&input)))
         .unwrap_or_else(syn::Error::into_compile_error)
         .into()
+}
+
+/// Not for users. The text of a page of spangc's manual, with links that work in rustdoc.
+#[doc(hidden)]
+#[proc_macro]
+pub fn manual_page(path: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    (manual::page(path.into()).unwrap_or_else(syn::Error::into_compile_error)).into()
 }
 
 fn derive(item: proc_macro2::TokenStream) -> syn::Result<proc_macro2::TokenStream> {
