@@ -28,6 +28,7 @@ pages! {
     inspecting: "../docs/inspecting.md",
     migrating: "../docs/migrating.md",
     platforms: "../docs/platforms.md",
+    plugins: "../docs/plugins.md",
     testing: "../docs/testing.md",
     tuning: "../docs/tuning.md",
 }

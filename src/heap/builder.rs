@@ -5,7 +5,6 @@ use super::handle::Heap;
 use crate::CycleReport;
 use spangc_runtime::{self as rt, CycleCallback, Settings};
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
 use std::io::Write;
 use std::sync::Arc;
 
@@ -64,7 +63,7 @@ impl Default for HeapBuilder {
             verify: env::switch("SPANGC_VERIFY").unwrap_or(false),
             track_roots: env::switch("SPANGC_TRACK_ROOTS").unwrap_or(false),
             stepped: false,
-            hash_seed: RandomState::new().hash_one(0),
+            hash_seed: None,
         };
         Self {
             config,
@@ -187,7 +186,8 @@ impl HeapBuilder {
     /// Calls `callback` when each cycle has finished, after any that were given before.
     ///
     /// It runs where a destructor might, and under the same rules: on any thread, never inside an
-    /// allocation, with its panics caught. If it holds a [`Heap`] of this heap, that is never freed.
+    /// allocation, with its panics caught unless they abort. If it holds a [`Heap`] of this heap, that
+    /// is never freed.
     ///
     /// ```
     /// let (sender, receiver) = std::sync::mpsc::channel();

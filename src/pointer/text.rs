@@ -5,11 +5,10 @@
 use super::thin::Opaque;
 use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
-use foldhash::fast::FixedState;
-use spangc_runtime::{Address, Contents};
+use spangc_runtime::{Address, Contents, HashKeys};
 use std::alloc::Layout;
 use std::borrow::Borrow;
-use std::hash::{BuildHasher, Hash, Hasher};
+use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 use std::{cmp, fmt, ptr, str};
 
@@ -76,10 +75,10 @@ impl Symbol {
     }
 }
 
-/// What a symbol with these bytes stores, and feeds to a hasher, in a heap with this seed.
+/// What a symbol with these bytes stores, and feeds to a hasher, in a heap with these keys.
 #[inline]
-pub(crate) fn symbol_hash(seed: u64, bytes: &[u8]) -> u32 {
-    FixedState::with_seed(seed).hash_one(bytes) as u32
+pub(crate) fn symbol_hash(keys: &HashKeys, bytes: &[u8]) -> u32 {
+    (keys.hash(bytes) >> 32) as u32
 }
 
 impl ByteSymbol {

@@ -18,7 +18,7 @@ pub fn heap() -> HeapBuilder {
         .stress_young(false)
         .verify(true);
     builder.config.stepped = true;
-    builder.config.hash_seed = 0;
+    builder.config.hash_seed = Some(0);
     builder
 }
 

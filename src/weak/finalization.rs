@@ -161,13 +161,13 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
 
     /// An empty queue, or the reason that there is no room for it.
     pub fn try_new(cx: &'gc Context) -> Result<Self, AllocError> {
-        let (registered, ready, members) = Default::default();
+        let (registered, ready) = Default::default();
         let lists = Lists {
             registered,
             ready,
             // So that every test of a long queue sees it wrap.
             popped: usize::MAX - PIECE,
-            members,
+            members: HashSet::with_hasher(cx.heap().engine().hash_keys().for_addresses()),
             charge: TableCharge::new(cx, Lists::<T>::BYTES_EACH),
         };
         cx.try_alloc(Queue(PoliteLock::new(lists))).map(Self)

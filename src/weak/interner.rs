@@ -11,7 +11,7 @@ use std::marker::PhantomData;
 /// A set of strings that gives the same [`Symbol`] for the same text, and lets go of unused ones.
 ///
 /// It is a `Copy` handle. Its table is outside the heap, and counts as external memory. A symbol's
-/// text is under 4 GiB.
+/// text is under 4 GiB. It hashes as a [`GcMap`](crate::GcMap) does.
 ///
 /// ```
 /// use spangc::{Gc, Interner};
@@ -33,7 +33,7 @@ pub struct Interner<'gc>(
 handle!(Interner<'gc> where);
 
 fn hash(cx: &Context, bytes: &[u8]) -> u32 {
-    symbol_hash(cx.heap().engine().hash_seed(), bytes)
+    symbol_hash(cx.heap().engine().hash_keys(), bytes)
 }
 
 impl<'gc> Interner<'gc> {

@@ -76,7 +76,8 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         value: V,
     ) -> Result<Option<V>, AllocError> {
         let object = Address::of(&*key);
-        let entry = (key, identity_hash(object), value);
+        let addresses = cx.heap().engine().hash_keys().for_addresses();
+        let entry = (key, identity_hash(&addresses, object), value);
         self.0.add_unless(cx, entry, |entries| {
             let at = entries.find_object(object)?;
             let old = std::mem::replace(&mut entries.entry(at).value, value);

@@ -8,9 +8,11 @@ use super::polite_lock::PoliteLock;
 use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
+use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use spangc_runtime::{self as rt, Address, Caller, PIECE};
 use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
+use std::hash::BuildHasher;
 use std::ops::Range;
 use std::ptr::NonNull;
 use std::sync::MutexGuard;
@@ -62,13 +64,14 @@ impl<'gc, K: ?Sized + Trace<'gc>, V> Entry<K, V> {
 pub(super) struct Entries<K: ?Sized, V> {
     list: Vec<Entry<K, V>>,
     positions: HashTable<u32>,
+    addresses: FixedState,
     charge: TableCharge,
 }
 
 /// The hash of an entry that is looked up by its object's identity.
-pub(super) fn identity_hash(object: Address) -> u32 {
-    let product = u128::from(object.0 as u64) * 0x9E37_79B9_7F4A_7C15;
-    ((product >> 64) as u64 ^ product as u64 ^ (product as u64 >> 32)) as u32
+pub(super) fn identity_hash(addresses: &FixedState, object: Address) -> u32 {
+    let hash = addresses.hash_one(object.0);
+    (hash ^ hash >> 32) as u32
 }
 
 /// hashbrown uses both ends of a hash.
@@ -91,7 +94,9 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
     }
 
     pub fn find_object(&self, object: Address) -> Option<usize> {
-        self.find(identity_hash(object), |entry| entry.object() == object)
+        self.find(identity_hash(&self.addresses, object), |entry| {
+            entry.object() == object
+        })
     }
 
     pub fn entry(&mut self, at: usize) -> &mut Entry<K, V> {
@@ -158,6 +163,7 @@ impl<K: ?Sized, V: Copy> WeakTable<K, V> {
         Self(PoliteLock::new(Entries {
             list,
             positions,
+            addresses: cx.heap().engine().hash_keys().for_addresses(),
             charge: TableCharge::new(cx, size_of::<Entry<K, V>>() + INDEX_BYTES),
         }))
     }

@@ -13,6 +13,7 @@ mod collections;
 mod destructors;
 #[cfg(target_os = "linux")]
 mod guest;
+mod keys;
 mod limits;
 mod maps;
 mod mutators;

@@ -31,8 +31,8 @@ pub struct Config {
     pub track_roots: bool,
     /// For tests that step the collector: a safepoint does no more than allocation has made due.
     pub stepped: bool,
-    /// Seeds the hashing of the heap's tables.
-    pub hash_seed: u64,
+    /// For tests: the heap's tables hash the same way in every run, and not by secrets.
+    pub hash_seed: Option<u64>,
 }
 
 impl Config {

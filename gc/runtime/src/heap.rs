@@ -4,6 +4,7 @@ use crate::config::{Config, CycleCallback};
 use crate::cycle::collector::Collector;
 use crate::cycle::pages;
 use crate::cycle::steward::Steward;
+use crate::hashing::HashKeys;
 use crate::platform;
 use crate::policy::Settings;
 use crate::stats::{CycleRecord, SpanRecord, Totals};
@@ -13,16 +14,19 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Heap {
     collector: Arc<Collector>,
-    _owner: Arc<Owner>,
+    owner: Arc<Owner>,
 }
 
 /// Background jobs share the steward too, so its own count cannot tell when the users are gone.
-struct Owner(Arc<Steward>);
+struct Owner {
+    steward: Arc<Steward>,
+    hash_keys: HashKeys,
+}
 
 impl Drop for Owner {
     fn drop(&mut self) {
         // SAFETY: every mutator holds a handle, and this was the last.
-        unsafe { self.0.shut_down() };
+        unsafe { self.steward.shut_down() };
     }
 }
 
@@ -35,7 +39,10 @@ impl Heap {
         let steward = Steward::new(config, on_cycle);
         Self {
             collector: steward.collector.clone(),
-            _owner: Arc::new(Owner(steward)),
+            owner: Arc::new(Owner {
+                steward,
+                hash_keys: HashKeys::new(config.hash_seed, config.is_repeatable()),
+            }),
         }
     }
 
@@ -44,16 +51,10 @@ impl Heap {
         &self.collector
     }
 
-    /// Seeds the hashing of the heap's tables.
+    /// What the heap's tables hash with. It stays where it is while the heap has any mutator.
     #[inline]
-    pub fn hash_seed(&self) -> u64 {
-        self.collector.config.hash_seed
-    }
-
-    /// Whether a lone mutator must do the same in every run.
-    #[inline]
-    pub fn is_repeatable(&self) -> bool {
-        self.collector.config.is_repeatable()
+    pub fn hash_keys(&self) -> &HashKeys {
+        &self.owner.hash_keys
     }
 
     /// The totals so far.

@@ -21,6 +21,7 @@ mod config;
 pub mod coverage;
 mod cycle;
 mod garbage_signal;
+mod hashing;
 mod heap;
 mod marker;
 #[cfg(all(test, loom))]
@@ -45,6 +46,7 @@ pub use allocator::sweepgen::SweepState;
 pub use config::{Config, CycleCallback};
 pub use cycle::poll::Poll;
 pub use cycle::progress::Phase;
+pub use hashing::HashKeys;
 pub use heap::Heap;
 pub use marker::roots::{RootSlot, RootValue};
 pub use marker::stamp::Stamp;

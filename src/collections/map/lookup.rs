@@ -5,17 +5,19 @@ use crate::context::error::or_panic;
 use crate::pointer::text::symbol_hash;
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Symbol, Trace, Tracer};
-use foldhash::fast::FixedState;
 use std::borrow::Borrow;
 use std::fmt;
-use std::hash::{BuildHasher, Hash};
+use std::hash::Hash;
 
 /// A hash map of `Copy` keys and values whose table is in the heap: a script's table.
 ///
 /// It needs no `malloc` and no destructor, counts toward the limits, and is traced in short steps.
 /// It is one word, and sits in your object as a cell does: its methods take `&self`, and give copies.
-/// It hashes with foldhash, seeded at random for each heap. Its order differs from run to run, but
-/// in a heap without [`workers`](crate::HeapBuilder::workers). It holds up to 1.8 billion entries.
+/// Its order differs from run to run, but in a heap without [`workers`](crate::HeapBuilder::workers).
+/// It holds up to 1.8 billion entries.
+///
+/// It hashes with foldhash, by secrets that each heap draws at random. So keys that are prepared
+/// beforehand do not collide, though a script that can time lookups may still find some that do.
 ///
 /// ```
 /// # spangc::Heap::new().mutator().enter(|cx| {
@@ -31,7 +33,7 @@ pub(super) type MapTable<'gc, K, V> = Gc<'gc, Table<(K, V)>>;
 
 #[inline]
 pub(super) fn hash<E>(table: &Table<E>, key: &(impl Hash + ?Sized)) -> u64 {
-    FixedState::with_seed(table.seed).hash_one(key)
+    table.keys().hash(key)
 }
 
 #[inline(always)]
@@ -104,7 +106,7 @@ impl<'gc, V: Copy> GcMap<'gc, Gc<'gc, Symbol>, V> {
     /// ```
     pub fn get_str(&self, text: &str) -> Option<V> {
         let table = self.0.get()?;
-        let hash = hash(&table, &symbol_hash(table.seed, text.as_bytes()));
+        let hash = hash(&table, &symbol_hash(table.keys(), text.as_bytes()));
         (table.find(hash, |(key, _)| *key == *text)).map(|(_, (_, value))| value)
     }
 }

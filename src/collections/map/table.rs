@@ -12,11 +12,12 @@ use crate::context::alloc::contents;
 use crate::trace::erasure::{Stored, holds_pointers};
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
-use spangc_runtime::{self as rt, Address, Pieces, Stamp};
+use spangc_runtime::{self as rt, Address, HashKeys, Pieces, Stamp};
 use std::alloc::Layout;
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
+use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::{iter, ptr};
 
@@ -38,7 +39,7 @@ union Place<E: Copy> {
 /// Followed by the index, the places, their hashes, and the stamps.
 #[repr(C, align(8))]
 pub(super) struct Table<E> {
-    pub seed: u64,
+    keys: NonNull<HashKeys>,
     /// 0 if there is no index.
     slots: u32,
     capacity: u32,
@@ -71,6 +72,14 @@ pub(super) fn size_for(entries: usize) -> Option<(usize, usize)> {
     match UNINDEXED.into_iter().find(|&capacity| entries <= capacity) {
         Some(capacity) => Some((0, capacity)),
         None => Index::size_for(entries),
+    }
+}
+
+impl<E> Table<E> {
+    #[inline]
+    pub fn keys(&self) -> &HashKeys {
+        // SAFETY: only a mutator looks keys up, and it keeps the heap's handle alive.
+        unsafe { self.keys.as_ref() }
     }
 }
 
@@ -248,23 +257,20 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         capacity: usize,
         old: Option<Gc<'gc, Self>>,
     ) -> Result<Gc<'gc, Self>, AllocError> {
-        let (len, heap) = (old.map_or(0, |old| old.len.get()), cx.heap().engine());
+        let len = old.map_or(0, |old| old.len.get());
+        let keys = cx.heap().engine().hash_keys();
         let (slots, capacity, layout) =
             Self::plan(capacity.max(len as usize)).ok_or(AllocError::TOO_LARGE)?;
         let object = cx.allocate(layout, contents(Self::SCAN, false))?;
         let header = Self {
-            seed: heap.hash_seed(),
+            keys: keys.into(),
             slots,
             capacity,
             len: Cell::new(len),
             end: AtomicU32::new(len),
             first_hole: Cell::new(NOWHERE),
             index_room: Cell::new(0),
-            // So that no program comes to rely on the order, unless every run is to be the same.
-            start: match heap.is_repeatable() {
-                true => 0,
-                false => (((heap.hash_seed() >> 32) * u64::from(capacity)) >> 32) as u32,
-            },
+            start: keys.first_position(capacity),
             last_given: Cell::new(NOWHERE),
             additions: Cell::new(0),
             _entries: PhantomData,
