@@ -14,13 +14,14 @@ use crate::allocator::span::Unmarked;
 use crate::background::{Background, Client};
 use crate::config::{Config, CycleCallback};
 use crate::garbage_signal::GarbageSignal;
+use crate::marker::Marker;
+use crate::marker::stage::Stage;
 use crate::marker::stamp::CycleId;
 use crate::marker::tracer::{Tracer, WorkItem};
 use crate::marker::verify::verify;
-use crate::marker::work_pool::{Stage, WorkPool};
-use crate::marker::{Marker, Packet};
+use crate::marker::work_pool::WorkPool;
 use crate::platform::cores;
-use crate::policy::{Settings, memory, waiting, work};
+use crate::policy::{Settings, marker, memory, waiting, work};
 use crate::stats::{Cause, CycleRecord, SpanRecord, Totals};
 use crate::sweeper::{Sweeper, Swept};
 use crate::user_code::Caller;
@@ -267,10 +268,10 @@ fn ending_of_parked_nurseries(collector: &Collector) -> WorkItem {
 }
 
 impl Cycle for Collector {
-    type Packet = Packet;
+    type Item = WorkItem;
 
     #[inline]
-    fn pool(&self) -> &WorkPool<Packet> {
+    fn pool(&self) -> &WorkPool<WorkItem> {
         self.marker.pool()
     }
 
@@ -282,6 +283,7 @@ impl Cycle for Collector {
         self.signal.lower();
         self.assist_work.store(0, Relaxed);
         (self.pacing.accounts()).open(cause, self.ledger(), self.clocks.moment());
+        (self.pool()).reserve_for(marker::reserved_items(self.ledger().footprint()));
         // SAFETY: the pool is unsealed only when every mutator has answered the join.
         unsafe { self.marker.open(cycle) };
     }
@@ -289,12 +291,17 @@ impl Cycle for Collector {
     fn begin_marking(&self) {
         (self.pacing.accounts()).begin_marking(self.ledger(), self.nurseries.counts.collections());
         if !self.nurseries.parking.is_empty() {
-            (self.pool()).publish(0, vec![ending_of_parked_nurseries(self)]);
+            (self.pool()).publish(&[ending_of_parked_nurseries(self)]);
         }
     }
 
     fn begin_stage(&self, stage: Stage) {
         self.marker.blame(stage);
+    }
+
+    fn end_marking(&self) {
+        // Any are left only if the pool has had to drop work. A sweep must still find every span.
+        while (self.nurseries.end_any(&self.sweeper, &self.allocator)).is_some() {}
     }
 
     fn begin_sweeping(&self, mode: Mode) {

@@ -59,7 +59,7 @@ impl Participant {
             period: Cell::default(),
             roots,
             cache: Cache::default(),
-            tracer: RefCell::new(Tracer::new(marker)),
+            tracer: RefCell::new(Tracer::for_marking(marker)),
             key,
             world: world.clone(),
             allocator: allocator.clone(),

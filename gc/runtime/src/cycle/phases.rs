@@ -28,8 +28,9 @@ use super::progress::Phase;
 use super::world::{Mode, NotStopped, Scope, State, Stopped, World};
 use crate::allocator::cache::Epoch;
 use crate::coverage::{Event, hit};
+use crate::marker::stage::Stage;
 use crate::marker::stamp::CycleId;
-use crate::marker::work_pool::{Stage, WorkPool};
+use crate::marker::work_pool::WorkPool;
 use crate::policy::waiting::Holdup;
 use crate::stats::Cause;
 use std::time::Duration;
@@ -65,9 +66,9 @@ impl Next {
 
 /// The work that goes with each change of phase: the heap's, or a model's under loom.
 pub(crate) trait Cycle {
-    type Packet;
+    type Item: Copy + Send;
 
-    fn pool(&self) -> &WorkPool<Self::Packet>;
+    fn pool(&self) -> &WorkPool<Self::Item>;
     fn verifies(&self) -> bool;
     /// Opens the accounts, and puts the roots in the sealed pool.
     fn open(&self, cycle: CycleId, cause: Cause);
@@ -75,6 +76,8 @@ pub(crate) trait Cycle {
     fn begin_marking(&self);
     /// Nothing is grey, so what is marked from now on is due to `stage`.
     fn begin_stage(&self, stage: Stage);
+    /// The marks are final and what is weak is cleared, or the cycle is abandoned.
+    fn end_marking(&self);
     /// Every cache is empty, and has the new sweep generation.
     fn begin_sweeping(&self, mode: Mode);
     fn has_unswept(&self) -> bool;
@@ -133,7 +136,12 @@ impl World {
     }
 
     /// Makes a running mutator a sharer, before it makes or opens a shared root.
-    pub fn begin_sharing<P>(&self, pool: &WorkPool<P>, poll: &Poll, adopt: impl FnOnce(Mode)) {
+    pub fn begin_sharing(
+        &self,
+        pool: &WorkPool<impl Copy + Send>,
+        poll: &Poll,
+        adopt: impl FnOnce(Mode),
+    ) {
         let mut state = self.lock();
         state.note_sharing(poll);
         if poll.has(Request::Join) {
@@ -166,12 +174,16 @@ impl World {
                 }
             }
             Phase::Probing => self.set_phase(state, end_probe(cycle)),
-            Phase::Clearing if pool.is_drained() && cycle.verifies() && !pool.is_abandoned() => {
-                state.scope = Scope::Everybody;
-                state.ask_for_safepoints(Scope::Everybody);
-                self.set_phase(state, Phase::Verifying);
+            Phase::Clearing if pool.is_drained() => {
+                cycle.end_marking();
+                if cycle.verifies() && !pool.is_abandoned() {
+                    state.scope = Scope::Everybody;
+                    state.ask_for_safepoints(Scope::Everybody);
+                    self.set_phase(state, Phase::Verifying);
+                } else {
+                    self.turn_barriers_off(state);
+                }
             }
-            Phase::Clearing if pool.is_drained() => self.turn_barriers_off(state),
             Phase::BarriersOff => {
                 state.mode.epoch = Epoch {
                     sweepgen: state.mode.epoch.sweepgen.next(),

@@ -59,6 +59,7 @@ impl<'a> Safepoint<'a> {
     pub fn leave(self) {
         self.nursery.trim(self.part);
         self.step_out();
+        self.part.tracer().leave_thread();
         let collector = self.collector;
         let (jobs, watch) = (&collector.background.jobs, &collector.background.watch);
         jobs.retry_threads();
@@ -252,7 +253,8 @@ impl<'a> Safepoint<'a> {
 
     /// Runs `wait` while stepped out. `cause` is that of any cycle that it starts.
     fn waiting<R>(&self, cause: Cause, wait: impl FnOnce(Waiter<'_>) -> R) -> R {
-        self.stepped_out(|| wait(Waiter::new(self.collector, cause)))
+        // Its own tracer has a stack already, which a new one might be refused.
+        self.stepped_out(|| wait(Waiter::new(self.collector, &mut self.part.tracer(), cause)))
     }
 
     fn relieve_pressure(&self) {

@@ -15,18 +15,18 @@ use std::time::Duration;
 pub(super) struct Waiter<'a> {
     collector: &'a Collector,
     cause: Cause,
-    tracer: Tracer,
+    tracer: &'a mut Tracer,
     /// How long its next stop waits for the mutators.
     patience: Duration,
 }
 
 impl<'a> Waiter<'a> {
     /// `cause` is that of any cycle that it starts.
-    pub fn new(collector: &'a Collector, cause: Cause) -> Self {
+    pub fn new(collector: &'a Collector, tracer: &'a mut Tracer, cause: Cause) -> Self {
         Self {
             collector,
             cause,
-            tracer: Tracer::new(&collector.marker),
+            tracer,
             patience: LEAST_PATIENCE,
         }
     }
@@ -71,7 +71,7 @@ impl<'a> Waiter<'a> {
                     collector.start(cause, patience)
                 }),
                 Next::Stop => self.insist(Phase::Verifying, |patience| collector.verify(patience)),
-                _ if Outsider::new(collector, &mut self.tracer).take(next) => {
+                _ if Outsider::new(collector, self.tracer).take(next) => {
                     (misses, waiting_since) = (0, None);
                 }
                 _ => {

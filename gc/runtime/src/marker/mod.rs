@@ -1,8 +1,11 @@
 //! The marker: finds what is reachable. It does as much work as it is told to, and knows nothing of
 //! when cycles start or how fast they should go.
 
+pub(crate) mod packets;
+mod reserve;
 pub(crate) mod root_tables;
 pub(crate) mod roots;
+pub(crate) mod stage;
 pub(crate) mod stamp;
 pub(crate) mod stripes;
 pub(crate) mod tracer;
@@ -16,17 +19,15 @@ use crate::config::Config;
 use crate::garbage_signal::GarbageSignal;
 use crate::sync::unpoisoned;
 use root_tables::RootTables;
+use stage::Stage;
 use stamp::CycleId;
 use std::any::Any;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 use stripes::{StripeGuard, Stripes};
 use tracer::WorkItem;
 use waiters::Waiters;
-use work_pool::{Stage, WorkPool};
-
-/// Grey objects that go from one tracer to another together.
-pub(crate) type Packet = Vec<WorkItem>;
+use work_pool::WorkPool;
 
 /// What marking has found, in bytes but for `work`.
 #[derive(Clone, Copy, Debug, Default)]
@@ -67,7 +68,7 @@ impl Tally {
 
 /// What all of a heap's tracers share. The atomics are Relaxed: each is a hint or a statistic.
 pub(crate) struct Marker {
-    pool: WorkPool<Packet>,
+    pool: WorkPool<WorkItem>,
     roots: RootTables,
     waiters: Waiters<WorkItem>,
     stripes: Stripes,
@@ -76,7 +77,6 @@ pub(crate) struct Marker {
     /// The tally's `work`, for reading without the lock.
     work: AtomicU64,
     trace_panics: AtomicU64,
-    tracers: AtomicUsize,
     /// The order of marking must be the same in every run.
     repeatable: bool,
 }
@@ -95,7 +95,6 @@ impl Marker {
             tally: Mutex::default(),
             work: AtomicU64::default(),
             trace_panics: AtomicU64::default(),
-            tracers: AtomicUsize::default(),
             repeatable: config.is_repeatable(),
         }
     }
@@ -105,7 +104,7 @@ impl Marker {
     }
 
     #[inline]
-    pub fn pool(&self) -> &WorkPool<Packet> {
+    pub fn pool(&self) -> &WorkPool<WorkItem> {
         &self.pool
     }
 
@@ -132,7 +131,7 @@ impl Marker {
         };
         self.work.store(0, Relaxed);
         // SAFETY: a mutator that joins makes its table ready before it uses it again.
-        self.pool.publish(0, vec![unsafe { RootTables::work() }]);
+        self.pool.publish(&[unsafe { RootTables::work() }]);
     }
 
     /// The work done so far in this cycle.

@@ -3,71 +3,99 @@
 //! Every entry waits once and is woken once, so a chain of any order is marked in linear time.
 
 use crate::address::Address;
+use crate::platform::{OutOfMemory, Scratch};
+use crate::policy::marker::WAITER_SHARDS;
 use crate::sync::unpoisoned;
 use std::collections::HashMap;
 use std::sync::{Mutex, MutexGuard, OnceLock};
 
-/// Many, so that growing one table is a short step.
-const SHARDS: usize = 256;
-
-pub(crate) struct Shard<Item> {
+struct Shard<Item: Copy> {
     /// The last link of each slot's list.
     last: HashMap<Address, usize, foldhash::fast::FixedState>,
     /// Each item, and the link before it.
-    links: Vec<(Item, Option<usize>)>,
+    links: Scratch<(Item, Option<usize>)>,
 }
 
-impl<Item> Default for Shard<Item> {
+impl<Item: Copy> Default for Shard<Item> {
     fn default() -> Self {
         Self {
             last: HashMap::default(),
-            links: Vec::new(),
+            links: Scratch::new(),
         }
     }
 }
 
-impl<Item: Copy> Shard<Item> {
-    /// True if it is the first since the shard was cleared.
-    pub fn add(&mut self, slot: Address, item: Item) -> bool {
-        let before = self.last.insert(slot, self.links.len());
-        self.links.push((item, before));
-        self.links.len() == 1
-    }
-
-    pub fn clear(&mut self) {
-        *self = Self::default();
-    }
-
-    pub fn wake(&mut self, slot: Address, mut woken: impl FnMut(Item)) {
-        let mut link = self.last.remove(&slot);
-        while let Some((item, before)) = link.map(|link| self.links[link]) {
-            woken(item);
-            link = before;
-        }
-    }
+/// Whether an item has been made to wait.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Waited {
+    Not,
+    /// It is the first since its shard was cleared.
+    First,
+    AfterOthers,
 }
 
 /// The tables are made on first use, since most heaps have no weak map.
-pub(crate) struct Waiters<Item>(OnceLock<Box<[Mutex<Shard<Item>>]>>);
+pub(super) struct Waiters<Item: Copy>(OnceLock<Vec<Mutex<Shard<Item>>>>);
 
-impl<Item> Default for Waiters<Item> {
+impl<Item: Copy> Default for Waiters<Item> {
     fn default() -> Self {
         Self(OnceLock::new())
     }
 }
 
 impl<Item: Copy> Waiters<Item> {
-    pub fn shard(&self, slot: Address) -> MutexGuard<'_, Shard<Item>> {
-        let shards = self
-            .0
-            .get_or_init(|| (0..SHARDS).map(|_| Mutex::default()).collect());
+    fn shard(&self, slot: Address) -> Option<MutexGuard<'_, Shard<Item>>> {
         // Neighbours share a shard, since a map's keys are often made one after the other.
-        unpoisoned(shards[slot.0 / 1024 % SHARDS].lock())
+        Some(unpoisoned(
+            self.0.get()?[slot.0 / 1024 % WAITER_SHARDS].lock(),
+        ))
+    }
+
+    /// Has `item` wait for `slot`, if `must_wait` says so. Nobody wakes that slot's items meanwhile.
+    pub fn wait(
+        &self,
+        slot: Address,
+        item: Item,
+        must_wait: impl FnOnce() -> bool,
+    ) -> Result<Waited, OutOfMemory> {
+        if self.0.get().is_none() {
+            let mut shards = Vec::new();
+            shards.try_reserve_exact(WAITER_SHARDS)?;
+            shards.resize_with(WAITER_SHARDS, Mutex::default);
+            _ = self.0.set(shards);
+        }
+        let Shard { last, links } = &mut *self.shard(slot).expect("the shards have been made");
+        if !must_wait() {
+            return Ok(Waited::Not);
+        }
+        last.try_reserve(1)?;
+        links.reserve(1)?;
+        links.push((item, last.insert(slot, links.len())))?;
+        Ok(match links.len() {
+            1 => Waited::First,
+            _ => Waited::AfterOthers,
+        })
+    }
+
+    pub fn wake(&self, slot: Address, mut woken: impl FnMut(Item)) {
+        if let Some(mut shard) = self.shard(slot) {
+            let mut link = shard.last.remove(&slot);
+            while let Some((item, before)) = link.map(|link| shard.links[link]) {
+                woken(item);
+                link = before;
+            }
+        }
+    }
+
+    pub fn clear_shard_of(&self, slot: Address) {
+        if let Some(mut shard) = self.shard(slot) {
+            *shard = Shard::default();
+        }
     }
 
     pub fn clear(&self) {
         for shard in self.0.get().into_iter().flatten() {
-            unpoisoned(shard.lock()).clear();
+            *unpoisoned(shard.lock()) = Shard::default();
         }
     }
 }

@@ -1,52 +1,35 @@
 //! The grey objects that markers share, and the one word that decides when marking is over.
 //!
-//! Each marker leaves packets on its own queue and takes them back newest first; one that runs dry
-//! steals the oldest from another queue. `state` counts the packets and the markers that hold work
-//! from one, beside some flags, so "nothing is left" and "nothing has been added since" are each one
+//! Markers leave packets on one lock-free stack, and take the newest. When memory for a packet is
+//! refused, its items go to the reserve. When that is full too, they are dropped and the cycle is
+//! abandoned, so it frees nothing.
+//!
+//! `state` counts the packets, the items in the reserve, and the markers that hold work from either,
+//! beside some flags. So "nothing is left" and "nothing has been added since" are each one
 //! compare-and-swap. Every access to it is AcqRel or Acquire, and they pair with each other: whoever
 //! sees the count fall also sees the marks and the deferred work of those who lowered it.
 
+use super::packets::{Packet, PacketStack, Taker};
+use super::reserve::Reserve;
+use super::stage::{STAGES, Stage};
 use crate::coverage::{Event, hit};
+use crate::platform::{OutOfMemory, Scratch};
+use crate::policy::marker::{FIRST_STACK_ITEMS, STACK_ITEMS};
 use crate::sync::atomic::AtomicUsize;
 use crate::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
-use crate::sync::{Mutex, Padded, unpoisoned};
-use std::collections::VecDeque;
-
-const QUEUES: usize = if cfg!(loom) { 2 } else { 8 };
+use crate::sync::{Mutex, MutexGuard, Padded, unpoisoned};
+use std::mem;
+use std::sync::atomic::AtomicBool;
 
 /// The pool was empty when the current handshake began, and nothing has been shaded since.
 const PROBING: usize = 1;
 /// The marks are final.
 const CLOSED: usize = 2;
-/// A `trace` panicked, or verification failed: the marks may be incomplete.
+/// A `trace` panicked, work was dropped, or verification failed: the marks may be incomplete.
 const ABANDONED: usize = 4;
 /// Some mutator has not joined the cycle. It may be writing with no barrier, so nobody may take work.
 const SEALED: usize = 8;
 const ONE: usize = 16;
-
-/// When put-off work runs. The stages come in this order, and all but the last may repeat.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Stage {
-    /// Once the pool is empty: find the entries of weak maps whose keys are marked, or wait for it.
-    Ephemerons,
-    /// Once nobody has any work: mark the objects that weak pointers were upgraded to. Doing that
-    /// last shows how much lasts for no other reason.
-    Revive,
-    /// Once there is none of that either: find the registered objects that are unmarked.
-    Finalize,
-    /// Once all of those are found: mark from them.
-    Resurrect,
-    /// Once the marks are final: clear what is weak. Skipped if the cycle is abandoned.
-    Clear,
-}
-
-pub(crate) const STAGES: [Stage; 5] = [
-    Stage::Ephemerons,
-    Stage::Revive,
-    Stage::Finalize,
-    Stage::Resurrect,
-    Stage::Clear,
-];
 
 /// What a mutator may do with a weak pointer to an unmarked object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,26 +42,44 @@ pub(crate) enum Revival {
     Needless,
 }
 
-pub(crate) struct WorkPool<Packet> {
-    state: Padded<AtomicUsize>,
-    /// A hint, so Relaxed: the packets on all queues.
-    queued: AtomicUsize,
-    queues: [Mutex<VecDeque<Packet>>; QUEUES],
-    deferred: Mutex<[Vec<Packet>; STAGES.len()]>,
+/// The work that is not on the stack of packets.
+struct Aside<Item: Copy> {
+    deferred: [Vec<Packet<Item>>; STAGES.len()],
+    reserve: Reserve<Item>,
 }
 
-impl<Packet> Default for WorkPool<Packet> {
+pub(crate) struct WorkPool<Item: Copy> {
+    state: Padded<AtomicUsize>,
+    packets: PacketStack<Item>,
+    aside: Mutex<Aside<Item>>,
+    /// The reserve has items to take. Written under the lock; a hint, so Relaxed.
+    is_short: AtomicBool,
+}
+
+impl<Item: Copy + Send> Default for WorkPool<Item> {
     fn default() -> Self {
         Self {
             state: Padded(AtomicUsize::new(0)),
-            queued: AtomicUsize::new(0),
-            queues: std::array::from_fn(|_| Mutex::new(VecDeque::new())),
-            deferred: Mutex::new(Default::default()),
+            packets: PacketStack::new(),
+            aside: Mutex::new(Aside {
+                deferred: Default::default(),
+                reserve: Reserve::new(),
+            }),
+            is_short: AtomicBool::new(false),
         }
     }
 }
 
-impl<Packet> WorkPool<Packet> {
+impl<Item: Copy + Send> WorkPool<Item> {
+    fn aside(&self) -> MutexGuard<'_, Aside<Item>> {
+        unpoisoned(self.aside.lock())
+    }
+
+    /// While it has no work: sizes the reserve, if there is memory for that.
+    pub fn reserve_for(&self, items: usize) {
+        self.aside().reserve.provide_for(items);
+    }
+
     /// Begins a cycle, with the pool sealed: packets can be shared, but not taken.
     pub fn open_sealed(&self) {
         let before = self.state.swap(SEALED, AcqRel);
@@ -93,77 +94,132 @@ impl<Packet> WorkPool<Packet> {
         self.state.load(Acquire) & SEALED != 0
     }
 
-    /// Shares a packet, which spoils any probe.
-    pub fn publish(&self, queue: usize, packet: Packet) {
-        self.publish_all(queue, std::iter::once(packet));
-    }
-
-    fn publish_all(&self, queue: usize, packets: impl ExactSizeIterator<Item = Packet>) {
-        let count = packets.len();
+    /// Counts work that is about to be shared, which spoils any probe. False if it is to be dropped.
+    fn admit(&self, count: usize) -> bool {
         // After an abandoned cycle a barrier can still find unmarked objects. They no longer matter,
-        // and nobody would take their packets before the next cycle.
+        // and nobody would take them before the next cycle.
         let moot = |state| state & (CLOSED | ABANDONED) == CLOSED | ABANDONED;
         let add = |state| (!moot(state)).then(|| (state & !PROBING) + count * ONE);
-        if self.state.fetch_update(AcqRel, Acquire, add).is_err() {
-            return;
+        self.state.fetch_update(AcqRel, Acquire, add).is_ok()
+    }
+
+    /// Shares `items`, of which the last are taken first.
+    pub fn publish(&self, items: &[Item]) {
+        for items in items.chunks(STACK_ITEMS) {
+            match Packet::copy_of(items) {
+                Ok(packet) if self.admit(1) => self.packets.push(packet),
+                Ok(_) => {}
+                Err(OutOfMemory) => self.spill(items),
+            }
         }
-        let mut queue = unpoisoned(self.queues[queue % QUEUES].lock());
-        self.queued.fetch_add(count, Relaxed);
-        queue.extend(packets);
     }
 
-    /// Takes a packet. It counts as work in progress until the caller calls `finish`.
-    pub fn take(&self, own_queue: usize) -> Option<Packet> {
-        (0..QUEUES)
-            .take_while(|_| self.has_packets())
-            .find_map(|step| {
-                let mut queue = unpoisoned(self.queues[(own_queue + step) % QUEUES].lock());
-                // Under the lock, so that we see the state of the cycle that the packets are from.
-                if self.is_sealed() {
-                    return None;
+    /// As `publish`, and asks for no memory.
+    #[cold]
+    pub fn spill(&self, items: &[Item]) {
+        self.spill_to(&mut self.aside().reserve, items);
+    }
+
+    fn spill_to(&self, reserve: &mut Reserve<Item>, items: &[Item]) {
+        if self.admit(items.len()) && reserve.keep(items).is_err() {
+            self.drop_work(items.len());
+        }
+        self.is_short.store(reserve.has_ready(), Relaxed);
+    }
+
+    /// In this order, so that nobody finds the pool drained and the marks trusted.
+    fn drop_work(&self, count: usize) {
+        self.abandon();
+        self.state.fetch_sub(count * ONE, AcqRel);
+    }
+
+    /// Fills an empty stack with work, which is in progress until the caller calls `finish`. False if
+    /// there is none to be had.
+    pub fn take(&self, taker: &mut Taker, stack: &mut Scratch<Item>) -> bool {
+        if !self.is_short.load(Relaxed) {
+            match self.packets.pop(taker, || !self.is_sealed()) {
+                Ok(None) => return false,
+                Ok(Some(items)) => {
+                    if stack.extend_from_slice(&items).is_err() {
+                        *stack = items;
+                    }
+                    return true;
                 }
-                let packet = if step == 0 {
-                    queue.pop_back()
-                } else {
-                    queue.pop_front()
-                }?;
-                self.queued.fetch_sub(1, Relaxed);
-                Some(packet)
-            })
+                Err(OutOfMemory) => self.packets.empty_into(|items| {
+                    self.spill(items);
+                    self.finish();
+                }),
+            }
+        }
+        self.take_reserved(stack)
     }
 
-    /// Says that all that came of one taken packet has been done, published or deferred.
+    #[cold]
+    fn take_reserved(&self, stack: &mut Scratch<Item>) -> bool {
+        let reserve = &mut self.aside().reserve;
+        // Under the lock, so that we see the state of the cycle that the items are from.
+        if self.is_sealed() || !reserve.has_ready() {
+            return false;
+        }
+        // Half of the least stack, which leaves room for what they lead to.
+        let taken = stack
+            .reserve(1)
+            .map(|()| reserve.take(FIRST_STACK_ITEMS / 2, stack));
+        match taken {
+            Ok(count) => _ = self.state.fetch_sub((count - 1) * ONE, AcqRel),
+            Err(OutOfMemory) => self.drop_work(reserve.discard()),
+        }
+        self.is_short.store(reserve.has_ready(), Relaxed);
+        taken.is_ok()
+    }
+
+    /// Says that all that came of one `take` has been done, published or deferred.
     pub fn finish(&self) {
         self.state.fetch_sub(ONE, AcqRel);
     }
 
+    /// A hint that `take` would succeed.
     #[inline]
     pub fn has_packets(&self) -> bool {
-        self.queued.load(Relaxed) != 0
+        !self.packets.is_empty() || self.is_short.load(Relaxed)
     }
 
     pub fn is_drained(&self) -> bool {
         self.state.load(Acquire) < ONE
     }
 
-    /// Keeps a packet for a stage. The caller is working on a taken packet.
-    pub fn defer(&self, stage: Stage, packet: Packet) {
-        unpoisoned(self.deferred.lock())[stage as usize].push(packet);
+    /// Keeps `items` for a stage. The caller has work in progress, or has spoiled the probe.
+    pub fn defer(&self, stage: Stage, items: &[Item]) {
+        let packet = Packet::copy_of(items);
+        let Aside { deferred, reserve } = &mut *self.aside();
+        let packets = &mut deferred[stage as usize];
+        match packet {
+            Ok(packet) if packets.try_reserve(1).is_ok() => packets.push(packet),
+            _ if reserve.defer(stage, items).is_ok() => {}
+            _ => self.abandon(),
+        }
     }
 
     pub fn has_deferred(&self, stage: Stage) -> bool {
-        !unpoisoned(self.deferred.lock())[stage as usize].is_empty()
+        let aside = self.aside();
+        !aside.deferred[stage as usize].is_empty() || aside.reserve.has_deferred(stage)
     }
 
     /// Publishes what was kept for a stage. False if there was nothing.
     pub fn promote(&self, stage: Stage) -> bool {
-        let packets = std::mem::take(&mut unpoisoned(self.deferred.lock())[stage as usize]);
+        let Aside { deferred, reserve } = &mut *self.aside();
+        let packets = mem::take(&mut deferred[stage as usize]);
         // These two act on what is unmarked, which means nothing in an abandoned cycle.
         let moot = self.is_abandoned() && matches!(stage, Stage::Finalize | Stage::Clear);
-        let any = !packets.is_empty() && !moot;
-        if any {
-            self.publish_all(0, packets.into_iter());
+        let any = !moot && (!packets.is_empty() || reserve.has_deferred(stage));
+        if any && !packets.is_empty() && self.admit(packets.len()) {
+            (packets.into_iter()).for_each(|packet| self.packets.push(packet));
         }
+        reserve.take_deferred(stage, |reserve, item| {
+            if !moot {
+                self.spill_to(reserve, &[item]);
+            }
+        });
         any
     }
 

@@ -3,13 +3,14 @@
 //! The tracer and the barriers need arenas, so they are restated here, in the same order of calls.
 //! The marks and pointers are Relaxed, so that only the protocol under test orders anything.
 
-use super::Guarded;
+use super::{Guarded, take_one};
 use crate::cycle::phases::Cycle;
 use crate::cycle::poll::{Poll, Request};
 use crate::cycle::progress::Phase;
 use crate::cycle::world::{Mode, World};
+use crate::marker::stage::Stage;
 use crate::marker::stamp::CycleId;
-use crate::marker::work_pool::{Revival, Stage, WorkPool};
+use crate::marker::work_pool::{Revival, WorkPool};
 use crate::stats::Cause;
 use crate::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::Arc;
@@ -23,6 +24,8 @@ pub const NULL: usize = usize::MAX;
 pub enum Work {
     Trace(usize),
     Shade(usize),
+    /// Shades an object when no packet can be had.
+    Spill(usize),
     /// Puts off the shading of an object, as a weak map or a finalization queue does.
     Defer(Stage, usize),
     /// Traces the weak pointer.
@@ -47,7 +50,7 @@ pub struct Heap {
 }
 
 impl Cycle for Heap {
-    type Packet = Work;
+    type Item = Work;
 
     fn pool(&self) -> &WorkPool<Work> {
         &self.pool
@@ -58,12 +61,14 @@ impl Cycle for Heap {
     }
 
     fn open(&self, _: CycleId, _: Cause) {
-        (self.roots.iter()).for_each(|&work| self.pool.publish(0, work));
+        (self.roots.iter()).for_each(|&work| self.pool.publish(&[work]));
     }
 
     fn begin_marking(&self) {}
 
     fn begin_stage(&self, _: Stage) {}
+
+    fn end_marking(&self) {}
 
     fn begin_sweeping(&self, mode: Mode) {
         assert!(!mode.barriers && !mode.epoch.born_marked);
@@ -124,8 +129,8 @@ impl Heap {
     }
 
     /// Does one packet, and shares what comes of it. False if there is none.
-    pub fn mark(&self, queue: usize) -> bool {
-        let Some(work) = self.pool.take(queue) else {
+    pub fn mark(&self) -> bool {
+        let Some(work) = take_one(&self.pool) else {
             return false;
         };
         let mut grey = None;
@@ -135,14 +140,15 @@ impl Heap {
                 grey = self.shade(self.objects[object].next.load(Relaxed));
             }
             Work::Shade(object) => grey = self.shade(object),
-            Work::Defer(stage, object) => self.pool.defer(stage, Work::Shade(object)),
-            Work::TraceWeak => self.pool.defer(Stage::Clear, Work::ClearWeak),
+            Work::Spill(object) => self.pool.spill(self.shade(object).as_slice()),
+            Work::Defer(stage, object) => self.pool.defer(stage, &[Work::Shade(object)]),
+            Work::TraceWeak => self.pool.defer(Stage::Clear, &[Work::ClearWeak]),
             Work::ClearWeak if self.is_marked(self.weak.load(Relaxed)) => {}
             Work::ClearWeak => self.weak.store(NULL, Relaxed),
             Work::Panic => self.pool.abandon(),
         }
         if let Some(work) = grey {
-            self.pool.publish(queue, work);
+            self.pool.publish(&[work]);
         }
         self.pool.finish();
         true
@@ -153,19 +159,19 @@ impl Heap {
     }
 
     /// As `Outsider::take`.
-    pub fn step(&self, queue: usize) -> bool {
+    pub fn step(&self) -> bool {
         let marking = self.world.phase() <= Phase::Clearing;
-        marking && self.mark(queue) || self.advance()
+        marking && self.mark() || self.advance()
     }
 
     /// Takes steps until it would have to wait for another thread, which a model must not do long.
-    pub fn work(&self, queue: usize) {
-        while self.step(queue) {}
+    pub fn work(&self) {
+        while self.step() {}
     }
 
     /// Ends the marking, once the other threads are gone.
     pub fn finish(&self) {
-        self.work(0);
+        self.work();
         assert_eq!(self.world.phase(), Phase::Sweeping, "marking never ends");
     }
 
@@ -213,8 +219,8 @@ impl Mutator {
     }
 
     fn flush(&mut self, heap: &Heap) {
-        (self.grey.drain(..)).for_each(|work| heap.pool.publish(1, work));
-        (self.revived.drain(..)).for_each(|work| heap.pool.defer(Stage::Revive, work));
+        (self.grey.drain(..)).for_each(|work| heap.pool.publish(&[work]));
+        (self.revived.drain(..)).for_each(|work| heap.pool.defer(Stage::Revive, &[work]));
     }
 
     fn adopt(&mut self, heap: &Heap, mode: Mode) {

@@ -3,12 +3,12 @@
 use super::cycle::{Heap, Mutator, NULL, Upgrade, Work};
 use super::explore;
 use crate::cycle::progress::Phase;
-use crate::marker::work_pool::Stage;
+use crate::marker::stage::Stage;
 use std::sync::Arc;
 
 /// A background marker, which comes back once after it has found nothing to do.
 fn marker(heap: &Arc<Heap>) {
-    (0..2).for_each(|_| heap.work(0));
+    (0..2).for_each(|_| heap.work());
 }
 
 #[test]
@@ -16,7 +16,7 @@ fn marking_waits_for_what_a_barrier_has_shaded() {
     let outcomes = explore(3, |order| {
         let heap = Heap::marking(&[1, 2, NULL, NULL], 2, &[Work::Shade(0), Work::TraceWeak]);
         // Marks that are final too early show as a live object's weak pointer being cleared.
-        assert!(heap.mark(0));
+        assert!(heap.mark());
         let mut mutator = Mutator::step_in(&heap);
         let (phase, ()) = order.race(
             &heap,
@@ -42,7 +42,7 @@ fn marking_waits_for_what_a_barrier_has_shaded() {
 fn marking_waits_for_a_marker_that_holds_the_last_packet() {
     explore(3, |order| {
         let heap = Heap::marking(&[1, NULL], NULL, &[Work::Shade(0)]);
-        order.race(&heap, |heap| heap.work(0), |heap| heap.work(1));
+        order.race(&heap, |heap| heap.work(), |heap| heap.work());
         heap.finish();
         assert_eq!(heap.survivors(), [0, 1]);
     });
@@ -53,7 +53,7 @@ fn work_that_is_put_off_runs_before_the_marks_are_final() {
     for stage in [Stage::Ephemerons, Stage::Finalize, Stage::Resurrect] {
         explore(2, move |order| {
             let heap = Heap::marking(&[NULL], 0, &[Work::Defer(stage, 0), Work::TraceWeak]);
-            order.race(&heap, |heap| heap.work(0), |heap| heap.work(1));
+            order.race(&heap, |heap| heap.work(), |heap| heap.work());
             heap.finish();
             assert_eq!(heap.survivors(), [0]);
             assert_eq!(Mutator::step_in(&heap).upgrade(&heap), Upgrade::Alive);
@@ -74,7 +74,7 @@ fn a_mutator_may_step_in_at_any_point_of_a_cycle() {
                 mutator.step_out(heap);
                 mode
             },
-            |heap| heap.work(0),
+            |heap| heap.work(),
         );
         heap.finish();
         assert_eq!(heap.survivors(), [0, 1]);
@@ -113,7 +113,7 @@ fn no_mutator_falls_two_handshakes_behind() {
 /// A heap whose object 0, which leads to 1, has only a weak pointer to it.
 fn weakly_held() -> Arc<Heap> {
     let heap = Heap::marking(&[1, NULL], 0, &[Work::TraceWeak]);
-    assert!(heap.mark(0));
+    assert!(heap.mark());
     heap
 }
 
@@ -171,7 +171,7 @@ fn two_mutators_agree_on_whether_a_weak_target_lives() {
             },
             move |heap| {
                 late.answer(heap);
-                heap.work(0);
+                heap.work();
                 let upgrade = late.upgrade(heap);
                 late.step_out(heap);
                 upgrade
@@ -193,7 +193,7 @@ fn an_abandoned_cycle_leaves_no_work_behind() {
     explore(3, |order| {
         let heap = Heap::marking(&[1, NULL], NULL, &[Work::Panic]);
         let mut mutator = Mutator::step_in(&heap);
-        heap.work(0);
+        heap.work();
         order.race(
             &heap,
             move |heap| {

@@ -7,11 +7,15 @@
 mod cycle;
 mod marking;
 mod nursery;
+mod packets;
 mod stamp;
 mod start;
 mod stops;
 mod sweep;
 
+use crate::marker::packets::Taker;
+use crate::marker::work_pool::WorkPool;
+use crate::platform::Scratch;
 use loom::cell::UnsafeCell;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
@@ -65,6 +69,15 @@ impl Order {
             }
         }
     }
+}
+
+/// Takes work from a pool whose packets have one item each.
+fn take_one<Item: Copy + Send>(pool: &WorkPool<Item>) -> Option<Item> {
+    let mut stack = Scratch::new();
+    pool.take(&mut Taker::default(), &mut stack).then(|| {
+        assert_eq!(stack.len(), 1);
+        stack[0]
+    })
 }
 
 /// Plain memory, which only a protocol keeps from being raced on.

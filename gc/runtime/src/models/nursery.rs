@@ -6,8 +6,9 @@ use crate::cycle::phases::Cycle;
 use crate::cycle::poll::Poll;
 use crate::cycle::progress::Phase;
 use crate::cycle::world::{Mode, World};
+use crate::marker::stage::Stage;
 use crate::marker::stamp::CycleId;
-use crate::marker::work_pool::{Stage, WorkPool};
+use crate::marker::work_pool::WorkPool;
 use crate::nursery::parking::Parking;
 use crate::stats::Cause;
 use crate::sweeper::calls::DestructorCall;
@@ -18,16 +19,16 @@ use std::time::Duration;
 #[derive(Default)]
 struct Heap {
     world: World,
-    pool: WorkPool<()>,
+    pool: WorkPool<u8>,
     parking: Parking<(), ()>,
     /// Counts the times that they were given up.
     spans: Guarded,
 }
 
 impl Cycle for Heap {
-    type Packet = ();
+    type Item = u8;
 
-    fn pool(&self) -> &WorkPool<()> {
+    fn pool(&self) -> &WorkPool<u8> {
         &self.pool
     }
 
@@ -37,14 +38,16 @@ impl Cycle for Heap {
 
     fn open(&self, _: CycleId, _: Cause) {}
 
-    /// As `Collector::queue_parked_nurseries`.
+    /// As the `Collector`'s.
     fn begin_marking(&self) {
         if !self.parking.is_empty() {
-            self.pool.publish(0, ());
+            self.pool.publish(&[0]);
         }
     }
 
     fn begin_stage(&self, _: Stage) {}
+
+    fn end_marking(&self) {}
 
     fn begin_sweeping(&self, _: Mode) {
         assert_eq!(self.spans.get(), 1, "a sweep must find every span");
@@ -66,7 +69,7 @@ impl Heap {
     fn work(&self) -> bool {
         let mut has_ended = false;
         loop {
-            if self.pool.take(0).is_some() {
+            if super::take_one(&self.pool).is_some() {
                 has_ended = self.parking.take_any().is_some();
                 has_ended.then(|| self.spans.increment());
                 self.pool.finish();

@@ -8,7 +8,7 @@ use std::time::Duration;
 /// Starts a cycle if no sharer is running, and takes it as far as it will go.
 fn start_and_work(heap: &Heap) -> bool {
     let started = heap.start(Duration::ZERO);
-    heap.work(0);
+    heap.work();
     started
 }
 
@@ -57,7 +57,7 @@ fn a_barrier_of_one_who_has_joined_sets_no_marker_going() {
                 early.join(heap);
                 early.unlink(heap, 0);
                 early.step_out(heap);
-                heap.work(0);
+                heap.work();
             },
         );
         heap.finish();

@@ -57,7 +57,7 @@ pub struct Mutator {
     heap: Heap,
 }
 
-// SAFETY: while it is not entered it holds no span and no work, and what it remembers is its own
+// SAFETY: while it is not entered it holds no span, no work and no epoch handle, and what it remembers is its own
 // objects, which are `Send`. While it is, `enter` has it borrowed on one thread.
 unsafe impl Send for Mutator {}
 

@@ -7,7 +7,8 @@ use super::Mutator;
 use super::value::{Value, holds_pointers};
 use crate::address::Address;
 use crate::marker::stamp::Stamp;
-use crate::marker::tracer::{PIECE, Tracer, WorkItem};
+use crate::marker::tracer::{Tracer, WorkItem};
+use crate::policy::marker::PIECE;
 use std::ops::Range;
 
 /// A buffer of items.

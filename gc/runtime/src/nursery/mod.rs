@@ -14,7 +14,7 @@ pub(crate) mod parking;
 pub(crate) mod remembered;
 
 use crate::coverage::Event;
-use crate::marker::tracer::young::TracePanicked;
+use crate::marker::tracer::young::Incomplete;
 use crate::platform::OutOfMemory;
 
 /// Why a nursery ends.
@@ -71,9 +71,12 @@ impl Ending {
     }
 }
 
-impl From<TracePanicked> for Ending {
-    fn from(_: TracePanicked) -> Self {
-        Self::Fault
+impl From<Incomplete> for Ending {
+    fn from(why: Incomplete) -> Self {
+        match why {
+            Incomplete::TracePanicked => Self::Fault,
+            Incomplete::OutOfMemory => Self::Limit,
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! What a heap does near its memory limit.
 
-use super::pacer::Outcome;
+use super::outcome::Outcome;
 use super::{Share, sum};
 
 /// A safepoint collects in full once this share of the room is used. That is what makes it safe to

@@ -6,8 +6,10 @@
 pub(crate) mod allocator;
 pub(crate) mod idle;
 pub(crate) mod limit;
+pub(crate) mod marker;
 pub(crate) mod memory;
 pub(crate) mod nursery;
+pub(crate) mod outcome;
 pub(crate) mod pacer;
 pub(crate) mod schedule;
 pub(crate) mod threads;

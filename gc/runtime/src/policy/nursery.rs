@@ -1,7 +1,7 @@
 //! Whether a mutator has a nursery, and of what size.
 
 use super::Share;
-use super::pacer::Outcome;
+use super::outcome::Outcome;
 use crate::address::IS_ROOMY;
 
 /// All of a heap's nurseries together take this share of the room before the trigger.

@@ -10,14 +10,13 @@
 
 use super::limit::{self, Pressure};
 use super::nursery::{NurseryLimits, NurseryPlan};
-use super::schedule::MarkSchedule;
+use super::outcome::Outcome;
+use super::schedule::{Course, LEAST_ROOM, MarkSchedule};
 use super::waiting::upgrade_patience;
 use super::{Settings, Share, sum};
 use crate::address::{ADDRESS_SPACE, saturated};
 use std::time::Duration;
 
-/// The least room that a cycle leaves for allocation, so that even 0 percent makes progress.
-pub(super) const LEAST_ROOM: usize = 32 << 10;
 /// This much of what was allocated during marking earns room all the same. It saves a small heap a
 /// quarter of its time, and cannot compound since it is fixed.
 const FLOATING_ALLOWANCE: usize = 4 << 20;
@@ -47,66 +46,6 @@ const SOFT_LIMIT_USED: Share = Share(15, 16);
 /// The least room under the soft limit, as a share of the live size, which bounds the cost of each
 /// allocated byte. It rises with each cycle in a row for which the limit was out of reach.
 const SOFT_LIMIT_ROOM: [Share; 4] = [Share(1, 16), Share(1, 8), Share(1, 4), Share(1, 2)];
-
-/// What a finished cycle measured. Sizes are in bytes.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Outcome {
-    /// What survived, for whatever reason.
-    pub live: usize,
-    /// The part of `live` that was allocated during marking.
-    pub floating: usize,
-    /// The part that was kept only by upgrades of weak pointers.
-    pub revived: usize,
-    /// The part that was kept only to be finalized.
-    pub finalizing: usize,
-    /// The most of the rest that may have been kept only by the roots of dead objects.
-    pub doubtful: usize,
-    /// What was traced, but is no part of `live`: root tables, and large buffers from `malloc`.
-    pub uncounted: usize,
-    /// The root tables' share of that.
-    pub roots: usize,
-    /// The other buffers from `malloc` that were traced.
-    pub small_buffers: usize,
-    /// What the footprint has beyond the size: free slots among survivors, for the most part.
-    pub overhead: usize,
-    pub freed: usize,
-    /// The slots that were allocated since the cycle before began, and the owners among them.
-    pub allocated: u64,
-    pub owners: u64,
-    pub work: u64,
-    /// The part of `work` that allocating mutators did.
-    pub assist_work: u64,
-}
-
-impl Outcome {
-    /// What was reachable from the roots.
-    pub fn settled(&self) -> usize {
-        (self.live).saturating_sub(sum([self.floating, self.revived, self.finalizing]))
-    }
-}
-
-/// Two points on one scale.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Course {
-    /// Where the next cycle starts.
-    pub trigger: usize,
-    /// Where its marking should be over.
-    pub goal: usize,
-}
-
-impl Course {
-    /// The same runway, for a cycle that starts at `size` if that is before the trigger.
-    pub fn starting_at(self, size: usize) -> Self {
-        let early = match self.goal {
-            usize::MAX => 0,
-            _ => self.trigger.saturating_sub(size),
-        };
-        Self {
-            trigger: self.trigger - early,
-            goal: self.goal - early,
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Plan {

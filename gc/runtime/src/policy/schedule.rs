@@ -1,9 +1,10 @@
 //! How marking and sweeping keep pace with allocation.
 
 use super::Share;
-use super::pacer::{Course, LEAST_ROOM};
 use crate::address::saturated;
 
+/// The least room that a cycle leaves for allocation, so that even 0 percent makes progress.
+pub(super) const LEAST_ROOM: usize = 32 << 10;
 /// Marking that begins late still gets this share of the size as its runway, so that its work is
 /// spread over many allocations.
 const LEAST_RUNWAY: Share = Share(1, 64);
@@ -13,6 +14,29 @@ const DENSEST: u64 = 16;
 const OVERSHOOT: Share = Share(1, 10);
 /// The sweep should be over when this share of the way to the next trigger is gone.
 const SWEEP_RUNWAY: Share = Share(1, 2);
+
+/// Two points on one scale.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Course {
+    /// Where the next cycle starts.
+    pub trigger: usize,
+    /// Where its marking should be over.
+    pub goal: usize,
+}
+
+impl Course {
+    /// The same runway, for a cycle that starts at `size` if that is before the trigger.
+    pub fn starting_at(self, size: usize) -> Self {
+        let early = match self.goal {
+            usize::MAX => 0,
+            _ => self.trigger.saturating_sub(size),
+        };
+        Self {
+            trigger: self.trigger - early,
+            goal: self.goal - early,
+        }
+    }
+}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct MarkSchedule {

@@ -12,3 +12,4 @@ mod span_sets;
 mod spans;
 mod stack_pool;
 mod waiting;
+mod work_pool;

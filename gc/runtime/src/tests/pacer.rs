@@ -3,7 +3,8 @@
 use crate::address::{ADDRESS_SPACE, IS_ROOMY};
 use crate::policy::Settings;
 use crate::policy::limit::{LimitWatch, Pressure};
-use crate::policy::pacer::{Outcome, Pacer};
+use crate::policy::outcome::Outcome;
+use crate::policy::pacer::Pacer;
 use crate::policy::schedule::SweepSchedule;
 use quickcheck::quickcheck;
 

@@ -3,7 +3,7 @@
 //! A table drops no chunk that has a slot in use, so a handle needs no count of the chunk. But the
 //! chunk may go at any moment after the slot is free, so freeing it must be the handle's last access.
 
-use super::{Chunk, HANDLE, NAMED, ORPHANED, RootValue, Slot, TableId};
+use super::chunk::{Chunk, HANDLE, NAMED, ORPHANED, RootValue, Slot, TableId};
 use crate::user_code::Caller;
 use std::cell::Cell;
 use std::mem::ManuallyDrop;
@@ -20,8 +20,6 @@ thread_local! {
 }
 
 impl TableId {
-    pub(crate) const NONE: Self = Self(u64::MAX);
-
     /// Says that this table's mutator is entered on this thread, so that nobody can drop the table.
     pub(crate) fn set_running(self) {
         RUNNING.set(self);

@@ -2,6 +2,7 @@
 
 use super::{Tracer, WorkItem};
 use crate::platform;
+use crate::policy::marker::SLICE;
 
 /// How many objects are on their way from memory while one is traced.
 const PREFETCH_DEPTH: usize = 16;
@@ -11,19 +12,14 @@ const PREFETCH_DEPTH: usize = 16;
 const NEAR: usize = 2 << 10;
 /// A slot need not start on a cache line, so the line this far into the object is prefetched too.
 const HEAD: usize = 24;
-/// Work between two looks at the budget and at the other markers.
-const SLICE: u64 = 512;
 
 impl Tracer {
     /// Marks until about `budget` work is done or there is none to be had. Returns the work done.
     pub(crate) fn drain(&mut self, budget: u64) -> u64 {
         self.flush();
         let mut done = 0;
-        while done < budget
-            && let Some(packet) = self.shared.pool.take(self.queue)
-        {
+        while done < budget && self.shared.pool.take(&mut self.taker, &mut self.stack) {
             self.cycle = self.shared.tally().cycle;
-            self.stack.extend(packet);
             self.guarded(|tracer| tracer.empty_stack(budget - done));
             done += self.counts.work.max(1);
             self.flush();
@@ -62,7 +58,7 @@ impl Tracer {
 }
 
 /// Items that are off the stack, and wait for their memory. When this is dropped, on unwind too,
-/// they go back: even an abandoned cycle must stamp every chunk of roots.
+/// they go back.
 struct PrefetchQueue<'a> {
     items: [WorkItem; PREFETCH_DEPTH],
     head: usize,
@@ -100,7 +96,7 @@ impl Drop for PrefetchQueue<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         for index in (self.head..self.tail).rev() {
-            self.tracer.stack.push(self.items[index % PREFETCH_DEPTH]);
+            self.tracer.push(self.items[index % PREFETCH_DEPTH]);
         }
     }
 }

@@ -11,28 +11,27 @@ pub(crate) mod young;
 pub use marks::{is_marked, is_marked_itself, track_tiny};
 pub use work_item::{ObjectType, Words, WorkFn, WorkItem};
 
+use super::packets::Taker;
 use super::root_tables::RootTables;
+use super::stage::{STAGES, Stage};
 use super::stamp::{CycleId, Stamp};
 use super::stripes::StripeGuard;
+use super::waiters::Waited;
 use super::walk::Survey;
-use super::work_pool::{STAGES, Stage};
 use super::{MarkCounts, Marker};
 use crate::address::Address;
 use crate::allocator::arena::{Arena, NewlyMarked};
 use crate::coverage::{Event, hit};
-use crate::platform::Scratch;
+use crate::platform::{OutOfMemory, Scratch};
+use crate::policy::marker::{
+    BACKLOG_ITEMS, DEFERRED_ITEMS, FIRST_STACK_ITEMS, LARGE_BUFFER, MOST_KEPT_STACK_ITEMS, PIECE,
+    STACK_ITEMS,
+};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::{mem, ptr};
 use young::Shown;
-
-/// Items that a stack holds before it shares the older half.
-const STACK_ITEMS: usize = 1024;
-/// Items of a long slice or table that are traced in one step.
-pub const PIECE: usize = 256;
-/// A buffer of this size is taken to be an exception, and not what each new object will own.
-const LARGE_BUFFER: usize = 64 << 10;
 
 /// A pointer that a walk has come across.
 #[derive(Clone, Copy)]
@@ -81,34 +80,48 @@ enum Purpose {
 
 /// Marks the objects that it is shown, or, in a walk, only notes them.
 pub struct Tracer {
-    stack: Vec<WorkItem>,
+    stack: Scratch<WorkItem>,
     purpose: Purpose,
     /// What it has seen, if it only looks.
     shown: Shown,
     /// What it has not yet handed over.
     counts: MarkCounts,
     cycle: CycleId,
-    /// The pool's queue that it puts its packets on.
-    queue: usize,
+    taker: Taker,
+    /// Its stack has been refused more room since the last flush.
+    is_starved: bool,
     /// The length past which the stack shares its older half.
     share_at: usize,
-    deferred: [Vec<WorkItem>; STAGES.len()],
+    deferred: [Scratch<WorkItem>; STAGES.len()],
     shared: Arc<Marker>,
 }
 
 impl Tracer {
-    pub(crate) fn new(shared: &Arc<Marker>) -> Self {
+    fn new(shared: &Arc<Marker>) -> Self {
         Self {
-            stack: Vec::new(),
+            stack: Scratch::new(),
             purpose: Purpose::Mark,
             shown: Shown::Nothing,
             counts: MarkCounts::default(),
             cycle: CycleId::default(),
-            queue: shared.tracers.fetch_add(1, Relaxed) % 64,
+            taker: Taker::default(),
+            is_starved: false,
             share_at: STACK_ITEMS,
             deferred: Default::default(),
             shared: shared.clone(),
         }
+    }
+
+    pub(crate) fn for_marking(shared: &Arc<Marker>) -> Self {
+        let mut tracer = Self::new(shared);
+        // If this is refused, it asks again when it has work.
+        _ = tracer.stack.reserve(FIRST_STACK_ITEMS);
+        tracer
+    }
+
+    /// Gives up what ties it to this thread.
+    pub(crate) fn leave_thread(&mut self) {
+        self.taker = Taker::default();
     }
 
     /// A tracer that ignores marks and stamps, for use while the world is stopped.
@@ -208,14 +221,14 @@ impl Tracer {
     fn marked_special(&mut self, arena: &Arena, object: Address) {
         self.counts.marked += arena.span_of(object).slot_size();
         if arena.is_watched(object) {
-            // The stack may grow past its size here, since sharing would take another lock.
-            self.shared
-                .waiters
-                .shard(object.slot())
-                .wake(object.slot(), |item| {
-                    hit(Event::EphemeronWoken);
-                    self.stack.push(item);
-                });
+            // The stack may grow past its size here, so that the shard's lock is held only briefly.
+            self.shared.waiters.wake(object.slot(), |item| {
+                hit(Event::EphemeronWoken);
+                self.is_starved = self.is_starved || self.stack.push(item).is_err();
+                if self.is_starved {
+                    self.shared.pool.spill(&[item]);
+                }
+            });
         }
     }
 
@@ -300,34 +313,45 @@ impl Tracer {
         if self.stack.len() == self.stack.capacity() {
             return self.push_when_full(item.words[0], item.words[1], item.run);
         }
-        self.stack.push(item);
+        _ = self.stack.push(item);
     }
 
     #[cold]
     #[inline(never)]
     fn push_when_full(&mut self, a: *const (), b: *const (), run: WorkFn) {
+        let item = WorkItem { words: [a, b], run };
         if self.stack.len() >= self.share_at {
             self.share_older_half();
+        } else if !self.is_starved {
+            self.is_starved = self.stack.reserve(1).is_err();
         }
-        self.stack.push(WorkItem { words: [a, b], run });
+        if self.stack.len() < self.stack.capacity() {
+            _ = self.stack.push(item);
+        } else if !self.is_walking() {
+            self.shared.pool.spill(&[item]);
+        }
     }
 
     fn share_older_half(&mut self) {
-        let half = self.stack.drain(..self.stack.len() / 2).collect();
-        self.shared.pool.publish(self.queue, half);
+        let half = self.stack.len() / 2;
+        self.shared.pool.publish(&self.stack[..half]);
+        self.stack.remove(0..half);
     }
 
     /// Queues work for a later stage. Only a running work item may, and not in a walk; but a mutator
     /// that has spoiled the probe may for [`Stage::Revive`].
-    pub(crate) fn defer(&mut self, stage: Stage, item: WorkItem) {
-        let packet = &mut self.deferred[stage as usize];
-        packet.push(item);
-        if packet.len() == STACK_ITEMS / 2 {
-            self.shared.pool.defer(stage, mem::take(packet));
+    pub fn defer(&mut self, stage: Stage, item: WorkItem) {
+        let (pool, items) = (&self.shared.pool, &mut self.deferred[stage as usize]);
+        if items.push(item).is_err() {
+            pool.defer(stage, &[item]);
+        } else if items.len() == DEFERRED_ITEMS {
+            pool.defer(stage, items);
+            items.clear();
         }
     }
 
-    /// Has `item` run when `key` is marked. False, and nothing queued, if it is marked already.
+    /// Has `item` run when `key` is marked. False, and nothing queued, if it is marked already, or if
+    /// there is no memory to wait with: the caller then does the work now, as if it were marked.
     ///
     /// # Safety
     ///
@@ -339,23 +363,22 @@ impl Tracer {
             return false;
         }
         // Whoever marks the key after the second look finds the page watched, and then the item.
-        let mut shard = self.shared.waiters.shard(key.slot());
-        arena.watch(key);
-        let waits = !arena.is_marked(key);
-        let first = waits && shard.add(key.slot(), item);
-        drop(shard);
-        if first {
+        let waited = self.shared.waiters.wait(key.slot(), item, || {
+            arena.watch(key);
+            !arena.is_marked(key)
+        });
+        if waited == Ok(Waited::First) {
             // Freeing all the shards in one go would take time in proportion to the entries.
             // SAFETY: the item uses its first word only as a number.
             let clear = unsafe {
                 WorkItem::at(key.slot().as_ptr::<()>(), 0, |slot, _, tracer| {
-                    tracer.shared.waiters.shard(Address::of(slot)).clear();
+                    tracer.shared.waiters.clear_shard_of(Address::of(slot));
                     tracer.count_work(PIECE);
                 })
             };
             self.defer(Stage::Clear, clear);
         }
-        waits
+        !matches!(waited, Ok(Waited::Not) | Err(OutOfMemory))
     }
 
     /// Calls `trace`, unless somebody has done so under this stamp in this cycle.
@@ -393,19 +416,28 @@ impl Tracer {
     /// Whether a barrier has gathered enough grey objects to be worth sharing.
     #[inline]
     pub(crate) fn has_backlog(&self) -> bool {
-        self.stack.len() >= STACK_ITEMS / 4
+        self.stack.len() >= BACKLOG_ITEMS
     }
 
     /// Hands over everything that this tracer holds or has counted.
     pub(crate) fn flush(&mut self) {
         if !self.stack.is_empty() {
-            self.shared
-                .pool
-                .publish(self.queue, self.stack.drain(..).collect());
+            self.shared.pool.publish(&self.stack);
+            self.stack.clear();
         }
-        for (stage, packet) in STAGES.into_iter().zip(&mut self.deferred) {
-            if !packet.is_empty() {
-                self.shared.pool.defer(stage, mem::take(packet));
+        if self.stack.capacity() > MOST_KEPT_STACK_ITEMS {
+            let mut shorter = Scratch::new();
+            if shorter.reserve(STACK_ITEMS).is_ok() {
+                self.stack = shorter;
+            }
+        }
+        self.is_starved = false;
+        for (stage, items) in STAGES.into_iter().zip(&mut self.deferred) {
+            if items.capacity() > 0 {
+                let items = mem::take(items);
+                if !items.is_empty() {
+                    self.shared.pool.defer(stage, &items);
+                }
             }
         }
         let counts = mem::take(&mut self.counts);

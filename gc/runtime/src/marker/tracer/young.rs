@@ -16,8 +16,13 @@ pub(crate) enum Shown {
     Young,
 }
 
-/// A `trace` has panicked, so nobody knows what it would have shown.
-pub(crate) struct TracePanicked;
+/// Why some young objects may have been missed.
+pub(crate) enum Incomplete {
+    /// A `trace` has panicked, so nobody knows what it would have shown.
+    TracePanicked,
+    /// There was no memory to queue an object with.
+    OutOfMemory,
+}
 
 /// Promotes young objects, and keeps those that it has not yet traced.
 pub(crate) struct YoungTracer(Tracer);
@@ -43,7 +48,7 @@ impl Tracer {
                 arena.promote(address);
                 if of.scan {
                     let run = of.trace;
-                    self.stack.push(WorkItem { words, run });
+                    self.push(WorkItem { words, run });
                 }
             }
             _ => {}
@@ -55,10 +60,10 @@ impl Tracer {
 pub(crate) struct Looker(Tracer);
 
 #[inline(always)]
-fn guarded(tracer: &mut Tracer, trace: impl FnOnce(&mut Tracer)) -> Result<(), TracePanicked> {
+fn guarded(tracer: &mut Tracer, trace: impl FnOnce(&mut Tracer)) -> Result<(), Incomplete> {
     catch_unwind(AssertUnwindSafe(|| trace(tracer))).map_err(|panic| {
         tracer.shared.note_trace_panic(panic);
-        TracePanicked
+        Incomplete::TracePanicked
     })
 }
 
@@ -71,7 +76,7 @@ impl Looker {
     }
 
     #[inline(always)]
-    pub fn look(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<Shown, TracePanicked> {
+    pub fn look(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<Shown, Incomplete> {
         self.0.shown = Shown::Nothing;
         guarded(&mut self.0, trace)?;
         Ok(self.0.shown)
@@ -89,8 +94,12 @@ impl YoungTracer {
 
     /// Promotes the young objects that `trace` shows. It reads none of them until `drain`.
     #[inline(always)]
-    pub fn promote(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<(), TracePanicked> {
-        guarded(&mut self.0, trace)
+    pub fn promote(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<(), Incomplete> {
+        guarded(&mut self.0, trace)?;
+        match self.0.is_starved {
+            true => Err(Incomplete::OutOfMemory),
+            false => Ok(()),
+        }
     }
 
     /// Promoted objects that are still to be traced.
@@ -113,7 +122,7 @@ impl YoungTracer {
     /// # Safety
     ///
     /// This is a safepoint of the mutator that owns them.
-    pub unsafe fn drain(&mut self, budget: u64) -> Result<(), TracePanicked> {
+    pub unsafe fn drain(&mut self, budget: u64) -> Result<(), Incomplete> {
         self.promote(|tracer| {
             while tracer.counts.work <= budget
                 && let Some(WorkItem { words: [a, b], run }) = tracer.stack.pop()

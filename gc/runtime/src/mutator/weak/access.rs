@@ -3,8 +3,9 @@
 use super::holder::WeakHolder;
 use super::target::{WeakState, WeakTarget};
 use crate::coverage::{Event, hit};
+use crate::marker::stage::Stage;
 use crate::marker::tracer::track_tiny;
-use crate::marker::work_pool::{Revival, Stage};
+use crate::marker::work_pool::Revival;
 use crate::mutator::Mutator;
 use crate::mutator::value::Value;
 use crate::platform::OutOfMemory;

@@ -2,8 +2,8 @@
 
 use super::target::{WeakState, WeakTarget};
 use crate::address::Address;
+use crate::marker::stage::Stage;
 use crate::marker::tracer::{Tracer, WorkFn, WorkItem, is_marked_itself};
-use crate::marker::work_pool::Stage;
 
 /// A heap object that points to others without keeping them alive.
 ///

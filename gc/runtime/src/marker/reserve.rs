@@ -1,0 +1,90 @@
+//! Room for work that was set aside while there was memory, and is used once packets are refused.
+//!
+//! Objects have no headers, so work that is dropped cannot be found again by scanning the heap.
+
+use super::stage::Stage;
+use crate::platform::{OutOfMemory, Scratch};
+
+pub(super) struct Reserve<Item: Copy> {
+    ready: Scratch<Item>,
+    deferred: Scratch<(Stage, Item)>,
+}
+
+impl<Item: Copy> Reserve<Item> {
+    pub fn new() -> Self {
+        Self {
+            ready: Scratch::new(),
+            deferred: Scratch::new(),
+        }
+    }
+
+    /// Between cycles: makes room for about `items` of each kind, or keeps what it has.
+    pub fn provide_for(&mut self, items: usize) {
+        resize(&mut self.ready, items);
+        resize(&mut self.deferred, items);
+    }
+
+    pub fn has_ready(&self) -> bool {
+        !self.ready.is_empty()
+    }
+
+    /// Keeps all of `items`, or none.
+    pub fn keep(&mut self, items: &[Item]) -> Result<(), OutOfMemory> {
+        check_room(&self.ready, items.len())?;
+        self.ready.extend_from_slice(items)
+    }
+
+    /// Moves up to `most` of the newest items, as far as `into` has room. Returns how many.
+    pub fn take(&mut self, most: usize, into: &mut Scratch<Item>) -> usize {
+        let room = into.capacity() - into.len();
+        let left = self.ready.len().saturating_sub(most.min(room));
+        let taken = &self.ready[left..];
+        let count = into.extend_from_slice(taken).map_or(0, |()| taken.len());
+        self.ready.truncate(self.ready.len() - count);
+        count
+    }
+
+    /// Drops the items that are ready, and says how many there were.
+    pub fn discard(&mut self) -> usize {
+        let count = self.ready.len();
+        self.ready.clear();
+        count
+    }
+
+    /// Keeps all of `items` for a stage, or none.
+    pub fn defer(&mut self, stage: Stage, items: &[Item]) -> Result<(), OutOfMemory> {
+        check_room(&self.deferred, items.len())?;
+        (self.deferred).extend(items.iter().map(|&item| (stage, item)))
+    }
+
+    pub fn has_deferred(&self, stage: Stage) -> bool {
+        self.deferred.iter().any(|&(of, _)| of == stage)
+    }
+
+    /// Hands each item that was kept for `stage` to `take`.
+    pub fn take_deferred(&mut self, stage: Stage, mut take: impl FnMut(&mut Self, Item)) {
+        let mut kept = 0;
+        for index in 0..self.deferred.len() {
+            match self.deferred[index] {
+                (of, item) if of == stage => take(self, item),
+                other => (self.deferred[kept], kept) = (other, kept + 1),
+            }
+        }
+        self.deferred.truncate(kept);
+    }
+}
+
+/// It never asks for more, which would take the last bytes that `malloc` has.
+fn check_room<T: Copy>(list: &Scratch<T>, more: usize) -> Result<(), OutOfMemory> {
+    (more <= list.capacity() - list.len())
+        .then_some(())
+        .ok_or(OutOfMemory)
+}
+
+/// A list that is within a factor of two stays, so that a steady heap makes no system call for this.
+fn resize<T: Copy>(list: &mut Scratch<T>, items: usize) {
+    let mut other = Scratch::new();
+    if !(items / 2..=items * 2).contains(&list.capacity()) && other.reserve(items).is_ok() {
+        *list = other;
+    }
+}

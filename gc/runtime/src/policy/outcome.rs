@@ -1,0 +1,40 @@
+//! What the policies learn from a cycle.
+
+use super::sum;
+
+/// What a finished cycle measured. Sizes are in bytes.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Outcome {
+    /// What survived, for whatever reason.
+    pub live: usize,
+    /// The part of `live` that was allocated during marking.
+    pub floating: usize,
+    /// The part that was kept only by upgrades of weak pointers.
+    pub revived: usize,
+    /// The part that was kept only to be finalized.
+    pub finalizing: usize,
+    /// The most of the rest that may have been kept only by the roots of dead objects.
+    pub doubtful: usize,
+    /// What was traced, but is no part of `live`: root tables, and large buffers from `malloc`.
+    pub uncounted: usize,
+    /// The root tables' share of that.
+    pub roots: usize,
+    /// The other buffers from `malloc` that were traced.
+    pub small_buffers: usize,
+    /// What the footprint has beyond the size: free slots among survivors, for the most part.
+    pub overhead: usize,
+    pub freed: usize,
+    /// The slots that were allocated since the cycle before began, and the owners among them.
+    pub allocated: u64,
+    pub owners: u64,
+    pub work: u64,
+    /// The part of `work` that allocating mutators did.
+    pub assist_work: u64,
+}
+
+impl Outcome {
+    /// What was reachable from the roots.
+    pub fn settled(&self) -> usize {
+        (self.live).saturating_sub(sum([self.floating, self.revived, self.finalizing]))
+    }
+}
