@@ -1,15 +1,8 @@
 //! The cycle: which phase a heap is in, and what each thread can do about it.
 //!
-//! `phases` tells a whole cycle, and says which step is next. `collector` has a heap's parts, and
-//! takes the steps. Which of them a thread may take depends on where it is:
-//!
-//! | Thread | Type | May |
-//! |---|---|---|
-//! | any running mutator | `Participant` | answer a handshake |
-//! | in an allocation | `Assists` | also mark, change the phase, and sweep plain spans |
-//! | at a safepoint | `Safepoint` | also start, join and finish cycles, collect its `Nursery`, and step out to run user code |
-//! | a worker or the timer | `Steward`, by way of `Outsider` | take any step that waits for nobody |
-//! | in `collect` | `Waiter`, by way of `Outsider` | take any step, and wait |
+//! `phases` tells a whole cycle, and says which step is next. `collector` has a heap's parts, and does
+//! the work of each step. Which steps a thread may take depends on where it is: see `participant`,
+//! `assists`, `safepoint`, `steward` and `waiter`, from the one that may do least.
 
 mod accounts;
 pub(crate) mod assists;
