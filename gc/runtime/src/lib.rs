@@ -2,9 +2,9 @@
 //! this crate's exact version. Anything here may change in any release.
 //!
 //! It knows addresses, layouts and how to trace, but no user's type and no lifetime. Imports point
-//! one way: `mutator` → `cycle` → `background` and `nursery` → `policy`, `marker` and `sweeper` → `allocator` →
-//! `platform`. The architecture page in the repository has a glossary, the protocols and the lock
-//! order.
+//! one way: `mutator` → `cycle` → `background` and `nursery` → `marker` and `sweeper` → `allocator` →
+//! `platform` → `policy`. The architecture page in the repository has a glossary, the protocols and
+//! the lock order.
 
 /// Enters a `tracing` span until the end of the block, if that feature is on.
 macro_rules! traced {

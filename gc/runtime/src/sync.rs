@@ -1,11 +1,16 @@
 //! The primitives that the model-checked protocols use: loom's in the models, else std's.
 
+use crate::policy::waiting::{LEAST_SLEEP, SPINS, SPINS_AND_YIELDS};
 use std::sync::{LockResult, PoisonError};
 
 #[cfg(all(test, loom))]
 pub(crate) use loom::sync::{Condvar, Mutex, MutexGuard, atomic};
+#[cfg(all(test, loom))]
+use loom::{hint::spin_loop, thread::yield_now};
 #[cfg(not(all(test, loom)))]
 pub(crate) use std::sync::{Condvar, Mutex, MutexGuard, atomic};
+#[cfg(not(all(test, loom)))]
+use std::{hint::spin_loop, thread::yield_now};
 
 /// Ignores poisoning: only a user's `trace` can panic under an engine lock, and it only reads.
 pub fn unpoisoned<Guard>(result: LockResult<Guard>) -> Guard {
@@ -22,13 +27,10 @@ impl Backoff {
     /// Waits a little.
     pub fn snooze(&mut self) {
         self.spins = self.spins.saturating_add(1);
-        #[cfg(all(test, loom))]
-        loom::thread::yield_now();
-        #[cfg(not(all(test, loom)))]
         match self.spins {
-            ..64 => std::hint::spin_loop(),
-            64..2048 => std::thread::yield_now(),
-            _ => std::thread::sleep(std::time::Duration::from_micros(100)),
+            ..SPINS => spin_loop(),
+            SPINS..SPINS_AND_YIELDS => yield_now(),
+            _ => std::thread::sleep(LEAST_SLEEP),
         }
     }
 }

@@ -15,6 +15,7 @@ use crate::background::{Background, Client};
 use crate::config::{Config, CycleCallback};
 use crate::garbage_signal::GarbageSignal;
 use crate::marker::Marker;
+use crate::marker::root_tables::RootTables;
 use crate::marker::stage::Stage;
 use crate::marker::stamp::CycleId;
 use crate::marker::tracer::{Tracer, WorkItem};
@@ -36,6 +37,7 @@ pub(crate) struct Collector {
     pub world: Arc<World>,
     pub allocator: Arc<Allocator>,
     pub marker: Arc<Marker>,
+    pub roots: Arc<RootTables>,
     pub(super) sweeper: Sweeper,
     pub(super) nurseries: Nurseries,
     pub(super) background: Background,
@@ -63,7 +65,8 @@ impl Collector {
             world: Arc::default(),
             pacing: Pacing::new(&config, allocator.ledger().clone()),
             allocator: Arc::new(allocator),
-            marker: Arc::new(Marker::new(signal.clone(), &config)),
+            marker: Arc::new(Marker::new(config.is_repeatable())),
+            roots: Arc::new(RootTables::new(signal.clone(), config.track_roots)),
             sweeper: Sweeper::default(),
             nurseries: Nurseries::default(),
             background,
@@ -159,7 +162,8 @@ impl Collector {
         let born_marked = self.pacing.accounts().born_marked(self.ledger());
         let now = self.world.mode().epoch.sweepgen;
         // SAFETY: the world is stopped in that phase.
-        let check = || unsafe { verify(&self.allocator, &self.marker, born_marked, now) };
+        let check =
+            || unsafe { verify(&self.allocator, &self.marker, &self.roots, born_marked, now) };
         match catch_unwind(AssertUnwindSafe(check)) {
             Ok(Ok(())) => {}
             Ok(Err(fault)) => {
@@ -284,8 +288,9 @@ impl Cycle for Collector {
         self.assist_work.store(0, Relaxed);
         (self.pacing.accounts()).open(cause, self.ledger(), self.clocks.moment());
         (self.pool()).reserve_for(marker::reserved_items(self.ledger().footprint()));
-        // SAFETY: the pool is unsealed only when every mutator has answered the join.
-        unsafe { self.marker.open(cycle) };
+        // SAFETY: the pool is unsealed only when every mutator has answered the join, and whoever runs a
+        // heap's work items keeps its collector alive.
+        self.marker.open(cycle, unsafe { self.roots.work() });
     }
 
     fn begin_marking(&self) {

@@ -7,7 +7,7 @@ use crate::allocator::Allocator;
 use crate::allocator::cache::Cache;
 use crate::coverage::{Event, hit};
 use crate::marker::Marker;
-use crate::marker::root_tables::TableKey;
+use crate::marker::root_tables::{RootTables, TableKey};
 use crate::marker::roots::RootTable;
 use crate::marker::stamp::{CycleId, Period};
 use crate::marker::tracer::Tracer;
@@ -46,11 +46,17 @@ pub(crate) struct Participant {
     world: Arc<World>,
     allocator: Arc<Allocator>,
     marker: Arc<Marker>,
+    tables: Arc<RootTables>,
 }
 
 impl Participant {
-    pub fn new(world: &Arc<World>, allocator: &Arc<Allocator>, marker: &Arc<Marker>) -> Self {
-        let (key, roots) = marker.roots().add();
+    pub fn new(
+        world: &Arc<World>,
+        allocator: &Arc<Allocator>,
+        marker: &Arc<Marker>,
+        tables: &Arc<RootTables>,
+    ) -> Self {
+        let (key, roots) = tables.add();
         Self {
             poll: Arc::default(),
             barrier: Cell::new(Barrier::Off),
@@ -64,6 +70,7 @@ impl Participant {
             world: world.clone(),
             allocator: allocator.clone(),
             marker: marker.clone(),
+            tables: tables.clone(),
         }
     }
 
@@ -230,6 +237,6 @@ impl Participant {
 
 impl Drop for Participant {
     fn drop(&mut self) {
-        self.marker.roots().remove(self.key, Caller::of_drop());
+        self.tables.remove(self.key, Caller::of_drop());
     }
 }

@@ -4,7 +4,7 @@
 //! table by key, so a mutator may be dropped at any time: its roots go with it.
 
 use super::roots::{Chunk, RootTable};
-use super::tracer::{Tracer, WorkItem};
+use super::tracer::{Tracer, WorkFn, WorkItem};
 use crate::garbage_signal::GarbageSignal;
 use crate::sync::unpoisoned;
 use crate::user_code::Caller;
@@ -25,14 +25,32 @@ pub(crate) struct RootTables {
 
 struct State {
     /// The shared table comes first.
-    tables: BTreeMap<usize, Arc<RootTable>>,
+    tables: BTreeMap<usize, Entry>,
     last_key: usize,
+}
+
+struct Entry {
+    table: Arc<RootTable>,
+    /// The chunk for which the marker has an item queued, or `None` if that is the first.
+    to_trace: Option<NonNull<Chunk>>,
+}
+
+// SAFETY: the chunk is the table's, which is `Send` and `Sync`.
+unsafe impl Send for Entry {}
+
+impl Entry {
+    fn new(table: &Arc<RootTable>) -> Self {
+        Self {
+            table: table.clone(),
+            to_trace: None,
+        }
+    }
 }
 
 impl RootTables {
     pub fn new(signal: Arc<GarbageSignal>, track_roots: bool) -> Self {
         let shared = Arc::new(RootTable::new(signal.clone(), track_roots));
-        let (tables, last_key) = (BTreeMap::from([(0, shared.clone())]), 0);
+        let (tables, last_key) = (BTreeMap::from([(0, Entry::new(&shared))]), 0);
         Self {
             state: Mutex::new(State { tables, last_key }),
             shared,
@@ -56,7 +74,7 @@ impl RootTables {
         let mut state = self.lock();
         state.last_key = (state.last_key.checked_add(1)).expect("too many mutators for one heap");
         let key = state.last_key;
-        state.tables.insert(key, table.clone());
+        state.tables.insert(key, Entry::new(&table));
         (TableKey(key), table)
     }
 
@@ -70,62 +88,72 @@ impl RootTables {
     /// # Safety
     ///
     /// It is not run before every running mutator has made its table ready for the cycle, or is
-    /// about to.
-    pub(super) unsafe fn work() -> WorkItem {
+    /// about to. Whoever runs it, or an item that comes of it, keeps `self` alive.
+    pub unsafe fn work(&self) -> WorkItem {
         // SAFETY: passed on from the caller.
-        unsafe { WorkItem::new([ptr::null(); 2], trace_tables) }
+        unsafe { self.item(0, trace_tables) }
+    }
+
+    /// `run` may be called for the table that has `key`.
+    unsafe fn item(&self, key: usize, run: WorkFn) -> WorkItem {
+        // The key comes first: the marker picks its order by the first word, and an address from
+        // `malloc` would make that differ from run to run.
+        let words = [ptr::without_provenance(key), ptr::from_ref(self).cast()];
+        // SAFETY: passed on from the caller.
+        unsafe { WorkItem::new(words, run) }
     }
 
     pub fn all(&self) -> Vec<Arc<RootTable>> {
-        self.lock().tables.values().cloned().collect()
+        (self.lock().tables.values().map(|entry| entry.table.clone())).collect()
     }
 }
 
 /// Queues the first table from the key `from` on, and then the others.
-unsafe fn trace_tables(from: *const (), _: *const (), tracer: &mut Tracer) {
-    let state = tracer.root_tables().lock();
-    let mut tables = state.tables.range(from.addr()..);
-    let Some((key, table)) = tables.next().map(|(&key, table)| (key, table.clone())) else {
+unsafe fn trace_tables(from: *const (), all: *const (), tracer: &mut Tracer) {
+    // SAFETY: see `RootTables::work`.
+    let all = unsafe { &*all.cast::<RootTables>() };
+    let mut state = all.lock();
+    let mut tables = state.tables.range_mut(from.addr()..);
+    let Some((&key, entry)) = tables.next() else {
         return;
     };
-    let next_key = tables.next().map(|(&key, _)| key);
+    entry.to_trace = None;
+    let (table, next_key) = (entry.table.clone(), tables.next().map(|(&key, _)| key));
     drop(state);
     // SAFETY: as for the item that is running: a mutator that has not made its table ready is
-    // stepped out, and does so before it inserts again. That keeps the first chunk in the table.
+    // stepped out, and does so before it inserts again.
     unsafe {
         drop(table.make_ready(tracer.cycle()));
         if let Some(next_key) = next_key {
-            let words = [ptr::without_provenance(next_key), ptr::null()];
-            tracer.push(WorkItem::new(words, trace_tables));
+            tracer.push(all.item(next_key, trace_tables));
         }
-        queue_chunk(key, table.first(), tracer);
+        if table.first().is_some() {
+            tracer.push(all.item(key, trace_chunk));
+        }
     }
 }
 
-/// `chunk` is in the table that has `key`, which is ready for this cycle.
-unsafe fn queue_chunk(key: usize, chunk: Option<NonNull<Chunk>>, tracer: &mut Tracer) {
-    if let Some(chunk) = chunk {
-        // The key comes first: the marker picks its order by the first word, and an address from
-        // `malloc` would make that differ from run to run.
-        let words = [
-            ptr::without_provenance(key),
-            chunk.as_ptr().cast_const().cast(),
-        ];
-        // SAFETY: passed on from the caller.
-        tracer.push(unsafe { WorkItem::new(words, trace_chunk) });
-    }
-}
-
-/// As for `queue_chunk`.
-unsafe fn trace_chunk(key: *const (), chunk: *const (), tracer: &mut Tracer) {
-    let table = tracer.root_tables().lock().tables.get(&key.addr()).cloned();
-    if let Some(_table) = table {
-        // SAFETY: we hold the table, which drops no chunk in this cycle. It is traced under its
-        // stamp, and the next is queued first in case that panics.
-        unsafe {
-            let chunk = &*chunk.cast::<Chunk>();
-            queue_chunk(key.addr(), chunk.next(), tracer);
-            tracer.stamped(chunk.stamp(), |tracer| chunk.trace(tracer));
+/// Traces the next chunk of the table that has `key`, which is ready for this cycle.
+unsafe fn trace_chunk(key: *const (), all: *const (), tracer: &mut Tracer) {
+    // SAFETY: see `RootTables::work`.
+    let all = unsafe { &*all.cast::<RootTables>() };
+    let mut state = all.lock();
+    let Some(entry) = state.tables.get_mut(&key.addr()) else {
+        return;
+    };
+    let table = entry.table.clone();
+    let chunk = (entry.to_trace.or(table.first())).expect("a table that had a chunk");
+    // SAFETY: we hold the table, which drops no chunk in this cycle.
+    let chunk = unsafe { chunk.as_ref() };
+    let next = chunk.next();
+    entry.to_trace = next;
+    drop(state);
+    // SAFETY: the table is still ready. The chunk is traced under its stamp, and the next is queued
+    // first in case that panics.
+    unsafe {
+        if next.is_some() {
+            tracer.push(all.item(key.addr(), trace_chunk));
         }
+        tracer.stamped(chunk.stamp(), |tracer| chunk.trace(tracer));
     }
 }

@@ -5,6 +5,7 @@
 //! would without verify mode.
 
 use super::Marker;
+use super::root_tables::RootTables;
 use super::roots::RootTable;
 use super::tracer::Tracer;
 use super::walk::{Visit, walk_from};
@@ -25,6 +26,7 @@ use std::sync::Arc;
 pub(crate) unsafe fn verify(
     allocator: &Allocator,
     marker: &Arc<Marker>,
+    roots: &RootTables,
     born_marked: usize,
     now: Sweepgen,
 ) -> Result<(), String> {
@@ -71,9 +73,9 @@ pub(crate) unsafe fn verify(
         }
     };
     // SAFETY: passed on from the caller.
-    unsafe { check_reachable(marker, &marker.roots.all(), &check) }?;
+    unsafe { check_reachable(marker, &roots.all(), &check) }?;
 
-    let counted = marker.tally().counts.marked + born_marked;
+    let counted = marker.marked() + born_marked;
     match (allocator.ledger.slots(), counted) {
         counted if counted == (in_use, marked) => Ok(()),
         counted => Err(format!(

@@ -65,10 +65,15 @@ impl Mutator {
     /// A new mutator of `heap`.
     pub fn new(heap: &Heap) -> Box<Self> {
         let collector = heap.collector();
-        let part = Participant::new(&collector.world, &collector.allocator, &collector.marker);
+        let part = Participant::new(
+            &collector.world,
+            &collector.allocator,
+            &collector.marker,
+            &collector.roots,
+        );
         Box::new(Self {
             table: part.roots().id(),
-            shared_table: collector.marker.roots().shared().id(),
+            shared_table: collector.roots.shared().id(),
             part,
             nursery: Nursery::new(collector),
             assists: Assists::new(collector),

@@ -65,7 +65,7 @@ impl Mutator {
     #[track_caller]
     pub unsafe fn share<T: Copy>(&self, value: T, trace: RootTrace) -> RootSlot {
         self.become_sharer();
-        let table = self.collector().marker.roots().shared();
+        let table = self.collector().roots.shared();
         let cycle = self.part.cycle();
         // SAFETY: no cycle starts while a sharer runs, so ours is the latest, and everybody who
         // inserts in this table holds the guard. The rest is passed on from the caller.

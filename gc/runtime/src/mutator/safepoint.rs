@@ -8,6 +8,7 @@ use super::{Mutator, thread_claim};
 use crate::address::PAGE;
 use crate::allocator::SpanShape;
 use crate::allocator::ledger::Refusal;
+use crate::cycle::collector::Collector;
 use crate::cycle::poll::Poll;
 use crate::cycle::safepoint::Safepoint;
 use crate::marker::roots::TableId;
@@ -161,11 +162,11 @@ impl Mutator {
     ///
     /// This is a safepoint.
     pub unsafe fn object_graph(&self, detail: Detail) -> Result<ObjectGraph, OutOfMemory> {
-        let marker = &self.collector().marker;
+        let Collector { marker, roots, .. } = self.collector();
         // SAFETY: passed on from the caller, and the walk runs with the world stopped.
         unsafe {
             self.at_safepoint()
-                .with_world_stopped(|| walk(marker, detail))
+                .with_world_stopped(|| walk(marker, roots, detail))
         }
     }
 }

@@ -19,6 +19,15 @@ pub(crate) const LARGE_BUFFER: usize = 64 << 10;
 /// The tables in which ephemerons wait. They are many, so that growing one is a short step.
 pub(crate) const WAITER_SHARDS: usize = 256;
 
+/// How many objects are on their way from memory while one is traced.
+pub(crate) const PREFETCH_DEPTH: usize = 16;
+/// An object this near the last one skips the queue in which they wait. Structures that were built in one go are then
+/// traced depth first, which the branch predictor can follow. Such a run moves through memory one way
+/// or the other, so this far off is prefetched both ways. Any further, and it would not have been.
+pub(crate) const NEAR: usize = 2 << 10;
+/// A slot need not start on a cache line, so the line this far into the object is prefetched too.
+pub(crate) const HEAD: usize = 24;
+
 /// The slots in a chunk of roots, which is traced in one step.
 pub(crate) const CHUNK_SLOTS: usize = 64;
 /// Empty chunks of roots are kept up to this many, so that recursion to a steady depth needs no `malloc`.

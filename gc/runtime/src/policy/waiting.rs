@@ -31,6 +31,9 @@ impl Holdup {
 
 /// A sleep costs about this much whatever its length, so shorter delays are saved up.
 pub(crate) const LEAST_SLEEP: Duration = Duration::from_micros(100);
+/// A thread that waits for another to finish something short spins at first, then yields, then sleeps.
+pub(crate) const SPINS: u32 = 64;
+pub(crate) const SPINS_AND_YIELDS: u32 = 2048;
 /// One allocation is never delayed for longer, however large it is.
 const MOST_DELAY: Duration = Duration::from_millis(10);
 /// How long a mutator waits for the others at a stop that growth does not demand yet. It is enough

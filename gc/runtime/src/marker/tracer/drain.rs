@@ -1,17 +1,8 @@
 //! The marking loop. An item waits in a short queue while its object is prefetched.
 
-use super::{Tracer, WorkItem};
+use super::visit::{Tracer, WorkItem};
 use crate::platform;
-use crate::policy::marker::SLICE;
-
-/// How many objects are on their way from memory while one is traced.
-const PREFETCH_DEPTH: usize = 16;
-/// An object this near the last one skips that queue. Structures that were built in one go are then
-/// traced depth first, which the branch predictor can follow. Such a run moves through memory one way
-/// or the other, so this far off is prefetched both ways. Any further, and it would not have been.
-const NEAR: usize = 2 << 10;
-/// A slot need not start on a cache line, so the line this far into the object is prefetched too.
-const HEAD: usize = 24;
+use crate::policy::marker::{HEAD, NEAR, PREFETCH_DEPTH, SLICE};
 
 impl Tracer {
     /// Marks until about `budget` work is done or there is none to be had. Returns the work done.
@@ -19,7 +10,7 @@ impl Tracer {
         self.flush();
         let mut done = 0;
         while done < budget && self.shared.pool.take(&mut self.taker, &mut self.stack) {
-            self.cycle = self.shared.tally().cycle;
+            self.cycle = self.shared.cycle();
             self.guarded(|tracer| tracer.empty_stack(budget - done));
             done += self.counts.work.max(1);
             self.flush();

@@ -1,6 +1,6 @@
 //! The tracer's part in a walk that builds a graph.
 
-use super::{Purpose, Tracer};
+use super::visit::{Purpose, Tracer};
 use crate::marker::walk::Survey;
 use std::mem::take;
 

@@ -1,20 +1,8 @@
 //! The tracer's part in a young collection. It uses no mark and no stamp, and shares nothing.
 
-use super::{ObjectType, Purpose, Tracer, Words, WorkItem};
-use crate::address::Address;
-use crate::allocator::arena::Arena;
-use crate::marker::Marker;
+use super::visit::{Marker, Purpose, Shown, Tracer, WorkItem};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-
-/// The most that a value has shown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Shown {
-    Nothing,
-    /// A pointer to an object that is old or promoted.
-    Old,
-    Young,
-}
 
 /// Why some young objects may have been missed.
 pub(crate) enum Incomplete {
@@ -26,35 +14,6 @@ pub(crate) enum Incomplete {
 
 /// Promotes young objects, and keeps those that it has not yet traced.
 pub(crate) struct YoungTracer(Tracer);
-
-impl Tracer {
-    /// Whether this is a young collection. It walks, and treats all that is weak as strong.
-    #[inline]
-    pub(crate) fn is_young(&self) -> bool {
-        matches!(self.purpose, Purpose::Promote | Purpose::Look)
-    }
-
-    /// As [`visit`](Self::visit), for a young collection.
-    #[inline]
-    pub(super) unsafe fn visit_young(&mut self, address: Address, words: Words, of: &ObjectType) {
-        // SAFETY: the object keeps its arena mapped.
-        let arena = unsafe { Arena::of(address) };
-        let is_doomed = arena.is_doomed(address);
-        match self.purpose {
-            Purpose::Look if is_doomed => self.shown = Shown::Young,
-            Purpose::Look if self.shown == Shown::Nothing => self.shown = Shown::Old,
-            Purpose::Look => {}
-            _ if is_doomed => {
-                arena.promote(address);
-                if of.scan {
-                    let run = of.trace;
-                    self.push(WorkItem { words, run });
-                }
-            }
-            _ => {}
-        }
-    }
-}
 
 /// Sees whether a value leads to a young object, and changes nothing.
 pub(crate) struct Looker(Tracer);

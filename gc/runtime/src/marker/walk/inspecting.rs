@@ -3,6 +3,7 @@
 use super::graph::ObjectGraph;
 use super::survey::{Detail, Survey};
 use crate::marker::Marker;
+use crate::marker::root_tables::RootTables;
 use crate::marker::tracer::{Found, Tracer};
 use crate::platform::{OutOfMemory, Scratch};
 use std::mem;
@@ -15,9 +16,10 @@ use std::sync::Arc;
 /// Every mutator is at a safepoint, and no marker is running.
 pub(crate) unsafe fn walk(
     marker: &Arc<Marker>,
+    roots: &RootTables,
     detail: Detail,
 ) -> Result<ObjectGraph, OutOfMemory> {
-    let (mut tracer, tables) = (Tracer::for_walk(marker), marker.roots.all());
+    let (mut tracer, tables) = (Tracer::for_walk(marker), roots.all());
     tracer.findings().survey = Some(Survey::new(detail)?);
     // SAFETY: only a marker, or a mutator that joins a cycle, prunes a table.
     for chunk in tables.iter().flat_map(|it| unsafe { it.chunks() }) {

@@ -1,0 +1,110 @@
+//! What an object tells a tracer of its contents, beside their pointers: what guards them, and how
+//! much they are.
+
+use super::visit::{Purpose, Tracer};
+use crate::address::Address;
+use crate::allocator::arena::Arena;
+use crate::marker::stamp::Stamp;
+use crate::marker::stripes::StripeGuard;
+use crate::policy::marker::LARGE_BUFFER;
+use std::{mem, ptr};
+
+impl Tracer {
+    /// Tells a walk of a pointer that does not keep its target alive.
+    pub(crate) fn note_weak(&mut self, target: Address) {
+        if let Purpose::Note(findings) = &mut self.purpose {
+            findings.is_partial = findings.is_partial || findings.weak.push(target).is_err();
+        }
+    }
+
+    /// Tells a walk of external memory that the object owns.
+    #[inline]
+    pub fn note_outside(&mut self, bytes: usize) {
+        if let Purpose::Note(findings) = &mut self.purpose {
+            findings.outside_bytes += bytes;
+        }
+    }
+
+    /// Counts the items of a collection toward the work done.
+    #[inline]
+    pub fn count_work(&mut self, items: usize) {
+        self.counts.work += items as u64;
+    }
+
+    /// Counts memory that is traced but is on none of the heap's accounts: a `Vec`'s buffer, say.
+    #[inline]
+    pub fn count_uncounted(&mut self, bytes: usize) {
+        match bytes {
+            ..LARGE_BUFFER => self.counts.small_buffers += bytes,
+            _ => self.counts.uncounted += bytes,
+        }
+    }
+
+    /// Calls `trace` on a value whose memory is on the heap's accounts, whatever it says itself.
+    #[inline]
+    pub fn counted(&mut self, trace: impl FnOnce(&mut Self)) {
+        let before = (self.counts.uncounted, self.counts.small_buffers);
+        trace(self);
+        (self.counts.uncounted, self.counts.small_buffers) = before;
+    }
+
+    pub(crate) fn count_roots(&mut self, slots: usize, bytes: usize) {
+        self.count_work(slots);
+        self.counts.uncounted += bytes;
+        self.counts.roots += bytes;
+    }
+
+    /// Counts external memory that lasts only until some dead objects have been finalized.
+    pub fn count_finalizing(&mut self, bytes: usize) {
+        self.counts.finalizing += bytes;
+    }
+
+    /// Calls `trace` on a collection whose order may differ from run to run, such as a `HashMap`.
+    /// Where the order of marking must not, the objects that it finds are sorted.
+    #[inline]
+    pub fn unordered(&mut self, trace: impl FnOnce(&mut Self)) {
+        if !self.shared.repeatable || self.is_walking() {
+            return trace(self);
+        }
+        // If `trace` panics, `guarded` resets this.
+        let (start, share_at) = (
+            self.stack.len(),
+            mem::replace(&mut self.share_at, usize::MAX),
+        );
+        trace(self);
+        self.share_at = share_at;
+        self.sort_from(start);
+    }
+
+    fn sort_from(&mut self, start: usize) {
+        self.stack[start..].sort_unstable_by_key(|item| {
+            let object = Address::of(item.words[0]);
+            // SAFETY: tracing a value queues only items for marked objects.
+            let place = unsafe { Arena::of(object) }.place(object);
+            (place, Address::of(item.words[1]).granule())
+        });
+    }
+
+    /// Calls `trace`, unless somebody has done so under this stamp in this cycle.
+    #[inline]
+    pub fn stamped(&mut self, stamp: &Stamp, trace: impl FnOnce(&mut Self)) {
+        let claim = if self.is_walking() {
+            None
+        } else {
+            stamp.try_claim(self.cycle)
+        };
+        if claim.is_some() || self.is_walking() {
+            trace(self);
+        }
+    }
+
+    /// Calls `trace` while no mutator can write a wide cell in the stripe of `cell`.
+    #[inline]
+    pub(crate) fn striped(&mut self, cell: Address, trace: impl FnOnce(&mut Self)) {
+        // SAFETY: `self.shared` is never replaced, and `trace` cannot move or drop `self` for lack
+        // of another tracer to put in its place.
+        let stripes = unsafe { &*ptr::from_ref(&self.shared.stripes) };
+        let _guard: Option<StripeGuard<'_>> = (!self.is_walking()).then(|| stripes.lock(cell));
+        trace(self);
+    }
+}
