@@ -15,7 +15,7 @@ use std::sync::atomic::{AtomicU16, AtomicU64, AtomicUsize, Ordering};
 const BITMAP_WORDS: usize = ARENA_PAGES * PAGE_WORDS;
 /// Pages that the tables take. They end on a boundary of the OS's pages, and of its huge ones.
 pub(crate) const HEADER_PAGES: usize = ARENA_PAGES / 16;
-const _: () = assert!(size_of::<Arena>() <= HEADER_PAGES * PAGE);
+const _: () = assert!(cfg!(loom) || size_of::<Arena>() <= HEADER_PAGES * PAGE);
 
 /// In `page_facts`: the span's size is not in the low bits, but in its descriptor.
 const LARGE: u16 = 1 << 14;

@@ -86,7 +86,8 @@ pub(crate) struct Descriptor {
     pub(super) blocks: UnsafeCell<Blocks>,
 }
 
-const _: () = assert!(size_of::<Descriptor>() == 64);
+// loom's atomics are larger, and its models have no arenas.
+const _: () = assert!(cfg!(loom) || size_of::<Descriptor>() == 64);
 
 impl Descriptor {
     pub(super) fn open(&self, usage: SpanUse, pages: usize) {
