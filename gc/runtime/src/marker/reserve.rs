@@ -18,7 +18,7 @@ impl<Item: Copy> Reserve<Item> {
         }
     }
 
-    /// Between cycles: makes room for about `items` of each kind, or keeps what it has.
+    /// Between cycles: makes room for about `items` of each kind, or for as many as it can.
     pub fn provide_for(&mut self, items: usize) {
         resize(&mut self.ready, items);
         resize(&mut self.deferred, items);
@@ -82,9 +82,13 @@ fn check_room<T: Copy>(list: &Scratch<T>, more: usize) -> Result<(), OutOfMemory
 }
 
 /// A list that is within a factor of two stays, so that a steady heap makes no system call for this.
-fn resize<T: Copy>(list: &mut Scratch<T>, items: usize) {
+fn resize<T: Copy>(list: &mut Scratch<T>, mut items: usize) {
     let mut other = Scratch::new();
-    if !(items / 2..=items * 2).contains(&list.capacity()) && other.reserve(items).is_ok() {
-        *list = other;
+    while !(items / 2..=items * 2).contains(&list.capacity()) {
+        match other.reserve(items) {
+            Ok(()) => return *list = other,
+            Err(OutOfMemory) if items < list.capacity() => return,
+            Err(OutOfMemory) => items /= 2,
+        }
     }
 }
