@@ -17,8 +17,8 @@ use std::{hint, mem, ptr};
 
 /// Whether `malloc` would give `bytes` now.
 fn check_headroom(bytes: usize) -> Result<(), OutOfMemory> {
-    let mut probe = Vec::<u8>::new();
-    probe.try_reserve_exact(bytes)?;
+    let mut probe = Vec::<usize>::new();
+    probe.try_reserve_exact(bytes / size_of::<usize>())?;
     // Else the compiler drops the allocation, and assumes that it succeeds.
     hint::black_box(&mut probe);
     Ok(())
