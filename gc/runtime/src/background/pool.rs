@@ -336,6 +336,7 @@ impl Lease {
 
     /// Has a worker call `client`'s `work`. False if there is no thread that could see to that.
     pub fn submit(self, client: Weak<dyn Client>) -> bool {
+        Crew::prepare();
         let (pool, mut state) = (self.0, self.0.ensure_timer(self.0.lock()));
         if state.placement.is_none() || !state.roster.add_job(client) {
             return false;

@@ -1,5 +1,7 @@
 //! Tests of the engine's parts against simple models.
 
+#[cfg(not(target_family = "wasm"))]
+mod crews;
 mod idle;
 mod memory;
 mod nursery;

@@ -9,6 +9,13 @@ pub(crate) struct Crew(rayon::ThreadPool);
 
 #[cfg(not(target_family = "wasm"))]
 impl Crew {
+    /// Makes crossbeam's default collector, which all of rayon's workers need. If the first of them
+    /// did that, and the program forked just then, the child's would wait for it for ever. It gives
+    /// the caller no thread-local, as pinning would.
+    pub fn prepare() {
+        crossbeam_epoch::default_collector();
+    }
+
     /// Has `spawn` start each worker, or gives `None` if it could not. A worker calls `on_ready` once
     /// it has no more need of the dynamic loader's lock.
     pub fn start(
@@ -42,6 +49,8 @@ pub(crate) enum Crew {}
 
 #[cfg(target_family = "wasm")]
 impl Crew {
+    pub fn prepare() {}
+
     pub fn start(_: usize, _: impl FnMut(Body) -> bool, _: impl Fn()) -> Option<Self> {
         None
     }

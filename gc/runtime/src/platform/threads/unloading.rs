@@ -12,8 +12,8 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::{Builder, JoinHandle};
 
-/// The file's destructors have begun, and nothing can keep it loaded any more. Relaxed: only those
-/// destructors may still call us, and they run on the thread that has set it.
+/// The file's destructors have begun, and nothing can keep it loaded any more. Relaxed: it is for
+/// those destructors, which run on the thread that has set it.
 static IS_UNLOADING: AtomicBool = AtomicBool::new(false);
 
 // SAFETY: the section holds functions that are called once, as the file is unloaded. They are called
