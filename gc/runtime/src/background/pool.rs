@@ -288,13 +288,11 @@ impl Pool {
         }
         let next_alarm = state.alarms.keys().next().map(|key| key.0);
         let starved = state.roster.starved_at().filter(|_| is_hiring);
-        match [next_alarm, starved, state.linger_until]
-            .into_iter()
-            .flatten()
-            .min()
-        {
+        let deadlines = [next_alarm, starved, state.linger_until];
+        let until = deadlines.into_iter().flatten().min();
+        match until.map(|until| until.saturating_duration_since(now)) {
             None => unpoisoned(self.changed.wait(state)),
-            Some(until) => unpoisoned(self.changed.wait_timeout(state, until - now)).0,
+            Some(wait) => unpoisoned(self.changed.wait_timeout(state, wait)).0,
         }
     }
 }
