@@ -17,6 +17,7 @@ use crate::marker::packets::Taker;
 use crate::marker::work_pool::WorkPool;
 use crate::platform::Scratch;
 use loom::cell::UnsafeCell;
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 
@@ -32,6 +33,7 @@ fn explore<Outcome: Ord + Send + 'static>(
         builder.preemption_bound.get_or_insert(preemptions);
         builder.max_branches = 10_000;
         builder.check(move || {
+            TAKERS.take();
             let outcome = model(order);
             seen.lock().unwrap().insert(outcome);
         });
@@ -71,13 +73,20 @@ impl Order {
     }
 }
 
+std::thread_local! {
+    /// loom does not see the fences of crossbeam-epoch, and would read nodes that those keep out of
+    /// sight. A taker frees none of its few nodes while it lasts, so each lasts until the next run. All
+    /// of a model's threads are this one.
+    static TAKERS: RefCell<Vec<Taker>> = const { RefCell::new(Vec::new()) };
+}
+
 /// Takes work from a pool whose packets have one item each.
 fn take_one<Item: Copy + Send>(pool: &WorkPool<Item>) -> Option<Item> {
-    let mut stack = Scratch::new();
-    pool.take(&mut Taker::default(), &mut stack).then(|| {
-        assert_eq!(stack.len(), 1);
-        stack[0]
-    })
+    let (mut taker, mut stack) = (Taker::default(), Scratch::new());
+    let has_taken = pool.take(&mut taker, &mut stack);
+    TAKERS.with_borrow_mut(|takers| takers.push(taker));
+    assert_eq!(stack.len(), usize::from(has_taken));
+    stack.pop()
 }
 
 /// Plain memory, which only a protocol keeps from being raced on.
