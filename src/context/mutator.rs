@@ -68,7 +68,7 @@ impl Mutator {
             cx.drop_returned();
             body(&mut cx)
         });
-        thread_bound::drop_returned(|drop_them| drop_them());
+        thread_bound::drop_returned(&|drop_them| drop_them());
         result
     }
 

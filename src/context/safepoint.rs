@@ -8,7 +8,7 @@ use spangc_runtime as rt;
 /// is a safepoint.
 unsafe fn drop_returned(engine: &rt::Mutator) {
     // SAFETY: passed on from the caller, and such a value cannot get at the context.
-    thread_bound::drop_returned(|drop_them| unsafe { engine.stepped_out(drop_them) });
+    thread_bound::drop_returned(&|drop_them| unsafe { engine.stepped_out(drop_them) });
 }
 
 impl Context {

@@ -73,8 +73,9 @@ fn at_home<R>(visit: impl FnOnce(&Home) -> Option<R>) -> Option<R> {
 }
 
 /// Drops this thread's values whose handles are gone, by way of `run` if there are any.
+/// Not generic, or it would be compiled again for each closure that enters a heap.
 #[inline(never)]
-pub(crate) fn drop_returned(run: impl FnOnce(&dyn Fn())) {
+pub(crate) fn drop_returned(run: &dyn Fn(&dyn Fn())) {
     at_home(|home| (home.returns.any.load(Relaxed)).then(|| run(&|| home.drop_returned())));
 }
 
