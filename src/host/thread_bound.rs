@@ -160,7 +160,10 @@ impl<T> Drop for ThreadBound<T> {
     fn drop(&mut self) {
         if at_home(|home| home.values.borrow_mut().remove(&self.key)).is_none() {
             let mut keys = unpoisoned(self.returns.keys.lock());
-            keys.push((self.key, DestructorPanics::current()));
+            // With no memory to send it home, the value lasts until its thread exits.
+            if keys.try_reserve(1).is_ok() {
+                keys.push((self.key, DestructorPanics::current()));
+            }
             self.returns.any.store(true, Relaxed);
         }
     }

@@ -66,6 +66,22 @@ impl<T: ?Sized> Lists<'_, T> {
         self.registered.capacity() + self.ready.capacity()
     }
 
+    /// Moves to smaller tables, as far as there is memory for them. `shrink_to_fit` would abort.
+    fn shrink(&mut self) {
+        let mut members = HashSet::with_hasher(self.members.hasher().clone());
+        if members.try_reserve(self.members.len()).is_ok() {
+            members.extend(self.members.drain());
+            self.members = members;
+        }
+        for list in [&mut self.registered, &mut self.ready] {
+            let mut smaller = VecDeque::new();
+            if smaller.try_reserve_exact(list.len()).is_ok() {
+                smaller.append(list);
+                *list = smaller;
+            }
+        }
+    }
+
     fn recount(&mut self) -> usize {
         self.charge
             .set(self.members.len(), self.capacity(), Caller::Program)
@@ -94,11 +110,15 @@ impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
         for _ in 0..count.min(PIECE) {
             let object = (lists.registered.pop_front()).expect("only the marker takes from it");
             // SAFETY: it has survived every sweep so far, and has a slot.
-            if settling.is_due(unsafe { weak_target(Gc::as_non_null(object)) }) {
+            if !settling.is_due(unsafe { weak_target(Gc::as_non_null(object)) }) {
+                lists.registered.push_back(object);
+            } else if lists.ready.try_reserve(1).is_ok() {
                 lists.ready.push_back(object);
                 settling.tracer.count_finalizing(Lists::<T>::BYTES_EACH);
             } else {
+                // There is no memory to queue it, so it lives until a later cycle can.
                 lists.registered.push_back(object);
+                object.trace(Tracer::wrap(settling.tracer));
             }
         }
         lists.recount();
@@ -219,9 +239,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         lists.popped = lists.popped.wrapping_add(1);
         lists.members.remove(&Address::of(&*object));
         if lists.capacity() > 8 * lists.members.len() + 64 {
-            lists.members.shrink_to_fit();
-            lists.registered.shrink_to_fit();
-            lists.ready.shrink_to_fit();
+            lists.shrink();
         }
         lists.recount();
         Some(object)

@@ -146,10 +146,20 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
 
     fn shrink_if_sparse(&mut self) {
         if self.list.capacity() > 8 * self.list.len() + 64 {
-            self.list.shrink_to(2 * self.list.len());
-            let list = &self.list;
-            self.positions
-                .shrink_to(list.capacity(), |&at| widen(list[at as usize].hash));
+            // `shrink_to` would abort if there were no memory for the smaller table.
+            let (mut list, mut positions) = (Vec::new(), HashTable::new());
+            let (capacity, hash_at) = (2 * self.list.len(), |&at: &u32| {
+                widen(self.list[at as usize].hash)
+            });
+            if list.try_reserve_exact(capacity).is_ok()
+                && positions.try_reserve(capacity, hash_at).is_ok()
+            {
+                for at in (0..self.list.len()).map(|at| at as u32) {
+                    positions.insert_unique(hash_at(&at), at, hash_at);
+                }
+                list.append(&mut self.list);
+                (self.list, self.positions) = (list, positions);
+            }
         }
     }
 }
@@ -298,8 +308,13 @@ unsafe impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for We
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
         // A copy, since the values may call user code, which may ask the map for its length.
-        let entries = self.lock();
-        let (list, bytes) = (entries.list.clone(), entries.charge.bytes());
+        let (entries, mut list) = (self.lock(), Vec::new());
+        to.survey().attempt(|_| {
+            list.try_reserve_exact(entries.len())?;
+            list.extend_from_slice(&entries.list);
+            Ok(())
+        });
+        let bytes = entries.charge.bytes();
         drop(entries);
         to.survey().add_external(bytes);
         for (index, entry) in list.iter().enumerate() {

@@ -15,6 +15,7 @@ mod destructors;
 mod guest;
 mod keys;
 mod limits;
+mod malloc;
 mod maps;
 mod mutators;
 #[cfg(feature = "testing")]
@@ -23,10 +24,13 @@ mod pacing;
 mod packed;
 #[cfg(target_os = "linux")]
 mod process;
+mod refusals;
 mod roots;
 #[path = "../common/runner.rs"]
 mod runner;
 mod settings;
+#[cfg(target_os = "linux")]
+mod starved_process;
 #[cfg_attr(not(feature = "testing"), allow(dead_code))]
 #[path = "../common/support.rs"]
 mod support;

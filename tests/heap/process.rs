@@ -25,7 +25,7 @@ pub fn field(file: &str, name: &str) -> usize {
     line.split_whitespace().next().unwrap().parse().unwrap()
 }
 
-fn rss() -> usize {
+pub fn rss() -> usize {
     field("/proc/self/status", "RssAnon:") * KIB
 }
 
@@ -351,7 +351,7 @@ fn a_mapping_that_the_os_refuses_is_an_error_and_the_heap_goes_on() {
     });
 }
 
-fn address_space() -> usize {
+pub fn address_space() -> usize {
     field("/proc/self/status", "VmSize:") * KIB
 }
 

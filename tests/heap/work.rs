@@ -2,38 +2,18 @@
 //! all on the test's own thread.
 
 use crate::child::alone;
+use crate::malloc::MALLOCS;
 use crate::support::*;
 use spangc::testing::{self, Phase};
 use spangc::{
     Context, FinalizationQueue, Gc, GcCell, GcMap, GcVec, Rebind, Trace, Tracer, WeakMap,
 };
 use spangc_runtime::coverage::{self, Event};
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
 thread_local! {
     static TRACED: Cell<usize> = const { Cell::new(0) };
-    static MALLOCS: Cell<usize> = const { Cell::new(0) };
 }
-
-struct CountingAllocator;
-
-// SAFETY: it passes every call on to the system's allocator.
-unsafe impl GlobalAlloc for CountingAllocator {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        MALLOCS.set(MALLOCS.get() + 1);
-        // SAFETY: the caller's promises are the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        // SAFETY: the block came from `System`.
-        unsafe { System.dealloc(block, layout) }
-    }
-}
-
-#[global_allocator]
-static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 /// Counts how often it is traced.
 #[derive(Clone, Copy)]

@@ -101,10 +101,12 @@ fn places(spans: &[SpanRecord]) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// Lays the spans out in cells. Also gives the pages in a cell.
-fn lay_out(spans: &[SpanRecord]) -> (Vec<Cell<'_>>, usize) {
+fn lay_out(spans: &[SpanRecord]) -> io::Result<(Vec<Cell<'_>>, usize)> {
     let pages = places(spans).last().map_or(0, |place| place.end);
     let scale = pages.div_ceil(MAX_CELLS).next_power_of_two();
-    let mut cells = vec![Cell::default(); pages.div_ceil(scale)];
+    let mut cells = Vec::new();
+    cells.try_reserve_exact(pages.div_ceil(scale))?;
+    cells.resize(pages.div_ceil(scale), Cell::default());
     for (span, place) in spans.iter().zip(places(spans)) {
         let first = place.start / scale;
         for (cell, index) in cells[first..place.end.div_ceil(scale)]
@@ -118,7 +120,7 @@ fn lay_out(spans: &[SpanRecord]) -> (Vec<Cell<'_>>, usize) {
             cell.span = Some(span);
         }
     }
-    (cells, scale)
+    Ok((cells, scale))
 }
 
 /// The classes in use, those with the most pages first.
@@ -140,7 +142,7 @@ pub(super) fn write(spans: &[SpanRecord], out: &mut Output<'_>) -> io::Result<()
     if spans.is_empty() {
         return writeln!(out, "</header><p>The heap has no spans.</p></section>");
     }
-    let ((cells, scale), classes) = (lay_out(spans), rank_classes(spans));
+    let ((cells, scale), classes) = (lay_out(spans)?, rank_classes(spans));
     let columns = ((cells.len() * 3).isqrt().next_multiple_of(8)).clamp(24, 80);
     writeln!(
         out,

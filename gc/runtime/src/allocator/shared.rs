@@ -13,7 +13,7 @@ use super::stack_pool::StackPool;
 use super::sweepgen::{Epoch, SweepState, Sweepgen};
 use crate::address::{Address, PAGE};
 use crate::platform;
-use crate::policy::allocator::UNCACHED_PAGES;
+use crate::policy::allocator::{FREED_BATCH, UNCACHED_PAGES};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -28,7 +28,7 @@ pub(crate) struct Allocator {
 /// Empty spans on their way to the page heap, which they reach together when this is dropped.
 pub(crate) struct FreedSpans<'a> {
     allocator: &'a Allocator,
-    runs: [(Address, usize); 32],
+    runs: [(Address, usize); FREED_BATCH],
     len: usize,
     footprint: usize,
 }

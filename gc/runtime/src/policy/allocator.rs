@@ -11,6 +11,8 @@ pub(crate) const ARENA_GROWTH: usize = 2;
 pub(crate) const LONG_RUN: usize = (1 << 20) / PAGE;
 /// Pages per system call when releasing, so that others can have them back soon.
 pub(crate) const RELEASE_STEP: usize = (2 << 20) / PAGE;
+/// Empty spans that go back to the page heap under one taking of its lock.
+pub(crate) const FREED_BATCH: usize = 32;
 /// Requests of this many pages or more go past a mutator's own pages, to the page heap.
 pub(crate) const UNCACHED_PAGES: usize = 16;
 /// Stacks of each size that a mutator keeps at most. It takes half as many at a time.
