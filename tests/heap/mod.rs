@@ -29,6 +29,7 @@ mod roots;
 #[path = "../common/runner.rs"]
 mod runner;
 mod settings;
+mod starved_marker;
 #[cfg(target_os = "linux")]
 mod starved_process;
 #[cfg_attr(not(feature = "testing"), allow(dead_code))]

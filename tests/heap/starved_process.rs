@@ -3,7 +3,7 @@
 use crate::child::{alone, is_child, rerun};
 use crate::process::{address_space, rss};
 use crate::support::*;
-use spangc::{AllocErrorKind, Context, Trace};
+use spangc::{AllocErrorKind, Context, Gc, Trace};
 use std::ffi::c_int;
 use std::io;
 
@@ -64,6 +64,44 @@ fn tables_of_destructors_leave_malloc_some_room_and_the_heap_goes_on() {
                 });
             });
         }
+    });
+}
+
+/// The marker follows the last field first, and so has every leaf on its stack at once.
+#[derive(Trace)]
+struct Comb<'gc> {
+    leaf: Gc<'gc, Link<'gc>>,
+    rest: Option<Gc<'gc, Comb<'gc>>>,
+}
+
+#[test]
+fn a_marker_that_outgrows_the_process_loses_no_object() {
+    with_one_malloc_arena(|| {
+        let mut mutator = plain().workers(0).build().mutator();
+        mutator.enter(|cx| {
+            let (comb, mut teeth) = (cx.root_cell(None::<Gc<Comb>>), 0);
+            let error = with_room(40 * MIB, || {
+                loop {
+                    let (number, rest) = (teeth, comb.get(cx));
+                    let leaf = cx.try_alloc(Link { number, next: None });
+                    match leaf.and_then(|leaf| cx.try_alloc(Comb { leaf, rest })) {
+                        Ok(longer) => comb.set(cx, Some(longer)),
+                        Err(error) => {
+                            cx.collect();
+                            return error;
+                        }
+                    }
+                    teeth += 1;
+                    cx.safepoint();
+                }
+            });
+            assert!(error.kind() == AllocErrorKind::System && teeth > 500_000);
+            let all = std::iter::successors(comb.get(cx), |it| it.rest);
+            assert!(all.map(|it| it.leaf.number).eq((0..teeth).rev()));
+            comb.set(cx, None);
+            with_room(0, || cx.collect());
+            assert_eq!(cx.heap().stats().live_bytes, 0);
+        });
     });
 }
 
