@@ -57,6 +57,7 @@ fn verify_names_the_type_whose_pointer_the_marker_missed() {
 }
 
 #[test]
+#[cfg_attr(spangc_asan, ignore = "reads a freed slot on purpose")]
 fn verify_overwrites_freed_slots() {
     manual().mutator().enter(|cx| {
         let _keeps_the_span = cx.root(cx.alloc([0u8; 32]));
