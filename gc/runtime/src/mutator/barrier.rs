@@ -17,6 +17,12 @@ impl Mutator {
 
     #[inline(never)]
     pub(super) fn shade_now(&self, trace: &dyn Fn(&mut Tracer)) {
+        self.shade_inline(trace);
+    }
+
+    /// For a barrier that runs on every write, and so is worth a copy for each type.
+    #[inline(always)]
+    pub(super) fn shade_inline(&self, trace: impl FnOnce(&mut Tracer)) {
         self.assists.shade(&self.part, trace);
     }
 

@@ -39,13 +39,20 @@ impl Mutator {
     #[cold]
     #[inline(never)]
     unsafe fn write_cell_with_barrier<V: Value>(&self, cell: *mut V, value: V) {
-        if !self.part.is_marking() {
+        // SAFETY: passed on from the caller. With a nursery, no marker reads the cell.
+        unsafe {
+            if self.part.is_marking() {
+                return self.write_cell_while_marking(cell, value);
+            }
             self.remember_value(Address::of(cell), value);
-            // SAFETY: passed on from the caller, and no marker reads the cell.
-            return unsafe { cell.write(value) };
+            cell.write(value);
         }
+    }
+
+    #[inline(never)]
+    unsafe fn write_cell_while_marking<V: Value>(&self, cell: *mut V, value: V) {
         // SAFETY: only this thread writes the cell.
-        self.shade_now(&move |tracer| unsafe { cell.read() }.show(tracer));
+        self.shade_inline(|tracer| unsafe { cell.read() }.show(tracer));
         if V::IS_WORD {
             // Release: pairs with `Tracer::cell`, so the marker sees that a new target was born marked.
             // SAFETY: it is a word.
@@ -89,7 +96,7 @@ impl Tracer {
     #[inline]
     pub unsafe fn cell<V: Value>(&mut self, cell: *mut V) {
         if V::IS_WORD {
-            // Acquire: pairs with `write_cell_with_barrier`.
+            // Acquire: pairs with `write_cell_while_marking`.
             // SAFETY: it is a word, and these are the bits of a `V`.
             let value: V = unsafe { transmute_copy(&as_atomic(cell).load(Ordering::Acquire)) };
             value.show(self);
