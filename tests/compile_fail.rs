@@ -161,6 +161,7 @@ files! {
     hidden_pointers
     lending
     macros
+    markers
     needs_trace
     packing
     rebinding

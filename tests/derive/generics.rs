@@ -75,6 +75,66 @@ fn markers_hashers_and_cells_need_no_bounds_written() {
 }
 
 #[test]
+fn a_static_marker_need_not_be_trace() {
+    #[derive(Trace)]
+    #[trace(shared)]
+    struct Id<U: ?Sized + 'static>(u32, PhantomData<U>);
+    #[derive(Trace)]
+    enum Tagged<'gc, T, U>
+    where
+        U: 'static,
+    {
+        Both(T, PhantomData<T>, Id<U>, std::marker::PhantomData<(U, u8)>),
+        Pointer(Pointer<'gc>, PhantomData<NotTrace>),
+    }
+    macro_rules! with_field {
+        ($ty:ty) => {
+            #[derive(Trace)]
+            struct FromMacro($ty);
+        };
+    }
+    with_field!(PhantomData<NotTrace>);
+    assert!(!needs_trace::<(Id<dyn Debug + Send>, FromMacro)>());
+    enter(|cx| drop(cx.share(cx.alloc(Id::<NotTrace>(1, PhantomData)))));
+    survives!(
+        |cx, p| [
+            Tagged::Both(
+                p(),
+                PhantomData,
+                Id::<NotTrace>(1, PhantomData),
+                PhantomData
+            ),
+            Tagged::Pointer(p(), PhantomData)
+        ],
+        |it| matches!(it[0], Tagged::Both(_, _, Id(1, _), _)),
+    );
+}
+
+#[test]
+fn a_marker_that_is_trace_anyway_need_not_be_send() {
+    #[derive(Trace)]
+    struct Declared<U: for<'a> Trace<'a> + 'static>(PhantomData<U>);
+    #[derive(Trace)]
+    struct Held<U: 'static>(Option<U>, PhantomData<U>);
+    fn check<U: for<'a> Trace<'a> + 'static>() -> bool {
+        needs_trace::<(Declared<U>, Held<U>)>()
+    }
+    assert!(!check::<u8>());
+}
+
+#[test]
+fn another_type_named_phantom_data_is_traced() {
+    #[derive(Trace)]
+    struct PhantomData<T>(T);
+    #[derive(Trace)]
+    struct Holder<'gc, T, U: 'static>(PhantomData<Pointer<'gc>>, PhantomData<T>, PhantomData<U>);
+    survives!(
+        |cx, p| Holder(PhantomData(p()), PhantomData(p()), PhantomData(7)),
+        |it| it.2.0 == 7,
+    );
+}
+
+#[test]
 fn associated_types_in_every_position() {
     trait Language {
         type Text;

@@ -46,8 +46,7 @@ impl<'a> Bounds<'a> {
         let (left_alone, rebound): (Vec<_>, Vec<_>) = (input.generics.type_params())
             .map(|parameter| &parameter.ident)
             .partition(|name| {
-                declared_on(input, name)
-                    .any(|it| matches!(it, TypeParamBound::Lifetime(it) if syntax::is_static(it)))
+                is_declared_static(input, name)
                     || (input.skipped_fields()).any(|it| mentions_any(&it.ty, &[name]))
                     // One whose bounds make it `'static` already may be traced elsewhere.
                     || static_types.iter().any(|ty| mentions_any(ty, &[name]))
@@ -140,12 +139,7 @@ impl<'a> Bounds<'a> {
     fn added_for_trace(&self) -> impl Iterator<Item = TokenStream> {
         let (spangc, gc) = (&self.input.options.spangc, self.input.gc_lifetime());
         // A second bound beside a declared `for<'a> Trace<'a>` would be ambiguous.
-        let undeclared = self.traced.iter().filter(|ty| {
-            !declared_on(self.input, ty).any(|it| {
-                matches!(it, TypeParamBound::Trait(it)
-                    if it.path.segments.last().is_some_and(|it| it.ident == "Trace"))
-            })
-        });
+        let undeclared = (self.traced.iter()).filter(|ty| !is_declared_trace(self.input, ty));
         (undeclared.map(move |ty| bound(ty, quote!(#spangc::Trace<#gc>))))
             .chain(self.left_alone.iter().map(|name| quote!(#name: 'static)))
             .chain(self.on_skipped(quote!(::core::marker::Send)))
@@ -287,6 +281,18 @@ fn declared_on<'a>(
     input.declared.iter().filter_map(|it| match it {
         WherePredicate::Type(it) if syntax::same_tokens(&it.bounded_ty, ty) => it.bounds.first(),
         _ => None,
+    })
+}
+
+pub fn is_declared_static(input: &Input, name: &Ident) -> bool {
+    declared_on(input, name)
+        .any(|it| matches!(it, TypeParamBound::Lifetime(it) if syntax::is_static(it)))
+}
+
+pub fn is_declared_trace(input: &Input, ty: &Type) -> bool {
+    declared_on(input, ty).any(|it| {
+        matches!(it, TypeParamBound::Trait(it)
+            if it.path.segments.last().is_some_and(|it| it.ident == "Trace"))
     })
 }
 

@@ -14,6 +14,7 @@ mod input;
 mod inspect;
 mod known;
 mod manual;
+mod markers;
 mod mistakes;
 mod pack;
 mod recursion;
@@ -43,7 +44,8 @@ pub fn manual_page(path: proc_macro::TokenStream) -> proc_macro::TokenStream {
 }
 
 fn derive(item: proc_macro2::TokenStream) -> syn::Result<proc_macro2::TokenStream> {
-    let input = input::Input::parse(item)?;
+    let mut input = input::Input::parse(item)?;
     mistakes::check(&input)?;
+    markers::skip(&mut input);
     Ok(expand::implementations(&input))
 }
