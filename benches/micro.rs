@@ -153,6 +153,7 @@ fn allocation(filter: &Filter) {
         "destructor": |cx, n| cx.alloc(Dropped(n)), Box::new(Dropped(n));
         "str": |cx, _| cx.alloc_str(text), Box::<str>::from(text);
         "thin str": |cx, _| cx.alloc_thin_str(text), Box::<str>::from(text);
+        "thin bytes": |cx, _| cx.alloc_thin_slice_copy((), text.as_bytes()), Box::<[u8]>::from(text.as_bytes());
         "slice of 8": |cx, n| cx.alloc_slice_with(len, |_| Value::Number(n)), vec![Value::Number(n); len];
         "thin slice of 8": |cx, n| cx.alloc_thin_slice((), len, |_| Value::Number(n)), vec![Value::Number(n); len];
         "object and weak": |cx, n| cx.weak(cx.alloc(n)), Rc::downgrade(&Rc::new(n));

@@ -132,3 +132,15 @@ impl<T: fmt::Debug> fmt::Debug for AtomicGc<'_, T> {
         f.debug_tuple("AtomicGc").field(&self.load()).finish()
     }
 }
+
+impl<'gc, T> From<Option<Gc<'gc, T>>> for AtomicGc<'gc, T> {
+    fn from(value: Option<Gc<'gc, T>>) -> Self {
+        Self::new(value)
+    }
+}
+
+impl<T> fmt::Pointer for AtomicGc<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Pointer::fmt(&to_raw(self.load()), f)
+    }
+}

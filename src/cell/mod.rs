@@ -1,6 +1,7 @@
 //! The cells: the only ways to change a pointer that is in the heap. Each has its barrier built in.
 
 mod atomic;
+mod compare;
 mod copy;
 mod mutex;
 mod once;

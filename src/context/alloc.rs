@@ -4,6 +4,7 @@ use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Trace};
 use spangc_runtime::{Address, Contents, DestructorPanics, Placement, contain_panic};
 use std::alloc::Layout;
+use std::any::TypeId;
 use std::cell::Cell;
 use std::mem::{self, ManuallyDrop, needs_drop};
 use std::ptr;
@@ -170,19 +171,12 @@ impl Context {
     /// Copies `text` into the heap, or says why there is no room.
     #[inline]
     pub fn try_alloc_str<'gc>(&'gc self, text: &str) -> Result<Gc<'gc, str>, AllocError> {
-        let bytes = self
-            .allocate(Layout::for_value(text), Contents::NoScan)?
-            .as_ptr::<u8>();
-        // SAFETY: the slot is new and fits the text.
-        unsafe {
-            bytes.copy_from_nonoverlapping(text.as_ptr(), text.len());
-            Ok(Gc::from_ptr(
-                ptr::slice_from_raw_parts(bytes, text.len()) as *const str
-            ))
-        }
+        let bytes = self.try_alloc_slice(text.as_bytes())?;
+        // SAFETY: they are UTF-8, and this is the only pointer to them.
+        Ok(unsafe { Gc::from_ptr(Gc::as_ptr(bytes) as *const str) })
     }
 
-    /// Clones `items` into the heap.
+    /// Clones `items` into the heap. Bytes are copied by `memcpy`.
     ///
     /// # Panics
     ///
@@ -199,7 +193,16 @@ impl Context {
         &'gc self,
         items: &[T],
     ) -> Result<Gc<'gc, [T]>, AllocError> {
-        self.try_alloc_slice_with(items.len(), |index| items[index].clone())
+        // Whether the optimiser sees a `memcpy` in a loop of clones depends on the build's settings.
+        if typeid::of::<T>() != TypeId::of::<u8>() {
+            return self.try_alloc_slice_with(items.len(), |index| items[index].clone());
+        }
+        let first = (self.allocate(Layout::for_value(items), Contents::NoScan)?).as_ptr::<T>();
+        // SAFETY: the slot is new and fits the items, which are bytes.
+        unsafe {
+            first.copy_from_nonoverlapping(items.as_ptr(), items.len());
+            Ok(Gc::from_ptr(ptr::slice_from_raw_parts(first, items.len())))
+        }
     }
 
     /// Makes a slice of `item(0)`, `item(1)` and so on, in place. `item` may allocate.

@@ -70,6 +70,7 @@ pub(super) fn is_text(name: &str) -> bool {
         type_name::<str>(),
         type_name::<String>(),
         type_name::<crate::ThinStr>(),
+        type_name::<crate::ThinSlice<u8>>(),
         type_name::<crate::Symbol>(),
         type_name::<crate::ByteSymbol>(),
     ]

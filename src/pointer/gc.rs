@@ -17,7 +17,8 @@ use std::ptr::NonNull;
 /// it. Objects never move.
 ///
 /// As with `Rc`, comparing, hashing and formatting go to the object, and the pointer's own
-/// operations are associated functions: `Gc::ptr_eq(a, b)`.
+/// operations are associated functions: `Gc::ptr_eq(a, b)`. So on data with a cycle, a derived `==`,
+/// `Hash` or `Debug` overflows the stack, as it does with `Rc`.
 ///
 /// An object without size or destructor has no identity. A pointer-free one of under 8 bytes shares
 /// a block with its neighbours, and its memory is freed with the last of them.

@@ -6,6 +6,7 @@ pub(crate) mod packed;
 pub(crate) mod text;
 mod thin;
 mod thin_dyn;
+mod thin_traits;
 
 pub use dynamic::DynTrace;
 pub use gc::Gc;

@@ -16,6 +16,7 @@
 use crate::trace::inspector::Inspector;
 use crate::{FinalizationQueue, Gc, Interner, Rebind, Share, Stack, Trace, Tracer, Weak, WeakMap};
 use spangc_runtime::Address;
+use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::marker::PhantomData;
@@ -288,6 +289,20 @@ impl<T: Pack + PartialEq> PartialEq for Packed<T> {
 
 impl<T: Pack + Eq> Eq for Packed<T> {}
 
+impl<T: Pack + PartialOrd> PartialOrd for Packed<T> {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        self.get().partial_cmp(&other.get())
+    }
+}
+
+impl<T: Pack + Ord> Ord for Packed<T> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.get().cmp(&other.get())
+    }
+}
+
 impl<T: Pack + Hash> Hash for Packed<T> {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
@@ -296,6 +311,12 @@ impl<T: Pack + Hash> Hash for Packed<T> {
 }
 
 impl<T: Pack + fmt::Debug> fmt::Debug for Packed<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.get().fmt(f)
+    }
+}
+
+impl<T: Pack + fmt::Display> fmt::Display for Packed<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.get().fmt(f)
     }

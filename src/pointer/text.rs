@@ -4,7 +4,8 @@
 
 use super::thin::Opaque;
 use crate::context::error::or_panic;
-use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
+use crate::trace::impls::bytes_label;
+use crate::{AllocError, Context, Gc, Rebind, Share, ThinSlice, Trace, Tracer};
 use spangc_runtime::{Address, Contents, HashKeys};
 use std::alloc::Layout;
 use std::borrow::Borrow;
@@ -21,16 +22,17 @@ use std::{cmp, fmt, ptr, str};
 /// assert_eq!(size_of_val(&text), size_of::<usize>());
 /// # });
 /// ```
-#[repr(C)]
+///
+/// A string that need not be UTF-8 is a [`ThinSlice<u8>`].
+#[repr(transparent)]
 pub struct ThinStr {
-    len: usize,
-    _opaque: Opaque,
+    bytes: ThinSlice<u8>,
 }
 
 /// An interned string, behind a `Gc` of one word: see [`Interner`](crate::Interner).
 ///
 /// It compares by address and hashes by a hash that it stores, so neither reads the text. Symbols
-/// of two interners are never equal.
+/// of two interners are never equal. It has no order, since that of its text would disagree.
 #[derive(PartialEq, Hash)]
 #[repr(transparent)]
 pub struct Symbol {
@@ -46,19 +48,10 @@ pub struct ByteSymbol {
     _opaque: Opaque,
 }
 
-/// The `len` bytes that follow the header of a string.
-#[inline]
-unsafe fn bytes_after<H>(header: &H, len: usize) -> &[u8] {
-    let first = (Address::of(header) + size_of::<H>()).as_ptr();
-    // SAFETY: the caller says that they are there, and the pointer has the arena's provenance.
-    unsafe { &*ptr::slice_from_raw_parts(first, len) }
-}
-
 impl ThinStr {
     #[inline]
     fn utf8(&self) -> &[u8] {
-        // SAFETY: `alloc_text` put them there.
-        unsafe { bytes_after(self, self.len) }
+        &self.bytes
     }
 }
 
@@ -85,8 +78,9 @@ impl ByteSymbol {
     /// The bytes.
     #[inline]
     pub fn as_bytes(&self) -> &[u8] {
-        // SAFETY: `alloc_text` put them there.
-        unsafe { bytes_after(self, self.len as usize) }
+        let first = (Address::of(self) + size_of::<Self>()).as_ptr();
+        // SAFETY: `alloc_symbol` put them there, and the pointer has the arena's provenance.
+        unsafe { &*ptr::slice_from_raw_parts(first, self.len as usize) }
     }
 }
 
@@ -141,8 +135,18 @@ macro_rules! text {
 text!(ThinStr, Symbol);
 
 macro_rules! leaves {
-    ($($name:ident: |$this:ident| $label:expr;)*) => {$(
+    ($($name:ident: $target:ty, |$this:ident| $bytes:expr;)*) => {$(
         impl Eq for $name {}
+
+        impl<U: ?Sized> AsRef<U> for $name
+        where
+            $target: AsRef<U>,
+        {
+            #[inline]
+            fn as_ref(&self) -> &U {
+                <$target>::as_ref(self)
+            }
+        }
 
         // SAFETY: it is only bytes.
         unsafe impl Trace<'_> for $name {
@@ -152,7 +156,7 @@ macro_rules! leaves {
 
             fn snapshot_label(&self) -> Option<String> {
                 let $this = self;
-                $label.snapshot_label()
+                bytes_label($bytes)
             }
         }
 
@@ -166,9 +170,9 @@ macro_rules! leaves {
     )*};
 }
 leaves! {
-    ThinStr: |text| text.as_str();
-    Symbol: |symbol| symbol.as_str();
-    ByteSymbol: |symbol| *String::from_utf8_lossy(symbol);
+    ThinStr: str, |text| text.utf8();
+    Symbol: str, |symbol| symbol.utf8();
+    ByteSymbol: [u8], |symbol| symbol.as_bytes();
 }
 
 /// Compares by text, either way round.
@@ -246,43 +250,22 @@ impl Hash for ByteSymbol {
 }
 
 impl Context {
-    /// Allocates `header`, which has no padding, followed by `parts`, which are `len` bytes in all.
-    #[inline(always)]
-    fn alloc_text<H>(
-        &self,
-        header: H,
-        parts: &[impl AsRef<[u8]>],
-        len: usize,
-    ) -> Result<Gc<'_, H>, AllocError> {
-        let layout = Layout::from_size_align(len.saturating_add(size_of::<H>()), align_of::<H>());
-        let object = self.allocate(layout.map_err(|_| AllocError::TOO_LARGE)?, Contents::NoScan)?;
-        let mut next = (object + size_of::<H>()).as_ptr::<u8>();
-        // SAFETY: the slot is new, and fits the header and all the parts.
-        unsafe {
-            object.as_ptr::<H>().write(header);
-            for part in parts.iter().map(AsRef::as_ref) {
-                next.copy_from_nonoverlapping(part.as_ptr(), part.len());
-                next = next.add(part.len());
-            }
-            Ok(Gc::from_ptr(object.as_ptr()))
-        }
-    }
-
     pub(crate) fn alloc_symbol(
         &self,
         bytes: &[u8],
         hash: u32,
     ) -> Result<Gc<'_, ByteSymbol>, AllocError> {
         let len = bytes.len().try_into().map_err(|_| AllocError::TOO_LARGE)?;
-        self.alloc_text(
-            ByteSymbol {
-                len,
-                hash,
-                _opaque: Opaque::new(()),
-            },
-            &[bytes],
-            bytes.len(),
-        )
+        let size = bytes.len().saturating_add(size_of::<ByteSymbol>());
+        let layout = Layout::from_size_align(size, align_of::<ByteSymbol>());
+        let object = self.allocate(layout.map_err(|_| AllocError::TOO_LARGE)?, Contents::NoScan)?;
+        let (first, _opaque) = (object + size_of::<ByteSymbol>(), Opaque::new(()));
+        // SAFETY: the slot is new, and fits the header and the bytes.
+        unsafe {
+            (object.as_ptr::<ByteSymbol>()).write(ByteSymbol { len, hash, _opaque });
+            ptr::copy_nonoverlapping(bytes.as_ptr(), first.as_ptr(), bytes.len());
+            Ok(Gc::from_ptr(object.as_ptr()))
+        }
     }
 
     /// Copies `text` into the heap, behind a pointer of one word.
@@ -322,16 +305,11 @@ impl Context {
     /// Joins `parts` into one string in the heap, or says why there is no room.
     #[inline]
     pub fn try_alloc_thin_str_concat(&self, parts: &[&str]) -> Result<Gc<'_, ThinStr>, AllocError> {
-        let len = parts
-            .iter()
-            .fold(0usize, |len, part| len.saturating_add(part.len()));
-        self.alloc_text(
-            ThinStr {
-                len,
-                _opaque: Opaque::new(()),
-            },
-            parts,
-            len,
-        )
+        // SAFETY: a part's bytes are the same each time. Joined they are UTF-8, and `ThinStr` is a
+        // transparent wrapper, to which the only pointer goes.
+        unsafe {
+            let bytes = self.try_join((), parts, |part| part.as_bytes())?;
+            Ok(Gc::from_ptr(Gc::as_ptr(bytes).cast()))
+        }
     }
 }

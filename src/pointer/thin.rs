@@ -5,10 +5,12 @@
 
 use crate::context::alloc::{contents, drop_each, fill};
 use crate::context::error::or_panic;
+use crate::trace::impls::bytes_label;
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::alloc::Layout;
+use std::any::TypeId;
 use std::cell::UnsafeCell;
 use std::mem::{needs_drop, offset_of};
 use std::ops::Deref;
@@ -30,6 +32,21 @@ pub(crate) type Opaque = UnsafeCell<()>;
 /// assert_eq!(size_of_val(&closure), size_of::<usize>());
 /// # });
 /// ```
+///
+/// A `ThinSlice<u8>` is a byte string: it is to `[u8]` what [`ThinStr`](crate::ThinStr) is to `str`.
+///
+/// ```
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let name = cx.alloc_thin_slice_copy((), b"caf\xE9");
+/// let menu = cx.alloc_thin_slice_concat((), &[&name, b" au lait"]);
+/// assert!(name < menu && menu == b"caf\xE9 au lait");
+/// let prices = spangc::GcMap::from_iter(cx, [(name, 3)]);
+/// assert_eq!(prices.get(&menu[..4]), Some(3));
+/// # });
+/// ```
+///
+/// Without a header, it compares and hashes as its items do. With one it does neither, since only you
+/// know whether the header counts.
 #[repr(C)]
 pub struct ThinSlice<T, H = ()> {
     len: usize,
@@ -43,6 +60,18 @@ impl<T, H> ThinSlice<T, H> {
     #[inline]
     pub fn header(&self) -> &H {
         &self.header
+    }
+
+    /// The items.
+    #[inline]
+    pub fn as_slice(&self) -> &[T] {
+        self
+    }
+
+    /// Whether this is a byte string.
+    #[inline]
+    pub(super) fn is_bytes() -> bool {
+        typeid::of::<Self>() == TypeId::of::<ThinSlice<u8>>()
     }
 
     #[inline]
@@ -73,7 +102,11 @@ unsafe impl<'gc, T: Trace<'gc>, H: Trace<'gc>> Trace<'gc> for ThinSlice<T, H> {
     }
 
     fn snapshot_label(&self) -> Option<String> {
-        self.header.snapshot_label()
+        if !Self::is_bytes() {
+            return self.header.snapshot_label();
+        }
+        // SAFETY: that is its type.
+        bytes_label(unsafe { &*ptr::from_ref(self).cast::<ThinSlice<u8>>() })
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
@@ -127,6 +160,104 @@ impl Context {
         len: usize,
         item: impl FnMut(usize) -> T,
     ) -> Result<Gc<'gc, ThinSlice<T, H>>, AllocError> {
+        // SAFETY: `fill` writes them all, or unwinds.
+        unsafe { self.try_alloc_thin_slice_by(header, len, |first| fill(first, len, item)) }
+    }
+
+    /// Makes a [`ThinSlice`] of `header` and a copy of `items`, by `memcpy`.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// assert_eq!(cx.alloc_thin_slice_copy((), b"bytes"), b"bytes");
+    /// let call = cx.alloc_thin_slice_copy("max", &[1.5, 2.5]);
+    /// assert_eq!((*call.header(), call.as_slice()), ("max", &[1.5, 2.5][..]));
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc_thin_slice_copy`](Self::try_alloc_thin_slice_copy) fails.
+    #[inline]
+    #[track_caller]
+    pub fn alloc_thin_slice_copy<'gc, T: Copy + Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        header: H,
+        items: &[T],
+    ) -> Gc<'gc, ThinSlice<T, H>> {
+        or_panic(self.try_alloc_thin_slice_copy(header, items))
+    }
+
+    /// Copies `items` into a [`ThinSlice`], or says why there is no room.
+    #[inline]
+    pub fn try_alloc_thin_slice_copy<'gc, T: Copy + Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        header: H,
+        items: &[T],
+    ) -> Result<Gc<'gc, ThinSlice<T, H>>, AllocError> {
+        self.try_alloc_thin_slice_concat(header, &[items])
+    }
+
+    /// Joins `parts` into one [`ThinSlice`], with no copy in between.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// assert_eq!(cx.alloc_thin_slice_concat((), &[b"span", b"gc"]), b"spangc");
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_alloc_thin_slice_concat`](Self::try_alloc_thin_slice_concat) fails.
+    #[inline]
+    #[track_caller]
+    pub fn alloc_thin_slice_concat<'gc, T: Copy + Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        header: H,
+        parts: &[&[T]],
+    ) -> Gc<'gc, ThinSlice<T, H>> {
+        or_panic(self.try_alloc_thin_slice_concat(header, parts))
+    }
+
+    /// Joins `parts` into one [`ThinSlice`], or says why there is no room.
+    #[inline]
+    pub fn try_alloc_thin_slice_concat<'gc, T: Copy + Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        header: H,
+        parts: &[&[T]],
+    ) -> Result<Gc<'gc, ThinSlice<T, H>>, AllocError> {
+        // SAFETY: it gives the part itself.
+        unsafe { self.try_join(header, parts, |part| part) }
+    }
+
+    /// Joins the `items` of each of `parts`. That gives the same slice each time that it is asked.
+    #[inline(always)]
+    pub(super) unsafe fn try_join<'gc, P, T: Copy + Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        header: H,
+        parts: &[P],
+        items: impl Fn(&P) -> &[T],
+    ) -> Result<Gc<'gc, ThinSlice<T, H>>, AllocError> {
+        let len = (parts.iter()).try_fold(0usize, |len, part| len.checked_add(items(part).len()));
+        let len = len.ok_or(AllocError::TOO_LARGE)?;
+        // SAFETY: the parts are `len` items in all, and none of them is in the new slot.
+        unsafe {
+            self.try_alloc_thin_slice_by(header, len, |mut next: *mut T| {
+                for part in parts.iter().map(items) {
+                    next.copy_from_nonoverlapping(part.as_ptr(), part.len());
+                    next = next.add(part.len());
+                }
+            })
+        }
+    }
+
+    /// `write` initialises `len` items from the place that it is given, or unwinds.
+    #[inline(always)]
+    unsafe fn try_alloc_thin_slice_by<'gc, T: Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        header: H,
+        len: usize,
+        write: impl FnOnce(*mut T),
+    ) -> Result<Gc<'gc, ThinSlice<T, H>>, AllocError> {
         let head = Layout::new::<ThinSlice<T, H>>();
         let size = size_of::<T>()
             .saturating_mul(len)
@@ -137,9 +268,9 @@ impl Context {
         let object = self.allocate(layout.map_err(|_| AllocError::TOO_LARGE)?, contents)?;
         let this = object.as_ptr::<ThinSlice<T, H>>();
         // SAFETY: the slot is new and fits both. The fields are written singly, since the first
-        // items may lie in the struct's padding. `item` cannot reach a safepoint.
+        // items may lie in the struct's padding. `write` cannot reach a safepoint.
         unsafe {
-            fill(ThinSlice::<T, H>::items(object, len).cast(), len, item);
+            write(ThinSlice::<T, H>::items(object, len).cast());
             (&raw mut (*this).len).write(len);
             (&raw mut (*this).header).write(header);
             if drops {

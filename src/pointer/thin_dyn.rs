@@ -7,12 +7,15 @@ use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
 use std::alloc::Layout;
+use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::mem::{needs_drop, offset_of};
 use std::ops::Deref;
 use std::ptr::NonNull;
 
-/// A trait object behind a `Gc` of one word. It dereferences to the `dyn Trait`.
+/// A trait object behind a `Gc` of one word. It dereferences to the `dyn Trait`, and compares, hashes
+/// and formats as that does.
 ///
 /// A `Gc<dyn Trait>` is two words, which makes every `Value` that can hold one larger. This keeps
 /// those two words in the object instead. The trait is declared as for [`DynTrace`].
@@ -101,6 +104,42 @@ unsafe impl<T: ?Sized + Share> Share for ThinDyn<T> {}
 impl<T: ?Sized + fmt::Debug> fmt::Debug for ThinDyn<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         T::fmt(self, f)
+    }
+}
+
+impl<T: ?Sized + fmt::Display> fmt::Display for ThinDyn<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        T::fmt(self, f)
+    }
+}
+
+impl<T: ?Sized + PartialEq> PartialEq for ThinDyn<T> {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        T::eq(self, other)
+    }
+}
+
+impl<T: ?Sized + Eq> Eq for ThinDyn<T> {}
+
+impl<T: ?Sized + PartialOrd> PartialOrd for ThinDyn<T> {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        T::partial_cmp(self, other)
+    }
+}
+
+impl<T: ?Sized + Ord> Ord for ThinDyn<T> {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        T::cmp(self, other)
+    }
+}
+
+impl<T: ?Sized + Hash> Hash for ThinDyn<T> {
+    #[inline]
+    fn hash<S: Hasher>(&self, state: &mut S) {
+        T::hash(self, state);
     }
 }
 

@@ -2,7 +2,7 @@
 
 pub(crate) mod erasure;
 pub(crate) mod handle;
-mod impls;
+pub(crate) mod impls;
 pub(crate) mod inspector;
 mod tracer;
 mod traits;

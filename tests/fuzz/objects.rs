@@ -216,6 +216,11 @@ impl<'gc> Maker<'gc> {
             Kind::ZeroSized if self.shape.end == End::Silent => self.erased(Nothing),
             Kind::ZeroSized => self.erased(Ghost::new()),
             Kind::Str => self.holding(cx.try_alloc_str(&text(seed, len))?),
+            Kind::ThinStr if len % 2 == 1 => {
+                let bytes = text(seed, len).into_bytes();
+                let (front, back) = bytes.split_at(len / 2);
+                self.holding(cx.try_alloc_thin_slice_concat((), &[front, back])?)
+            }
             Kind::ThinStr => {
                 let text = text(seed, len);
                 self.holding(cx.try_alloc_thin_str_concat(&[&text[..len / 2], &text[len / 2..]])?)
@@ -253,6 +258,10 @@ impl<'gc> Maker<'gc> {
         let values = || (0..len).map(wide).collect::<Vec<_>>();
         let narrow = || stores::Narrow::pack(cx, first);
         match self.shape.kind {
+            Kind::Frozen if self.shape.len % 2 == 1 => {
+                let front = vec![None; self.shape.len.into()];
+                self.holding(cx.try_alloc_thin_slice_concat((), &[&front, &[first]])?)
+            }
             Kind::Frozen => self.holding(first),
             Kind::NarrowCells => self.holding([narrow()?, None, None].map(GcCell::new)),
             Kind::WideCells => {

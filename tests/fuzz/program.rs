@@ -213,12 +213,14 @@ pub enum Kind {
     Giant,
     ZeroSized,
     Str,
+    /// A byte string, if `len` is odd.
     ThinStr,
     Words,
     Zeroed,
     Witnesses,
     External,
     Symbol,
+    /// If `len` is odd, its slot is the last item of a joined slice.
     Frozen,
     NarrowCells,
     WideCells,

@@ -76,6 +76,7 @@ macro_rules! data {
 data! {
     Gc<'gc, str> => |text| text.bytes();
     Gc<'gc, ThinStr> => |text| text.bytes();
+    Gc<'gc, ThinSlice<u8>> => |bytes| bytes.iter().copied();
     Gc<'gc, [u16]> => |words| words.iter().map(|&word| word.try_into().unwrap_or(0));
     Gc<'gc, [Cell<u8>]> => |bytes| bytes.iter().map(Cell::get);
     External<Box<[u8]>> => |bytes| bytes.iter().copied();
@@ -120,6 +121,12 @@ impl<'gc> Store<'gc> for Gc<'gc, Symbol> {
 impl<'gc> Store<'gc> for Value<'gc> {
     fn get(&self, _: &'gc Context, _: usize) -> Value<'gc> {
         *self
+    }
+}
+
+impl<'gc> Store<'gc> for Gc<'gc, ThinSlice<Value<'gc>>> {
+    fn get(&self, _: &'gc Context, _: usize) -> Value<'gc> {
+        *self.last().expect("a slice lost its items")
     }
 }
 

@@ -3,9 +3,7 @@
 use crate::support::*;
 use spangc::{Context, DynTrace, Gc, GcCell, GcMap, GcMutex, GcRef, GcRefCell, GcRefMut, GcVec};
 use spangc::{Stack, StackError, Trace};
-use std::cell::RefCell;
 use std::collections::HashMap;
-use std::hash::{Hash, Hasher};
 use std::mem;
 
 #[test]
@@ -194,76 +192,6 @@ fn a_map_with_a_steady_turnover_does_not_grow() {
                 cx.safepoint();
             }
         });
-}
-
-/// A key whose `Hash` and `Eq` run a script, as a language's own would.
-#[derive(Clone, Copy, Trace)]
-struct Scripted<'gc>(Gc<'gc, u64>);
-
-thread_local!(static SCRIPT: RefCell<Option<*const dyn Fn()>> = const { RefCell::new(None) });
-
-fn with_script(script: &dyn Fn(), body: impl FnOnce()) {
-    // SAFETY: this only erases a lifetime, and the pointer is taken back before that ends.
-    SCRIPT.set(Some(unsafe {
-        mem::transmute::<&dyn Fn(), &'static dyn Fn()>(script)
-    }));
-    let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(body));
-    SCRIPT.set(None);
-    // A map may refuse to be changed from inside, and a script may panic.
-    drop(result);
-}
-
-fn run_script() {
-    if let Some(script) = SCRIPT.take() {
-        // SAFETY: `with_script` is still running.
-        unsafe { (*script)() };
-        SCRIPT.set(Some(script));
-    }
-}
-
-impl Hash for Scripted<'_> {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        run_script();
-        // Collisions make for calls of `eq`.
-        (*self.0 % 7).hash(state);
-    }
-}
-
-impl PartialEq for Scripted<'_> {
-    fn eq(&self, other: &Self) -> bool {
-        run_script();
-        self.0 == other.0
-    }
-}
-
-impl Eq for Scripted<'_> {}
-
-#[test]
-#[cfg_attr(panic = "abort", ignore = "needs unwinding")]
-fn a_map_that_its_keys_change_or_unwind_through_stays_sound() {
-    without_hanging(|| {
-        let [builder, _] = restless();
-        builder.build().mutator().enter(|cx| {
-            let root = cx.root(cx.alloc(GcMap::<Scripted, Gc<u64>>::new()));
-            let dice = RefCell::new(Dice(0));
-            let roll = |bound| dice.borrow_mut().below(bound) as u64;
-            for _ in 0..4000 {
-                let map = root.get(cx);
-                let change = || match (roll(100), roll(40)) {
-                    (0, _) => map.clear(cx),
-                    (1, _) => map.reserve(cx, 100),
-                    (2, _) => panic_quietly(),
-                    (..60, n) => _ = map.insert(cx, Scripted(cx.alloc(n)), cx.alloc(!n)),
-                    (_, n) => _ = map.remove(cx, &Scripted(cx.alloc(n))),
-                };
-                with_script(&|| _ = (roll(3) == 0).then(change), change);
-                // Which entries it has is unspecified, but each is one that was put in.
-                assert_eq!(map.iter().count(), map.len());
-                assert!(map.iter().all(|(key, value)| *value == !*key.0));
-                churn(cx, 256);
-            }
-        });
-    });
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod away;
 #[cfg(target_os = "linux")]
 mod background;
 mod bad_traces;
+mod byte_strings;
 mod child;
 mod collections;
 mod destructors;
@@ -24,6 +25,7 @@ mod pacing;
 mod packed;
 #[cfg(target_os = "linux")]
 mod process;
+mod reentry;
 mod refusals;
 mod roots;
 #[path = "../common/runner.rs"]
@@ -32,6 +34,7 @@ mod settings;
 mod starved_marker;
 #[cfg(target_os = "linux")]
 mod starved_process;
+mod std_traits;
 #[cfg_attr(not(feature = "testing"), allow(dead_code))]
 #[path = "../common/support.rs"]
 mod support;

@@ -135,6 +135,10 @@ fn maps_give_the_text_or_the_label_of_their_keys() {
             HashMap::from([("a", BTreeMap::from([("b", text("8.a.b"))]))]),
         ))
     });
+    assert_names!(1, |cx| {
+        let entry = (cx.alloc_thin_slice_copy((), b"key"), cx.alloc_str("key"));
+        cx.alloc(GcMap::from_iter(cx, [entry]))
+    });
     assert_names!(100, |cx| {
         let (map, interner) = (cx.alloc(GcMap::new()), Interner::new(cx));
         for name in (0..101).map(|number| format!("name{number}")) {

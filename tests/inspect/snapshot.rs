@@ -37,12 +37,14 @@ fn strings_are_strings_and_any_text_survives() {
         let strings = (
             cx.alloc_str(HOSTILE),
             cx.alloc_thin_str("thin"),
+            cx.alloc_thin_slice_copy((), b"caf\xE9"),
+            cx.alloc_thin_slice_copy((), "🦀".repeat(1000).as_bytes()),
             cx.alloc("owned".to_owned()),
         );
         // A label that is also a type's full name must not be shortened with it.
         let _root = cx.root(cx.alloc((strings, instances(cx, ["inspect::Instance<'_>"]))));
         let snapshot = Snapshot::take(cx);
-        for text in [HOSTILE, "thin", "owned"] {
+        for text in [HOSTILE, "thin", "caf\u{FFFD}", &"🦀".repeat(200), "owned"] {
             assert_eq!(snapshot.only(text).kind, "string");
         }
         assert_eq!(snapshot.only("inspect::Instance<'_>").kind, "object");

@@ -138,6 +138,35 @@ impl<K: Copy, V: Copy> DoubleEndedIterator for GcMapIter<'_, K, V> {
 
 impl<K: Copy, V: Copy> ExactSizeIterator for GcMapIter<'_, K, V> {}
 
+impl<K: Copy, V: Copy> Default for GcMapIter<'_, K, V> {
+    fn default() -> Self {
+        GcMap::new().iter()
+    }
+}
+
+/// Maps are equal if they have the same entries, in any order. One that leads back to itself overflows
+/// the stack, as it does with `Rc`.
+///
+/// If comparing or hashing an entry changes either map, the result is unspecified, but both are
+/// unharmed.
+///
+/// ```
+/// # use spangc::GcMap;
+/// # spangc::Heap::new().mutator().enter(|cx| {
+/// let ages = GcMap::from_iter(cx, [('a', 30), ('b', 12)]);
+/// assert_eq!(ages, GcMap::from_iter(cx, [('b', 12), ('a', 30)]));
+/// # });
+/// ```
+impl<K: Copy + Hash + Eq, V: Copy + PartialEq> PartialEq for GcMap<'_, K, V> {
+    fn eq(&self, other: &Self) -> bool {
+        let is_in_other =
+            |(key, ours): (K, V)| other.get(&key).is_some_and(|theirs| ours == theirs);
+        self.len() == other.len() && self.iter().all(is_in_other)
+    }
+}
+
+impl<K: Copy + Hash + Eq, V: Copy + Eq> Eq for GcMap<'_, K, V> {}
+
 impl<K, V> fmt::Debug for GcMapIter<'_, K, V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("GcMapIter").finish_non_exhaustive()

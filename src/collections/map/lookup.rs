@@ -4,7 +4,7 @@ use super::table::{self, Found, Table};
 use crate::context::error::or_panic;
 use crate::pointer::text::symbol_hash;
 use crate::trace::inspector::Inspector;
-use crate::{AllocError, Context, Gc, GcCell, Rebind, Symbol, Trace, Tracer};
+use crate::{AllocError, ByteSymbol, Context, Gc, GcCell, Rebind, Symbol, Trace, Tracer};
 use std::borrow::Borrow;
 use std::fmt;
 use std::hash::Hash;
@@ -105,9 +105,34 @@ impl<'gc, V: Copy> GcMap<'gc, Gc<'gc, Symbol>, V> {
     /// # });
     /// ```
     pub fn get_str(&self, text: &str) -> Option<V> {
+        self.get_symbol(text.as_bytes())
+    }
+}
+
+impl<'gc, V: Copy> GcMap<'gc, Gc<'gc, ByteSymbol>, V> {
+    /// The value of a symbol that has these bytes, with no need of its interner.
+    ///
+    /// A key that is a `Gc<ThinSlice<u8>>` hashes as its bytes do, so [`get`](Self::get) takes a
+    /// `&[u8]` for those.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let globals = spangc::GcMap::new();
+    /// globals.insert(cx, spangc::Interner::new(cx).intern_bytes(cx, b"caf\xE9"), 42);
+    /// assert_eq!(globals.get_bytes(b"caf\xE9"), Some(42));
+    /// # });
+    /// ```
+    pub fn get_bytes(&self, bytes: &[u8]) -> Option<V> {
+        self.get_symbol(bytes)
+    }
+}
+
+impl<'gc, S: AsRef<[u8]>, V: Copy> GcMap<'gc, Gc<'gc, S>, V> {
+    /// `S` is one of the two kinds of symbol.
+    fn get_symbol(&self, bytes: &[u8]) -> Option<V> {
         let table = self.0.get()?;
-        let hash = hash(&table, &symbol_hash(table.keys(), text.as_bytes()));
-        (table.find(hash, |(key, _)| *key == *text)).map(|(_, (_, value))| value)
+        let hash = hash(&table, &symbol_hash(table.keys(), bytes));
+        (table.find(hash, |(key, _)| S::as_ref(key) == bytes)).map(|(_, (_, value))| value)
     }
 }
 

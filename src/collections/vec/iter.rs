@@ -23,6 +23,12 @@ impl<V> GcVecIter<V> {
     }
 }
 
+impl<V: Default> Default for GcVecIter<V> {
+    fn default() -> Self {
+        Self::new(V::default())
+    }
+}
+
 impl<V> fmt::Debug for GcVecIter<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("GcVecIter").finish_non_exhaustive()

@@ -2,6 +2,7 @@
 
 mod buffer;
 mod bulk;
+mod compare;
 mod iter;
 mod sort;
 mod vector;

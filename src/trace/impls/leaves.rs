@@ -90,6 +90,12 @@ fn label(text: &str) -> Option<String> {
     Some(text.chars().take(LABEL_CHARS).collect())
 }
 
+/// The label of a string that need not be UTF-8. It reads no more than a label can hold.
+pub(crate) fn bytes_label(bytes: &[u8]) -> Option<String> {
+    let most = LABEL_CHARS * char::MAX.len_utf8();
+    label(&String::from_utf8_lossy(&bytes[..bytes.len().min(most)]))
+}
+
 /// The text behind a pointer to a string. Its type is generic, so only `Any` can tell.
 fn text_behind(pointer: &dyn Any) -> Option<String> {
     fn text<T: Deref<Target: AsRef<str>> + 'static>(pointer: &dyn Any) -> Option<String> {

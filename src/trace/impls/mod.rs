@@ -103,3 +103,5 @@ mod leaves;
 mod optional;
 mod sequences;
 mod wrappers;
+
+pub(crate) use leaves::bytes_label;
