@@ -37,12 +37,12 @@
 //! | change an object | [`GcCell`], [`GcRefCell`], [`GcOnceCell`] |
 //! | store a script's data | [`GcVec`], [`GcMap`], [`ThinStr`], [`ThinSlice`], [`Interner`], [`Packed`] |
 //! | point without keeping alive | [`Weak`], [`WeakMap`], [`FinalizationQueue`] |
-//! | hold the host's objects | [`DynTrace`], [`ThinDyn`], [`External`], [`ThreadBound`] |
+//! | hold the host's objects | [`DynTrace`], [`ThinDyn`], [`External`], [`ExternalBytes`], [`ThreadBound`], [`RootSet`] |
 //! | share between threads | [`SharedRoot`], [`AtomicGc`], [`GcMutex`], [`Context::blocking`] |
 //! | see inside | [`Stats`], [`CycleReport`], [`Context::write_heap_snapshot`], [`Context::write_report`] |
 //!
 //! The cells, `GcVec` and `GcMap` are fields: a script's table is a `Gc<GcMap<K, V>>`, or a struct
-//! with one in it. `Stack`, `Interner` and the weak types are `Copy` handles of objects of their own.
+//! with one in it. `Stack`, `RootSet`, `Interner` and the weak types are `Copy` handles of objects of their own.
 //!
 //! # Destructors
 //!
@@ -87,7 +87,7 @@ pub use collections::{GcMap, GcMapIter, GcVec, GcVecIter, Stack, StackError, Sta
 pub use context::{AllocError, AllocErrorKind, Context, Mutator, Root, RootCell, SharedRoot};
 pub use heap::{CycleCause, CycleReport, Heap, HeapBuilder, SizeClassStats, Stats};
 pub use heap::{ParseSizeError, parse_size};
-pub use host::{External, ExternalSize, ThreadBound};
+pub use host::{External, ExternalBytes, ExternalSize, RootKey, RootSet, ThreadBound};
 pub use pointer::{ByteSymbol, DynTrace, Gc, Symbol, ThinDyn, ThinSlice, ThinStr};
 pub use pointer::{Pack, Packed};
 #[doc = include_str!("pointer/pack.md")]

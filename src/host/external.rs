@@ -23,6 +23,27 @@ impl Charge {
         }
     }
 
+    /// That many bytes, unless they would pass the limit. It may mark, so hold no table's lock.
+    pub fn try_new(cx: &Context, bytes: usize) -> Result<Self, AllocError> {
+        let mut charge = Self::new(cx);
+        (cx.engine().try_add_external(bytes)).map_err(AllocError::new)?;
+        charge.bytes = bytes;
+        Ok(charge)
+    }
+
+    /// Whether it is on the account of `cx`'s heap.
+    pub fn is_on(&self, cx: &Context) -> bool {
+        Arc::ptr_eq(&self.ledger, cx.engine().ledger())
+    }
+
+    /// Adds `more` to this charge, or replaces this with it if the two are on different accounts.
+    pub fn merge(&mut self, mut more: Self) {
+        if Arc::ptr_eq(&self.ledger, &more.ledger) {
+            more.bytes += std::mem::take(&mut self.bytes);
+        }
+        *self = more;
+    }
+
     pub fn bytes(&self) -> usize {
         self.bytes
     }
@@ -106,7 +127,8 @@ impl<T: ExternalSize> ExternalSize for Option<T> {
 ///
 /// A small object that owns a big `Vec` looks small to the collector, so dead ones pile up. Wrapped
 /// in this, the `Vec` is measured when it is made and after every change, and is taken off the
-/// account when it is dropped. There is no way to change it without measuring.
+/// account when it is dropped. There is no way to change it without measuring. For memory that is
+/// known only by its size, there is [`ExternalBytes`](crate::ExternalBytes).
 ///
 /// ```
 /// use spangc::{External, GcRefCell};
@@ -124,7 +146,7 @@ pub struct External<T> {
 }
 
 /// No process owns more.
-const MOST: usize = usize::MAX >> if usize::BITS < 64 { 1 } else { 20 };
+pub(super) const MOST: usize = usize::MAX >> if usize::BITS < 64 { 1 } else { 20 };
 
 impl<T: ExternalSize> External<T> {
     /// Puts `value` on the account of `cx`'s heap.
@@ -139,11 +161,7 @@ impl<T: ExternalSize> External<T> {
 
     /// Puts `value` on the account, or drops it if that would pass the memory limit.
     pub fn try_new(cx: &Context, value: T) -> Result<Self, AllocError> {
-        let (mut charge, bytes) = (Charge::new(cx), value.external_size().min(MOST));
-        cx.engine()
-            .try_add_external(bytes)
-            .map_err(AllocError::new)?;
-        charge.bytes = bytes;
+        let charge = Charge::try_new(cx, value.external_size().min(MOST))?;
         Ok(Self { value, charge })
     }
 
@@ -160,7 +178,7 @@ impl<T: ExternalSize> External<T> {
                     .set(self.0.value.external_size().min(MOST), Caller::Program);
             }
         }
-        if !Arc::ptr_eq(&self.charge.ledger, cx.engine().ledger()) {
+        if !self.charge.is_on(cx) {
             self.charge = Charge::new(cx);
         }
         let (before, measure) = (self.charge.bytes, Measure(self));

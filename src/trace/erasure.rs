@@ -59,6 +59,32 @@ pub(crate) unsafe fn weak_target<'gc, T: ?Sized + Trace<'gc>>(object: NonNull<T>
     }
 }
 
+/// A pointer to an object of any type, which can only be traced.
+#[derive(Clone, Copy)]
+pub(crate) struct AnyGc {
+    words: Words,
+    trace: unsafe fn(Words, &mut Tracer),
+}
+
+impl AnyGc {
+    pub fn new<'gc, T: ?Sized + Trace<'gc>>(object: NonNull<T>) -> Self {
+        Self {
+            words: to_words(object.as_ptr()),
+            // SAFETY: it is given these words, while the object is there.
+            trace: |words, to| unsafe { to.object(NonNull::from(from_words::<T>(words))) },
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The object is of this tracer's heap, and has not been swept.
+    #[inline]
+    pub unsafe fn trace(self, tracer: &mut Tracer) {
+        // SAFETY: passed on from the caller.
+        unsafe { (self.trace)(self.words, tracer) };
+    }
+}
+
 /// A `Copy` value as the engine's barriers take it.
 #[derive(Clone, Copy)]
 #[repr(transparent)]

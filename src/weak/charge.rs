@@ -1,4 +1,4 @@
-//! What a weak table or a queue puts on the heap's accounts.
+//! What a weak table, a queue or a root set puts on the heap's accounts.
 
 use crate::Context;
 use crate::host::external::Charge;
@@ -10,7 +10,7 @@ const STEP: usize = 64;
 /// The entries in use pace the collector, as objects do. The spare room counts only toward the
 /// limits, as free slots do: else a table that once held many dead entries would raise the goal,
 /// and so make room for more.
-pub(super) struct TableCharge {
+pub(crate) struct TableCharge {
     used: Charge,
     spare: usize,
     bytes_each: usize,

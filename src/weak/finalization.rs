@@ -1,17 +1,13 @@
 //! Finalization queues.
 
-use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
+use super::registry::Registry;
 use crate::context::error::or_panic;
 use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::handle::handle;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
-use foldhash::fast::FixedState;
-use hashbrown::HashSet;
-use spangc_runtime::{
-    self as rt, Address, Caller, PIECE, Settling, WeakHolder, WeakState, WeakStep,
-};
-use std::collections::VecDeque;
+use spangc_runtime::{self as rt, Caller, PIECE, Settling, WeakHolder, WeakState, WeakStep};
+use std::cmp::Reverse;
 
 /// Brings dead objects back, once each, to code that may use the heap: Lua's `__gc`.
 ///
@@ -45,102 +41,59 @@ pub struct FinalizationQueue<'gc, T: ?Sized>(Gc<'gc, Queue<'gc, T>>);
 handle!(FinalizationQueue<'gc, T> where T: ?Sized);
 
 /// Only ever a heap object. The lock makes it invariant.
-struct Queue<'gc, T: ?Sized>(PoliteLock<Lists<'gc, T>>);
-
-struct Lists<'gc, T: ?Sized> {
-    /// Not traced. Each is marked by some other way, or moves to `ready`, before the marks are final.
-    registered: VecDeque<Gc<'gc, T>>,
-    ready: VecDeque<Gc<'gc, T>>,
-    /// How many have ever left `ready`, so that a position in it stays valid. It wraps.
-    popped: usize,
-    /// The objects in either list.
-    members: HashSet<Address, FixedState>,
-    charge: TableCharge,
-}
-
-impl<T: ?Sized> Lists<'_, T> {
-    /// A place in a list, and about what the set takes.
-    const BYTES_EACH: usize = size_of::<Gc<T>>() + 12;
-
-    fn capacity(&self) -> usize {
-        self.registered.capacity() + self.ready.capacity()
-    }
-
-    /// Moves to smaller tables, as far as there is memory for them. `shrink_to_fit` would abort.
-    fn shrink(&mut self) {
-        let mut members = HashSet::with_hasher(self.members.hasher().clone());
-        if members.try_reserve(self.members.len()).is_ok() {
-            members.extend(self.members.drain());
-            self.members = members;
-        }
-        for list in [&mut self.registered, &mut self.ready] {
-            let mut smaller = VecDeque::new();
-            if smaller.try_reserve_exact(list.len()).is_ok() {
-                smaller.append(list);
-                *list = smaller;
-            }
-        }
-    }
-
-    fn recount(&mut self) -> usize {
-        self.charge
-            .set(self.members.len(), self.capacity(), Caller::Program)
-    }
-}
+///
+/// Only the members that are ready are traced. Each of the others is marked by some other way, or
+/// becomes ready, before the marks are final.
+struct Queue<'gc, T: ?Sized>(PoliteLock<Registry<'gc, T>>);
 
 impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
-    /// Traces `ready` from a position on, or from its front.
-    fn trace_ready(&self, from: Option<usize>, mut settling: Settling<'_, Self>) {
-        let lists = self.0.lock_for_marker();
-        let ahead = from.map_or(0, |from| from.wrapping_sub(lists.popped).cast_signed());
-        let start = ahead.max(0).cast_unsigned();
-        let end = lists.ready.len().min(start + PIECE);
-        if end < lists.ready.len() {
-            settling.go_on(WeakStep::KeepFrom(lists.popped.wrapping_add(end)));
-        }
-        settling.tracer.count_work(end - start);
-        (lists.ready.range(start..end))
-            .for_each(|object| object.trace(Tracer::wrap(settling.tracer)));
+    /// Traces the piece of the ready members that comes before `end`.
+    fn trace_ready(&self, end: usize, mut settling: Settling<'_, Self>) {
+        let registry = self.0.lock_for_marker();
+        let piece = settling.piece(end.min(registry.ready_count()), WeakStep::KeepBefore);
+        settling.tracer.count_work(piece.len());
+        piece.for_each(|turn| (registry.ready_object(turn)).trace(Tracer::wrap(settling.tracer)));
     }
 
-    /// Looks at so many of `registered`: the dead move to `ready`, and the others to the back.
-    fn sort_out(&self, count: usize, mut settling: Settling<'_, Self>) {
-        let mut lists = self.0.lock_for_marker();
-        let count = count.min(lists.registered.len());
-        for _ in 0..count.min(PIECE) {
-            let object = (lists.registered.pop_front()).expect("only the marker takes from it");
+    /// Makes the dead ready, in the piece of the members that comes before `end`.
+    fn sort_out(&self, end: usize, mut settling: Settling<'_, Self>) {
+        let mut registry = self.0.lock_for_marker();
+        let piece = settling.piece(end.min(registry.members().len()), WeakStep::SortOut);
+        settling.tracer.count_work(piece.len());
+        if piece.start == 0 {
+            settling.put_off(WeakStep::KeepBefore(usize::MAX));
+        }
+        for at in piece {
+            let member = &registry.members()[at];
             // SAFETY: it has survived every sweep so far, and has a slot.
-            if !settling.is_due(unsafe { weak_target(Gc::as_non_null(object)) }) {
-                lists.registered.push_back(object);
-            } else if lists.ready.try_reserve(1).is_ok() {
-                lists.ready.push_back(object);
-                settling.tracer.count_finalizing(Lists::<T>::BYTES_EACH);
-            } else {
-                // There is no memory to queue it, so it lives until a later cycle can.
-                lists.registered.push_back(object);
-                object.trace(Tracer::wrap(settling.tracer));
+            let target = unsafe { weak_target(Gc::as_non_null(member.object)) };
+            if !member.is_ready() && settling.is_due(target) {
+                registry.make_ready(at);
+                settling.tracer.count_finalizing(Registry::<T>::BYTES_EACH);
             }
         }
-        lists.recount();
-        settling.tracer.count_work(count.min(PIECE));
-        match count.saturating_sub(PIECE) {
-            0 => settling.put_off(WeakStep::Keep),
-            left => settling.go_on(WeakStep::SortOut(left)),
+        // `unregister` has no time for this.
+        if registry.members().len() <= PIECE {
+            registry.shrink_if_sparse(Caller::Collector);
         }
     }
 }
 
-// SAFETY: see `Lists`. The engine hands out what is popped.
+// SAFETY: see `Queue`. The engine hands out what is popped or taken.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for Queue<'gc, T> {
     const ADMITS: bool = true;
 
     fn show(&self, tracer: &mut rt::Tracer) {
-        let (lists, mortal) = (self.0.lock(), WeakState::new(true));
-        tracer.note_outside(lists.charge.bytes());
-        (lists.ready.iter()).for_each(|object| object.trace(Tracer::wrap(tracer)));
-        for &object in &lists.registered {
-            // SAFETY: as in `sort_out`.
-            tracer.weak(&mortal, unsafe { weak_target(Gc::as_non_null(object)) });
+        let (registry, mortal) = (self.0.lock(), WeakState::new(true));
+        tracer.note_outside(registry.bytes());
+        for member in registry.members() {
+            match member.is_ready() {
+                true => member.object.trace(Tracer::wrap(tracer)),
+                // SAFETY: as in `sort_out`.
+                false => tracer.weak(&mortal, unsafe {
+                    weak_target(Gc::as_non_null(member.object))
+                }),
+            }
         }
     }
 
@@ -148,12 +101,11 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for Queue<'gc, T> {
     fn settle(&self, step: WeakStep, mut settling: Settling<'_, Self>) {
         match step {
             WeakStep::Begin => {
-                settling.go_on(WeakStep::Keep);
+                settling.go_on(WeakStep::KeepBefore(usize::MAX));
                 settling.put_off(WeakStep::SortOut(usize::MAX));
             }
-            WeakStep::SortOut(count) => self.sort_out(count, settling),
-            WeakStep::Keep => self.trace_ready(None, settling),
-            WeakStep::KeepFrom(position) => self.trace_ready(Some(position), settling),
+            WeakStep::SortOut(end) => self.sort_out(end, settling),
+            WeakStep::KeepBefore(end) => self.trace_ready(end, settling),
             _ => unreachable!("a queue does not ask for {step:?}"),
         }
     }
@@ -181,21 +133,12 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
 
     /// An empty queue, or the reason that there is no room for it.
     pub fn try_new(cx: &'gc Context) -> Result<Self, AllocError> {
-        let (registered, ready) = Default::default();
-        let lists = Lists {
-            registered,
-            ready,
-            // So that every test of a long queue sees it wrap.
-            popped: usize::MAX - PIECE,
-            members: HashSet::with_hasher(cx.heap().engine().hash_keys().for_addresses()),
-            charge: TableCharge::new(cx, Lists::<T>::BYTES_EACH),
-        };
-        cx.try_alloc(Queue(PoliteLock::new(lists))).map(Self)
+        (cx.try_alloc(Queue(PoliteLock::new(Registry::new(cx))))).map(Self)
     }
 
-    /// Has `object` queued when it dies. Registering it again does nothing until it has been popped.
+    /// Has `object` queued when it dies. Registering it again does nothing until it has left the queue.
     ///
-    /// An object without size or destructor never dies, so it is never queued.
+    /// An object without size or destructor never dies, so it is not registered at all.
     ///
     /// # Panics
     ///
@@ -213,36 +156,88 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         // SAFETY: we hold it, and it has a slot.
         let target = unsafe { weak_target(Gc::as_non_null(object)) };
         (cx.engine().admit_to_finalize(&*self.0, target)).map_err(|_| AllocError::SYSTEM)?;
-        let mut lists = self.0.0.lock();
-        if lists.registered.len() == lists.registered.capacity() {
-            let doubling = lists.registered.len() * Lists::<T>::BYTES_EACH;
-            drop(lists);
+        let mut may_grow = false;
+        loop {
+            let mut registry = self.0.0.lock();
+            if registry.find(address).is_some() {
+                return Ok(());
+            }
+            if may_grow || !registry.is_full() {
+                let grown = registry.add(object)?;
+                drop(registry);
+                cx.pay_for(grown);
+                return Ok(());
+            }
+            let doubling = registry.bytes();
+            drop(registry);
             cx.check_room(doubling)?;
-            lists = self.0.0.lock();
+            may_grow = true;
         }
-        if lists.members.try_reserve(1).is_err() || lists.registered.try_reserve(1).is_err() {
-            return Err(AllocError::SYSTEM);
-        }
-        if lists.members.insert(address) {
-            lists.registered.push_back(object);
-        }
-        let grown = lists.recount();
-        drop(lists);
-        cx.pay_for(grown);
-        Ok(())
+    }
+
+    /// Forgets `object`, even if it has died and waits to be popped. False if the queue does not have
+    /// it. This takes constant time.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let (queue, file) = (spangc::FinalizationQueue::new(cx), cx.alloc_str("closed by the script"));
+    /// queue.register(cx, file);
+    /// assert!(queue.unregister(cx, file));
+    /// let queue = cx.root_cell(queue);
+    /// cx.collect();
+    /// assert!(queue.get(cx).pop(cx).is_none());
+    /// # });
+    /// ```
+    pub fn unregister(&self, _cx: &'gc Context, object: Gc<'gc, T>) -> bool {
+        // No barrier: the caller has the object by some other way, which has kept it for this cycle.
+        let mut registry = self.0.0.lock();
+        let found = slot_address(&*object).and_then(|address| registry.find(address));
+        found.map(|at| registry.remove(at)).is_some()
     }
 
     /// Takes an object that has died, in no particular order.
     pub fn pop(&self, cx: &'gc Context) -> Option<Gc<'gc, T>> {
-        let mut lists = self.0.0.lock();
-        let Stored(object) = cx.engine().hand_out(Stored(lists.ready.pop_front()?));
-        lists.popped = lists.popped.wrapping_add(1);
-        lists.members.remove(&Address::of(&*object));
-        if lists.capacity() > 8 * lists.members.len() + 64 {
-            lists.shrink();
-        }
-        lists.recount();
-        Some(object)
+        let mut registry = self.0.0.lock();
+        let object = registry.pop_ready();
+        registry.shrink_if_sparse(Caller::Program);
+        Some(cx.engine().hand_out(Stored(object?)).0)
+    }
+
+    /// Takes every object, dead or alive, with the one that was registered last in front. That is the
+    /// order in which Lua runs the finalizers that are left when a state is closed.
+    ///
+    /// ```
+    /// # spangc::Heap::new().mutator().enter(|cx| {
+    /// let queue = spangc::FinalizationQueue::new(cx);
+    /// queue.register(cx, cx.alloc_str("older"));
+    /// queue.register(cx, cx.alloc_str("newer"));
+    /// let left = cx.root(cx.alloc(queue.take_all(cx)));
+    /// cx.collect(); // as a finalizer may
+    /// assert_eq!(*left.get(cx), ["newer", "older"]);
+    /// # });
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// Where [`try_take_all`](Self::try_take_all) fails.
+    #[track_caller]
+    pub fn take_all(&self, cx: &'gc Context) -> Vec<Gc<'gc, T>> {
+        or_panic(self.try_take_all(cx))
+    }
+
+    /// Takes every object, or none if the system has no memory for the list. The heap's memory limit
+    /// does not apply, so a VM that has reached it can still be closed.
+    pub fn try_take_all(&self, cx: &'gc Context) -> Result<Vec<Gc<'gc, T>>, AllocError> {
+        let (mut objects, mut registry) = (Vec::new(), self.0.0.lock());
+        (objects.try_reserve_exact(registry.members().len())).map_err(|_| AllocError::SYSTEM)?;
+        let mut members = registry.take_all();
+        drop(registry);
+        members.sort_unstable_by_key(|member| Reverse(member.serial));
+        // A member that is unmarked had a step of the queue still to come. So another probe must
+        // follow, which this mutator answers only after it has shaded them all.
+        let hand_out = |object| cx.engine().hand_out(Stored(object)).0;
+        objects.extend(members.iter().map(|member| hand_out(member.object)));
+        Ok(objects)
     }
 }
 

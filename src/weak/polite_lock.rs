@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard};
 /// The marker takes a table's lock once per piece, and std's lock would let it win every time.
 ///
 /// Nobody may allocate while holding it: that can assist the marker, which would take it again.
-pub(super) struct PoliteLock<T> {
+pub(crate) struct PoliteLock<T> {
     value: Mutex<T>,
     /// A hint, so Relaxed.
     waiting_mutators: AtomicUsize,

@@ -10,7 +10,7 @@ use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
-use spangc_runtime::{self as rt, Address, Caller, PIECE};
+use spangc_runtime::{self as rt, Address, Caller};
 use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -228,13 +228,9 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
         settling: &mut Settling<'_, Self>,
     ) -> (MutexGuard<'_, Entries<K, V>>, Range<usize>) {
         let entries = self.0.lock_for_marker();
-        let end = end.min(entries.len());
-        let start = end.saturating_sub(PIECE);
-        if start > 0 {
-            settling.go_on(rest(start));
-        }
-        settling.tracer.count_work(4 * (end - start));
-        (entries, start..end)
+        let piece = settling.piece(end.min(entries.len()), rest);
+        settling.tracer.count_work(4 * piece.len());
+        (entries, piece)
     }
 
     fn scan(&self, end: usize, mut settling: Settling<'_, Self>) {

@@ -166,13 +166,16 @@ impl Survivors {
         let has_table = |node: &Node| {
             matches!(
                 node.shape.kind,
-                Kind::WeakMap | Kind::Queue | Kind::Interner
+                Kind::WeakMap | Kind::Queue | Kind::Interner | Kind::RootSet
             )
             .into()
         };
         if total(&self.possible, has_table) == 0 {
             let external = |node: &Node| {
-                usize::from(node.shape.kind == Kind::External) * usize::from(node.shape.len)
+                usize::from(matches!(
+                    node.shape.kind,
+                    Kind::External | Kind::ExternalBytes
+                )) * usize::from(node.shape.len)
             };
             self.assert_within("`external_bytes`", stats.external_bytes, |reach| {
                 total(reach, external)

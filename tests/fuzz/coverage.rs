@@ -7,6 +7,25 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 /// Relaxed: statistics, which order nothing.
 static MOVES: [AtomicU64; PHASES.len()] = [const { AtomicU64::new(0) }; PHASES.len()];
 
+/// What only the model can tell that a program has done.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Rare {
+    UnregisterOfRevived,
+    TakeAllOfDeadWhileMarking,
+    TakeAllOfDeadWhileProbing,
+}
+
+const RARE: [Rare; 3] = [
+    Rare::UnregisterOfRevived,
+    Rare::TakeAllOfDeadWhileMarking,
+    Rare::TakeAllOfDeadWhileProbing,
+];
+static RARE_COUNTS: [AtomicU64; RARE.len()] = [const { AtomicU64::new(0) }; RARE.len()];
+
+pub(crate) fn note(rare: Rare) {
+    RARE_COUNTS[rare as usize].fetch_add(1, Relaxed);
+}
+
 pub(crate) fn note_move(phase: Phase) {
     let index = PHASES.iter().position(|&known| known == phase);
     MOVES[index.expect("`PHASES` has them all")].fetch_add(1, Relaxed);
@@ -19,7 +38,8 @@ pub fn counts() -> Vec<(String, u64)> {
         phases.map(|(phase, count)| (format!("move while {phase:?}"), count.load(Relaxed)));
     let events =
         spangc_runtime::coverage::counts().map(|(event, count)| (format!("{event:?}"), count));
-    phases.chain(events).collect()
+    let rare = RARE.map(|it| (format!("{it:?}"), RARE_COUNTS[it as usize].load(Relaxed)));
+    phases.chain(rare).chain(events).collect()
 }
 
 /// Fails if any of the counts is zero.

@@ -19,7 +19,7 @@ pub const PHASES: [Phase; 7] = {
     ]
 };
 
-const CONTAINERS: [Kind; 23] = {
+const CONTAINERS: [Kind; 24] = {
     use Kind::*;
     [
         NarrowCells,
@@ -42,16 +42,29 @@ const CONTAINERS: [Kind; 23] = {
         WideVec,
         PackedVec,
         Map,
+        RootSet,
         Stack,
         Hub,
         Frozen,
     ]
 };
 
-const LEAVES: [Kind; 12] = {
+const LEAVES: [Kind; 13] = {
     use Kind::*;
     [
-        Leaf, Leaf, Leaf, Leaf, Leaf, ZeroSized, Str, ThinStr, Words, Zeroed, Witnesses, External,
+        Leaf,
+        Leaf,
+        Leaf,
+        Leaf,
+        Leaf,
+        ZeroSized,
+        Str,
+        ThinStr,
+        Words,
+        Zeroed,
+        Witnesses,
+        External,
+        ExternalBytes,
     ]
 };
 
@@ -213,6 +226,7 @@ impl Author {
             self.ephemerons / 2,
             self.finalizers,
             self.symbols,
+            self.finalizers / 8,
             self.ephemerons / 2,
         ];
         match self.dice.weighted(&weights) {
@@ -224,6 +238,7 @@ impl Author {
             5 => Source::Entry(pick, self.dice.of(&access)),
             6 => Source::Finalized(pick),
             7 => Source::Intern(pick, self.dice.below(4)),
+            8 => Source::TakeAll(pick),
             _ => Source::Walk(pick),
         }
     }
@@ -262,6 +277,16 @@ impl Author {
             4 => Reshape::Remove(self.dice.pick()),
             _ => Reshape::Bulk(Bulk::any(&mut self.dice)),
         }
+    }
+
+    fn unregister(&mut self) -> Op {
+        let (queue, place) = (self.dice.pick(), self.place());
+        let from = match self.dice.one_in(3) {
+            true => self.source(1),
+            false => Source::Member(queue),
+        };
+        let kept = self.dice.one_in(2).then_some(place);
+        Op::Move(from, 0, Sink::Unregister(queue, kept))
     }
 
     fn crowd(&mut self) -> Op {
@@ -317,6 +342,7 @@ impl Author {
             self.litter,
             self.limits,
             self.trade,
+            self.finalizers / 2,
             self.passes,
         ];
         match self.dice.weighted(&weights) {
@@ -346,6 +372,7 @@ impl Author {
             }
             7 => Op::Limit((!self.dice.one_in(3)).then(|| self.dice.below(6) as u8)),
             8 => Op::Trade(self.dice.pick()),
+            9 => self.unregister(),
             _ => Op::Pass,
         }
     }

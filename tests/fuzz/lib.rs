@@ -9,6 +9,7 @@ mod dice;
 mod exchange;
 mod generate;
 mod graves;
+mod keyed;
 mod machine;
 mod model;
 mod moves;

@@ -205,6 +205,8 @@ impl<'gc> Stretch<'_, 'gc> {
             Source::Entry(pick, access) => self.entry(pick, access),
             Source::Walk(pick) => self.walk(pick),
             Source::Finalized(pick) => self.pop(pick),
+            Source::Member(pick) => self.member(pick),
+            Source::TakeAll(pick) => self.take_all(pick),
             Source::Intern(pick, number) => self.intern(pick, number).map(Some),
         }
     }
@@ -266,6 +268,10 @@ impl<'gc> Stretch<'_, 'gc> {
             }
             Sink::Register(queue, place) => {
                 self.register(queue, held)?;
+                place
+            }
+            Sink::Unregister(queue, place) => {
+                self.unregister(queue, held)?;
                 place
             }
         };

@@ -1,6 +1,7 @@
 //! The heap types under test, behind one trait, and how each kind is made.
 
 use crate::graves::{Ghost, Grave, Witness};
+use crate::keyed::Keyed;
 use crate::packed::{self, OnceCells};
 use crate::program::{End, Kind, Shape};
 use crate::shifting::{Compartment, Padded};
@@ -244,6 +245,12 @@ impl<'gc> Maker<'gc> {
                 let bytes: Box<[u8]> = text(seed, len).into_bytes().into();
                 self.holding(External::try_new(cx, bytes)?)
             }
+            Kind::ExternalBytes => {
+                let bytes = ExternalBytes::new(cx);
+                bytes.try_set(cx, seed as usize % 64)?;
+                bytes.try_set(cx, len)?;
+                self.holding(bytes)
+            }
             Kind::Weak => self.holding(cx.try_weak(target.expect("a weak pointer is a `Wrap`"))?),
             Kind::WeakMap => self.holding(stores::Ephemerons::try_new(cx)?),
             Kind::Queue => self.holding(stores::Queue::try_new(cx)?),
@@ -307,6 +314,7 @@ impl<'gc> Maker<'gc> {
             Kind::WideVec => self.filled(GcVec::<Value>::new(), first, len),
             Kind::PackedVec => self.filled(GcVec::<Packed<packed::Word>>::new(), first, len),
             Kind::Map => self.filled(GcMap::<usize, Value>::new(), first, len),
+            Kind::RootSet => self.filled(Keyed::new(cx)?, first, len),
             Kind::Stack => self.filled(Stack::<Value>::try_new(cx)?, first, len),
             Kind::Hub => {
                 let hub = Hub {

@@ -125,6 +125,10 @@ pub enum Source {
     Walk(Pick),
     /// Pops a finalization queue.
     Finalized(Pick),
+    /// An object that a finalization queue has, and to which there is another way.
+    Member(Pick),
+    /// Empties a finalization queue into the hand, and takes one of its objects.
+    TakeAll(Pick),
     /// An interner and a word.
     Intern(Pick, Pick),
 }
@@ -150,6 +154,8 @@ pub enum Sink {
     Key(Pick, Option<Place>),
     /// Registers it with a finalization queue, and may also keep it.
     Register(Pick, Option<Place>),
+    /// Has a finalization queue forget it, and may also keep it.
+    Unregister(Pick, Option<Place>),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -219,6 +225,7 @@ pub enum Kind {
     Zeroed,
     Witnesses,
     External,
+    ExternalBytes,
     Symbol,
     /// If `len` is odd, its slot is the last item of a joined slice.
     Frozen,
@@ -244,6 +251,7 @@ pub enum Kind {
     WideVec,
     PackedVec,
     Map,
+    RootSet,
     Stack,
     /// The one kind that mutators share. It holds only its like.
     Hub,

@@ -82,6 +82,12 @@ data! {
     External<Box<[u8]>> => |bytes| bytes.iter().copied();
 }
 
+impl Store<'_> for ExternalBytes {
+    fn is_intact(&self, _: u32, len: usize) -> bool {
+        self.get() == len
+    }
+}
+
 impl<'gc> Store<'gc> for Gc<'gc, [Witness]> {
     fn is_intact(&self, _: u32, len: usize) -> bool {
         self.len() == len && self.iter().all(|witness| witness.grave().deaths() == 0)

@@ -1,11 +1,13 @@
 //! The operations on weak pointers and weak tables.
 
+use crate::coverage::{self, Rare};
 use crate::model::{Id, Member, Readiness, Ways};
 use crate::moves::{Held, Stretch, choose};
 use crate::objects::{Fallible, Maker, address};
 use crate::program::{Access, Kind, Pick, Place, Shape};
-use crate::stores::{Role, word};
+use crate::stores::{Queue, Role, word};
 use spangc::Gc;
+use spangc::testing::{self, Phase};
 
 impl<'gc> Stretch<'_, 'gc> {
     /// An object of a kind, which is made if there is none.
@@ -17,6 +19,13 @@ impl<'gc> Stretch<'_, 'gc> {
         let tool = self.make(Shape::counted(kind), None)?;
         self.put(tool, Place::FreeRoot(pick))?;
         Ok((tool.id, tool.object.store().role()))
+    }
+
+    fn queue(&mut self, pick: Pick) -> Fallible<(Id, Queue<'gc>)> {
+        match self.tool(Kind::Queue, pick)? {
+            (id, Role::Queue(queue)) => Ok((id, queue)),
+            _ => unreachable!("it is a queue"),
+        }
     }
 
     pub fn upgrade(&self, pick: Pick) -> Option<Held<'gc>> {
@@ -94,9 +103,7 @@ impl<'gc> Stretch<'_, 'gc> {
     }
 
     pub fn pop(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
-        let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
-            unreachable!("it is a queue");
-        };
+        let (id, queue) = self.queue(pick)?;
         let members = &self.node(id).members;
         let Some(object) = queue.pop(self.cx) else {
             let owed = members
@@ -160,9 +167,7 @@ impl<'gc> Stretch<'_, 'gc> {
     }
 
     pub fn register(&mut self, pick: Pick, held: Held<'gc>) -> Fallible<()> {
-        let (id, Role::Queue(queue)) = self.tool(Kind::Queue, pick)? else {
-            unreachable!("it is a queue");
-        };
+        let (id, queue) = self.queue(pick)?;
         queue.try_register(self.cx, held.object)?;
         let known = self
             .node(id)
@@ -177,5 +182,43 @@ impl<'gc> Stretch<'_, 'gc> {
             self.model.nodes[id].members.push(member);
         }
         Ok(())
+    }
+
+    pub fn member(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
+        let (id, _) = self.queue(pick)?;
+        let (reach, members) = (self.visible(), self.node(id).members.iter());
+        let member = choose(members.filter(|member| reach.has(member.id)), pick / 4);
+        Ok(member.map(|member| self.fetch(&reach, member.id)))
+    }
+
+    pub fn unregister(&mut self, pick: Pick, held: Held<'gc>) -> Fallible<()> {
+        let (id, queue) = self.queue(pick)?;
+        let members = &mut self.model.nodes[id].members;
+        let at = members.iter().position(|member| member.id == held.id);
+        let found = queue.unregister(self.cx, held.object);
+        assert_eq!(found, at.is_some(), "whether a queue had an object");
+        if at.is_some_and(|at| members.remove(at).readiness > Readiness::No) {
+            coverage::note(Rare::UnregisterOfRevived);
+        }
+        Ok(())
+    }
+
+    pub fn take_all(&mut self, pick: Pick) -> Fallible<Option<Held<'gc>>> {
+        let (id, queue) = self.queue(pick)?;
+        let objects = queue.take_all(self.cx);
+        let members = std::mem::take(&mut self.model.nodes[id].members);
+        assert_eq!(objects.len(), members.len(), "all that a queue had");
+        if members.iter().any(|it| it.readiness == Readiness::Maybe) {
+            match testing::phase(self.cx) {
+                Phase::Marking => coverage::note(Rare::TakeAllOfDeadWhileMarking),
+                Phase::Probing => coverage::note(Rare::TakeAllOfDeadWhileProbing),
+                _ => {}
+            }
+        }
+        let taken: Vec<_> = (objects.into_iter().zip(members.iter().rev()))
+            .filter_map(|(object, member)| self.vet(Some(object), Some(member.id)))
+            .collect();
+        self.hand.extend(&taken);
+        Ok(choose(taken.into_iter(), pick / 4))
     }
 }

@@ -10,8 +10,10 @@ mod background;
 mod bad_traces;
 mod byte_strings;
 mod child;
+mod closing;
 mod collections;
 mod destructors;
+mod external_bytes;
 #[cfg(target_os = "linux")]
 mod guest;
 mod keys;
@@ -27,6 +29,7 @@ mod packed;
 mod process;
 mod reentry;
 mod refusals;
+mod root_sets;
 mod roots;
 #[path = "../common/runner.rs"]
 mod runner;

@@ -4,7 +4,7 @@
 use crate::malloc::Refusing;
 use crate::support::*;
 use spangc::{AllocError, AllocErrorKind, Context, Gc, GcMap, GcRefCell, GcVec, Root, Stack};
-use spangc::{FinalizationQueue, HeapBuilder, Interner, RootCell, Trace, WeakMap};
+use spangc::{FinalizationQueue, HeapBuilder, Interner, RootCell, RootSet, Trace, WeakMap};
 use std::io;
 
 /// More than anything of a fixed size that a collection takes.
@@ -22,6 +22,7 @@ struct Tables<'gc> {
     weak_map: WeakMap<'gc, u32, u32>,
     queue: FinalizationQueue<'gc, u32>,
     symbols: Interner<'gc>,
+    kept: RootSet<'gc>,
 }
 
 fn tables(cx: &Context) -> Root<Tables<'static>> {
@@ -31,6 +32,7 @@ fn tables(cx: &Context) -> Root<Tables<'static>> {
         weak_map: WeakMap::new(cx),
         queue: FinalizationQueue::new(cx),
         symbols: Interner::new(cx),
+        kept: RootSet::new(cx),
     }))
 }
 
@@ -42,6 +44,8 @@ fn fill<'gc>(cx: &'gc Context, tables: &Tables<'gc>, n: u32) -> Result<(), Alloc
     cx.try_alloc_zeroed_bytes(if n == 5 { OVERSIZED } else { 500 * KIB })?;
     cx.try_weak(number)?;
     Stack::<u64>::try_new(cx)?;
+    RootSet::try_new(cx)?.try_insert(cx, number)?;
+    tables.kept.try_insert(cx, number)?;
     tables.symbols.try_intern_bytes(cx, &n.to_le_bytes())?;
     tables.map.try_insert(cx, n, number)?;
     tables.weak_map.try_insert(cx, number, n)?;
@@ -194,24 +198,18 @@ fn young_destructors_that_cannot_be_listed_are_left_to_a_cycle() {
 }
 
 #[test]
-fn what_cannot_be_queued_for_finalization_lives_until_it_can() {
+fn the_dead_are_queued_and_popped_with_no_memory() {
     const COUNT: u64 = 2000;
     manual().mutator().enter(|cx| {
         let queue = cx.root_cell(FinalizationQueue::<[u64; 4]>::new(cx));
         (0..COUNT).for_each(|n| queue.get(cx).register(cx, cx.alloc([n; 4])));
         let mut popped = Vec::with_capacity(COUNT as usize);
-        let mut collect_and_pop = |cx: &mut Context| {
-            cx.collect();
-            let queue = queue.get(cx);
-            popped.extend(std::iter::from_fn(|| queue.pop(cx)).map(|it| *it));
-            popped.len() as u64
-        };
-        let (at_first, _) = Refusing::all(TABLE).during(|| collect_and_pop(cx));
-        assert!((1..COUNT).contains(&at_first), "{at_first}");
-        cx.collect();
+        Refusing::all(TABLE).during(|| cx.collect());
         let queue = queue.get(cx);
-        Refusing::all(0)
-            .during(|| popped.extend(std::iter::from_fn(|| queue.pop(cx)).map(|it| *it)));
+        Refusing::all(0).during(|| {
+            assert!(queue.try_take_all(cx).is_err());
+            popped.extend(std::iter::from_fn(|| queue.pop(cx)).map(|it| *it));
+        });
         popped.sort_unstable();
         assert!(popped.into_iter().eq((0..COUNT).map(|n| [n; 4])));
     });

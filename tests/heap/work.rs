@@ -161,6 +161,29 @@ fn a_million_queued_objects_do_not_lengthen_any_step() {
 }
 
 #[test]
+fn a_large_root_set_lengthens_no_step() {
+    incremental(|cx| {
+        let set = spangc::RootSet::new(cx);
+        let _keys = Vec::from_iter((0..HUGE / 2).map(|_| set.insert(cx, cx.alloc(Probe(None)))));
+        let _set = cx.root_cell(set);
+        let worst = worst_step(cx, |_| ());
+        assert!(worst < ONE_STEP, "{worst} objects in one step");
+    });
+}
+
+#[test]
+fn unregistering_never_rebuilds_a_queue() {
+    manual().mutator().enter(|cx| {
+        let queue = FinalizationQueue::new(cx);
+        let all = Vec::from_iter((0..100_000u64).map(|n| cx.alloc(n)));
+        all.iter().for_each(|&object| queue.register(cx, object));
+        let before = MALLOCS.get();
+        assert!(all[1000..].iter().all(|&it| queue.unregister(cx, it)));
+        assert_eq!(MALLOCS.get(), before);
+    });
+}
+
+#[test]
 fn a_chain_of_ephemerons_is_traced_once() {
     incremental(|cx| {
         let maps = [(); 3].map(|()| WeakMap::new(cx));

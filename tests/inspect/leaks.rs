@@ -2,7 +2,7 @@
 
 use crate::reading::{assert_opens_with, assert_says, places, report};
 use crate::{Node, in_heap, list};
-use spangc::{Context, External, Gc, GcRefCell, GcVec, Trace};
+use spangc::{Context, External, Gc, GcRefCell, GcVec, RootSet, Trace};
 use std::collections::HashMap;
 
 #[derive(Trace)]
@@ -25,6 +25,7 @@ struct App<'gc> {
     cache: HashMap<String, Gc<'gc, Node<'gc>>>,
     logs: HashMap<String, Vec<String>>,
     image: Option<External<Vec<u8>>>,
+    kept: Option<RootSet<'gc>>,
     parent: Option<Gc<'gc, App<'gc>>>,
 }
 
@@ -44,6 +45,18 @@ fn a_list_and_a_tree_are_each_one_place() {
     assert_opens_with(&page, &["App.queue", "App.index"]);
     assert_eq!(places(&page).len(), 2);
     assert_says(&page, "Holds 100,000 Node (1.5 MiB).");
+}
+
+#[test]
+fn a_root_set_is_one_place() {
+    for (keys, len) in [(10_000, 1), (200, 50), (20, 500)] {
+        let page = report_of(|cx, app| {
+            let set = app.kept.insert(RootSet::new(cx));
+            (0..keys).for_each(|_| std::mem::forget(set.insert(cx, list(cx, len))));
+        });
+        assert_opens_with(&page, &["App.kept"]);
+        assert_eq!(places(&page).len(), 1);
+    }
 }
 
 #[test]

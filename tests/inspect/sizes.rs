@@ -2,7 +2,7 @@
 
 use crate::reading::{Snapshot, assert_says, report};
 use crate::{in_heap, list};
-use spangc::{Context, External, GcMutex, GcOnceCell, GcRefCell, Trace, testing};
+use spangc::{Context, External, ExternalBytes, GcMutex, GcOnceCell, GcRefCell, Trace, testing};
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BinaryHeap, HashMap, HashSet, LinkedList, VecDeque};
 use std::path::PathBuf;
@@ -32,6 +32,23 @@ fn external(cx: &Context) -> External<Vec<u8>> {
     External::new(cx, vec![0; BIG])
 }
 
+fn declared(cx: &Context) -> ExternalBytes {
+    let bytes = ExternalBytes::new(cx);
+    bytes.set(cx, BIG);
+    bytes
+}
+
+#[test]
+fn a_root_set_is_one_object_with_all_its_memory() {
+    let [shown, walked, external] = beyond_slots!(|cx| {
+        let set = spangc::RootSet::new(cx);
+        (0..200).for_each(|_| std::mem::forget(set.insert(cx, list(cx, 1))));
+        cx.alloc(set)
+    });
+    assert!(external > 200 * 16);
+    assert_eq!([shown, walked], [external; 2]);
+}
+
 #[test]
 fn external_memory_counts_once_wherever_it_sits() {
     #[derive(Trace)]
@@ -43,6 +60,11 @@ fn external_memory_counts_once_wherever_it_sits() {
     });
     for (found, buffers) in [
         (beyond_slots!(|cx| cx.alloc(external(cx))), 0),
+        (beyond_slots!(|cx| cx.alloc(declared(cx))), 0),
+        (
+            beyond_slots!(|cx| cx.alloc((cx.alloc(0u64), declared(cx)))),
+            0,
+        ),
         (
             beyond_slots!(|cx| cx.alloc(Image { pixels: pixels(cx) })),
             0,

@@ -4,7 +4,7 @@
 use crate::places::{Common, Kind, Parcel, Places, Slot, checked_id, parcel};
 use crate::support::*;
 use spangc::testing::{self, Phase};
-use spangc::{Context, FinalizationQueue, Gc, GcCell, GcMap, GcVec, Interner, WeakMap};
+use spangc::{Context, FinalizationQueue, Gc, GcCell, GcMap, GcVec, Interner, RootSet, WeakMap};
 
 /// Calls `prepare`, starts a cycle, takes some steps, calls `act`, finishes the cycle and calls
 /// `check`; for every number of steps that the cycle has.
@@ -256,6 +256,103 @@ fn what_is_popped_from_a_finalization_queue_survives() {
         },
         |cx, queue| hide(cx, queue.get(cx).pop(cx)),
         |cx, _, hidden| assert_eq!(hidden.get(cx).map(checked_id), Some(1)),
+    );
+}
+
+#[test]
+fn what_is_read_from_a_root_set_survives_its_key() {
+    after_each_step(
+        |cx| {
+            let set = RootSet::new(cx);
+            (
+                cx.root_cell(set),
+                Some(set.insert(cx, parcel(cx, 1).unwrap())),
+            )
+        },
+        |cx, (set, key)| {
+            let object = set.get(cx).get(cx, &key.take().unwrap());
+            // The marker must find the slot vacant, or taken by another object.
+            testing::step(cx);
+            let next = set.get(cx).insert(cx, parcel(cx, 2).unwrap());
+            (hide(cx, Some(object)), next)
+        },
+        |cx, (set, _), (hidden, next)| {
+            assert_eq!(hidden.get(cx).map(checked_id), Some(1));
+            assert_eq!(checked_id(set.get(cx).get(cx, &next)), 2);
+        },
+    );
+}
+
+/// Enough members for the marker to take them in three pieces.
+const MEMBERS: u64 = 600;
+const STRIDE: u64 = 37;
+
+/// A queue of tiny and ordinary objects, in which every third is ready, and every third has just died.
+/// The weak pointers lead to every `STRIDE`th.
+fn mixed_queue(cx: &mut Context) -> spangc::Root<MixedQueue<'static>> {
+    let queue = FinalizationQueue::new(cx);
+    let number = |n: u64| cx.alloc_str(&n.to_string().repeat(1 + n as usize % 2 * 8));
+    let all: Vec<_> = (0..MEMBERS).map(number).collect();
+    all.iter().for_each(|&it| queue.register(cx, it));
+    let third = |first| Vec::from_iter(all.iter().copied().skip(first).step_by(3));
+    let weak: Vec<_> = all
+        .iter()
+        .step_by(STRIDE as usize)
+        .map(|&it| cx.weak(it))
+        .collect();
+    let _dying = cx.root(cx.alloc(third(1)));
+    let mixed = cx.root(cx.alloc((queue, third(2), weak)));
+    cx.collect();
+    mixed
+}
+
+type MixedQueue<'gc> = (
+    FinalizationQueue<'gc, str>,
+    Vec<Gc<'gc, str>>,
+    Vec<spangc::Weak<'gc, str>>,
+);
+
+fn number_of(member: &Gc<'_, str>) -> u64 {
+    let digits = if member.len() < 9 {
+        member.len()
+    } else {
+        member.len() / 9
+    };
+    member[..digits].parse().unwrap()
+}
+
+#[test]
+fn all_that_is_taken_from_a_finalization_queue_survives() {
+    after_each_step(
+        mixed_queue,
+        |cx, mixed| cx.root(cx.alloc(mixed.get(cx).0.take_all(cx))),
+        |cx, mixed, taken| {
+            assert!(taken.get(cx).iter().map(number_of).eq((0..MEMBERS).rev()));
+            assert!(mixed.get(cx).0.take_all(cx).is_empty());
+        },
+    );
+}
+
+#[test]
+fn unregistering_hides_no_other_member_from_the_marker() {
+    after_each_step(
+        mixed_queue,
+        |cx, mixed| {
+            let (queue, _, weak) = &*mixed.get(cx);
+            for weak in weak {
+                assert!(queue.unregister(cx, weak.upgrade(cx).unwrap()));
+            }
+        },
+        |cx, mixed, ()| {
+            let queue = mixed.get(cx).0;
+            let mut dead =
+                Vec::from_iter(std::iter::from_fn(|| queue.pop(cx)).map(|it| number_of(&it)));
+            dead.sort_unstable();
+            let left = (0..MEMBERS).filter(|n| n % STRIDE != 0);
+            assert_eq!(dead, Vec::from_iter(left.clone().filter(|n| n % 3 < 2)));
+            let alive = left.filter(|n| n % 3 == 2).rev();
+            assert!(queue.take_all(cx).iter().map(number_of).eq(alive));
+        },
     );
 }
 

@@ -74,6 +74,9 @@ held!(|cx| WeakMap::<u8, u8>::new(cx)); //~ E0502
 held!(|cx| WeakMap::<u8, Pointer>::new(cx).get(cx, cx.alloc(1))); //~ E0502
 held!(|cx| FinalizationQueue::<u8>::new(cx)); //~ E0502
 held!(|cx| FinalizationQueue::<u8>::new(cx).pop(cx)); //~ E0502
+held!(|cx| FinalizationQueue::<u8>::new(cx).take_all(cx)); //~ E0502
+held!(|cx| RootSet::new(cx)); //~ E0502
+held!(|cx| RootSet::new(cx).get(cx, &RootSet::new(cx).insert(cx, cx.alloc(0u8)))); //~ E0502
 held!(|cx| Interner::new(cx)); //~ E0502
 held!(|cx| Interner::new(cx).intern(cx, "")); //~ E0502
 held!(|cx| Interner::new(cx).intern_bytes(cx, b"")); //~ E0502

@@ -51,6 +51,10 @@ fn what_may_travel() {
     both::<Root<GcCell<Gc<u8>>>>();
     both::<SharedRoot<AtomicGc<u8>>>();
     both::<RootCell<Gc<u8>>>();
+    both::<RootKey<GcCell<Gc<u8>>>>();
+    both::<RootKey<dyn Native>>();
+    both::<ExternalBytes>();
+    share::<(RootKey<Local>, ExternalBytes)>();
     both::<ThreadBound<Rc<u8>>>();
     share::<(Root<Local>, ThreadBound<Rc<u8>>, Interner, Gc<Symbol>, Gc<ThinStr>)>();
     share::<Gc<dyn SharedNative>>();
@@ -75,6 +79,7 @@ fn not_send() {
     not!(send: Weak<u8>); //~ E0277
     not!(send: WeakMap<u8, u8>); //~ E0277
     not!(send: FinalizationQueue<u8>); //~ E0277
+    not!(send: RootSet); //~ E0277
     not!(send: Interner); //~ E0277
     not!(send: GcVec<u8>); //~ E0277
     not!(send: GcMap<u8, u8>); //~ E0277
@@ -99,6 +104,7 @@ fn not_sync() {
     not!(sync: Weak<u8>); //~ E0277
     not!(sync: WeakMap<u8, u8>); //~ E0277
     not!(sync: FinalizationQueue<u8>); //~ E0277
+    not!(sync: RootSet); //~ E0277
     not!(sync: Interner); //~ E0277
     not!(sync: GcVec<u8>); //~ E0277
     not!(sync: GcMap<u8, u8>); //~ E0277
@@ -121,6 +127,7 @@ fn not_share() {
     not!(share: ThinDyn<dyn Native>); //~ E0277
     not!(share: GcVec<u8>); //~ E0277
     not!(share: GcMap<u8, u8>); //~ E0277
+    not!(share: RootSet); //~ E0277
     not!(share: Stack<u8>); //~ E0277
     not!(share: Cell<u8>); //~ E0277
     not!(share: RefCell<u8>); //~ E0277

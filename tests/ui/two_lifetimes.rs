@@ -48,6 +48,7 @@ exact!('gc, 'a, WeakMap<'gc, Node<'a>, u8>); //~ lifetime
 exact!('gc, 'a, WeakMap<'gc, u8, Gc<'a, u8>>); //~ lifetime
 exact!('gc, 'a, FinalizationQueue<'a, u8>); //~ lifetime
 exact!('gc, 'a, FinalizationQueue<'gc, Node<'a>>); //~ lifetime
+exact!('gc, 'a, RootSet<'a>); //~ lifetime
 exact!('gc, 'a, Interner<'a>); //~ lifetime
 exact!('gc, 'a, GcVec<'a, u8>); //~ lifetime
 exact!('gc, 'a, GcVec<'gc, Gc<'a, u8>>); //~ lifetime

@@ -40,10 +40,12 @@ not_contravariant!('a, Weak<'a, u8>); //~ lifetime
 not_covariant!('a, Root<Pointer<'a>>); //~ lifetime
 not_covariant!('a, SharedRoot<Pointer<'a>>); //~ lifetime
 not_covariant!('a, RootCell<Pointer<'a>>); //~ lifetime
+not_covariant!('a, RootKey<Pointer<'a>>); //~ lifetime
 not_covariant!('a, ThreadBound<&'a u8>); //~ lifetime
 not_contravariant!('a, Root<Pointer<'a>>); //~ lifetime
 not_contravariant!('a, SharedRoot<Pointer<'a>>); //~ lifetime
 not_contravariant!('a, RootCell<Pointer<'a>>); //~ lifetime
+not_contravariant!('a, RootKey<Pointer<'a>>); //~ lifetime
 not_contravariant!('a, ThreadBound<&'a u8>); //~ lifetime
 
 not_covariant!('a, GcCell<Pointer<'a>>); //~ lifetime
@@ -58,6 +60,7 @@ not_covariant!('a, WeakMap<'static, Pointer<'a>, u8>); //~ lifetime
 not_covariant!('a, WeakMap<'static, u8, Pointer<'a>>); //~ lifetime
 not_covariant!('a, FinalizationQueue<'a, u8>); //~ lifetime
 not_covariant!('a, FinalizationQueue<'static, Pointer<'a>>); //~ lifetime
+not_covariant!('a, RootSet<'a>); //~ lifetime
 not_covariant!('a, Interner<'a>); //~ lifetime
 not_covariant!('a, GcVec<'a, u8>); //~ lifetime
 not_covariant!('a, GcVec<'static, Pointer<'a>>); //~ lifetime

@@ -1,12 +1,12 @@
 //! A sign that something may have died since the last cycle began.
 //!
-//! Roots and mutators only raise it. The cycle reads and lowers it, and tells the policies.
+//! Roots, keys and mutators only raise it. The cycle reads and lowers it, and tells the policies.
 
 use crate::user_code::Caller;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-/// The flags are hints, so Relaxed.
-pub(crate) struct GarbageSignal {
+/// One heap's signal. The flags are hints, so Relaxed.
+pub struct GarbageSignal {
     raised: AtomicBool,
     by_destructor: AtomicBool,
     on_raise: Box<dyn Fn() + Send + Sync>,
@@ -14,7 +14,7 @@ pub(crate) struct GarbageSignal {
 
 impl GarbageSignal {
     /// It is raised from the start, so `on_raise` is first called after a cycle.
-    pub fn new(on_raise: impl Fn() + Send + Sync + 'static) -> Self {
+    pub(crate) fn new(on_raise: impl Fn() + Send + Sync + 'static) -> Self {
         Self {
             raised: AtomicBool::new(true),
             by_destructor: AtomicBool::new(false),
@@ -22,6 +22,7 @@ impl GarbageSignal {
         }
     }
 
+    /// Says that something is kept alive no longer.
     #[inline]
     pub fn raise(&self, by: Caller) {
         if by == Caller::Collector {
@@ -34,16 +35,16 @@ impl GarbageSignal {
     }
 
     #[inline]
-    pub fn is_raised(&self) -> bool {
+    pub(crate) fn is_raised(&self) -> bool {
         self.raised.load(Relaxed)
     }
 
     /// Whether a dead object held a root, and so has kept garbage alive through this cycle.
-    pub fn was_raised_by_destructor(&self) -> bool {
+    pub(crate) fn was_raised_by_destructor(&self) -> bool {
         self.by_destructor.load(Relaxed)
     }
 
-    pub fn lower(&self) {
+    pub(crate) fn lower(&self) {
         self.by_destructor.store(false, Relaxed);
         self.raised.store(false, Relaxed);
     }

@@ -68,6 +68,10 @@ impl RootTables {
         &self.shared
     }
 
+    pub fn signal(&self) -> &Arc<GarbageSignal> {
+        &self.signal
+    }
+
     /// A table for a new mutator.
     pub fn add(&self) -> (TableKey, Arc<RootTable>) {
         let table = Arc::new(RootTable::new(self.signal.clone(), self.track_roots));

@@ -1,9 +1,11 @@
 //! Making and opening roots.
 
 use super::Mutator;
+use crate::garbage_signal::GarbageSignal;
 use crate::marker::roots::{Chunk, RootSlot, RootTrace, RootValue};
 use crate::nursery::Ending;
 use crate::nursery::remembered::{StampedType, Stay};
+use std::sync::Arc;
 
 static CHUNK: StampedType = StampedType {
     bytes: size_of::<Chunk>(),
@@ -73,6 +75,11 @@ impl Mutator {
             let _guard = table.make_ready(cycle);
             table.insert(value, trace, cycle, |chunk| self.secure_chunk(chunk))
         }
+    }
+
+    /// For whatever else keeps objects alive, and can let go of them with no mutator at hand.
+    pub fn garbage_signal(&self) -> &Arc<GarbageSignal> {
+        self.collector().roots.signal()
     }
 
     /// The value of a root that this mutator made, to read until the next safepoint.

@@ -8,9 +8,10 @@ mod threads;
 
 pub use clock::HAS_CLOCK;
 pub(crate) use clock::Instant;
+pub use memory::try_box;
 pub(crate) use memory::{HAS_HUGE_PAGES, HUGE_PAGE, MUST_COMMIT, Mapping, RELEASE_ZEROES};
 pub use memory::{OutOfMemory, Scratch};
-pub(crate) use memory::{free_side_table, new_side_table, try_box};
+pub(crate) use memory::{free_side_table, new_side_table};
 pub(crate) use memory::{release_unit, set_accessible, zero_sparingly};
 pub use processor::equal_bytes;
 pub(crate) use processor::prefetch;

@@ -4,6 +4,8 @@ use super::target::{WeakState, WeakTarget};
 use crate::address::Address;
 use crate::marker::stage::Stage;
 use crate::marker::tracer::{Tracer, WorkFn, WorkItem, is_marked_itself};
+use crate::policy::marker::PIECE;
+use std::ops::Range;
 
 /// A heap object that points to others without keeping them alive.
 ///
@@ -36,9 +38,7 @@ pub enum WeakStep {
     /// All that is reachable is marked. Set the other targets aside, to be finalized.
     SortOut(usize),
     /// Trace what has been set aside.
-    Keep,
-    /// Go on with that.
-    KeepFrom(usize),
+    KeepBefore(usize),
     /// The marks are final. Drop the dead targets.
     Clear(usize),
 }
@@ -63,8 +63,7 @@ impl<H: WeakHolder> Settling<'_, H> {
                     Self::take(it, KeyMarked(Address(key.addr())), to)
                 }),
                 SortOut(at) => (at, |it, at, to| Self::take(it, SortOut(at.addr()), to)),
-                Keep => (0, |it, _, to| Self::take(it, Keep, to)),
-                KeepFrom(at) => (at, |it, at, to| Self::take(it, KeepFrom(at.addr()), to)),
+                KeepBefore(at) => (at, |it, at, to| Self::take(it, KeepBefore(at.addr()), to)),
                 Clear(at) => (at, |it, at, to| Self::take(it, Clear(at.addr()), to)),
             };
             WorkItem::at(self.holder, number, run)
@@ -85,13 +84,23 @@ impl<H: WeakHolder> Settling<'_, H> {
         self.tracer.push(self.item(step));
     }
 
+    /// The piece of positions that comes before `end`. Asks for `rest` of them as soon as may be.
+    #[inline]
+    pub fn piece(&mut self, end: usize, rest: fn(usize) -> WeakStep) -> Range<usize> {
+        let start = end.saturating_sub(PIECE);
+        if start > 0 {
+            self.go_on(rest(start));
+        }
+        start..end
+    }
+
     /// Asks for `step` when the cycle has come to it.
     #[inline]
     pub fn put_off(&mut self, step: WeakStep) {
         let stage = match step {
             WeakStep::Begin | WeakStep::Scan(_) | WeakStep::KeyMarked(_) => Stage::Ephemerons,
             WeakStep::SortOut(_) => Stage::Finalize,
-            WeakStep::Keep | WeakStep::KeepFrom(_) => Stage::Resurrect,
+            WeakStep::KeepBefore(_) => Stage::Resurrect,
             WeakStep::Clear(_) => Stage::Clear,
         };
         self.tracer.defer(stage, self.item(step));

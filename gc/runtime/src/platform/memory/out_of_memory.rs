@@ -27,7 +27,7 @@ impl From<OutOfMemory> for io::Error {
 }
 
 /// As `Box::new`, which would abort.
-pub(crate) fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
+pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
     const { assert!(size_of::<T>() > 0) };
     // SAFETY: the size is not zero, and a `Box` may own what the global allocator gave for its layout.
     unsafe {
