@@ -94,9 +94,13 @@ impl<T: Copy> Scratch<T> {
     }
 
     /// Takes the last item.
-    #[inline(always)]
+    #[inline]
     pub fn pop(&mut self) -> Option<T> {
-        self.len = self.len.checked_sub(1)?;
+        // With `checked_sub` and `?`, the marking loop tests each item for being `None` again.
+        if self.len == 0 {
+            return None;
+        }
+        self.len -= 1;
         // SAFETY: that was the last item. The hint spares a `push` that follows its test.
         unsafe {
             std::hint::assert_unchecked(self.len < self.capacity);
