@@ -160,6 +160,7 @@ files! {
     escaping
     hidden_pointers
     lending
+    attempting
     macros
     markers
     needs_trace

@@ -1,6 +1,7 @@
 //! Mutators, and the context that one has while it runs: allocation, roots and safepoints.
 
 pub(crate) mod alloc;
+mod attempt;
 pub(crate) mod error;
 pub(crate) mod keep;
 mod mutator;
