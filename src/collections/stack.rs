@@ -4,7 +4,7 @@ use crate::context::error::or_panic;
 use crate::trace::handle::handle;
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, BorrowError, Context, Gc, Rebind, Trace, Tracer};
-use spangc_runtime::{self as rt, Address, MIN_STACK, StackPool, Stamp, StampedType, Stay};
+use spangc_runtime::{self as rt, Address, MIN_STACK, Pass, StackPool, Stamp, StampedType, Stay};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -46,7 +46,8 @@ handle!(Stack<'gc, T> where T: Copy);
 /// and a mutator only once that is published.
 struct State<T> {
     stamp: Stamp,
-    open: Cell<bool>,
+    /// That with which the barrier last ran, or `BORROWED` while it is open.
+    pass: Cell<Pass>,
     block: Cell<Address>,
     bytes: Cell<usize>,
     /// Out of date while a guard is alive, but never more than the items that are initialised.
@@ -61,6 +62,12 @@ impl<T> State<T> {
     fn pool(&self) -> &StackPool {
         // SAFETY: see the field.
         unsafe { self.pool.as_ref() }
+    }
+
+    #[inline(always)]
+    fn base(&self) -> NonNull<T> {
+        // SAFETY: it always has a block.
+        unsafe { NonNull::new_unchecked(self.block.get().as_ptr()) }
     }
 
     /// The items that fit, within the maximum.
@@ -159,7 +166,7 @@ impl<'gc, T: Copy + Trace<'gc>> Stack<'gc, T> {
         }
         let state = State {
             stamp: cx.engine().fresh_stamp(),
-            open: Cell::new(false),
+            pass: Cell::new(Pass::NONE),
             block: Cell::new(cx.engine().take_stack(MIN_STACK).map_err(AllocError::new)?),
             bytes: Cell::new(MIN_STACK),
             len: Cell::new(0),
@@ -188,8 +195,27 @@ impl<'gc, T: Copy + Trace<'gc>> Stack<'gc, T> {
     #[inline]
     pub fn try_open(&self, cx: &'gc Context) -> Result<StackMut<'gc, T>, BorrowError> {
         let state = &*self.0;
-        if state.open.replace(true) {
+        if state.pass.get() != cx.engine().pass() && !self.prepare(cx.engine()) {
             return Err(BorrowError("the `Stack` is already open"));
+        }
+        let pass = state.pass.replace(Pass::BORROWED);
+        Ok(StackMut {
+            base: state.base(),
+            len: state.len.get(),
+            limit: state.limit(),
+            pass,
+            stack: *self,
+            cx,
+        })
+    }
+
+    /// Runs the barrier, and leaves the pass. False if the stack is open.
+    #[cold]
+    #[inline(never)]
+    fn prepare(self, engine: &rt::Mutator) -> bool {
+        let state = &*self.0;
+        if state.pass.get() == Pass::BORROWED {
+            return false;
         }
         let of = const {
             &StampedType {
@@ -199,16 +225,10 @@ impl<'gc, T: Copy + Trace<'gc>> Stack<'gc, T> {
                 stay: Stay::InObject,
             }
         };
-        // SAFETY: that is its type and its stamp, and it was not open.
-        unsafe { (cx.engine()).before_writing(&state.stamp, Gc::as_ptr(self.0).cast(), of) };
-        let (base, len) = (state.block.get().as_ptr(), state.len.get());
-        Ok(StackMut {
-            base,
-            len,
-            limit: state.limit(),
-            stack: *self,
-            cx,
-        })
+        // SAFETY: that is its type and its stamp, and it is not open.
+        unsafe { engine.before_writing(&state.stamp, Gc::as_ptr(self.0).cast(), of) };
+        state.pass.set(engine.pass());
+        true
     }
 }
 
@@ -241,10 +261,12 @@ impl std::error::Error for StackError {}
 /// An open [`Stack`]. It holds the pointer, length and capacity itself, as a `Vec` does, and
 /// dereferences to a slice of the items.
 pub struct StackMut<'gc, T: Copy> {
-    base: *mut T,
+    base: NonNull<T>,
     len: usize,
     /// Pushing past this takes the slow path. It is under `len` if the maximum has been lowered.
     limit: usize,
+    /// That with which it was opened.
+    pass: Pass,
     stack: Stack<'gc, T>,
     cx: &'gc Context,
 }
@@ -296,7 +318,7 @@ impl<T: Copy> StackMut<'_, T> {
     fn grow(&mut self, additional: usize) -> Result<(), StackError> {
         let state = Gc::as_ref(self.stack.0);
         grow(state, self.cx, self.len, additional)?;
-        (self.base, self.limit) = (state.block.get().as_ptr(), state.limit());
+        (self.base, self.limit) = (state.base(), state.limit());
         Ok(())
     }
 
@@ -332,7 +354,7 @@ impl<T: Copy> StackMut<'_, T> {
         self.reserve(items.len())?;
         // SAFETY: there is room for them, and `&mut self` means that they are not in this stack.
         unsafe {
-            self.base
+            (self.base.as_ptr())
                 .add(self.len)
                 .copy_from_nonoverlapping(items.as_ptr(), items.len())
         };
@@ -382,7 +404,7 @@ impl<T: Copy> Deref for StackMut<'_, T> {
     #[inline(always)]
     fn deref(&self) -> &[T] {
         // SAFETY: that many items are initialised, and this is the only guard.
-        unsafe { slice::from_raw_parts(self.base, self.len) }
+        unsafe { slice::from_raw_parts(self.base.as_ptr(), self.len) }
     }
 }
 
@@ -390,7 +412,7 @@ impl<T: Copy> DerefMut for StackMut<'_, T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
         // SAFETY: as in `deref`, and the marker is done with them.
-        unsafe { slice::from_raw_parts_mut(self.base, self.len) }
+        unsafe { slice::from_raw_parts_mut(self.base.as_ptr(), self.len) }
     }
 }
 
@@ -398,7 +420,7 @@ impl<T: Copy> Drop for StackMut<'_, T> {
     #[inline(always)]
     fn drop(&mut self) {
         self.stack.0.len.set(self.len);
-        self.stack.0.open.set(false);
+        self.stack.0.pass.set(self.pass);
     }
 }
 

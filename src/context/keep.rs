@@ -45,8 +45,8 @@ impl<T> Kept<T> {
 /// Keeps local variables across a statement that may collect.
 ///
 /// `keep!(cx, a, b => statement)` roots each variable, runs the statement, which cannot use them, and
-/// binds the names again to the same values. Each must be `Copy` and at most 32 bytes. A variant of a
-/// derived enum that holds no pointer, such as a number, takes no root at all.
+/// binds the names again to the same values. Each must be `Copy`. A variant of a derived enum that
+/// holds no pointer, such as a number, takes no root at all.
 ///
 /// ```
 /// use spangc::keep;

@@ -2,7 +2,7 @@
 
 use crate::trace::erasure::trace_value;
 use crate::{Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{RootSlot, RootValue};
+use spangc_runtime::{RootSlot, SoleSlot};
 use std::fmt;
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
@@ -40,7 +40,7 @@ pub struct Root<T: ?Sized>(RootSlot, Invariant<T>);
 /// ```
 pub struct SharedRoot<T: ?Sized>(RootSlot, Invariant<T>);
 
-/// A root that holds a small value itself, such as an interpreter's `Value`, and can be updated.
+/// A root that holds a `Copy` value itself, such as an interpreter's `Value`, and can be updated.
 ///
 /// It is as cheap as a [`Root`], allocates nothing in the heap, and belongs to one mutator in the
 /// same way. Use it for the locals of a recursive evaluator, and for handles such as
@@ -59,10 +59,7 @@ pub struct SharedRoot<T: ?Sized>(RootSlot, Invariant<T>);
 /// assert!(matches!(local.get(cx), Value::Text(text) if &*text == "kept"));
 /// # });
 /// ```
-pub struct RootCell<T>(RootSlot, Invariant<T>);
-
-const WRONG_MUTATOR: &str = "this root belongs to another mutator: to use an object from several, \
-    make a `SharedRoot` with `Context::share`";
+pub struct RootCell<T>(SoleSlot, Invariant<T>);
 
 impl Context {
     /// Keeps an object alive across safepoints, for this mutator.
@@ -72,7 +69,7 @@ impl Context {
     where
         T: ?Sized + Trace<'gc> + Rebind<'static>,
     {
-        // SAFETY: a pointer fits a slot, and this is its type's function.
+        // SAFETY: this is its type's function.
         Root(
             unsafe { self.engine().root(gc, trace_value::<Gc<'gc, T>>) },
             PhantomData,
@@ -92,32 +89,21 @@ impl Context {
         )
     }
 
-    /// Keeps a value across safepoints, for this mutator. A value of over 32 bytes is a
-    /// compile-time error: allocate it, and root the pointer.
+    /// Keeps a value across safepoints, for this mutator.
+    ///
+    /// It may have any size and alignment. One of over 32 bytes, or aligned to more than 16, is
+    /// kept in a buffer from `malloc`, which later roots use again.
     #[inline]
     #[track_caller]
     pub fn root_cell<'gc, T>(&'gc self, value: T) -> RootCell<T::Out>
     where
         T: Copy + Trace<'gc> + Rebind<'static, Out: Sized>,
     {
-        const {
-            assert!(
-                size_of::<T>() <= size_of::<RootValue>()
-                    && align_of::<T>() <= align_of::<RootValue>(),
-                "a `RootCell` holds at most 32 bytes, aligned to 16: allocate the value and root that"
-            );
-        }
-        // SAFETY: it fits a slot, and this is its type's function.
+        // SAFETY: this is its type's function, and a cell is never cloned.
         RootCell(
-            unsafe { self.engine().root(value, trace_value::<T>) },
+            unsafe { SoleSlot::new(self.engine().root(value, trace_value::<T>)) },
             PhantomData,
         )
-    }
-
-    #[inline]
-    #[track_caller]
-    fn open_root(&self, slot: &RootSlot) -> *const RootValue {
-        self.engine().open_root(slot).expect(WRONG_MUTATOR)
     }
 }
 
@@ -127,14 +113,14 @@ impl<T: ?Sized> Root<T> {
     /// # Panics
     ///
     /// Unless `cx` belongs to the mutator that made this root.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn get<'gc>(&self, cx: &'gc Context) -> Gc<'gc, <T as Rebind<'gc>>::Out>
     where
         T: Rebind<'gc>,
     {
-        // SAFETY: the slot holds such a pointer, but for the lifetime, and is open.
-        unsafe { cx.open_root(&self.0).cast::<Gc<'gc, T::Out>>().read() }
+        // SAFETY: the slot holds such a pointer, but for the lifetime.
+        unsafe { cx.engine().read_root(&self.0) }
     }
 
     /// Lends an object that holds no pointer, such as a syntax tree, to a call that may collect.
@@ -229,10 +215,9 @@ impl<T: ?Sized> SharedRoot<T> {
     where
         T: Rebind<'gc>,
     {
-        let value = cx.engine().open_shared_root(&self.0);
-        let value = value.expect("this shared root belongs to another heap");
-        // SAFETY: the slot holds such a pointer, but for the lifetime, and is open.
-        unsafe { value.cast::<Gc<'gc, T::Out>>().read() }
+        // SAFETY: the slot holds such a pointer, but for the lifetime.
+        let object = unsafe { cx.engine().read_shared_root(&self.0) };
+        object.expect("this shared root belongs to another heap")
     }
 }
 
@@ -242,15 +227,14 @@ impl<T> RootCell<T> {
     /// # Panics
     ///
     /// Unless `cx` belongs to the mutator that made this root.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn get<'gc>(&self, cx: &'gc Context) -> <T as Rebind<'gc>>::Out
     where
         T: Rebind<'gc, Out: Copy>,
     {
-        // SAFETY: the slot holds such a value, but for the lifetime, and is open. Only its mutator,
-        // which is on this thread, can be using it.
-        unsafe { cx.open_root(&self.0).cast::<T::Out>().read() }
+        // SAFETY: the slot holds such a value, but for the lifetime.
+        unsafe { cx.engine().read_root(&self.0) }
     }
 
     /// The value, which is rooted no longer. That is quicker than `get` and a drop.
@@ -258,16 +242,14 @@ impl<T> RootCell<T> {
     /// # Panics
     ///
     /// Unless `cx` belongs to the mutator that made this root.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub(crate) fn into_inner<'gc>(self, cx: &'gc Context) -> <T as Rebind<'gc>>::Out
     where
         T: Rebind<'gc, Out: Copy>,
     {
-        let value = self.get(cx);
-        // SAFETY: a cell is never cloned, and `get` has checked its mutator.
-        unsafe { self.0.vacate() };
-        value
+        // SAFETY: as in `get`.
+        unsafe { cx.engine().take_root(self.0) }
     }
 
     /// Replaces the value.
@@ -275,15 +257,14 @@ impl<T> RootCell<T> {
     /// # Panics
     ///
     /// Unless `cx` belongs to the mutator that made this root.
-    #[inline]
+    #[inline(always)]
     #[track_caller]
     pub fn set<'gc>(&self, cx: &'gc Context, value: <T as Rebind<'gc>>::Out)
     where
         T: Rebind<'gc, Out: Copy>,
     {
-        let slot = cx.engine().open_root_mut(&self.0).expect(WRONG_MUTATOR);
         // SAFETY: as in `get`.
-        unsafe { slot.cast::<T::Out>().write(value) };
+        unsafe { cx.engine().write_root(&self.0, value) };
     }
 }
 

@@ -9,7 +9,7 @@ use crate::program::{MUTATORS, Nursery, Op, Program, Safepoint, Settings};
 use crate::turns::Turns;
 use crate::{coverage, graves};
 use spangc::testing::{self, Phase};
-use spangc::{AllocErrorKind, Context, Heap, Mutator, SharedRoot, keep};
+use spangc::{AllocErrorKind, Context, Gc, Heap, Mutator, SharedRoot, keep};
 
 const PAGE: usize = 8 << 10;
 /// Far more steps than a cycle of any program takes.
@@ -287,8 +287,15 @@ fn lend(cx: &mut Context, steps: u8) -> Fallible<()> {
         (0..steps).for_each(|_| _ = testing::step_at_safepoint(cx));
         assert_eq!(lent, "a lent text");
     }));
-    assert_eq!(kept, "a kept text");
-    Ok(())
+    let (kept, wide) = (cx.root(kept), [Some(kept); 3]);
+    keep!(cx, wide => testing::collect_young(cx));
+    assert!(wide.iter().all(|it| it.unwrap() == "a kept text"));
+    let (now, result) = cx.attempt::<Gc<str>, _>(|cx| {
+        testing::collect_young(cx);
+        Ok((&*cx, cx.try_alloc_str("a result")?))
+    });
+    assert_eq!(kept.get(now), "a kept text");
+    result.map(|result| assert_eq!(result, "a result"))
 }
 
 /// Calls `step` until it has arrived (`None`) or is stuck (`Some(false)`).

@@ -4,7 +4,7 @@ use crate::model::{Id, Model, Node, Reach, SHARED_ROOTS, Via, Ways, roots_of};
 use crate::objects::{Fallible, Hub, Maker, Object, Ref, Value, address};
 use crate::program::{End, Kind, Pick, Place, Reshape, Shape, Sink, Source};
 use crate::stores::Role;
-use spangc::{Context, Gc, Root, RootCell, SharedRoot, testing};
+use spangc::{Context, Gc, Root, RootCell, SharedRoot, Trace, testing};
 
 /// A root of any kind.
 #[derive(Default)]
@@ -13,8 +13,14 @@ pub enum Anchor {
     Empty,
     Fixed(Root<dyn Object<'static>>),
     Cell(RootCell<Value<'static>>),
+    Wide(RootCell<Wide<'static>>),
     Shared(SharedRoot<Hub<'static>>),
 }
+
+/// Too large and too aligned for a root's own slot.
+#[derive(Clone, Copy, Trace)]
+#[repr(align(64))]
+pub struct Wide<'gc>(Value<'gc>);
 
 /// An unrooted pointer, and what the model calls its object.
 #[derive(Clone, Copy)]
@@ -98,6 +104,7 @@ impl<'gc> Stretch<'_, 'gc> {
             Anchor::Empty => None,
             Anchor::Fixed(root) => Some(root.get(self.cx)),
             Anchor::Cell(cell) => cell.get(self.cx),
+            Anchor::Wide(cell) => cell.get(self.cx).0,
             Anchor::Shared(root) => Some(Hub::erase(root.get(self.cx))),
         }
     }
@@ -107,6 +114,7 @@ impl<'gc> Stretch<'_, 'gc> {
         self.model.roots[root] = held.map(|held| held.id);
         self.anchors[root] = match (&self.anchors[root], value) {
             (Anchor::Cell(cell), _) => return cell.set(cx, value),
+            (Anchor::Wide(cell), _) => return cell.set(cx, Wide(value)),
             (_, None) => Anchor::Empty,
             (_, Some(hub)) if SHARED_ROOTS.contains(&root) => {
                 Anchor::Shared(cx.share(Gc::downcast::<Hub>(hub).expect("only hubs are shared")))
@@ -114,6 +122,7 @@ impl<'gc> Stretch<'_, 'gc> {
             (_, Some(object)) if root.is_multiple_of(3) => Anchor::Fixed(cx.root(object)),
             // The clone outlives the original.
             (_, Some(object)) if root % 3 == 1 => Anchor::Fixed(Root::clone(&cx.root(object))),
+            _ if self.model.nodes.len() % 2 == 1 => Anchor::Wide(cx.root_cell(Wide(value))),
             _ => Anchor::Cell(cx.root_cell(value)),
         };
     }

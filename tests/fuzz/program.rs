@@ -94,7 +94,7 @@ pub enum Safepoint {
     Collect,
     /// Collects the nursery, or opens one.
     Young,
-    /// Collects the young and takes so many steps, inside `Root::lend` and `keep!`.
+    /// Collects the young and takes so many steps, inside `Root::lend`, `keep!` and `attempt`.
     Lending(u8),
     /// Makes room for so many pages.
     Reserve(u8),

@@ -33,11 +33,6 @@ pub fn allocate(cx: &Context) {
 #[cfg_attr(bad, repr(align(4096)))]
 struct Aligned(u8);
 
-//~ a `RootCell` holds at most 32 bytes
-pub fn wide_root_cell(cx: &Context) {
-    cx.root_cell([0_u8; if cfg!(bad) { 33 } else { 32 }]);
-}
-
 //~ a stack's items must have a size, and be aligned
 pub fn over_aligned_stack(cx: &Context) {
     Stack::<Aligned>::new(cx);

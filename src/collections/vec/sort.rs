@@ -46,7 +46,7 @@ where
     T: Copy + for<'gc> Rebind<'gc, Out: Copy + Rebind<'static, Out = T>>,
 {
     /// As [`GcVec::try_sort_by`], for a comparison that may collect, such as a script's function. Each
-    /// item is in a [`RootCell`] meanwhile, so it is at most 32 bytes.
+    /// item is in a [`RootCell`] meanwhile.
     ///
     /// ```
     /// # spangc::Heap::new().mutator().enter(|cx| {

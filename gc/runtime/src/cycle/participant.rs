@@ -8,7 +8,7 @@ use crate::allocator::cache::Cache;
 use crate::coverage::{Event, hit};
 use crate::marker::Marker;
 use crate::marker::root_tables::{RootTables, TableKey};
-use crate::marker::roots::RootTable;
+use crate::marker::roots::{Owner, RootTable};
 use crate::marker::stamp::{CycleId, Period};
 use crate::marker::tracer::Tracer;
 use crate::user_code::Caller;
@@ -30,6 +30,7 @@ enum Barrier {
 #[repr(C)]
 pub(crate) struct Participant {
     // What the fast paths read comes first.
+    owner: Owner,
     poll: Arc<Poll>,
     barrier: Cell<Barrier>,
     /// It has made or opened a shared root.
@@ -58,6 +59,7 @@ impl Participant {
     ) -> Self {
         let (key, roots) = tables.add();
         Self {
+            owner: Owner::new(roots.id()),
             poll: Arc::default(),
             barrier: Cell::new(Barrier::Off),
             shares: Cell::new(false),
@@ -92,6 +94,11 @@ impl Participant {
     #[inline(always)]
     pub fn roots(&self) -> &Arc<RootTable> {
         &self.roots
+    }
+
+    #[inline(always)]
+    pub fn owner(&self) -> &Owner {
+        &self.owner
     }
 
     pub(super) fn key(&self) -> TableKey {
@@ -141,6 +148,7 @@ impl Participant {
 
     /// Between cycles: has writes remembered, for this round of its nursery.
     pub(super) fn begin_remembering(&self, round: Period) {
+        self.owner.renew_pass();
         self.period.set(round);
         self.barrier.set(Barrier::Remembering);
     }
@@ -159,11 +167,15 @@ impl Participant {
             let is_same = mode.cycle == self.cycle() && mode.epoch == self.cache.epoch();
             return assert!(is_same, "a nursery has lasted into a cycle");
         }
+        if mode.cycle != self.cycle() || mode.barriers && !self.is_marking() {
+            self.owner.renew_pass();
+        }
         (self.barrier).set(if mode.barriers {
             Barrier::Marking
         } else {
             Barrier::Off
         });
+        self.owner.set_marking(mode.barriers);
         self.period.set(Period::of_cycle(mode.cycle));
         self.cycle.set(mode.cycle);
         if mode.epoch != self.cache.epoch() {
@@ -219,6 +231,8 @@ impl Participant {
         if is_new_cycle {
             self.make_roots_ready();
         }
+        // SAFETY: a mutator that has stepped in is borrowed on this thread until it steps out.
+        unsafe { self.owner.begin_running() };
         waited
     }
 
@@ -228,6 +242,7 @@ impl Participant {
     ///
     /// This is a safepoint.
     pub(super) unsafe fn step_out(&self, park: impl FnOnce()) {
+        Owner::stop_running();
         self.tracer().flush();
         self.empty_cache();
         park();

@@ -2,6 +2,7 @@
 //! when cycles start or how fast they should go.
 
 pub(crate) mod packets;
+pub(crate) mod pass;
 mod reserve;
 pub(crate) mod root_tables;
 pub(crate) mod roots;

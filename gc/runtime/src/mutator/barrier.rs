@@ -2,6 +2,7 @@
 
 use super::Mutator;
 use crate::coverage::{Event, hit};
+use crate::marker::pass::Pass;
 use crate::marker::stamp::Stamp;
 use crate::marker::tracer::Tracer;
 
@@ -47,6 +48,12 @@ impl Mutator {
     #[inline]
     pub fn fresh_stamp(&self) -> Stamp {
         Stamp::published(self.part.cycle())
+    }
+
+    /// While this stays the same, `before_writing` need not be called twice for the same contents.
+    #[inline(always)]
+    pub fn pass(&self) -> Pass {
+        self.part.owner().pass()
     }
 
     /// Answers the collector's handshake, if it has asked. This is no safepoint.

@@ -43,9 +43,8 @@ use std::collections::BTreeSet;
 #[repr(C)]
 pub struct Mutator {
     // What the fast paths read comes first.
-    table: TableId,
-    shared_table: TableId,
     part: Participant,
+    shared_table: TableId,
     nursery: Nursery,
     assists: Assists,
     limit: Limit,
@@ -72,7 +71,6 @@ impl Mutator {
             &collector.roots,
         );
         Box::new(Self {
-            table: part.roots().id(),
             shared_table: collector.roots.shared().id(),
             part,
             nursery: Nursery::new(collector),

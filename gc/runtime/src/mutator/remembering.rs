@@ -60,8 +60,6 @@ impl Mutator {
     ) -> Result<(), Ending> {
         // SAFETY: passed on from the caller.
         let show = |tracer: &mut Tracer| unsafe { trace(value, tracer) };
-        let fits =
-            layout.size() <= size_of::<RootValue>() && layout.align() <= align_of::<RootValue>();
         match self.locate(place) {
             Place::Young => Ok(()),
             // Whether two such places are one may differ from run to run.
@@ -69,7 +67,7 @@ impl Mutator {
                 hit(Event::RememberedOutside);
                 set.promote(show)
             }
-            _ if !fits => set.promote(show),
+            _ if !RootValue::fits(layout) => set.promote(show),
             _ => {
                 hit(Event::RememberedValue);
                 // SAFETY: it fits, and the rest is passed on from the caller.

@@ -2,9 +2,11 @@
 
 use super::Mutator;
 use crate::garbage_signal::GarbageSignal;
-use crate::marker::roots::{Chunk, RootSlot, RootTrace, RootValue};
+use crate::marker::roots::{Chunk, RootSlot, RootTrace, Slot, SoleSlot};
 use crate::nursery::Ending;
 use crate::nursery::remembered::{StampedType, Stay};
+use crate::user_code::Caller;
+use std::ptr::NonNull;
 use std::sync::Arc;
 
 static CHUNK: StampedType = StampedType {
@@ -16,9 +18,56 @@ static CHUNK: StampedType = StampedType {
 
 impl Mutator {
     #[inline]
-    fn before_writing_chunk(&self, chunk: &Chunk) {
-        // SAFETY: it is one of ours or shared, and a table drops chunks only in a new cycle.
+    #[track_caller]
+    fn check_owner(&self, slot: &Slot) {
+        assert!(
+            slot.table == self.part.owner().table(),
+            "this root belongs to another mutator: to use an object from several, make a \
+             `SharedRoot` with `Context::share`"
+        );
+    }
+
+    /// Runs the barrier for a read.
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn make_readable(&self, slot: &Slot) {
+        self.check_owner(slot);
+        self.secure_chunk(slot.chunk());
+    }
+
+    /// Runs the barrier for a write, and leaves the pass.
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn make_writable(&self, slot: &Slot) {
+        self.check_owner(slot);
+        let chunk = slot.chunk();
+        // SAFETY: it is one of ours, and a table drops chunks only in a new cycle.
         unsafe { self.before_writing(chunk.stamp(), std::ptr::from_ref(chunk).cast(), &CHUNK) };
+        // Without the pass, no slot comes back to the list, and so every new root is tracked.
+        if !self.part.roots().tracks() {
+            // For the drops that the pass lets by. Only a new cycle lowers it.
+            chunk.signal.raise(Caller::Program);
+            chunk.writable.set(self.pass());
+        }
+    }
+
+    /// A free slot that may be written, for when the list is empty. It lists the others of its chunk.
+    #[cold]
+    #[inline(never)]
+    #[track_caller]
+    fn refill_slots(&self) -> NonNull<Slot> {
+        let (table, owner) = (self.part.roots(), self.part.owner());
+        // SAFETY: the table is ours while we run, and the barrier makes no root.
+        unsafe {
+            let slot = table.find_free(self.part.cycle());
+            self.make_writable(slot);
+            if slot.chunk().writable.is(owner.pass()) {
+                table.take_following(|slot| owner.push(slot.into()));
+            }
+            slot.into()
+        }
     }
 
     #[inline]
@@ -41,22 +90,20 @@ impl Mutator {
         self.part.begin_sharing();
     }
 
-    /// Roots `value` for this mutator.
+    /// Roots `value`, of any size and alignment, for this mutator.
     ///
     /// # Safety
     ///
-    /// `trace` traces a `T`, on any thread, and `T` fits a [`RootValue`].
+    /// `trace` traces a `T`, on any thread.
     #[inline]
     #[track_caller]
     pub unsafe fn root<T: Copy>(&self, value: T, trace: RootTrace) -> RootSlot {
-        let (table, cycle) = (self.part.roots(), self.part.cycle());
-        // SAFETY: the table is ours while we run, and nothing that `insert` calls comes back here.
-        // The rest is passed on from the caller.
-        unsafe {
-            table.insert(value, trace, cycle, |chunk| {
-                self.before_writing_chunk(chunk)
-            })
-        }
+        let slot = match self.part.owner().pop() {
+            Some(slot) => slot,
+            None => self.refill_slots(),
+        };
+        // SAFETY: it is free and may be written. The rest is passed on from the caller.
+        unsafe { RootSlot::new(slot, value, trace) }
     }
 
     /// Roots `value` for every mutator of the heap.
@@ -70,10 +117,13 @@ impl Mutator {
         let table = self.collector().roots.shared();
         let cycle = self.part.cycle();
         // SAFETY: no cycle starts while a sharer runs, so ours is the latest, and everybody who
-        // inserts in this table holds the guard. The rest is passed on from the caller.
+        // inserts in this table holds the guard. A sharer has no nursery, so this is the whole
+        // barrier. The rest is passed on from the caller.
         unsafe {
             let _guard = table.make_ready(cycle);
-            table.insert(value, trace, cycle, |chunk| self.secure_chunk(chunk))
+            let slot = table.find_free(cycle);
+            self.secure_chunk(slot.chunk());
+            RootSlot::new(slot.into(), value, trace)
         }
     }
 
@@ -82,33 +132,76 @@ impl Mutator {
         self.collector().roots.signal()
     }
 
-    /// The value of a root that this mutator made, to read until the next safepoint.
-    #[inline]
-    pub fn open_root(&self, root: &RootSlot) -> Option<*const RootValue> {
-        (root.table() == self.table).then(|| self.open(root))
+    /// The value of a root. It panics unless this mutator made the root.
+    ///
+    /// # Safety
+    ///
+    /// It was made with a `T`, but for lifetimes.
+    #[inline(always)]
+    #[track_caller]
+    pub unsafe fn read_root<T>(&self, root: &RootSlot) -> T {
+        let slot = root.slot();
+        if !self.part.owner().reads_freely(slot) {
+            self.make_readable(slot);
+        }
+        // SAFETY: passed on from the caller, and only this mutator writes it.
+        unsafe { slot.value::<T>().read() }
     }
 
-    /// The same, to write.
-    #[inline]
-    pub fn open_root_mut(&self, root: &RootSlot) -> Option<*mut RootValue> {
-        (root.table() == self.table).then(|| {
-            self.before_writing_chunk(root.chunk());
-            root.value()
-        })
+    /// The same, and drops the root, which is quicker than doing each in turn.
+    ///
+    /// # Safety
+    ///
+    /// As for [`read_root`](Self::read_root).
+    #[inline(always)]
+    #[track_caller]
+    pub unsafe fn take_root<T>(&self, root: SoleSlot) -> T {
+        #[cold]
+        #[inline(never)]
+        #[track_caller]
+        unsafe fn slowly<T>(mutator: &Mutator, root: SoleSlot) -> T {
+            // SAFETY: passed on from the caller.
+            unsafe { mutator.read_root(&root) }
+        }
+        // SAFETY: passed on from the caller. The barrier for a write does for a read too.
+        unsafe {
+            if !root.chunk().writable.is(self.pass()) {
+                return slowly(self, root);
+            }
+            let value = root.slot().value::<T>().read();
+            root.give_back(self.part.owner());
+            value
+        }
     }
 
-    /// The value of a shared root of this heap, to read until the next safepoint.
+    /// Replaces the value of a root. It panics unless this mutator made the root.
+    ///
+    /// # Safety
+    ///
+    /// As for [`read_root`](Self::read_root).
+    #[inline(always)]
+    #[track_caller]
+    pub unsafe fn write_root<T: Copy>(&self, root: &SoleSlot, value: T) {
+        let slot = root.slot();
+        if !slot.chunk().writable.is(self.pass()) {
+            self.make_writable(slot);
+        }
+        // SAFETY: passed on from the caller, and the barrier has run.
+        unsafe { slot.value::<T>().write(value) };
+    }
+
+    /// The value of a shared root, if it is of this heap.
+    ///
+    /// # Safety
+    ///
+    /// As for [`read_root`](Self::read_root).
     #[inline]
-    pub fn open_shared_root(&self, root: &RootSlot) -> Option<*const RootValue> {
-        (root.table() == self.shared_table).then(|| {
+    pub unsafe fn read_shared_root<T>(&self, root: &RootSlot) -> Option<T> {
+        (root.slot().table == self.shared_table).then(|| {
             self.become_sharer();
-            self.open(root)
+            self.secure_chunk(root.chunk());
+            // SAFETY: passed on from the caller, and it never changes.
+            unsafe { root.slot().value::<T>().read() }
         })
-    }
-
-    #[inline]
-    fn open(&self, root: &RootSlot) -> *const RootValue {
-        self.secure_chunk(root.chunk());
-        root.value()
     }
 }

@@ -11,7 +11,6 @@ use crate::allocator::ledger::Refusal;
 use crate::cycle::collector::Collector;
 use crate::cycle::poll::Poll;
 use crate::cycle::safepoint::Safepoint;
-use crate::marker::roots::TableId;
 use crate::marker::walk::{Detail, ObjectGraph, walk};
 use crate::platform::{OutOfMemory, Scratch};
 use crate::stats::{Cause, SpanRecord};
@@ -61,7 +60,6 @@ impl Mutator {
 
     /// The thread has been claimed.
     unsafe fn begin_running(&self) {
-        self.table.set_running();
         // SAFETY: passed on from the caller.
         unsafe { self.at_safepoint() }.enter();
     }
@@ -69,7 +67,6 @@ impl Mutator {
     unsafe fn leave(&self) {
         // SAFETY: passed on from the caller.
         unsafe { self.at_safepoint() }.leave();
-        TableId::NONE.set_running();
         thread_claim::give_up();
     }
 

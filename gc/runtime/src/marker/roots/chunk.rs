@@ -1,30 +1,29 @@
 //! A chunk of root slots.
 
 use super::origin::{Origin, Origins};
+use super::value::{Buffers, RootTrace, RootValue, Spilled};
 use crate::garbage_signal::GarbageSignal;
+use crate::marker::pass::LeftPass;
 use crate::marker::stamp::{CycleId, Stamp};
 use crate::marker::tracer::Tracer;
 use crate::policy::marker::CHUNK_SLOTS;
+use std::alloc::Layout;
 use std::cell::UnsafeCell;
-use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, Ordering};
 
-/// Room for a rooted value.
-#[repr(C, align(16))]
-pub struct RootValue(MaybeUninit<[u8; 32]>);
-
-/// Traces the value in a slot.
-pub type RootTrace = unsafe fn(*const RootValue, &mut Tracer);
-
-pub(super) struct Slot {
-    pub value: UnsafeCell<RootValue>,
-    pub trace: UnsafeCell<RootTrace>,
+#[repr(C)]
+pub(crate) struct Slot {
+    value: UnsafeCell<RootValue>,
+    trace: UnsafeCell<RootTrace>,
     /// In steps of `HANDLE`. Raised with Release once the slot is written, and lowered with Release
     /// once a handle is done with it. Both pair with the Acquire in `is_used`. It may have `NAMED`
     /// and `ORPHANED` set.
-    pub handles: AtomicUsize,
+    pub(super) handles: AtomicUsize,
+    /// It may be given to `Arc::from_raw`.
+    pub(super) chunk: *const Chunk,
+    pub(crate) table: TableId,
 }
 
 /// In a slot's count: the name in the chunk's origins is this root's. A new root overwrites the
@@ -37,8 +36,68 @@ pub(super) const ORPHANED: usize = 1 << (usize::BITS - 1);
 
 impl Slot {
     #[inline]
-    pub fn is_used(&self) -> bool {
+    pub(super) fn is_used(&self) -> bool {
         self.handles.load(Ordering::Acquire) >= HANDLE
+    }
+
+    #[inline(always)]
+    pub fn chunk(&self) -> &Chunk {
+        // SAFETY: the slot is a part of it.
+        unsafe { &*self.chunk }
+    }
+
+    /// Where a slot in its owner's list of free ones names the next.
+    #[inline(always)]
+    pub(super) fn next_free(&self) -> *mut Option<NonNull<Self>> {
+        self.value.get().cast()
+    }
+
+    /// Puts `value` in, and counts one handle.
+    ///
+    /// # Safety
+    ///
+    /// The slot is free, the caller is the table's one writer, and the marker is done with the chunk
+    /// for this cycle. `trace` traces a `T`.
+    #[inline(always)]
+    pub(super) unsafe fn fill<T>(&self, value: T, trace: RootTrace) {
+        // SAFETY: so nobody else is using the slot or its buffer.
+        unsafe {
+            if const { RootValue::fits(Layout::new::<T>()) } {
+                self.trace.get().write(trace);
+            } else {
+                self.spill(Layout::new::<T>(), trace);
+            }
+            self.value::<T>().write(value);
+        }
+        self.handles.store(HANDLE, Ordering::Release);
+    }
+
+    /// As for `fill`. Points the slot to room for a value that does not fit it.
+    unsafe fn spill(&self, layout: Layout, trace: RootTrace) {
+        let chunk = self.chunk();
+        // SAFETY: passed on from the caller.
+        unsafe {
+            self.value.get().cast::<Spilled>().write(Spilled {
+                value: (*chunk.buffers.get()).room(chunk.index_of(self), layout),
+                bytes: layout.size(),
+                trace,
+            });
+            self.trace.get().write(Spilled::trace);
+        }
+    }
+
+    /// Where its value is.
+    ///
+    /// # Safety
+    ///
+    /// It was filled with a type that has the layout of `T`, and is not being filled again.
+    #[inline(always)]
+    pub unsafe fn value<T>(&self) -> *mut T {
+        if const { RootValue::fits(Layout::new::<T>()) } {
+            return self.value.get().cast();
+        }
+        // SAFETY: that is what `fill` has written for such a type.
+        unsafe { (*self.value.get().cast::<Spilled>()).value.as_ptr().cast() }
     }
 }
 
@@ -78,36 +137,43 @@ impl Link {
 
 #[repr(C)]
 pub(crate) struct Chunk {
+    /// The last pass with which its owner has run the barrier for a write.
+    pub(crate) writable: LeftPass,
     stamp: Stamp,
-    pub(super) table: TableId,
-    pub(super) signal: Arc<GarbageSignal>,
+    pub(crate) signal: Arc<GarbageSignal>,
     /// Meaningless once the chunk has left its table.
     pub(super) next: Link,
     pub(super) slots: [Slot; CHUNK_SLOTS],
     pub(super) origins: Origins,
+    buffers: UnsafeCell<Buffers>,
 }
 
 // SAFETY: a slot is written only by a mutator that has seen the stamp published or barriers off,
 // while it is unused or through its one handle; it is read only by such a mutator, or under the
-// claim of the stamp, or while the world is stopped. Its value is never dropped.
+// claim of the stamp, or while the world is stopped. Its value is never dropped. Only the table's
+// one writer uses `buffers`.
 unsafe impl Sync for Chunk {}
+// SAFETY: as above, and its pointers are to chunks and to memory of its own.
+unsafe impl Send for Chunk {}
 
 impl Chunk {
     /// An empty one, which `cycle` has no need to trace.
-    pub(super) fn new(table: TableId, cycle: CycleId, signal: Arc<GarbageSignal>) -> Self {
-        let slot = |_| Slot {
-            value: UnsafeCell::new(RootValue(MaybeUninit::uninit())),
-            trace: UnsafeCell::new(|_, _| {}),
-            handles: AtomicUsize::new(0),
-        };
-        Self {
+    pub(super) fn new(table: TableId, cycle: CycleId, signal: Arc<GarbageSignal>) -> Arc<Self> {
+        Arc::new_cyclic(|this| Self {
+            writable: LeftPass::default(),
             stamp: Stamp::published(cycle),
-            table,
             signal,
             next: Link::default(),
-            slots: std::array::from_fn(slot),
+            slots: std::array::from_fn(|_| Slot {
+                value: UnsafeCell::new(RootValue::EMPTY),
+                trace: UnsafeCell::new(|_, _| {}),
+                handles: AtomicUsize::new(0),
+                chunk: this.as_ptr(),
+                table,
+            }),
             origins: Origins::default(),
-        }
+            buffers: UnsafeCell::default(),
+        })
     }
 
     #[inline]

@@ -7,14 +7,20 @@
 //! Starting a cycle copies nothing. A chunk is a stamped cell: it is traced by the marker, or by the
 //! first mutator to read or write one of its slots. So a root that is dropped during marking is
 //! still in the snapshot if anybody has looked at it.
+//!
+//! A mutator that has run the barrier for a write leaves its pass in the chunk. After that, a write
+//! is one comparison, and a slot that it drops goes on a list for its next root.
 
 mod chunk;
 mod handle;
 mod origin;
+mod owner;
 mod table;
+mod value;
 
-pub(crate) use chunk::{Chunk, TableId};
-pub use chunk::{RootTrace, RootValue};
-pub use handle::RootSlot;
+pub(crate) use chunk::{Chunk, Slot, TableId};
+pub use handle::{RootSlot, SoleSlot};
 pub(crate) use origin::Origin;
+pub(crate) use owner::Owner;
 pub(crate) use table::RootTable;
+pub use value::{RootTrace, RootValue};

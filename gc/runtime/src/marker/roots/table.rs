@@ -1,7 +1,6 @@
 //! A table of roots: its list of chunks, and the search for a free slot.
 
-use super::chunk::{Chunk, HANDLE, Link, RootTrace, Slot, TableId};
-use super::handle::RootSlot;
+use super::chunk::{Chunk, Link, Slot, TableId};
 use crate::garbage_signal::GarbageSignal;
 use crate::marker::stamp::CycleId;
 use crate::policy::marker::{CHUNK_SLOTS, KEPT_CHUNKS, MOST_PROBES, PROBES_EARNED, PRUNE_STEP};
@@ -10,7 +9,6 @@ use std::cell::UnsafeCell;
 use std::ops::Range;
 use std::panic::Location;
 use std::ptr::NonNull;
-use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 /// What only the table's one writer uses. Its chunks are in the table.
@@ -34,12 +32,11 @@ pub(crate) struct RootTable {
     /// The last cycle that it was made ready for.
     ready_for: Mutex<CycleId>,
     signal: Arc<GarbageSignal>,
-    /// Whether it records where each root is made. The cursor then has one slot at a time, which
-    /// sends every new root to `find_free_slot`, so other tables need no test for it.
+    /// Whether it records where each root is made.
     tracks: bool,
 }
 
-// SAFETY: the cursor has one writer at a time, as `insert` and `make_ready` demand, and it points
+// SAFETY: the cursor has one writer at a time, as `find_free` and `make_ready` demand, and it points
 // only to chunks that the table owns.
 unsafe impl Sync for RootTable {}
 // SAFETY: as above.
@@ -59,6 +56,11 @@ impl RootTable {
 
     pub fn id(&self) -> TableId {
         self.id
+    }
+
+    /// If so, every new root has to come from `find_free`, which does the recording.
+    pub fn tracks(&self) -> bool {
+        self.tracks
     }
 
     pub(in crate::marker) fn first(&self) -> Option<NonNull<Chunk>> {
@@ -81,7 +83,7 @@ impl RootTable {
     ///
     /// # Safety
     ///
-    /// `cycle` is the latest. Whoever may be in `insert` holds the guard, or has called this for
+    /// `cycle` is the latest. Whoever may be in `find_free` holds the guard, or has called this for
     /// `cycle` already.
     pub unsafe fn make_ready(&self, cycle: CycleId) -> MutexGuard<'_, CycleId> {
         let mut ready_for = unpoisoned(self.ready_for.lock());
@@ -120,67 +122,47 @@ impl RootTable {
         chunk.map_or(&self.first, |chunk| unsafe { &chunk.as_ref().next })
     }
 
-    /// Puts `value` in a free slot. `secure` is called on the chunk before it is written.
+    /// A free slot, for a root that is made at the caller's place.
     ///
     /// # Safety
     ///
-    /// Nobody else is inserting, and `cycle` is the caller's: see `make_ready`. `secure` returns
-    /// only once the marker is done with the chunk for this cycle. `trace` suits `T`, and `T` fits a
-    /// `RootValue`.
-    #[inline]
+    /// The caller is the table's one writer, and `cycle` is its own: see `make_ready`. It has filled
+    /// or forgotten every slot that it was given before.
     #[track_caller]
-    pub unsafe fn insert<T>(
-        &self,
-        value: T,
-        trace: RootTrace,
-        cycle: CycleId,
-        secure: impl FnOnce(&Chunk),
-    ) -> RootSlot {
+    pub unsafe fn find_free(&self, cycle: CycleId) -> &Slot {
         // SAFETY: the caller is the one writer.
         let cursor = unsafe { &mut *self.cursor.get() };
-        // SAFETY: the slots that are left are in the cursor's chunk, which is in the table.
+        self.search(cursor, cycle);
+        // SAFETY: the search has stopped at a slot of a chunk that is in the table.
+        let slot = unsafe { &*cursor.slots_left.start };
+        cursor.slots_left.start = cursor.slots_left.start.wrapping_add(1);
+        if self.tracks {
+            let (chunk, place) = (slot.chunk(), Location::caller());
+            (chunk.origins).change(chunk.index_of(slot), |it| it.made_at = Some(place));
+        }
+        slot
+    }
+
+    /// Gives out the free slots that follow in its chunk the one that was just found, last first.
+    ///
+    /// # Safety
+    ///
+    /// The caller has just called `find_free`.
+    pub unsafe fn take_following(&self, mut take: impl FnMut(&Slot)) {
+        // SAFETY: the caller is the one writer, and the slots that are left are in the cursor's chunk.
         unsafe {
-            if cursor.slots_left.is_empty() || (*cursor.slots_left.start).is_used() {
-                self.find_free_slot(cursor, cycle);
+            let cursor = &mut *self.cursor.get();
+            while !cursor.slots_left.is_empty() {
+                cursor.slots_left.end = cursor.slots_left.end.sub(1);
+                match &*cursor.slots_left.end {
+                    slot if slot.is_used() => cursor.passed += 1,
+                    slot => take(slot),
+                }
             }
-            let (chunk, slot) = (cursor.chunk.unwrap_unchecked(), &*cursor.slots_left.start);
-            cursor.slots_left.start = cursor.slots_left.start.add(1);
-            secure(chunk.as_ref());
-            // The slot has no handle, and the marker is done with it.
-            slot.value.get().cast::<T>().write(value);
-            slot.trace.get().write(trace);
-            slot.handles.store(HANDLE, Ordering::Release);
-            RootSlot::new(chunk, slot.into())
         }
     }
 
     /// Moves the cursor on to a free slot.
-    #[cold]
-    #[inline(never)]
-    #[track_caller]
-    fn find_free_slot(&self, cursor: &mut Cursor, cycle: CycleId) {
-        match self.tracks {
-            true => self.search_and_record(cursor, cycle, Location::caller()),
-            false => self.search(cursor, cycle),
-        }
-    }
-
-    /// As `search`, but leaves the cursor only that one slot, and records `place` for it.
-    #[inline(never)]
-    fn search_and_record(&self, cursor: &mut Cursor, cycle: CycleId, place: &'static Location<'_>) {
-        // SAFETY: the cursor's chunk is in the table.
-        let chunk_of = |cursor: &Cursor| cursor.chunk.map(|chunk| unsafe { chunk.as_ref() });
-        if let Some(chunk) = chunk_of(cursor) {
-            cursor.slots_left.end = chunk.slots.as_ptr_range().end;
-        }
-        self.search(cursor, cycle);
-        let chunk = chunk_of(cursor).expect("the free slot is in one");
-        let slot = cursor.slots_left.start;
-        (chunk.origins).change(chunk.index_of(slot), |it| it.made_at = Some(place));
-        cursor.slots_left.end = slot.wrapping_add(1);
-    }
-
-    #[inline(never)]
     fn search(&self, cursor: &mut Cursor, cycle: CycleId) {
         // SAFETY: the slots that are left are in the cursor's chunk, which is in the table.
         unsafe {
@@ -210,7 +192,7 @@ impl RootTable {
         if let (Some(next), 1..) = (link.get().or_else(|| self.first()), cursor.probes) {
             return next;
         }
-        let chunk = Arc::new(Chunk::new(self.id, cycle, self.signal.clone()));
+        let chunk = Chunk::new(self.id, cycle, self.signal.clone());
         chunk.next.set(link.get());
         let chunk = NonNull::new(Arc::into_raw(chunk).cast_mut()).expect("an `Arc`'s contents");
         cursor.chunks += 1;
