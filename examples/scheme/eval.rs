@@ -1,8 +1,9 @@
 //! The evaluator. It recurses on Rust's stack, and collects at any depth.
 //!
 //! A function that takes `&mut Context` may collect, so pointers go into it in roots. It returns a
-//! bare value, beside a shared borrow of the context with which to use it. One that takes `&Context`
-//! cannot collect, and needs no roots. Mixing the two up does not compile.
+//! bare value, beside a shared borrow of the context with which to use it, which its caller names
+//! `now`. One that takes `&Context` cannot collect, and needs no roots. Mixing the two up does not
+//! compile.
 
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
@@ -169,37 +170,39 @@ impl<'a> Interpreter<'a> {
                         expr: set.value,
                         env,
                     });
-                    keep!(cx, set, env => let (cx, value) = self.eval(cx, value)?);
-                    set.variable.slot(env).set(cx, Some(value));
-                    task.set(cx, Task::done(Value::Void));
+                    let now = &*cx;
+                    keep!(now, set, env => let (now, value) = self.eval(cx, value)?);
+                    set.variable.slot(env).set(now, Some(value));
+                    task.set(now, Task::done(Value::Void));
                 }
                 Expr::Branch(branch) => {
                     let test = cx.root_cell(Task {
                         expr: branch.test,
                         env,
                     });
-                    keep!(cx, branch, env => let (cx, test) = self.eval(cx, test)?);
+                    let now = &*cx;
+                    keep!(now, branch, env => let (now, test) = self.eval(cx, test)?);
                     let expr = match test.is_true() {
                         true => branch.then.unwrap_or(Expr::Constant(test)),
                         false => branch.otherwise,
                     };
-                    task.set(cx, Task { expr, env });
+                    task.set(now, Task { expr, env });
                 }
                 Expr::Call(call) => {
                     *line = call.header().or(*line);
                     let base = self.operands(cx).len();
                     let mut waiting = self.push_parts(cx, call, env, base)?;
                     while let Some(part) = waiting {
-                        let (cx, value) = self.eval(cx, part)?;
-                        self.operands(cx).push(value)?;
+                        let (now, value) = self.eval(cx, part)?;
+                        self.operands(now).push(value)?;
                         let Task {
                             expr: Expr::Call(call),
                             env,
-                        } = task.get(cx)
+                        } = task.get(now)
                         else {
                             unreachable!("the task is still this call");
                         };
-                        waiting = self.push_parts(cx, call, env, base)?;
+                        waiting = self.push_parts(now, call, env, base)?;
                     }
                     match self.call(cx, base)? {
                         Step::Enter(next) => task.set(cx, next),
