@@ -5,10 +5,10 @@
 use std::marker::PhantomData;
 pub use std::string::String;
 
-use crate::Share;
 pub use crate::context::keep::Kept;
 pub use crate::pointer::packed::{PackField, Word};
 pub use crate::trace::inspector::{Inspector, SlotNames};
+use crate::{Share, Trace};
 
 /// A type as a value. Invariant, so that only the very same type matches.
 pub struct Exactly<T: ?Sized>(PhantomData<*mut T>);
@@ -54,6 +54,47 @@ impl<T: ?Sized + Sync> SyncField for T {}
 /// Compiles only for a field that may be skipped.
 #[inline(always)]
 pub fn skipped<T: ?Sized + SendField + 'static>(_: &T) {}
+
+/// Compiles only for the real `PhantomData`.
+#[inline(always)]
+pub fn marker<T: ?Sized + 'static>(_: &PhantomData<T>) {}
+
+/// The checks of a marker `M`. Where an inherent function's bound fails, the compiler takes the trait's.
+pub struct Marker<M>(M);
+
+impl<M: Send> Marker<M> {
+    /// Compiles if `M` is `Send`.
+    #[inline(always)]
+    pub fn may_move() {}
+}
+
+impl<M: Sync> Marker<M> {
+    /// Compiles if `M` is `Sync`.
+    pub fn may_be_shared() {}
+}
+
+/// What else lets a marker `M` pass.
+pub trait MarkerFallback<M> {
+    /// Naming it uses the trait, whichever function is chosen.
+    const FALLBACK: () = ();
+
+    /// Compiles if `M` is `Trace`.
+    #[inline(always)]
+    fn may_move()
+    where
+        M: for<'gc> Trace<'gc>,
+    {
+    }
+
+    /// Compiles if `M` is `Share`.
+    fn may_be_shared()
+    where
+        M: Share,
+    {
+    }
+}
+
+impl<M> MarkerFallback<M> for Marker<M> {}
 
 /// Compiles only for a traced field that a shared type may have.
 pub fn shared<T: ?Sized + Share>(_: &mut T) {}

@@ -111,15 +111,17 @@ fn a_static_marker_need_not_be_trace() {
 }
 
 #[test]
-fn a_marker_that_is_trace_anyway_need_not_be_send() {
+fn a_marker_that_is_trace_need_not_be_send_or_sync() {
     #[derive(Trace)]
-    struct Declared<U: for<'a> Trace<'a> + 'static>(PhantomData<U>);
+    struct Id<U: 'static>(PhantomData<U>);
     #[derive(Trace)]
-    struct Held<U: 'static>(Option<U>, PhantomData<U>);
+    #[trace(shared)]
+    struct OfText(PhantomData<spangc::ThinStr>);
     fn check<U: for<'a> Trace<'a> + 'static>() -> bool {
-        needs_trace::<(Declared<U>, Held<U>)>()
+        needs_trace::<Id<U>>()
     }
     assert!(!check::<u8>());
+    enter(|cx| drop(cx.share(cx.alloc(OfText(PhantomData)))));
 }
 
 #[test]
@@ -127,10 +129,10 @@ fn another_type_named_phantom_data_is_traced() {
     #[derive(Trace)]
     struct PhantomData<T>(T);
     #[derive(Trace)]
-    struct Holder<'gc, T, U: 'static>(PhantomData<Pointer<'gc>>, PhantomData<T>, PhantomData<U>);
+    struct Holder<'gc, T>(PhantomData<Pointer<'gc>>, PhantomData<T>, u8);
     survives!(
-        |cx, p| Holder(PhantomData(p()), PhantomData(p()), PhantomData(7)),
-        |it| it.2.0 == 7,
+        |cx, p| Holder(PhantomData(p()), PhantomData(p()), 7),
+        |it| it.2 == 7,
     );
 }
 

@@ -1,35 +1,23 @@
-// A `PhantomData` of a type that is not `Trace` hides no pointer, and keeps its type on its thread.
+// A `PhantomData` of a type that is not `Trace` hides no pointer. One that names a type outright
+// keeps its owner on a thread.
 
-use std::cell::Cell;
 use std::marker::PhantomData;
-use std::rc::Rc;
 
 use spangc::{Context, Gc, Root, Trace};
 
 struct Unit;
 
 #[derive(Trace)]
-#[trace(shared)]
-struct Id<U: 'static>(PhantomData<U>);
-
-#[derive(Trace)]
 struct Rebound<T>(PhantomData<T>);
 
 //~ E0277
-fn not_send(cx: &Context) {
-    cx.alloc(Id::<Box<u8>>(PhantomData));
-    let _id = Id::<Rc<u8>>(PhantomData);
-    #[cfg(bad)]
-    cx.alloc(_id);
-}
+#[derive(Trace)]
+struct NotSend(PhantomData<Box<Unit>>, #[cfg(bad)] PhantomData<std::rc::Rc<u8>>);
 
 //~ E0277
-fn not_sync(cx: &Context) {
-    cx.share(cx.alloc(Id::<Unit>(PhantomData)));
-    let _id = cx.alloc(Id::<Cell<u8>>(PhantomData));
-    #[cfg(bad)]
-    cx.share(_id);
-}
+#[derive(Trace)]
+#[trace(shared)]
+struct NotSync(PhantomData<Unit>, #[cfg(bad)] PhantomData<std::cell::Cell<Unit>>);
 
 //~ E0277
 fn not_declared_static(cx: &Context) {
@@ -38,7 +26,7 @@ fn not_declared_static(cx: &Context) {
     cx.alloc(Rebound::<Unit>(PhantomData));
 }
 
-//~ a skipped field must be `Send`
+//~ E0277
 #[derive(Trace)]
 struct Local(PhantomData<Unit>, #[cfg(bad)] PhantomData<*const u8>);
 
@@ -55,9 +43,9 @@ mod namesake {
     type ForEver = Gc<'static, u8>;
     struct PhantomData<T>(T);
 
-    //~ a skipped field must be `Send`
+    //~ E0308
     #[derive(Trace)]
-    struct Aliased(PhantomData<u8>, #[cfg(bad)] PhantomData<ForEver>);
+    struct Aliased(u8, #[cfg(bad)] PhantomData<ForEver>);
 
     //~ E0277
     #[derive(Trace)]

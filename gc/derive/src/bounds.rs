@@ -149,7 +149,7 @@ impl<'a> Bounds<'a> {
     /// Bounds the generic skipped fields. The others are checked where they are declared.
     fn on_skipped(&self, marker: TokenStream) -> impl Iterator<Item = TokenStream> {
         (self.input.skipped_fields())
-            .filter(|field| mentions_any(&field.ty, &self.left_alone))
+            .filter(|field| !field.is_marker && mentions_any(&field.ty, &self.left_alone))
             .map(move |field| bound(&field.ty, marker.clone()))
     }
 
@@ -289,7 +289,7 @@ pub fn is_declared_static(input: &Input, name: &Ident) -> bool {
         .any(|it| matches!(it, TypeParamBound::Lifetime(it) if syntax::is_static(it)))
 }
 
-pub fn is_declared_trace(input: &Input, ty: &Type) -> bool {
+fn is_declared_trace(input: &Input, ty: &Type) -> bool {
     declared_on(input, ty).any(|it| {
         matches!(it, TypeParamBound::Trait(it)
             if it.path.segments.last().is_some_and(|it| it.ident == "Trace"))

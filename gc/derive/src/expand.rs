@@ -9,7 +9,7 @@ use syn::{Ident, Lifetime};
 use crate::bounds::Bounds;
 use crate::emit::{at, generated, implement, match_variants, placed};
 use crate::input::{Field, Input};
-use crate::inspect;
+use crate::{inspect, syntax};
 
 pub fn implementations(input: &Input) -> TokenStream {
     let bounds = Bounds::new(input);
@@ -39,14 +39,17 @@ pub fn implementations(input: &Input) -> TokenStream {
 /// The numbers are those of the rules under `Trace`'s "Safety".
 ///
 /// Each field is traced (1) as a `Trace<'gc>` for this very `'gc` (2 to 6), unless it is
-/// `Send + 'static`, and so has no pointer (2, 5). A type that could hold a pointer is generic,
+/// `Send + 'static` or a `PhantomData`, and so has no pointer (2, 5). A type that could hold a pointer is generic,
 /// and `drop_ban` leaves it no destructor of its own (6).
 fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
     let (spangc, gc) = (&input.options.spangc, input.gc_lifetime());
     let tracer = Ident::new("__tracer", generated());
     let visit = match_fields(input, quote!(*self), quote!(ref), |field, value| {
         let (ty, spangc) = (&field.ty, placed(spangc, field));
-        if field.skipped {
+        if field.is_marker {
+            let check = check_marker(input, field, quote!(may_move));
+            quote_spanned!(at(field)=> #spangc::__derive::marker(#value); #check)
+        } else if field.skipped {
             quote_spanned!(at(field)=> #spangc::__derive::skipped::<#ty>(#value);)
         } else {
             quote_spanned!(at(field)=> <#ty as #spangc::Trace<#gc>>::trace(#value, #tracer);)
@@ -113,6 +116,21 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
     implement(input, quote!(unsafe), &bounds.for_trace(), name, body)
 }
 
+/// A marker with no parameter in it may be there to keep its type on one thread. Of a parameter nothing
+/// is asked: no bound says "`Send` or `Trace`", and generic code may know only one of the two.
+fn check_marker(input: &Input, field: &Field, check: TokenStream) -> Option<TokenStream> {
+    let (ty, spangc) = (&field.ty, placed(&input.options.spangc, field));
+    let mut parameters = input.generics.type_params();
+    let is_generic = parameters.any(|it| syntax::mentions(ty, syntax::Name::Type(&it.ident)));
+    (!is_generic).then(|| {
+        quote_spanned! {at(field)=> {
+            use #spangc::__derive::MarkerFallback as _;
+            let _ = <#spangc::__derive::Marker<#ty>>::FALLBACK;
+            <#spangc::__derive::Marker<#ty>>::#check();
+        }}
+    })
+}
+
 /// That no field needs tracing unless its owner says so. Computing the constant from the fields
 /// instead would be a cycle for a recursive type.
 fn needs_trace_assertions(input: &Input) -> Vec<TokenStream> {
@@ -157,7 +175,10 @@ fn share(input: &Input, bounds: &Bounds) -> TokenStream {
     let header = bounds.for_share();
     let checks = match_fields(input, quote!(*self), quote!(ref mut), |field, value| {
         let spangc = placed(spangc, field);
-        if field.skipped {
+        if field.is_marker {
+            let check = check_marker(input, field, quote!(may_be_shared));
+            quote_spanned!(at(field)=> let _ = #value; #check)
+        } else if field.skipped {
             quote_spanned!(at(field)=> #spangc::__derive::skipped_and_shared(#value);)
         } else {
             quote_spanned!(at(field)=> #spangc::__derive::shared(#value);)

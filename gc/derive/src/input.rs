@@ -36,6 +36,8 @@ pub struct Field {
     pub member: Member,
     pub ty: Type,
     pub skipped: bool,
+    /// It is skipped without being told to, since it is a `PhantomData`.
+    pub is_marker: bool,
     pub slot_names: Option<ExprPath>,
 }
 
@@ -113,6 +115,7 @@ impl Variant {
                     member,
                     ty: syn::parse2(spell_out_self(&field.ty, owner))?,
                     skipped: options.skipped,
+                    is_marker: false,
                     slot_names: options.slot_names,
                 })
             })

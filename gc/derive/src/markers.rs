@@ -1,18 +1,18 @@
 //! Finds the `PhantomData` fields whose type need not be `Trace`.
 //!
-//! They are skipped, so the compiler checks that each is `Send + 'static`. Nothing unsound can come
-//! of another type with that name.
+//! They are skipped. The compiler checks that each really is a `PhantomData`, and `'static`.
 
 use quote::ToTokens;
 use syn::Type;
 
 use crate::input::Input;
-use crate::{bounds, known, syntax};
+use crate::{bounds, syntax};
 
 pub fn skip(input: &mut Input) {
     let markers: Vec<bool> = input.fields().map(|it| is_marker(input, &it.ty)).collect();
     let fields = input.variants.iter_mut().flat_map(|it| &mut it.fields);
     for (field, is_marker) in fields.zip(markers) {
+        field.is_marker = is_marker && !field.skipped;
         field.skipped |= is_marker;
     }
 }
@@ -20,12 +20,7 @@ pub fn skip(input: &mut Input) {
 fn is_marker(input: &Input, ty: &Type) -> bool {
     match (ty, &syntax::parts(ty)[..]) {
         (Type::Group(_) | Type::Paren(_), [inner]) => is_marker(input, inner),
-        (_, [marked]) if syntax::is_named(ty, &["PhantomData"]) => {
-            // One that is `Trace` anyway is not asked to be `Send` too.
-            is_plainly_static(input, ty)
-                && !bounds::is_declared_trace(input, marked)
-                && !input.traced_fields().any(|it| owns(&it.ty, marked))
-        }
+        (_, [_]) => syntax::is_named(ty, &["PhantomData"]) && is_plainly_static(input, ty),
         _ => false,
     }
 }
@@ -37,11 +32,4 @@ fn is_plainly_static(input: &Input, ty: &Type) -> bool {
     mentioned.all(|it| bounds::is_declared_static(input, &it.ident))
         && !input.mentions_lifetime(ty)
         && !ty.to_token_stream().to_string().contains('!')
-}
-
-fn owns(ty: &Type, part: &Type) -> bool {
-    syntax::same_tokens(ty, part)
-        || known::is_owner(ty)
-            && !syntax::is_named(ty, &["PhantomData"])
-            && syntax::parts(ty).iter().any(|it| owns(it, part))
 }
