@@ -7,8 +7,8 @@ use spangc::Heap;
 use std::collections::HashSet;
 use std::ffi::c_int;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 use std::{fs, thread};
 
@@ -154,6 +154,26 @@ fn a_worker_that_is_slow_to_exit_holds_up_no_later_heap() {
         let later = plain().min_heap(0).build();
         have_a_worker_sweep(&later);
         MAY_EXIT.store(true, SeqCst);
+    });
+}
+
+#[test]
+fn a_destructor_on_a_worker_may_wait_for_a_task_that_it_gives_to_rayon() {
+    alone(|| {
+        let (heap, (ran_on, worker)) = (plain().min_heap(0).build(), mpsc::channel());
+        heap.mutator().enter(|cx| {
+            cx.alloc(on_drop(move || {
+                let (done, task) = mpsc::channel();
+                rayon::spawn(move || done.send(()).unwrap());
+                task.recv().unwrap();
+                ran_on.send(rayon::current_thread_index()).unwrap();
+            }));
+            leave_a_cycle_to_the_workers(cx);
+        });
+        let ran_on = worker.recv_timeout(DEADLINE);
+        // Dropping it would wait for the destructor.
+        ran_on.is_err().then(|| std::mem::forget(heap));
+        assert!(matches!(ran_on, Ok(Some(_))), "{ran_on:?}");
     });
 }
 

@@ -108,7 +108,36 @@ fn no_object_is_lost_whenever_the_refusals_begin() {
                 break;
             }
         }
-        assert!(outcomes.iter().all(|&count| count > 1), "{outcomes:?}");
+        let [abandoned, whole] = outcomes;
+        assert!(
+            whole > 1 && (abandoned > 1 || in_a_row == 1),
+            "{outcomes:?}"
+        );
+    }
+}
+
+#[test]
+fn clearing_is_never_left_half_done() {
+    for after in 0.. {
+        let was_refused = manual().mutator().enter(|cx| {
+            let garbage = cx.alloc(0u64);
+            let all = cx.root(cx.alloc_slice_with(3000, |_| cx.weak(garbage)));
+            let plan = Refusing {
+                after,
+                ..Refusing::all(4 * PACKET)
+            };
+            let ((), was_refused) = plan.during(|| cx.collect());
+            let all = all.get(cx);
+            let cleared = all.iter().filter(|weak| weak.upgrade(cx).is_none()).count();
+            assert!(
+                cleared == all.len() || cleared == 0 && was_refused,
+                "{cleared}"
+            );
+            was_refused
+        });
+        if !was_refused {
+            break;
+        }
     }
 }
 

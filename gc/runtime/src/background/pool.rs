@@ -15,7 +15,7 @@
 use super::client::Client;
 use super::roster::{CrewId, Roster};
 use crate::platform::{self, Crew, Instant, Placement, Thread};
-use crate::policy::threads::{LINGER, RECENTLY, WAIT_FOR_START};
+use crate::policy::threads::{HEADROOM_FOR_JOB, LINGER, RECENTLY, WAIT_FOR_START};
 use crate::policy::threads::{ROOM_TO_START, TIMER_STACK, WORKER_STACK};
 use crate::sync::unpoisoned;
 use crate::user_code::contain_panic;
@@ -229,6 +229,10 @@ impl Pool {
             state = self.lock();
         }
         state.roster.leave(crew);
+        if is_nested {
+            // The job that it was called for still waits.
+            self.changed.notify_all();
+        }
         IS_SERVING.set(is_nested);
     }
 
@@ -275,6 +279,13 @@ impl Pool {
         if is_hiring && let Some(size) = self.crew_wanted(&mut state, now) {
             return self.hire(state, size);
         }
+        if is_hiring && let Some(spare) = state.roster.take_spare(now) {
+            let start = || {
+                self.spawn("spangc-spare", WORKER_STACK, spare)
+                    .then_some(())
+            };
+            return self.start_unlocked(state, WORKER_STACK, start).0;
+        }
         if let Some(due) = state.alarms.first_entry().filter(|it| it.key().0 <= now) {
             let client = due.remove();
             drop(state);
@@ -288,7 +299,8 @@ impl Pool {
         }
         let next_alarm = state.alarms.keys().next().map(|key| key.0);
         let starved = state.roster.starved_at().filter(|_| is_hiring);
-        let deadlines = [next_alarm, starved, state.linger_until];
+        let stuck = state.roster.spare_due_at().filter(|_| is_hiring);
+        let deadlines = [next_alarm, starved, stuck, state.linger_until];
         let until = deadlines.into_iter().flatten().min();
         match until.map(|until| until.saturating_duration_since(now)) {
             None => unpoisoned(self.changed.wait(state)),
@@ -332,8 +344,12 @@ impl Lease {
         self.0.changed.notify_all();
     }
 
-    /// Has a worker call `client`'s `work`. False if there is no thread that could see to that.
+    /// Has a worker call `client`'s `work`. False if there is no thread that could see to that,
+    /// or no memory to tell one with.
     pub fn submit(self, client: Weak<dyn Client>) -> bool {
+        if platform::check_headroom(HEADROOM_FOR_JOB).is_err() {
+            return false;
+        }
         Crew::prepare();
         let (pool, mut state) = (self.0, self.0.ensure_timer(self.0.lock()));
         if state.placement.is_none() || !state.roster.add_job(client) {

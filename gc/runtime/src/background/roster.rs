@@ -9,7 +9,8 @@
 //! of their arrival, until none is left.
 
 use super::client::Client;
-use crate::platform::{Crew, Instant, cores};
+use crate::platform::{Body, Crew, Instant, cores};
+use crate::policy::idle::STUCK;
 use crate::policy::threads::{MOST_WORKERS, STARVED, more_workers, usual_workers};
 use std::collections::VecDeque;
 use std::sync::{Arc, Weak};
@@ -26,6 +27,15 @@ struct Hired {
     busy: usize,
     /// Those of them that have not arrived.
     coming: usize,
+    /// When a worker was last called, or began a job.
+    last_moved: Instant,
+    spare: Option<Body>,
+}
+
+impl Hired {
+    fn spare_due_at(&self) -> Option<Instant> {
+        (self.busy > 0 && self.spare.is_some()).then(|| self.last_moved + STUCK)
+    }
 }
 
 #[derive(Default)]
@@ -68,6 +78,7 @@ impl Roster {
         let hired = self.crews.iter_mut().find(|it| it.busy < it.size)?;
         hired.busy += 1;
         hired.coming += 1;
+        hired.last_moved = Instant::now();
         Some((hired.crew.clone(), hired.id))
     }
 
@@ -84,9 +95,10 @@ impl Roster {
 
     /// The next job for a worker that has arrived, unless its crew has been dismissed.
     pub fn take_job(&mut self, id: CrewId) -> Option<Weak<dyn Client>> {
-        self.position(id)?;
-        let job = self.jobs.pop_front()?;
-        self.waiting_since = (!self.jobs.is_empty()).then(Instant::now);
+        let index = self.position(id)?;
+        let (job, now) = (self.jobs.pop_front()?, Instant::now());
+        self.crews[index].last_moved = now;
+        self.waiting_since = (!self.jobs.is_empty()).then_some(now);
         Some(job)
     }
 
@@ -125,7 +137,18 @@ impl Roster {
         is_starved && self.workers() < MOST_WORKERS
     }
 
-    pub fn hire(&mut self, crew: Crew, size: usize) {
+    /// When a crew will need its spare, unless its workers move on.
+    pub fn spare_due_at(&self) -> Option<Instant> {
+        self.crews.iter().filter_map(Hired::spare_due_at).min()
+    }
+
+    /// A spare that is due, for the caller to start.
+    pub fn take_spare(&mut self, now: Instant) -> Option<Body> {
+        let is_due = |hired: &&mut Hired| hired.spare_due_at().is_some_and(|at| at <= now);
+        self.crews.iter_mut().find(is_due)?.spare.take()
+    }
+
+    pub fn hire(&mut self, (crew, spare): (Crew, Body), size: usize) {
         self.ever_hired += 1;
         self.crews.push(Hired {
             id: CrewId(self.ever_hired),
@@ -133,6 +156,8 @@ impl Roster {
             size,
             busy: 0,
             coming: 0,
+            last_moved: Instant::now(),
+            spare: Some(spare),
         });
     }
 

@@ -12,6 +12,7 @@ use crate::marker::roots::{Owner, RootTable};
 use crate::marker::stamp::{CycleId, Period};
 use crate::marker::tracer::Tracer;
 use crate::user_code::Caller;
+use std::alloc::{Layout, handle_alloc_error};
 use std::cell::{Cell, RefCell, RefMut};
 use std::sync::Arc;
 use std::time::Duration;
@@ -57,6 +58,8 @@ impl Participant {
         marker: &Arc<Marker>,
         tables: &Arc<RootTables>,
     ) -> Self {
+        let tracer = Tracer::for_marking(marker)
+            .unwrap_or_else(|_| handle_alloc_error(Layout::new::<Tracer>()));
         let (key, roots) = tables.add();
         Self {
             owner: Owner::new(roots.id()),
@@ -67,7 +70,7 @@ impl Participant {
             period: Cell::default(),
             roots,
             cache: Cache::default(),
-            tracer: RefCell::new(Tracer::for_marking(marker)),
+            tracer: RefCell::new(tracer),
             key,
             world: world.clone(),
             allocator: allocator.clone(),

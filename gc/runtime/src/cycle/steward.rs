@@ -87,7 +87,11 @@ impl Client for Steward {
     fn work(&self) {
         let (collector, jobs) = (&*self.collector, &self.collector.background.jobs);
         let must_tear_down = jobs.on_worker(|| {
-            let mut tracer = Tracer::for_marking(&collector.marker);
+            let Ok(mut tracer) = Tracer::for_marking(&collector.marker) else {
+                // The mutators go on without this job, and the timer has another made.
+                jobs.take_turn(|| Step::NoneLeft);
+                return;
+            };
             let mut outsider = Outsider::new(collector, &mut tracer);
             let out_of_time = jobs.take_turn(|| self.step(&mut outsider));
             // Whoever wanted a job just before ours ended was told that there is one.

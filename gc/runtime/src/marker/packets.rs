@@ -5,24 +5,17 @@
 //! have seen it has moved on. crossbeam-epoch tells when that is. It also rules out that a new node
 //! has the address which a slow pop still takes for the top.
 //!
-//! crossbeam-epoch aborts if `malloc` refuses it, so it is called only while `malloc` has room.
+//! crossbeam-epoch aborts if `malloc` refuses it, so while `malloc` seems to have no room, packets
+//! are taken under a lock instead.
 
-use crate::platform::{OutOfMemory, Scratch, try_box};
+use crate::platform::{OutOfMemory, Scratch, check_headroom, try_box};
 use crate::policy::marker::{HEADROOM_FOR_EPOCHS, HEADROOM_FOR_PACKETS};
 use crate::sync::atomic::AtomicPtr;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use crate::sync::{Mutex, unpoisoned};
 use crossbeam_epoch::{Collector, LocalHandle};
 use std::cell::UnsafeCell;
-use std::{hint, mem, ptr};
-
-/// Whether `malloc` would give `bytes` now.
-fn check_headroom(bytes: usize) -> Result<(), OutOfMemory> {
-    let mut probe = Vec::<usize>::new();
-    probe.try_reserve_exact(bytes / size_of::<usize>())?;
-    // Else the compiler drops the allocation, and assumes that it succeeds.
-    hint::black_box(&mut probe);
-    Ok(())
-}
+use std::{mem, ptr};
 
 struct Node<Item: Copy> {
     next: AtomicPtr<Self>,
@@ -66,22 +59,31 @@ impl<Item: Copy> Nodes<Item> {
         _ = self.0.fetch_update(Release, Relaxed, link);
     }
 
-    /// Each node, for a caller that takes them over. A slow pop may still read their links.
-    fn take_all(&self) -> impl Iterator<Item = *mut Node<Item>> + use<Item> {
+    /// A hint.
+    #[inline]
+    fn is_empty(&self) -> bool {
+        self.0.load(Relaxed).is_null()
+    }
+
+    /// Its first node, for a caller that takes all of them over. A slow pop may still read their links.
+    fn take_all(&self) -> *mut Node<Item> {
         // Acquire: pairs with `push`.
-        let mut next = self.0.swap(ptr::null_mut(), Acquire);
-        std::iter::from_fn(move || {
-            // SAFETY: the node is ours, and has not been handed out yet.
-            let after = unsafe { next.as_ref() }?.next.load(Relaxed);
-            Some(mem::replace(&mut next, after))
-        })
+        self.0.swap(ptr::null_mut(), Acquire)
+    }
+}
+
+/// Frees `first` and the nodes after it, which nobody else can reach.
+unsafe fn free_from<Item: Copy>(mut first: *mut Node<Item>) {
+    while !first.is_null() {
+        // SAFETY: each came from a `Box`.
+        first = unsafe { Box::from_raw(first) }.next.load(Relaxed);
     }
 }
 
 impl<Item: Copy> Drop for Nodes<Item> {
     fn drop(&mut self) {
-        // SAFETY: each came from a `Box`, and `&mut self` shows that nobody is in a pop.
-        (self.take_all()).for_each(|node| drop(unsafe { Box::from_raw(node) }));
+        // SAFETY: `&mut self` shows that nobody is in a pop.
+        unsafe { free_from(self.take_all()) };
     }
 }
 
@@ -105,7 +107,11 @@ impl Drop for Taker {
 
 pub(super) struct PacketStack<Item: Copy> {
     packets: Nodes<Item>,
-    /// Empty nodes that left the stack when no epoch could be had. They last as long as it does.
+    /// Packets that were taken off the stack all at once, which needs no epoch. Relaxed: `turn` orders
+    /// every access but the hint.
+    held: Nodes<Item>,
+    turn: Mutex<()>,
+    /// The empty nodes of those, until somebody has an epoch to free them in.
     stranded: Nodes<Item>,
     /// The heap's own, so that it shares nothing with other heaps, nor with the parent of a `fork`, and
     /// leaves no thread-local on a mutator's thread.
@@ -116,6 +122,8 @@ impl<Item: Copy + Send> PacketStack<Item> {
     pub fn new() -> Self {
         Self {
             packets: Nodes::new(),
+            held: Nodes::new(),
+            turn: Mutex::new(()),
             stranded: Nodes::new(),
             epochs: Collector::new(),
         }
@@ -124,7 +132,7 @@ impl<Item: Copy + Send> PacketStack<Item> {
     /// A hint.
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.packets.0.load(Relaxed).is_null()
+        self.packets.is_empty() && self.held.is_empty()
     }
 
     pub fn push(&self, packet: Packet<Item>) {
@@ -134,15 +142,13 @@ impl<Item: Copy + Send> PacketStack<Item> {
 
     /// The items of the newest packet, unless `may_take` says no. That is asked after the packet has
     /// been seen, so it knows all that happened before the packet was pushed.
-    pub fn pop(
-        &self,
-        taker: &mut Taker,
-        may_take: impl Fn() -> bool,
-    ) -> Result<Option<Scratch<Item>>, OutOfMemory> {
+    pub fn pop(&self, taker: &mut Taker, may_take: impl Fn() -> bool) -> Option<Scratch<Item>> {
         if self.is_empty() {
-            return Ok(None);
+            return None;
         }
-        check_headroom(HEADROOM_FOR_EPOCHS)?;
+        if !self.held.is_empty() || check_headroom(HEADROOM_FOR_EPOCHS).is_err() {
+            return self.pop_held(may_take);
+        }
         let handle = taker.0.get_or_insert_with(|| self.epochs.register());
         assert!(*handle.collector() == self.epochs, "another heap's taker");
         let guard = handle.pin();
@@ -152,28 +158,35 @@ impl<Item: Copy + Send> PacketStack<Item> {
             Some(top.next.load(Relaxed))
         };
         // Acquire: pairs with `push`.
-        let Ok(node) = self.packets.0.fetch_update(Acquire, Acquire, unlink) else {
-            return Ok(None);
-        };
-        // SAFETY: the exchange has made the node ours. Only those who are pinned now can still reach
-        // it, and any thread may free it.
+        let node = self.packets.0.fetch_update(Acquire, Acquire, unlink).ok()?;
+        let stranded = (!self.stranded.is_empty()).then(|| self.stranded.take_all());
+        // SAFETY: the exchanges have made these nodes ours. Only those who are pinned now can still
+        // reach them, and any thread may free them.
         unsafe {
             let items = mem::take(&mut *(*node).items.get());
-            guard.defer_unchecked(move || drop(Box::from_raw(node)));
-            Ok(Some(items))
+            guard.defer_unchecked(move || {
+                drop(Box::from_raw(node));
+                stranded.into_iter().for_each(|first| free_from(first));
+            });
+            Some(items)
         }
     }
 
-    /// Hands the items of every packet to `take`. It needs no memory.
-    pub fn empty_into(&self, mut take: impl FnMut(&[Item])) {
-        for node in self.packets.take_all() {
-            // SAFETY: the node is ours. It is neither freed nor put back while a pop may be reading it.
-            let items = unsafe {
-                let items = mem::take(&mut *(*node).items.get());
-                self.stranded.push(node);
-                items
-            };
-            take(&items);
+    /// As `pop`, and needs no memory.
+    #[cold]
+    fn pop_held(&self, may_take: impl Fn() -> bool) -> Option<Scratch<Item>> {
+        let _turn = unpoisoned(self.turn.lock());
+        if self.held.is_empty() {
+            self.held.0.store(self.packets.take_all(), Relaxed);
+        }
+        let node = Some(self.held.0.load(Relaxed)).filter(|it| !it.is_null() && may_take())?;
+        // SAFETY: the node is ours. It is neither freed nor put back on the stack while a slow pop may be
+        // reading its link.
+        unsafe {
+            self.held.0.store((*node).next.load(Relaxed), Relaxed);
+            let items = mem::take(&mut *(*node).items.get());
+            self.stranded.push(node);
+            Some(items)
         }
     }
 }

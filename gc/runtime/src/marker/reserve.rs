@@ -28,10 +28,13 @@ impl<Item: Copy> Reserve<Item> {
         !self.ready.is_empty()
     }
 
-    /// Keeps all of `items`, or none.
-    pub fn keep(&mut self, items: &[Item]) -> Result<(), OutOfMemory> {
-        check_room(&self.ready, items.len())?;
-        self.ready.extend_from_slice(items)
+    /// It never asks for more, which would take the last bytes that `malloc` has.
+    pub fn has_room_for(&self, items: usize) -> bool {
+        items <= self.ready.capacity() - self.ready.len()
+    }
+
+    pub fn keep(&mut self, items: &[Item]) {
+        (self.ready.extend_from_slice(items)).expect("it has room for them");
     }
 
     /// Moves up to `most` of the newest items, as far as `into` has room. Returns how many.
@@ -44,16 +47,12 @@ impl<Item: Copy> Reserve<Item> {
         count
     }
 
-    /// Drops the items that are ready, and says how many there were.
-    pub fn discard(&mut self) -> usize {
-        let count = self.ready.len();
-        self.ready.clear();
-        count
-    }
-
     /// Keeps all of `items` for a stage, or none.
     pub fn defer(&mut self, stage: Stage, items: &[Item]) -> Result<(), OutOfMemory> {
-        check_room(&self.deferred, items.len())?;
+        // All of them must fit among the ready ones too, when their stage comes.
+        if self.deferred.len() + items.len() > self.deferred.capacity().min(self.ready.capacity()) {
+            return Err(OutOfMemory);
+        }
         (self.deferred).extend(items.iter().map(|&item| (stage, item)))
     }
 
@@ -72,13 +71,6 @@ impl<Item: Copy> Reserve<Item> {
         }
         self.deferred.truncate(kept);
     }
-}
-
-/// It never asks for more, which would take the last bytes that `malloc` has.
-fn check_room<T: Copy>(list: &Scratch<T>, more: usize) -> Result<(), OutOfMemory> {
-    (more <= list.capacity() - list.len())
-        .then_some(())
-        .ok_or(OutOfMemory)
 }
 
 /// A list that is within a factor of two stays, so that a steady heap makes no system call for this.

@@ -5,7 +5,8 @@ use crate::sync::atomic::{AtomicU32, Ordering};
 
 /// Names a cycle. It is a multiple of 4, and never 0, which stands for a cell that was never traced.
 ///
-/// It wraps, harmlessly: a reachable cell is stamped in every cycle but the one it is born in.
+/// It wraps, harmlessly: a reachable cell is stamped in every cycle that is not abandoned, but for
+/// the one that it is born in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CycleId(u32);
 

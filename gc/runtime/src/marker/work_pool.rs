@@ -1,8 +1,9 @@
 //! The grey objects that markers share, and the one word that decides when marking is over.
 //!
 //! Markers leave packets on one lock-free stack, and take the newest. When memory for a packet is
-//! refused, its items go to the reserve. When that is full too, they are dropped and the cycle is
-//! abandoned, so it frees nothing.
+//! refused, its items go to the reserve. When that is full too, a marker keeps them if it can. Else
+//! they are dropped and the cycle is abandoned, so it frees nothing. That never happens to work which
+//! is in the pool already, nor once the marks are final, when something may have been cleared.
 //!
 //! `state` counts the packets, the items in the reserve, and the markers that hold work from either,
 //! beside some flags. So "nothing is left" and "nothing has been added since" are each one
@@ -103,74 +104,74 @@ impl<Item: Copy + Send> WorkPool<Item> {
         self.state.fetch_update(AcqRel, Acquire, add).is_ok()
     }
 
-    /// Shares `items`, of which the last are taken first.
-    pub fn publish(&self, items: &[Item]) {
-        for items in items.chunks(STACK_ITEMS) {
-            match Packet::copy_of(items) {
-                Ok(packet) if self.admit(1) => self.packets.push(packet),
-                Ok(_) => {}
-                Err(OutOfMemory) => self.spill(items),
+    /// Shares as many of `items` as there is memory for, from the first on, and says how many. The last
+    /// of them are taken first.
+    pub fn offer(&self, items: &[Item]) -> usize {
+        let share = |items: &[Item]| match Packet::copy_of(items) {
+            Ok(packet) => {
+                self.admit(1).then(|| self.packets.push(packet));
+                true
             }
+            Err(OutOfMemory) => self.offer_to(&mut self.aside().reserve, items),
+        };
+        let shared = items.chunks(STACK_ITEMS).take_while(|items| share(items));
+        shared.map(<[Item]>::len).sum()
+    }
+
+    /// False if the reserve has no room for them.
+    #[cold]
+    fn offer_to(&self, reserve: &mut Reserve<Item>, items: &[Item]) -> bool {
+        let fits = reserve.has_room_for(items.len());
+        if fits && self.admit(items.len()) {
+            reserve.keep(items);
+            self.is_short.store(true, Relaxed);
+        }
+        fits
+    }
+
+    /// Shares all of `items`, or else abandons the cycle. Marking cannot end meanwhile.
+    pub fn publish(&self, items: &[Item]) {
+        if self.offer(items) < items.len() {
+            self.abandon();
         }
     }
 
     /// As `publish`, and asks for no memory.
     #[cold]
-    pub fn spill(&self, items: &[Item]) {
-        self.spill_to(&mut self.aside().reserve, items);
-    }
-
-    fn spill_to(&self, reserve: &mut Reserve<Item>, items: &[Item]) {
-        if self.admit(items.len()) && reserve.keep(items).is_err() {
-            self.drop_work(items.len());
+    pub fn spill(&self, item: Item) {
+        if !self.offer_to(&mut self.aside().reserve, &[item]) {
+            self.abandon();
         }
-        self.is_short.store(reserve.has_ready(), Relaxed);
     }
 
-    /// In this order, so that nobody finds the pool drained and the marks trusted.
-    fn drop_work(&self, count: usize) {
-        self.abandon();
-        self.state.fetch_sub(count * ONE, AcqRel);
-    }
-
-    /// Fills an empty stack with work, which is in progress until the caller calls `finish`. False if
-    /// there is none to be had.
+    /// Fills an empty stack, which has some room, with work. That is in progress until the caller calls
+    /// `finish`. False if there is none to be had.
     pub fn take(&self, taker: &mut Taker, stack: &mut Scratch<Item>) -> bool {
-        if !self.is_short.load(Relaxed) {
-            match self.packets.pop(taker, || !self.is_sealed()) {
-                Ok(None) => return false,
-                Ok(Some(items)) => {
-                    if stack.extend_from_slice(&items).is_err() {
-                        *stack = items;
-                    }
-                    return true;
-                }
-                Err(OutOfMemory) => self.packets.empty_into(|items| {
-                    self.spill(items);
-                    self.finish();
-                }),
-            }
+        if self.is_short.load(Relaxed) {
+            return self.take_reserved(stack);
         }
-        self.take_reserved(stack)
+        let Some(items) = self.packets.pop(taker, || !self.is_sealed()) else {
+            return false;
+        };
+        if stack.extend_from_slice(&items).is_err() {
+            *stack = items;
+        }
+        true
     }
 
     #[cold]
     fn take_reserved(&self, stack: &mut Scratch<Item>) -> bool {
         let reserve = &mut self.aside().reserve;
         // Under the lock, so that we see the state of the cycle that the items are from.
-        if self.is_sealed() || !reserve.has_ready() {
+        if self.is_sealed() {
             return false;
         }
         // Half of the least stack, which leaves room for what they lead to.
-        let taken = stack
-            .reserve(1)
-            .map(|()| reserve.take(FIRST_STACK_ITEMS / 2, stack));
-        match taken {
-            Ok(count) => _ = self.state.fetch_sub((count - 1) * ONE, AcqRel),
-            Err(OutOfMemory) => self.drop_work(reserve.discard()),
-        }
+        let count = reserve.take(FIRST_STACK_ITEMS / 2, stack);
         self.is_short.store(reserve.has_ready(), Relaxed);
-        taken.is_ok()
+        // From here on they count as one.
+        (self.state).fetch_sub(count.saturating_sub(1) * ONE, AcqRel);
+        count > 0
     }
 
     /// Says that all that came of one `take` has been done, published or deferred.
@@ -216,8 +217,8 @@ impl<Item: Copy + Send> WorkPool<Item> {
             (packets.into_iter()).for_each(|packet| self.packets.push(packet));
         }
         reserve.take_deferred(stage, |reserve, item| {
-            if !moot {
-                self.spill_to(reserve, &[item]);
+            if !moot && !self.offer_to(reserve, &[item]) {
+                self.abandon();
             }
         });
         any

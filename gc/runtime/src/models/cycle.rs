@@ -140,7 +140,9 @@ impl Heap {
                 grey = self.shade(self.objects[object].next.load(Relaxed));
             }
             Work::Shade(object) => grey = self.shade(object),
-            Work::Spill(object) => self.pool.spill(self.shade(object).as_slice()),
+            Work::Spill(object) => self
+                .pool
+                .spill(self.shade(object).expect("an unmarked object")),
             Work::Defer(stage, object) => self.pool.defer(stage, &[Work::Shade(object)]),
             Work::TraceWeak => self.pool.defer(Stage::Clear, &[Work::ClearWeak]),
             Work::ClearWeak if self.is_marked(self.weak.load(Relaxed)) => {}

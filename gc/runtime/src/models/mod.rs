@@ -83,6 +83,7 @@ std::thread_local! {
 /// Takes work from a pool whose packets have one item each.
 fn take_one<Item: Copy + Send>(pool: &WorkPool<Item>) -> Option<Item> {
     let (mut taker, mut stack) = (Taker::default(), Scratch::new());
+    stack.reserve(1).unwrap();
     let has_taken = pool.take(&mut taker, &mut stack);
     TAKERS.with_borrow_mut(|takers| takers.push(taker));
     assert_eq!(stack.len(), usize::from(has_taken));

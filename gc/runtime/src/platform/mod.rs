@@ -8,6 +8,7 @@ mod threads;
 
 pub use clock::HAS_CLOCK;
 pub(crate) use clock::Instant;
+pub(crate) use memory::check_headroom;
 pub use memory::try_box;
 pub(crate) use memory::{HAS_HUGE_PAGES, HUGE_PAGE, MUST_COMMIT, Mapping, RELEASE_ZEROES};
 pub use memory::{OutOfMemory, Scratch};
@@ -16,7 +17,7 @@ pub(crate) use memory::{release_unit, set_accessible, zero_sparingly};
 pub use processor::equal_bytes;
 pub(crate) use processor::prefetch;
 pub use threads::cores;
-pub(crate) use threads::{Crew, HAS_THREADS, MAY_JOIN_ANYWHERE, Placement, Thread};
+pub(crate) use threads::{Body, Crew, HAS_THREADS, MAY_JOIN_ANYWHERE, Placement, Thread};
 pub(crate) use threads::{at_exit, has_room, process_id, spawn};
 pub(crate) use threads::{must_end_with_last_heap, prepare_for_threads};
 

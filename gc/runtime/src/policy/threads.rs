@@ -15,6 +15,8 @@ pub(crate) const TIMER_STACK: usize = 2 << 20;
 /// What must be left beside their stacks for threads to start. They take a little from `malloc` as
 /// they do, and would abort the process if it had nothing.
 pub(crate) const ROOM_TO_START: usize = 1 << 20;
+/// Calling a worker boxes its task, and now and then adds a block of 1.5 KiB to rayon's queue.
+pub(crate) const HEADROOM_FOR_JOB: usize = 4 << 10;
 
 /// A job makes way for other heaps after this long.
 pub(crate) const TURN: Duration = Duration::from_millis(20);

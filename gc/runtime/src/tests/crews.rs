@@ -33,7 +33,7 @@ fn start(
         is_allowed
     };
     let crew = Crew::start(size, spawn, move || _ = ready.fetch_add(1, SeqCst));
-    (crew, threads)
+    (crew.map(|(crew, _spare)| crew), threads)
 }
 
 #[test]

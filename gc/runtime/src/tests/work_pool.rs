@@ -8,9 +8,14 @@ use crate::policy::marker::STACK_ITEMS;
 use quickcheck::quickcheck;
 use std::collections::BTreeSet;
 
+fn spill(pool: &WorkPool<usize>, items: &[usize]) {
+    items.iter().for_each(|&item| pool.spill(item));
+}
+
 /// Takes and finishes all that is to be had.
 fn drain(pool: &WorkPool<usize>) -> Vec<usize> {
     let (mut taker, mut stack, mut taken) = (Taker::default(), Scratch::new(), Vec::new());
+    stack.reserve(8).unwrap();
     while pool.take(&mut taker, &mut stack) {
         assert!(!pool.is_drained() && (1..=STACK_ITEMS).contains(&stack.len()));
         taken.extend(std::iter::from_fn(|| stack.pop()));
@@ -32,7 +37,7 @@ quickcheck! {
             next += len;
             match kind % 5 {
                 0 | 1 => {
-                    [WorkPool::publish, WorkPool::spill][usize::from(kind % 5)](&pool, &items);
+                    [WorkPool::publish, spill][usize::from(kind % 5)](&pool, &items);
                     ready.extend(items);
                 }
                 2 => {
@@ -66,23 +71,25 @@ fn only_a_full_reserve_abandons_the_cycle() {
     let pool = WorkPool::default();
     pool.reserve_for(100);
     for _ in 0..3 {
-        pool.spill(&[7; 100]);
+        spill(&pool, &[7; 100]);
         assert_eq!((drain(&pool).len(), pool.is_abandoned()), (100, false));
     }
-    pool.spill(&[7; 100]);
-    pool.spill(&[8]);
+    spill(&pool, &[7; 100]);
+    spill(&pool, &[8]);
     assert_eq!((drain(&pool), pool.is_abandoned()), (vec![7; 100], true));
     assert!(!pool.promote(Stage::Clear));
 }
 
 #[test]
 fn nothing_is_taken_from_a_sealed_pool() {
-    for share in [WorkPool::publish, WorkPool::spill] {
+    for share in [WorkPool::publish, spill] {
         let pool = WorkPool::default();
         pool.reserve_for(10);
         pool.open_sealed();
         share(&pool, &[1]);
-        assert!(!pool.take(&mut Taker::default(), &mut Scratch::new()));
+        let mut stack = Scratch::new();
+        stack.reserve(1).unwrap();
+        assert!(!pool.take(&mut Taker::default(), &mut stack));
         pool.unseal();
         assert_eq!(drain(&pool), [1]);
     }

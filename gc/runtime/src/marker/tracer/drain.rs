@@ -11,7 +11,13 @@ impl Tracer {
         let mut done = 0;
         while done < budget && self.shared.pool.take(&mut self.taker, &mut self.stack) {
             self.cycle = self.shared.cycle();
-            self.guarded(|tracer| tracer.empty_stack(budget - done));
+            let mut allowed = budget - done;
+            // What the pool cannot take back is done here, whatever the budget.
+            while !self.stack.is_empty() {
+                self.guarded(|tracer| tracer.empty_stack(allowed));
+                self.share_oldest(self.stack.len());
+                allowed = self.counts.work + SLICE;
+            }
             done += self.counts.work.max(1);
             self.flush();
             self.shared.pool.finish();
@@ -40,7 +46,7 @@ impl Tracer {
                     return;
                 }
                 if tracer.stack.len() > 1 && !tracer.shared.pool.has_packets() {
-                    tracer.share_older_half();
+                    tracer.share_oldest(tracer.stack.len() / 2);
                 }
                 next_look = budget.min(tracer.counts.work + SLICE);
             }

@@ -14,8 +14,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 impl Tracer {
     /// Queues work for a later stage. Only a running work item may, and not in a walk; but a mutator
-    /// that has spoiled the probe may for [`Stage::Revive`].
-    pub fn defer(&mut self, stage: Stage, item: WorkItem) {
+    /// that has spoiled the probe may for `Stage::Revive`.
+    pub(crate) fn defer(&mut self, stage: Stage, item: WorkItem) {
         let (pool, items) = (&self.shared.pool, &mut self.deferred[stage as usize]);
         if items.push(item).is_err() {
             pool.defer(stage, &[item]);

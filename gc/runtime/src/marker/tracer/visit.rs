@@ -8,7 +8,7 @@ use crate::marker::shared::{MarkCounts, Shared};
 use crate::marker::stage::STAGES;
 use crate::marker::stamp::CycleId;
 use crate::marker::walk::Survey;
-use crate::platform::Scratch;
+use crate::platform::{OutOfMemory, Scratch};
 use crate::policy::marker::{FIRST_STACK_ITEMS, STACK_ITEMS};
 use std::ptr;
 use std::sync::Arc;
@@ -161,11 +161,9 @@ impl Tracer {
         }
     }
 
-    pub(crate) fn for_marking(shared: &Arc<Marker>) -> Self {
+    pub(crate) fn for_marking(shared: &Arc<Marker>) -> Result<Self, OutOfMemory> {
         let mut tracer = Self::new(shared);
-        // If this is refused, it asks again when it has work.
-        _ = tracer.stack.reserve(FIRST_STACK_ITEMS);
-        tracer
+        tracer.stack.reserve(FIRST_STACK_ITEMS).map(|()| tracer)
     }
 
     /// Gives up what ties it to this thread.
@@ -298,7 +296,7 @@ impl Tracer {
                 hit(Event::EphemeronWoken);
                 self.is_starved = self.is_starved || self.stack.push(item).is_err();
                 if self.is_starved {
-                    self.shared.pool.spill(&[item]);
+                    self.shared.pool.spill(item);
                 }
             });
         }
@@ -317,21 +315,22 @@ impl Tracer {
     #[inline(never)]
     fn push_when_full(&mut self, a: *const (), b: *const (), run: WorkFn) {
         let item = WorkItem { words: [a, b], run };
-        if self.stack.len() >= self.share_at {
-            self.share_older_half();
-        } else if !self.is_starved {
+        if !self.is_starved {
+            if self.stack.len() >= self.share_at {
+                self.share_oldest(self.stack.len() / 2);
+            }
             self.is_starved = self.stack.reserve(1).is_err();
         }
         if self.stack.len() < self.stack.capacity() {
             _ = self.stack.push(item);
         } else if !self.is_walking() {
-            self.shared.pool.spill(&[item]);
+            self.shared.pool.spill(item);
         }
     }
 
-    pub(super) fn share_older_half(&mut self) {
-        let half = self.stack.len() / 2;
-        self.shared.pool.publish(&self.stack[..half]);
-        self.stack.remove(0..half);
+    /// Keeps those for which the pool has no memory.
+    pub(super) fn share_oldest(&mut self, items: usize) {
+        let shared = self.shared.pool.offer(&self.stack[..items]);
+        self.stack.remove(0..shared);
     }
 }

@@ -39,3 +39,13 @@ pub fn try_box<T>(value: T) -> Result<Box<T>, OutOfMemory> {
         Ok(Box::from_raw(place))
     }
 }
+
+/// Whether `malloc` would give `bytes` now. It comes before a call into a crate that would abort if
+/// refused. It is no guarantee: another thread may take the memory first.
+pub(crate) fn check_headroom(bytes: usize) -> Result<(), OutOfMemory> {
+    let mut probe = Vec::<usize>::new();
+    probe.try_reserve_exact(bytes / size_of::<usize>())?;
+    // Else the compiler drops the allocation, and assumes that it succeeds.
+    std::hint::black_box(&mut probe);
+    Ok(())
+}

@@ -16,7 +16,7 @@ mod signals;
 )]
 mod unloading;
 
-pub(crate) use crew::Crew;
+pub(crate) use crew::{Body, Crew};
 pub(crate) use placement::Placement;
 pub use placement::cores;
 pub(crate) use unloading::{Thread, must_end_with_last_heap, prepare_for_threads};
