@@ -178,11 +178,20 @@ fn the_soft_limit_holds_the_heap_under_it() {
 
 #[test]
 fn a_hopeless_soft_limit_fails_nothing_and_does_not_spiral() {
-    for builder in both() {
-        builder.soft_limit(MIB).build().mutator().enter(|cx| {
-            let list = rooted_list(cx, 4 * MIB);
+    for (builder, nursery) in both()
+        .into_iter()
+        .flat_map(|it| [(it.clone(), false), (it, true)])
+    {
+        let heap = builder.nursery(nursery).soft_limit(MIB).build();
+        heap.mutator().enter(|cx| {
+            let (list, before) = (rooted_list(cx, 4 * MIB), heap.stats().young_collections);
             let (_, cycles) = peak_and_cycles(cx, 32 * MIB);
-            assert!((1..32).contains(&cycles), "{cycles} cycles");
+            // A nursery may take all of this garbage, and then no cycle is due.
+            let young = heap.stats().young_collections - before;
+            assert!(
+                cycles < 32 && cycles + young > 0,
+                "{cycles} cycles, {young} young"
+            );
             assert_whole(list.get(cx), 4 * MIB);
         });
     }
