@@ -133,12 +133,6 @@ impl<T: fmt::Debug> fmt::Debug for AtomicGc<'_, T> {
     }
 }
 
-impl<'gc, T> From<Option<Gc<'gc, T>>> for AtomicGc<'gc, T> {
-    fn from(value: Option<Gc<'gc, T>>) -> Self {
-        Self::new(value)
-    }
-}
-
 impl<T> fmt::Pointer for AtomicGc<'_, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         fmt::Pointer::fmt(&to_raw(self.load()), f)

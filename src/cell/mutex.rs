@@ -133,12 +133,6 @@ unsafe impl<'a, T: Rebind<'a, Out: Sized>> Rebind<'a> for GcMutex<T> {
 // SAFETY: the lock guards the value. Pointers can be copied out of it, so it must be `Share` itself.
 unsafe impl<T: Share> Share for GcMutex<T> {}
 
-impl<T> From<T> for GcMutex<T> {
-    fn from(value: T) -> Self {
-        Self::new(value)
-    }
-}
-
 impl<T> fmt::Debug for GcMutex<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("GcMutex").finish_non_exhaustive()

@@ -55,9 +55,9 @@ impl<T: ?Sized + Sync> SyncField for T {}
 #[inline(always)]
 pub fn skipped<T: ?Sized + SendField + 'static>(_: &T) {}
 
-/// Compiles only for the real `PhantomData`.
+/// Compiles only for the real `PhantomData`. It takes no reference, which a namesake could coerce to.
 #[inline(always)]
-pub fn marker<T: ?Sized + 'static>(_: &PhantomData<T>) {}
+pub fn marker<T: ?Sized + 'static>(_: Exactly<PhantomData<T>>) {}
 
 /// The checks of a marker `M`. Where an inherent function's bound fails, the compiler takes the trait's.
 pub struct Marker<M>(M);

@@ -84,7 +84,7 @@ fn a_static_marker_need_not_be_trace() {
     where
         U: 'static,
     {
-        Both(T, PhantomData<T>, Id<U>, std::marker::PhantomData<(U, u8)>),
+        Both(T, PhantomData<T>, Id<U>, std::marker::PhantomData<U>),
         Pointer(Pointer<'gc>, PhantomData<NotTrace>),
     }
     macro_rules! with_field {

@@ -155,7 +155,7 @@ fn thin_objects_and_packed_values_act_as_what_they_hold() {
         assert_keys_alike(&[3, 1, 2], thin);
         let values = [Small::Int(1), Small::Nil, Small::Int(-1)];
         assert_keys_alike(&values, |&it| Packed::new(it));
-        let mutex = GcMutex::from(8);
+        let mutex = GcMutex::new(8);
         let (nil, guard) = (Packed::new(Small::Nil), mutex.lock(cx));
         assert_eq!(format!("{:2}{nil:>4}{guard:2}", thin(&7)), " 7 nil 8");
     });
@@ -166,7 +166,7 @@ fn conversions_and_defaults() {
     manual().mutator().enter(|cx| {
         let one = cx.alloc(1);
         assert_eq!(
-            format!("{:p}", AtomicGc::from(Some(one))),
+            format!("{:p}", AtomicGc::new(Some(one))),
             format!("{one:p}")
         );
         assert_eq!(GcVecIter::<GcVec<u8>>::default().next(), None);

@@ -19,6 +19,16 @@ struct NotSend(PhantomData<Box<Unit>>, #[cfg(bad)] PhantomData<std::rc::Rc<u8>>)
 #[trace(shared)]
 struct NotSync(PhantomData<Unit>, #[cfg(bad)] PhantomData<std::cell::Cell<Unit>>);
 
+#[derive(Trace)]
+struct Pinned<U: 'static>(PhantomData<*const U>);
+
+//~ E0277
+fn a_marker_around_a_parameter_keeps_its_meaning(_cx: &Context) {
+    let _pinned = Pinned::<u8>(PhantomData);
+    #[cfg(bad)]
+    _cx.alloc(_pinned);
+}
+
 //~ E0277
 fn not_declared_static(cx: &Context) {
     cx.alloc(Rebound::<u8>(PhantomData));
@@ -42,6 +52,18 @@ mod namesake {
 
     type ForEver = Gc<'static, u8>;
     struct PhantomData<T>(T);
+
+    impl<T> std::ops::Deref for PhantomData<T> {
+        type Target = std::marker::PhantomData<()>;
+
+        fn deref(&self) -> &Self::Target {
+            &std::marker::PhantomData
+        }
+    }
+
+    //~ E0308
+    #[derive(Trace)]
+    struct Smuggled<U: 'static>(Option<U>, #[cfg(bad)] PhantomData<U>);
 
     //~ E0308
     #[derive(Trace)]

@@ -48,7 +48,11 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
         let (ty, spangc) = (&field.ty, placed(spangc, field));
         if field.is_marker {
             let check = check_marker(input, field, quote!(may_move));
-            quote_spanned!(at(field)=> #spangc::__derive::marker(#value); #check)
+            quote_spanned! {at(field)=>
+                let _ = #value;
+                #spangc::__derive::marker(#spangc::__derive::named::<#ty>());
+                #check
+            }
         } else if field.skipped {
             quote_spanned!(at(field)=> #spangc::__derive::skipped::<#ty>(#value);)
         } else {

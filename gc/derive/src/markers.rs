@@ -20,16 +20,19 @@ pub fn skip(input: &mut Input) {
 fn is_marker(input: &Input, ty: &Type) -> bool {
     match (ty, &syntax::parts(ty)[..]) {
         (Type::Group(_) | Type::Paren(_), [inner]) => is_marker(input, inner),
-        (_, [_]) => syntax::is_named(ty, &["PhantomData"]) && is_plainly_static(input, ty),
+        (_, [marked]) => syntax::is_named(ty, &["PhantomData"]) && is_plainly_static(input, marked),
         _ => false,
     }
 }
 
-/// Any other may stand for a pointer, and has to be rebound. A macro could hide the lifetime.
+/// A parameter that is declared `'static`, or a type with no parameter or lifetime in it. Any other may
+/// stand for a pointer and have to be rebound, or say that its owner is not `Send`. A macro could hide
+/// the lifetime.
 fn is_plainly_static(input: &Input, ty: &Type) -> bool {
+    let text = ty.to_token_stream().to_string();
     let mut mentioned = (input.generics.type_params())
         .filter(|it| syntax::mentions(ty, syntax::Name::Type(&it.ident)));
-    mentioned.all(|it| bounds::is_declared_static(input, &it.ident))
+    mentioned.all(|it| it.ident == text && bounds::is_declared_static(input, &it.ident))
         && !input.mentions_lifetime(ty)
-        && !ty.to_token_stream().to_string().contains('!')
+        && !text.contains('!')
 }

@@ -41,6 +41,8 @@ pub(crate) struct Participant {
     period: Cell<Period>,
     roots: Arc<RootTable>,
     cache: Cache,
+    /// The count of cycles in the mode that it has last adopted.
+    cycles: Cell<u64>,
     /// Holds what the barriers have shaded.
     tracer: RefCell<Tracer>,
     /// Names it, and its root table, among those of the heap.
@@ -67,6 +69,7 @@ impl Participant {
             barrier: Cell::new(Barrier::Off),
             shares: Cell::new(false),
             cycle: Cell::default(),
+            cycles: Cell::default(),
             period: Cell::default(),
             roots,
             cache: Cache::default(),
@@ -167,10 +170,10 @@ impl Participant {
         tracer.flush();
         tracer.set_cycle(mode.cycle);
         if self.has_nursery() {
-            let is_same = mode.cycle == self.cycle() && mode.epoch == self.cache.epoch();
+            let is_same = mode.cycles == self.cycles.get() && mode.epoch == self.cache.epoch();
             return assert!(is_same, "a nursery has lasted into a cycle");
         }
-        if mode.cycle != self.cycle() || mode.barriers && !self.is_marking() {
+        if mode.cycles != self.cycles.get() || mode.barriers && !self.is_marking() {
             self.owner.renew_pass();
         }
         (self.barrier).set(if mode.barriers {
@@ -181,6 +184,7 @@ impl Participant {
         self.owner.set_marking(mode.barriers);
         self.period.set(Period::of_cycle(mode.cycle));
         self.cycle.set(mode.cycle);
+        self.cycles.set(mode.cycles);
         if mode.epoch != self.cache.epoch() {
             self.cache.flush(&self.allocator, mode.epoch);
         }
@@ -228,7 +232,7 @@ impl Participant {
     /// the mode changes, and is told whether a cycle has begun meanwhile.
     pub(super) fn step_in(&self, resume: impl FnOnce(bool)) -> Option<Duration> {
         let (mode, waited) = self.world.step_in(&self.poll, self.is_sharer());
-        let is_new_cycle = mode.cycle != self.cycle();
+        let is_new_cycle = mode.cycles != self.cycles.get();
         resume(is_new_cycle);
         self.adopt(mode);
         if is_new_cycle {
@@ -256,5 +260,25 @@ impl Participant {
 impl Drop for Participant {
     fn drop(&mut self) {
         self.tables.remove(self.key, Caller::of_drop());
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+    use crate::garbage_signal::GarbageSignal;
+
+    #[test]
+    fn a_cycle_is_new_although_its_id_has_come_round_again() {
+        let (world, signal) = (Arc::<World>::default(), GarbageSignal::new(|| ()));
+        let (allocator, marker) = (Arc::new(Allocator::new()), Arc::new(Marker::new(true)));
+        let tables = Arc::new(RootTables::new(Arc::new(signal), false));
+        let part = Participant::new(&world, &allocator, &marker, &tables);
+        for (cycles, is_new) in [(0, false), ((1 << 30) - 1, true), (0, false)] {
+            world.lock().mode.cycles += cycles;
+            part.step_in(|is_new_cycle| assert_eq!(is_new_cycle, is_new));
+            // SAFETY: it has handed out no pointer.
+            unsafe { part.step_out(|| ()) };
+        }
     }
 }

@@ -128,6 +128,7 @@ impl World {
         state.mode.barriers = true;
         state.mode.epoch.born_marked = true;
         state.progress.started += 1;
+        state.mode.cycles = state.progress.started;
         state.wanted = None;
         cycle.pool().open_sealed();
         cycle.open(state.mode.cycle, cause);

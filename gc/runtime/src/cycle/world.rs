@@ -27,6 +27,8 @@ use std::time::Duration;
 pub(crate) struct Mode {
     pub barriers: bool,
     pub cycle: CycleId,
+    /// How many cycles have started. Unlike `cycle`, it never comes round again.
+    pub cycles: u64,
     pub epoch: Epoch,
 }
 
