@@ -3,7 +3,7 @@
 //! Objects have no headers, so work that is dropped cannot be found again by scanning the heap.
 
 use super::stage::Stage;
-use crate::platform::{OutOfMemory, Scratch};
+use crate::platform::{OutOfMemory, Scratch, check_headroom};
 
 pub(super) struct Reserve<Item: Copy> {
     ready: Scratch<Item>,
@@ -75,9 +75,10 @@ impl<Item: Copy> Reserve<Item> {
 
 /// A list that is within a factor of two stays, so that a steady heap makes no system call for this.
 fn resize<T: Copy>(list: &mut Scratch<T>, mut items: usize) {
-    let mut other = Scratch::new();
     while !(items / 2..=items * 2).contains(&list.capacity()) {
-        match other.reserve(items) {
+        let mut other = Scratch::new();
+        // As much again is left, since a heap that has run out needs small things from `malloc` too.
+        match (other.reserve(items)).and_then(|()| check_headroom(items * size_of::<T>())) {
             Ok(()) => return *list = other,
             Err(OutOfMemory) if items < list.capacity() => return,
             Err(OutOfMemory) => items /= 2,

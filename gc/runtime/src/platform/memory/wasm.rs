@@ -76,10 +76,12 @@ fn grow(blocks: &mut [Block; BLOCKS], count: usize) -> Option<()> {
 }
 
 fn reserve(len: usize) -> Option<Address> {
-    has_room(SPARE).then_some(())?;
-    let (mut blocks, count) = (unpoisoned(MEMORY.lock()), len.div_ceil(ARENA));
+    let count = len.div_ceil(ARENA);
+    // `malloc` can never have a free block, so only growing the memory takes from it.
+    let may_grow = has_room(SPARE);
+    let mut blocks = unpoisoned(MEMORY.lock());
     let first = find(&*blocks, count).or_else(|| {
-        grow(&mut blocks, count)?;
+        may_grow.then(|| grow(&mut blocks, count))??;
         find(&*blocks, count)
     })?;
     for index in first..first + count {
