@@ -24,7 +24,7 @@ use std::{cmp, fmt, ptr, str};
 /// ```
 ///
 /// A string that need not be UTF-8 is a [`ThinSlice<u8>`].
-#[repr(transparent)]
+#[repr(C)]
 pub struct ThinStr {
     bytes: ThinSlice<u8>,
 }
@@ -34,7 +34,7 @@ pub struct ThinStr {
 /// It compares by address and hashes by a hash that it stores, so neither reads the text. Symbols
 /// of two interners are never equal. It has no order, since that of its text would disagree.
 #[derive(PartialEq, Hash)]
-#[repr(transparent)]
+#[repr(C)]
 pub struct Symbol {
     bytes: ByteSymbol,
 }
@@ -63,7 +63,7 @@ impl Symbol {
 
     /// The bytes are UTF-8. Neither type has a pointer, so it does not matter which one is traced.
     pub(crate) unsafe fn from_utf8(symbol: Gc<'_, ByteSymbol>) -> Gc<'_, Self> {
-        // SAFETY: `Self` is a transparent wrapper.
+        // SAFETY: `Self` is `repr(C)`, with no other field.
         unsafe { Gc::from_ptr(Gc::as_ptr(symbol).cast()) }
     }
 }
@@ -306,7 +306,7 @@ impl Context {
     #[inline]
     pub fn try_alloc_thin_str_concat(&self, parts: &[&str]) -> Result<Gc<'_, ThinStr>, AllocError> {
         // SAFETY: a part's bytes are the same each time. Joined they are UTF-8, and `ThinStr` is a
-        // transparent wrapper, to which the only pointer goes.
+        // `repr(C)` wrapper with no other field, to which the only pointer goes.
         unsafe {
             let bytes = self.try_join((), parts, |part| part.as_bytes())?;
             Ok(Gc::from_ptr(Gc::as_ptr(bytes).cast()))

@@ -27,6 +27,8 @@ pub enum Message {
     Report,
     BadLimit,
     Panic,
+    /// Why the module cannot go on.
+    Crashed,
 }
 
 impl Message {

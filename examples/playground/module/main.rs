@@ -55,6 +55,11 @@ fn execute(vm: &mut Vm, source: &str) -> Result<(), String> {
 
 fn send_report(cx: &mut Context) {
     let mut page = Vec::new();
-    cx.write_report(&mut page).expect("a Vec takes any write");
-    Message::Report.send(page);
+    match cx.write_report(&mut page) {
+        Ok(()) => Message::Report.send(page),
+        // A `Vec` takes any write, so it is the report's own tables that were refused.
+        Err(_) => {
+            Message::Crashed.send("The browser has no more memory for it. Try a lower limit.")
+        }
+    }
 }

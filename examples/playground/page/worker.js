@@ -1,6 +1,6 @@
 // Runs the module once. The other side of its imports is `module/host.rs`.
 
-const MESSAGES = ["output", "ended", "report", "badLimit", "panic"];
+const MESSAGES = ["output", "ended", "report", "badLimit", "panic", "crashed"];
 
 onmessage = async ({ data: { module, source, limit } }) => {
   const inputs = [source, limit].map((text) => new TextEncoder().encode(text).values());

@@ -172,7 +172,7 @@ export const cases = {
     assert.equal((await tab.run(`print ${"(".repeat(500)}1${")".repeat(500)};`)).output, "1\n");
   },
 
-  async "a trap is explained, when the browser's memory runs out before the limit"(tab) {
+  async "a missing report is explained, when the browser's memory runs out before the limit"(tab) {
     await tab.set("limit", "1GiB");
     assert.match((await tab.run(ENDLESS_LEAK)).error, /^Out of memory\./);
     assert.match(await tab.get("no-report"), /^The report could not be made\. .* no more memory/);
