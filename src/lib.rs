@@ -86,7 +86,7 @@ pub use cell::{GcRef, GcRefCell, GcRefMut};
 pub use collections::{GcMap, GcMapIter, GcVec, GcVecIter, Stack, StackError, StackMut};
 pub use context::{AllocError, AllocErrorKind, Context, Mutator, Root, RootCell, SharedRoot};
 pub use heap::{CycleCause, CycleReport, Heap, HeapBuilder, SizeClassStats, Stats};
-pub use heap::{ParseSizeError, parse_size};
+pub use heap::{NurseryObstacle, ParseSizeError, parse_size};
 pub use host::{External, ExternalBytes, ExternalSize, RootKey, RootSet, ThreadBound};
 pub use pointer::{ByteSymbol, DynTrace, Gc, Symbol, ThinDyn, ThinSlice, ThinStr};
 pub use pointer::{Pack, Packed};

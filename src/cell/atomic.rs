@@ -1,8 +1,9 @@
 //! The cell for a pointer that several mutators change.
 
 use crate::trace::erasure::Stored;
+use crate::trace::shape::part;
 use crate::{Context, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::Address;
+use spangc_runtime::TypeWalk;
 use std::cell::Cell;
 use std::convert::Infallible;
 use std::marker::PhantomData;
@@ -66,7 +67,9 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
         store: impl FnOnce(*mut T) -> Result<*mut T, E>,
     ) -> Result<*mut T, E> {
         let (load, store) = (|| Stored(self.load()), || store(to_raw(new)));
-        (cx.engine()).write_atomic(Address::of(self), Stored(new), load, store)
+        let place = self.pointer.as_ptr().cast_const().cast();
+        // SAFETY: the word is such an optional pointer.
+        unsafe { (cx.engine()).write_atomic((place, typeid::of::<Self>), Stored(new), load, store) }
     }
 
     /// Replaces the pointer.
@@ -106,6 +109,11 @@ impl<'gc, T: Trace<'gc>> AtomicGc<'gc, T> {
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for AtomicGc<'gc, T> {
     const NEEDS_TRACE: bool = true;
     const __HOLDS_GC: bool = true;
+
+    fn __describe(walk: &mut TypeWalk) {
+        walk.shareable(typeid::of::<Self>());
+        part::<T>(walk);
+    }
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

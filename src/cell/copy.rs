@@ -2,6 +2,7 @@
 
 use crate::trace::erasure::Stored;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::unshared_cell_of;
 use crate::{Context, Rebind, Trace, Tracer};
 use std::cell::UnsafeCell;
 use std::fmt;
@@ -104,6 +105,8 @@ impl<T: Copy> GcCell<T> {
 unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for GcCell<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    unshared_cell_of!(T);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

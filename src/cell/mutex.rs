@@ -2,12 +2,14 @@
 
 use super::stamped;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::{drops, part};
 use crate::{Context, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{Backoff, Stamp};
+use spangc_runtime::{Backoff, LockedWrites, Stamp, TypeWalk};
 use std::cell::UnsafeCell;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
+use std::panic::RefUnwindSafe;
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -66,13 +68,15 @@ impl<T> GcMutex<T> {
     where
         T: Trace<'gc>,
     {
-        // Acquire: pairs with the Release in the guard's `drop`.
+        // Acquire: pairs with the Release in `Unlock`.
         (!self.locked.swap(true, Ordering::Acquire)).then(|| {
+            let unlock = Unlock(&self.locked);
             // SAFETY: we have the lock, and the guard keeps `cx` borrowed.
-            let value = unsafe { stamped::open(&self.stamp, &self.value, cx) };
+            let writes = unsafe { stamped::lock::<T, Self>(&self.stamp, &self.value, cx) };
             GcMutexGuard {
-                value,
-                locked: &self.locked,
+                value: NonNull::from(&self.value).cast(),
+                writes,
+                _unlock: unlock,
                 _value: PhantomData,
             }
         })
@@ -115,6 +119,13 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcMutex<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
+    drops!(inline T);
+
+    fn __describe(walk: &mut TypeWalk) {
+        walk.shareable(typeid::of::<Self>());
+        part::<T>(walk);
+    }
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         stamped::trace(&self.stamp, &self.value, tracer);
@@ -142,8 +153,23 @@ impl<T> fmt::Debug for GcMutex<T> {
 /// Holds a [`GcMutex`] until it is dropped.
 pub struct GcMutexGuard<'a, T> {
     value: NonNull<T>,
-    locked: &'a AtomicBool,
+    /// `None` if the value holds no pointer. It is dropped before the lock is let go.
+    writes: Option<LockedWrites<'a>>,
+    _unlock: Unlock<'a>,
     _value: PhantomData<&'a mut T>,
+}
+
+// Its barriers leave nothing half done that a caller could see.
+impl<T: RefUnwindSafe> RefUnwindSafe for GcMutexGuard<'_, T> {}
+
+struct Unlock<'a>(&'a AtomicBool);
+
+impl Drop for Unlock<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // Release: pairs with the swap in `try_lock`.
+        self.0.store(false, Ordering::Release);
+    }
 }
 
 impl<T> Deref for GcMutexGuard<'_, T> {
@@ -159,7 +185,10 @@ impl<T> Deref for GcMutexGuard<'_, T> {
 impl<T> DerefMut for GcMutexGuard<'_, T> {
     #[inline]
     fn deref_mut(&mut self) -> &mut T {
-        // SAFETY: we have the lock, and the marker is done with the value.
+        if let Some(writes) = &mut self.writes {
+            writes.before_writing();
+        }
+        // SAFETY: we have the lock, and the barrier has run.
         unsafe { self.value.as_mut() }
     }
 }
@@ -167,7 +196,7 @@ impl<T> DerefMut for GcMutexGuard<'_, T> {
 impl<T> Drop for GcMutexGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
-        self.locked.store(false, Ordering::Release);
+        self.writes = None;
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::stamped;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::unshared_cell_of;
 use crate::{Context, Rebind, Trace, Tracer};
 use spangc_runtime::Stamp;
 use std::cell::UnsafeCell;
@@ -60,7 +61,10 @@ impl<T> GcOnceCell<T> {
             return Err(value);
         }
         // SAFETY: the cell is empty, so nobody has a reference into it, and no user code runs here.
-        unsafe { stamped::open(&self.stamp, &self.value, cx).write(Some(value)) };
+        unsafe {
+            let _watch = stamped::open(&self.stamp, &self.value, cx);
+            self.value.get().write(Some(value));
+        }
         Ok(())
     }
 
@@ -87,6 +91,8 @@ impl<T> GcOnceCell<T> {
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcOnceCell<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    unshared_cell_of!(T);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

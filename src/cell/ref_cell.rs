@@ -2,8 +2,9 @@
 
 use super::stamped;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::unshared_cell_of;
 use crate::{Context, Rebind, Trace, Tracer};
-use spangc_runtime::Stamp;
+use spangc_runtime::{Stamp, Watch};
 use std::cell::{Cell, UnsafeCell};
 use std::fmt;
 use std::marker::PhantomData;
@@ -126,9 +127,10 @@ impl<T> GcRefCell<T> {
         }
         self.borrows.set(WRITING);
         // SAFETY: we have the one borrow, and the guard keeps `cx` borrowed.
-        let value = unsafe { stamped::open(&self.stamp, &self.value, cx) };
+        let watch = unsafe { stamped::open(&self.stamp, &self.value, cx) };
         Ok(GcRefMut {
-            value,
+            value: NonNull::from(&self.value).cast(),
+            _watch: watch,
             _borrow: Borrow(&self.borrows),
             _value: PhantomData,
         })
@@ -201,6 +203,8 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcRefCell<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
+    unshared_cell_of!(T);
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         stamped::trace(&self.stamp, &self.value, tracer);
@@ -258,6 +262,7 @@ pub struct GcRef<'a, T: ?Sized> {
 /// A mutable borrow of a [`GcRefCell`].
 pub struct GcRefMut<'a, T: ?Sized> {
     value: NonNull<T>,
+    _watch: Option<Watch<'a>>,
     _borrow: Borrow<'a, true>,
     _value: PhantomData<&'a mut T>,
 }
@@ -286,6 +291,7 @@ impl<'a, T: ?Sized> GcRefMut<'a, T> {
     pub fn map<U: ?Sized>(mut this: Self, part: impl FnOnce(&mut T) -> &mut U) -> GcRefMut<'a, U> {
         GcRefMut {
             value: part(&mut this).into(),
+            _watch: this._watch,
             _borrow: this._borrow,
             _value: PhantomData,
         }

@@ -3,6 +3,7 @@
 use crate::context::error::or_panic;
 use crate::trace::handle::handle;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::drops;
 use crate::{AllocError, BorrowError, Context, Gc, Rebind, Trace, Tracer};
 use spangc_runtime::{self as rt, Address, MIN_STACK, Pass, StackPool, Stamp, StampedType, Stay};
 use std::cell::Cell;
@@ -130,6 +131,8 @@ unsafe impl<'gc, T: Copy + Trace<'gc>> Trace<'gc> for State<T> {
     // Even a stack of numbers is visited, to be shrunk.
     const NEEDS_TRACE: bool = true;
 
+    drops!();
+
     fn trace(&self, tracer: &mut Tracer) {
         // SAFETY: that is what `stamped` provides.
         tracer.0.stamped(&self.stamp, |tracer| unsafe {
@@ -226,7 +229,7 @@ impl<'gc, T: Copy + Trace<'gc>> Stack<'gc, T> {
             }
         };
         // SAFETY: that is its type and its stamp, and it is not open.
-        unsafe { engine.before_writing(&state.stamp, Gc::as_ptr(self.0).cast(), of) };
+        unsafe { engine.before_writing_whole(&state.stamp, Gc::as_ptr(self.0).cast(), of) };
         state.pass.set(engine.pass());
         true
     }

@@ -104,36 +104,19 @@ impl Context {
     #[inline(always)]
     pub fn try_alloc<'gc, T: Trace<'gc>>(&'gc self, value: T) -> Result<Gc<'gc, T>, AllocError> {
         let placement = const { placement_of::<T>() };
-        if !needs_drop::<T>() {
-            return self.try_alloc_at(placement, value);
-        }
-        // A value that may have to be dropped here is kept in memory, and copying it from there just
-        // after it was written stalls the processor. So the slow path gets a copy of its own.
+        // A value whose address is taken, as for a drop, is kept in memory, and copying it from there just
+        // after it was written stalls the processor. So only a copy is dropped, and only on a refusal.
         let value = ManuallyDrop::new(value);
         // SAFETY: the slot is new, and the value is moved once, by either way.
         unsafe {
-            match self.engine().allocate_quickly(placement) {
-                Some(object) => Ok(self.initialise(placement, object, ptr::read(&*value))),
-                None => self.try_alloc_slowly(ptr::read(&*value)),
+            match self.engine().allocate(placement, Layout::new::<T>()) {
+                Ok(object) => Ok(self.initialise(placement, object, ptr::read(&*value))),
+                Err(refusal) => {
+                    drop(ptr::read(&*value));
+                    Err(AllocError::new(refusal))
+                }
             }
         }
-    }
-
-    #[inline(never)]
-    fn try_alloc_slowly<'gc, T: Trace<'gc>>(&'gc self, value: T) -> Result<Gc<'gc, T>, AllocError> {
-        self.try_alloc_at(const { placement_of::<T>() }, value)
-    }
-
-    #[inline(always)]
-    fn try_alloc_at<'gc, T: Trace<'gc>>(
-        &'gc self,
-        placement: Placement,
-        value: T,
-    ) -> Result<Gc<'gc, T>, AllocError> {
-        let object =
-            (self.engine().allocate(placement, Layout::new::<T>())).map_err(AllocError::new)?;
-        // SAFETY: just allocated there.
-        Ok(unsafe { self.initialise(placement, object, value) })
     }
 
     /// `object` is a new slot with the placement of a `T`.

@@ -20,7 +20,7 @@ impl<T> Kept<T> {
     where
         V: Copy + Trace<'gc> + Rebind<'static, Out = T>,
     {
-        Self(match value.__may_point() {
+        Self(match value.__may_point::<false>() {
             true => Place::Rooted(cx.root_cell(value)),
             // SAFETY: the types differ only in a lifetime.
             false => Place::Bare(unsafe { transmute_copy(&value) }),

@@ -1,6 +1,7 @@
 //! Roots: what keeps objects alive across safepoints.
 
 use crate::trace::erasure::trace_value;
+use crate::trace::shape::{drops, part};
 use crate::{Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{RootSlot, SoleSlot};
 use std::fmt;
@@ -83,10 +84,8 @@ impl Context {
         T: ?Sized + Trace<'gc> + Rebind<'static> + Share,
     {
         // SAFETY: as in `root`.
-        SharedRoot(
-            unsafe { self.engine().share(gc, trace_value::<Gc<'gc, T>>) },
-            PhantomData,
-        )
+        let slot = unsafe { (self.engine()).share(gc, trace_value::<Gc<'gc, T>>, part::<T>) };
+        SharedRoot(slot, PhantomData)
     }
 
     /// Keeps a value across safepoints, for this mutator.
@@ -216,7 +215,7 @@ impl<T: ?Sized> SharedRoot<T> {
         T: Rebind<'gc>,
     {
         // SAFETY: the slot holds such a pointer, but for the lifetime.
-        let object = unsafe { cx.engine().read_shared_root(&self.0) };
+        let object = unsafe { cx.engine().read_shared_root(&self.0, part::<T::Out>) };
         object.expect("this shared root belongs to another heap")
     }
 }
@@ -301,6 +300,8 @@ macro_rules! any_root {
         // SAFETY: it is `Send` and `'static`, and its table traces what it holds.
         unsafe impl<T: 'static $(+ ?$sized)?> Trace<'_> for $name<T> {
             const NEEDS_TRACE: bool = false;
+
+            drops!();
 
             fn trace(&self, _: &mut Tracer) {}
         }

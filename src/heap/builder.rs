@@ -134,9 +134,9 @@ impl HeapBuilder {
     /// Whether a mutator may keep its recent objects in a *nursery*, and free the dead ones by itself
     /// in a short *young collection*, with no cycle. The default is true.
     ///
-    /// It has one only while that pays, and never once it has made or opened a
-    /// [`SharedRoot`](crate::SharedRoot). The objects do not move. Weak pointers, weak maps,
-    /// interners and finalization queues let go of theirs only in a cycle.
+    /// It has one only while that pays, and [`Stats::nursery_obstacle`](crate::Stats::nursery_obstacle)
+    /// says when it does not. The objects do not move. For a young object, a young collection does what
+    /// a cycle would to weak pointers, weak maps, interners and finalization queues.
     pub fn nursery(mut self, enabled: bool) -> Self {
         self.config.nursery = enabled;
         self

@@ -3,10 +3,12 @@
 mod builder;
 mod env;
 mod handle;
+mod obstacle;
 pub(crate) mod size;
 mod stats;
 
 pub use builder::HeapBuilder;
 pub use handle::Heap;
+pub use obstacle::NurseryObstacle;
 pub use size::{ParseSizeError, parse_size};
 pub use stats::{CycleCause, CycleReport, SizeClassStats, Stats};

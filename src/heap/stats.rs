@@ -1,5 +1,6 @@
 //! What a heap reports of itself.
 
+use super::obstacle::NurseryObstacle;
 use crate::heap::size::Bytes;
 use spangc_runtime::{self as rt, PAGE, SpanUse};
 use std::collections::BTreeMap;
@@ -52,6 +53,9 @@ pub struct Stats {
     pub young_freed_bytes: u64,
     /// Bytes of slots that have survived one, and so become old.
     pub promoted_bytes: u64,
+    /// Why most of the recent garbage has not died young: that since the last cycle, or before it if that
+    /// is under 4 MiB. `None` if it has, or if the heap is so small that a nursery would gain nothing.
+    pub nursery_obstacle: Option<NurseryObstacle>,
 }
 
 impl Stats {
@@ -75,6 +79,7 @@ impl Stats {
             young_collections: totals.young_collections,
             young_freed_bytes: totals.young_freed_bytes,
             promoted_bytes: totals.promoted_bytes,
+            nursery_obstacle: totals.obstacle.map(NurseryObstacle::new),
         }
     }
 }
@@ -93,6 +98,9 @@ impl fmt::Display for Stats {
                 f,
                 "young      {count} collections freed {freed}, promoted {promoted}"
             )?;
+        }
+        if let Some(obstacle) = self.nursery_obstacle {
+            writeln!(f, "not young  {obstacle}")?;
         }
         for (name, bytes) in [
             ("allocated", self.allocated_bytes),
@@ -215,6 +223,9 @@ pub struct CycleReport {
     pub young_collections: u64,
     /// Bytes of slots that those have freed.
     pub young_freed_bytes: u64,
+    /// [`Stats::nursery_obstacle`] at its start. If there is one, the line has
+    /// `, not dying young (`, its sentence and `)` after the goals.
+    pub nursery_obstacle: Option<NurseryObstacle>,
 }
 
 impl CycleReport {
@@ -239,6 +250,7 @@ impl CycleReport {
             next_goal_bytes: record.next_goal_bytes,
             young_collections: record.young_collections,
             young_freed_bytes: record.young_freed_bytes,
+            nursery_obstacle: record.obstacle.map(NurseryObstacle::new),
         }
     }
 }
@@ -265,6 +277,9 @@ impl fmt::Display for CycleReport {
         let [start, peak, live] = sizes.map(Bytes::of);
         let [goal, next] = [self.goal_bytes, self.next_goal_bytes].map(Bytes::of);
         write!(f, "{start} -> {peak} -> {live}, goal {goal} -> {next}")?;
+        if let Some(obstacle) = self.nursery_obstacle {
+            write!(f, ", not dying young ({obstacle})")?;
+        }
         match (self.young_collections, Bytes(self.young_freed_bytes)) {
             (0, _) => Ok(()),
             (count, freed) => write!(f, ", after {count} young freed {freed}"),

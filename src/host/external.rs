@@ -2,6 +2,7 @@
 
 use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::made_of;
 use crate::{AllocError, Context, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{Caller, Ledger};
 use std::collections::{BinaryHeap, HashMap, HashSet, VecDeque};
@@ -214,6 +215,8 @@ impl<T: fmt::Debug> fmt::Debug for External<T> {
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for External<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    made_of!(inline T);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

@@ -3,6 +3,7 @@
 use super::external::{Charge, MOST};
 use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::drops;
 use crate::{AllocError, Context, Rebind, Share, Trace, Tracer};
 use spangc_runtime::{Caller, unpoisoned};
 use std::fmt;
@@ -91,6 +92,8 @@ impl fmt::Debug for ExternalBytes {
 // SAFETY: it holds no pointer, is `Send` and `'static`, and is read under its lock.
 unsafe impl Trace<'_> for ExternalBytes {
     const NEEDS_TRACE: bool = false;
+
+    drops!();
 
     fn trace(&self, tracer: &mut Tracer) {
         tracer.0.note_outside(self.get());

@@ -12,6 +12,7 @@ use crate::context::error::or_panic;
 use crate::trace::erasure::{AnyGc, Stored};
 use crate::trace::handle::handle;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::drops;
 use crate::{AllocError, Context, Gc, GcRefCell, GcVec, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::marker::PhantomData;
@@ -71,6 +72,8 @@ impl Drop for Roots<'_> {
 unsafe impl<'gc> Trace<'gc> for Roots<'gc> {
     const NEEDS_TRACE: bool = true;
 
+    drops!();
+
     fn trace(&self, tracer: &mut Tracer) {
         self.groups.trace(tracer);
     }
@@ -123,6 +126,8 @@ impl Group<'_> {
 unsafe impl<'gc> Trace<'gc> for Group<'gc> {
     const NEEDS_TRACE: bool = true;
     const __HOLDS_GC: bool = true;
+
+    drops!();
 
     fn trace(&self, tracer: &mut Tracer) {
         let slots = self.number * Self::SLOTS..(self.number + 1) * Self::SLOTS;
@@ -288,6 +293,8 @@ impl<T: ?Sized> fmt::Debug for RootKey<T> {
 // SAFETY: it is `Send` and `'static`, and its set traces its object.
 unsafe impl<T: ?Sized + 'static> Trace<'_> for RootKey<T> {
     const NEEDS_TRACE: bool = false;
+
+    drops!();
 
     fn trace(&self, _: &mut Tracer) {}
 }

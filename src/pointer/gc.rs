@@ -1,5 +1,7 @@
 //! The pointer to a collected object.
 
+use crate::trace::erasure::slot_address;
+use crate::trace::shape::part;
 use crate::{Rebind, Share, Trace, Tracer};
 use std::borrow::Borrow;
 use std::cmp::Ordering;
@@ -136,6 +138,16 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Gc<'gc, T> {
     const NEEDS_TRACE: bool = true;
     const __HOLDS_GC: bool = true;
     const __IS_POINTER: bool = size_of::<Self>() == size_of::<usize>();
+
+    fn __describe(walk: &mut spangc_runtime::TypeWalk) {
+        part::<T>(walk);
+    }
+
+    #[inline(always)]
+    fn __may_point<const TO_YOUNG: bool>(&self) -> bool {
+        // SAFETY: an object starts there.
+        !TO_YOUNG || slot_address(&**self).is_some_and(|it| unsafe { spangc_runtime::is_young(it) })
+    }
 
     #[inline(always)]
     fn trace(&self, tracer: &mut Tracer) {

@@ -14,6 +14,7 @@
 //! payload, and on WebAssembly any NaN with a payload may turn into any other.
 
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::made_of;
 use crate::{FinalizationQueue, Gc, Interner, Rebind, Share, Stack, Trace, Tracer, Weak, WeakMap};
 use spangc_runtime::Address;
 use std::cmp::Ordering;
@@ -251,14 +252,16 @@ unsafe impl<'gc, T: Pack + Trace<'gc>> Trace<'gc> for Packed<T> {
     const __HOLDS_GC: bool = T::__HOLDS_GC;
     const __IS_POINTER: bool = T::__HOLDS_GC && size_of::<Self>() == size_of::<usize>();
 
+    made_of!(inline T);
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         self.get().trace(tracer);
     }
 
     #[inline]
-    fn __may_point(&self) -> bool {
-        self.get().__may_point()
+    fn __may_point<const TO_YOUNG: bool>(&self) -> bool {
+        self.get().__may_point::<TO_YOUNG>()
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {

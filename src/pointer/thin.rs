@@ -7,6 +7,7 @@ use crate::context::alloc::{contents, drop_each, fill};
 use crate::context::error::or_panic;
 use crate::trace::impls::bytes_label;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::made_of;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
 use std::alloc::Layout;
@@ -94,6 +95,8 @@ impl<T, H> Deref for ThinSlice<T, H> {
 unsafe impl<'gc, T: Trace<'gc>, H: Trace<'gc>> Trace<'gc> for ThinSlice<T, H> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE || H::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC || H::__HOLDS_GC;
+
+    made_of!(inline T, H);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

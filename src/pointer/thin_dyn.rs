@@ -5,6 +5,7 @@ use super::thin::Opaque;
 use crate::context::alloc::contents;
 use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::made_of;
 use crate::{AllocError, Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
 use std::alloc::Layout;
 use std::cmp::Ordering;
@@ -78,6 +79,8 @@ impl<'gc, T: ?Sized + DynTrace<'gc>> ThinDyn<T> {
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for ThinDyn<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    made_of!(inline T);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

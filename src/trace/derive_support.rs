@@ -8,7 +8,9 @@ pub use std::string::String;
 pub use crate::context::keep::Kept;
 pub use crate::pointer::packed::{PackField, Word};
 pub use crate::trace::inspector::{Inspector, SlotNames};
+pub use crate::trace::shape::part;
 use crate::{Share, Trace};
+pub use spangc_runtime::TypeWalk;
 
 /// A type as a value. Invariant, so that only the very same type matches.
 pub struct Exactly<T: ?Sized>(PhantomData<*mut T>);
@@ -95,6 +97,26 @@ pub trait MarkerFallback<M> {
 }
 
 impl<M> MarkerFallback<M> for Marker<M> {}
+
+/// Whether `T` has a `Drop` of its own. Where the inherent constant's bound fails, the compiler takes the
+/// trait's.
+pub struct DropOf<T: ?Sized>(PhantomData<T>);
+
+#[allow(drop_bounds)]
+impl<T: ?Sized + Drop> DropOf<T> {
+    /// It has.
+    pub const IS_OWN: bool = true;
+}
+
+/// See [`DropOf`].
+pub trait DropFallback {
+    /// Naming it uses the trait, whichever constant is chosen.
+    const NEVER: bool = false;
+    /// It has none.
+    const IS_OWN: bool = false;
+}
+
+impl<T: ?Sized> DropFallback for DropOf<T> {}
 
 /// Compiles only for a traced field that a shared type may have.
 pub fn shared<T: ?Sized + Share>(_: &mut T) {}

@@ -93,7 +93,13 @@ pub(crate) struct Stored<T>(pub T);
 // SAFETY: `Trace` promises the same.
 unsafe impl<'gc, T: Copy + Trace<'gc>> rt::Value for Stored<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
+    const HOLDS_GC: bool = T::__HOLDS_GC;
     const IS_WORD: bool = T::__IS_POINTER;
+
+    #[inline(always)]
+    fn may_point<const TO_YOUNG: bool>(&self) -> bool {
+        self.0.__may_point::<TO_YOUNG>()
+    }
 
     #[inline(always)]
     fn show(&self, tracer: &mut rt::Tracer) {
@@ -186,6 +192,7 @@ impl Tracer {
         let object_type = const {
             &ObjectType {
                 scan: T::NEEDS_TRACE,
+                is_handle: T::__IS_HANDLE,
                 trace: trace_object::<T>,
                 // SAFETY: a walk calls this with the words below, while the object is reachable.
                 inspect: |a, b, tracer| unsafe {

@@ -31,6 +31,15 @@ macro_rules! handle {
             const __IS_POINTER: bool = true;
             const __HOLDS_GC: bool = true;
 
+            fn __describe(walk: &mut spangc_runtime::TypeWalk) {
+                $crate::trace::shape::field(walk, |this: &Self| &this.0);
+            }
+
+            #[inline]
+            fn __may_point<const TO_YOUNG: bool>(&self) -> bool {
+                self.0.__may_point::<TO_YOUNG>()
+            }
+
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {
                 self.0.trace(tracer);

@@ -2,6 +2,8 @@
 
 use super::inspector::{Inspector, SlotNames};
 use super::tracer::Tracer;
+use spangc_runtime::TypeWalk;
+use std::mem::needs_drop;
 
 /// A type that can live in the heap, and can show the collector the pointers that it holds.
 ///
@@ -61,10 +63,27 @@ pub unsafe trait Trace<'gc> {
     #[doc(hidden)]
     const __HOLDS_GC: bool = false;
 
-    /// Not for users. False only if this very value holds no pointer.
+    /// Not for users. Dropping the type may release something other than memory, such as a file, so
+    /// dead ones should not wait long.
+    #[doc(hidden)]
+    const __IS_HANDLE: bool = needs_drop::<Self>();
+
+    /// Not for users. The same without asking what a `Box` or a `Vec` holds, so that the constant of a
+    /// type that contains itself does not depend on itself.
+    #[doc(hidden)]
+    const __MAY_BE_HANDLE: bool = needs_drop::<Self>();
+
+    /// Not for users. Shows the types that this one holds or points to. Only if it `NEEDS_TRACE`.
+    #[doc(hidden)]
+    fn __describe(walk: &mut TypeWalk) {
+        walk.opaque();
+    }
+
+    /// Not for users. False only if this very value holds no pointer, or with `TO_YOUNG` none to a young
+    /// object.
     #[doc(hidden)]
     #[inline]
-    fn __may_point(&self) -> bool {
+    fn __may_point<const TO_YOUNG: bool>(&self) -> bool {
         Self::NEEDS_TRACE
     }
 

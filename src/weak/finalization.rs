@@ -5,13 +5,15 @@ use super::registry::Registry;
 use crate::context::error::or_panic;
 use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::handle::handle;
+use crate::trace::shape::{drops, part};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{self as rt, Caller, PIECE, Settling, WeakHolder, WeakState, WeakStep};
+use spangc_runtime::{self as rt, Caller, Identify, PIECE};
+use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep};
 use std::cmp::Reverse;
 
 /// Brings dead objects back, once each, to code that may use the heap: Lua's `__gc`.
 ///
-/// In each cycle, in this order:
+/// In each cycle, and in each young collection for the objects that are young, in this order:
 ///
 /// 1. All that is reachable is marked, through the values of weak maps too.
 /// 2. Every registered object that is still unmarked is queued, whether or not another leads to it.
@@ -50,7 +52,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
     /// Traces the piece of the ready members that comes before `end`.
     fn trace_ready(&self, end: usize, mut settling: Settling<'_, Self>) {
         let registry = self.0.lock_for_marker();
-        let piece = settling.piece(end.min(registry.ready_count()), WeakStep::KeepBefore);
+        let piece = settling.piece_set_aside(end.min(registry.ready_count()));
         settling.tracer.count_work(piece.len());
         piece.for_each(|turn| (registry.ready_object(turn)).trace(Tracer::wrap(settling.tracer)));
     }
@@ -58,7 +60,8 @@ impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
     /// Makes the dead ready, in the piece of the members that comes before `end`.
     fn sort_out(&self, end: usize, mut settling: Settling<'_, Self>) {
         let mut registry = self.0.lock_for_marker();
-        let piece = settling.piece(end.min(registry.members().len()), WeakStep::SortOut);
+        let end = end.min(registry.members().len());
+        let piece = settling.piece(end, &mut registry.recent, WeakStep::SortOut);
         settling.tracer.count_work(piece.len());
         if piece.start == 0 {
             settling.put_off(WeakStep::KeepBefore(usize::MAX));
@@ -67,9 +70,8 @@ impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
             let member = &registry.members()[at];
             // SAFETY: it has survived every sweep so far, and has a slot.
             let target = unsafe { weak_target(Gc::as_non_null(member.object)) };
-            if !member.is_ready() && settling.is_due(target) {
+            if !member.is_ready() && settling.sort_out(target, Registry::<T>::BYTES_EACH) {
                 registry.make_ready(at);
-                settling.tracer.count_finalizing(Registry::<T>::BYTES_EACH);
             }
         }
         // `unregister` has no time for this.
@@ -81,7 +83,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
 
 // SAFETY: see `Queue`. The engine hands out what is popped or taken.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for Queue<'gc, T> {
-    const ADMITS: bool = true;
+    const IDENTIFY: Identify = typeid::of::<Self>;
 
     fn show(&self, tracer: &mut rt::Tracer) {
         let (registry, mortal) = (self.0.lock(), WeakState::new(true));
@@ -114,6 +116,13 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for Queue<'gc, T> {
 // SAFETY: it is a `WeakHolder`, and dropping the lists follows no pointer.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Queue<'gc, T> {
     const NEEDS_TRACE: bool = true;
+
+    drops!();
+
+    fn __describe(walk: &mut rt::TypeWalk) {
+        walk.shareable(Self::IDENTIFY());
+        part::<T>(walk);
+    }
 
     fn trace(&self, tracer: &mut Tracer) {
         tracer.0.weak_holder(self);
@@ -155,7 +164,8 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         };
         // SAFETY: we hold it, and it has a slot.
         let target = unsafe { weak_target(Gc::as_non_null(object)) };
-        (cx.engine().admit_to_finalize(&*self.0, target)).map_err(|_| AllocError::SYSTEM)?;
+        let admission = cx.engine().admit_to_finalize(&*self.0, target);
+        let admission = admission.map_err(|_| AllocError::SYSTEM)?;
         let mut may_grow = false;
         loop {
             let mut registry = self.0.0.lock();
@@ -163,7 +173,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
                 return Ok(());
             }
             if may_grow || !registry.is_full() {
-                let grown = registry.add(object)?;
+                let grown = registry.add(object, admission)?;
                 drop(registry);
                 cx.pay_for(grown);
                 return Ok(());

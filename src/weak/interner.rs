@@ -132,11 +132,11 @@ impl<'gc> Interner<'gc> {
         let entry = (symbol, hash, ());
         // Another mutator may have been quicker.
         let theirs =
-            (self.0).add_unless(cx, entry, |entries| Self::find(cx, entries, bytes, hash))?;
+            (self.0).add_unless(cx, entry, |entries, _| Self::find(cx, entries, bytes, hash))?;
         Ok(theirs.unwrap_or(symbol))
     }
 
-    /// The number of symbols, including those that have died since the last cycle.
+    /// The number of symbols, including those that have died since the last collection.
     pub fn len(&self, _cx: &'gc Context) -> usize {
         self.0.lock().len()
     }

@@ -78,16 +78,15 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         let object = Address::of(&*key);
         let addresses = cx.heap().engine().hash_keys().for_addresses();
         let entry = (key, identity_hash(&addresses, object), value);
-        self.0.add_unless(cx, entry, |entries| {
+        self.0.add_unless(cx, entry, |entries, admission| {
             let at = entries.find_object(object)?;
-            let old = std::mem::replace(&mut entries.entry(at).value, value);
-            Some(Self::hand_out(cx, old))
+            Some(Self::hand_out(cx, entries.replace(at, value, admission)))
         })
     }
 
     /// The value of `key`.
     pub fn get(&self, cx: &'gc Context, key: Gc<'gc, K>) -> Option<V> {
-        let mut entries = self.0.lock();
+        let entries = self.0.lock();
         let at = entries.find_object(Address::of(&*key))?;
         Some(Self::hand_out(cx, entries.entry(at).value))
     }
@@ -124,7 +123,7 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         Vec::from_iter(alive).into_iter()
     }
 
-    /// The number of entries, including those whose keys have died since the last cycle.
+    /// The number of entries, including those whose keys have died since the last collection.
     pub fn len(&self, _cx: &'gc Context) -> usize {
         self.0.lock().len()
     }

@@ -3,12 +3,13 @@
 use crate::context::error::or_panic;
 use crate::trace::erasure::{slot_address, weak_target};
 use crate::trace::handle::handle;
+use crate::trace::shape::part;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{self as rt, Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
+use spangc_runtime::{self as rt, Identify, Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 
 /// A pointer that does not keep its object alive, from [`Context::weak`].
 ///
-/// It is cleared by the cycle that frees the object. An object that a
+/// It is cleared by the collection that frees the object. An object that a
 /// [`FinalizationQueue`](crate::FinalizationQueue) brings back has not been freed, so its weak
 /// pointers still work.
 ///
@@ -43,9 +44,9 @@ impl<'gc, T: ?Sized + Trace<'gc>> WeakCell<'gc, T> {
     }
 }
 
-// SAFETY: the state is cleared before the target can be swept, and only `upgrade` gives that out.
+// SAFETY: the state is cleared before the target can be freed, and only `upgrade` gives that out.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for WeakCell<'gc, T> {
-    const ADMITS: bool = false;
+    const IDENTIFY: Identify = typeid::of::<Self>;
 
     #[inline]
     fn show(&self, tracer: &mut rt::Tracer) {
@@ -73,6 +74,10 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> WeakHolder for WeakCell<'gc, T> {
 // SAFETY: it is a `WeakHolder`.
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for WeakCell<'gc, T> {
     const NEEDS_TRACE: bool = true;
+
+    fn __describe(walk: &mut rt::TypeWalk) {
+        part::<T>(walk);
+    }
 
     fn trace(&self, tracer: &mut Tracer) {
         tracer.0.weak_holder(self);
@@ -112,7 +117,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
         is_alive.then_some(self.0.target)
     }
 
-    /// Whether a cycle has found the object dead. Unlike [`upgrade`](Self::upgrade), this keeps nothing
+    /// Whether a collection has found the object dead. Unlike [`upgrade`](Self::upgrade), this keeps nothing
     /// alive, so use it to prune a list of weak pointers. After a false, an upgrade can still fail.
     ///
     /// ```

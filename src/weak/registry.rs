@@ -9,7 +9,7 @@ use super::charge::TableCharge;
 use crate::{AllocError, Context, Gc};
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
-use spangc_runtime::{Address, Caller};
+use spangc_runtime::{Address, Admission, Caller, Recent};
 use std::collections::VecDeque;
 use std::hash::BuildHasher;
 use std::mem;
@@ -42,6 +42,8 @@ pub(super) struct Registry<'gc, T: ?Sized> {
     /// How many have ever left the front of `ready`, so that a ticket stays valid. It wraps.
     popped: u32,
     next_serial: u64,
+    /// Of the members.
+    pub recent: Recent,
     hasher: FixedState,
     charge: TableCharge,
 }
@@ -58,6 +60,7 @@ impl<'gc, T: ?Sized> Registry<'gc, T> {
             // So that every test of a long queue sees it wrap.
             popped: u32::MAX - 100,
             next_serial: 0,
+            recent: Recent::default(),
             hasher: cx.heap().engine().hash_keys().for_addresses(),
             charge: TableCharge::new(cx, Self::BYTES_EACH),
         }
@@ -90,7 +93,7 @@ impl<'gc, T: ?Sized> Registry<'gc, T> {
     }
 
     /// Adds an object that is no member. Returns the bytes to pay for, once the lock is let go.
-    pub fn add(&mut self, object: Gc<'gc, T>) -> Result<usize, AllocError> {
+    pub fn add(&mut self, object: Gc<'gc, T>, admission: Admission) -> Result<usize, AllocError> {
         self.shrink_if_sparse(Caller::Program);
         let at = u32::try_from(self.members.len()).map_err(|_| AllocError::TOO_LARGE)?;
         let (members, hasher) = (&mut self.members, &self.hasher);
@@ -101,6 +104,7 @@ impl<'gc, T: ?Sized> Registry<'gc, T> {
         {
             return Err(AllocError::SYSTEM);
         }
+        self.recent.before_pushing(admission, members.len());
         members.push(Member {
             object,
             serial: self.next_serial,
@@ -121,8 +125,31 @@ impl<'gc, T: ?Sized> Registry<'gc, T> {
         Some(self.members.get(at)?.ticket?.wrapping_sub(self.popped) as usize)
     }
 
+    /// Has the member `at` change places with the `other`, if any. Returns where it is then.
+    fn exchange(&mut self, at: usize, other: Option<usize>) -> usize {
+        let Some(other) = other.filter(|&other| other != at) else {
+            return at;
+        };
+        let places = [at, other];
+        let hashes = places.map(|at| self.hasher.hash_one(self.members[at].address()));
+        let is_it = |which: usize, &found: &u32| found as usize == places[which];
+        let [Some(first), Some(second)] = self.index.get_disjoint_mut(hashes, is_it) else {
+            unreachable!("every member is in the index");
+        };
+        mem::swap(first, second);
+        self.members.swap(at, other);
+        for at in places {
+            if let Some(turn) = self.turn_of(at) {
+                self.ready[turn] = at as u32;
+            }
+        }
+        other
+    }
+
     /// Removes the member at `at`, ready or not, in constant time.
     pub fn remove(&mut self, at: usize) -> Gc<'gc, T> {
+        let other = self.recent.before_removing(at, self.members.len());
+        let at = self.exchange(at, other);
         match self.turn_of(at) {
             None => {}
             Some(0) => {
@@ -167,7 +194,7 @@ impl<'gc, T: ?Sized> Registry<'gc, T> {
     /// time in proportion to the members, and changes no position.
     pub fn shrink_if_sparse(&mut self, by: Caller) {
         let len = self.members.len();
-        if self.members.capacity() <= 8 * len + 64 {
+        if self.members.capacity() <= 8 * self.recent.len_to_expect(len) + 64 {
             return;
         }
         let (mut members, mut index, mut ready) = (Vec::new(), HashTable::new(), VecDeque::new());

@@ -1,16 +1,17 @@
 //! The table behind weak maps and interners: entries that last for as long as their object does.
 //!
 //! The entries are dense, and the marker goes through them from the end, a piece at a time. Removing
-//! one moves the last into its place, so whatever mutators do in between, none is missed.
+//! one moves others only toward the front, so whatever mutators do in between, none is missed.
 
 use super::charge::TableCharge;
 use super::polite_lock::PoliteLock;
 use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::inspector::Inspector;
+use crate::trace::shape::{drops, part};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
-use spangc_runtime::{self as rt, Address, Caller};
+use spangc_runtime::{self as rt, Address, Admission, Caller, Identify, Recent};
 use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -48,7 +49,7 @@ impl<K: ?Sized, V> Entry<K, V> {
 impl<'gc, K: ?Sized + Trace<'gc>, V> Entry<K, V> {
     #[inline(always)]
     pub fn target(&self) -> WeakTarget {
-        // SAFETY: an entry is removed before its key can be swept.
+        // SAFETY: an entry is removed before its key can be freed.
         unsafe { weak_target(self.key) }
     }
 
@@ -64,6 +65,7 @@ impl<'gc, K: ?Sized + Trace<'gc>, V> Entry<K, V> {
 pub(super) struct Entries<K: ?Sized, V> {
     list: Vec<Entry<K, V>>,
     positions: HashTable<u32>,
+    recent: Recent,
     addresses: FixedState,
     charge: TableCharge,
 }
@@ -99,8 +101,31 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
         })
     }
 
-    pub fn entry(&mut self, at: usize) -> &mut Entry<K, V> {
-        &mut self.list[at]
+    pub fn entry(&self, at: usize) -> &Entry<K, V> {
+        &self.list[at]
+    }
+
+    /// Gives an entry a value that has been admitted, and returns its old one.
+    pub fn replace(&mut self, at: usize, value: V, admission: Admission) -> V {
+        let other = self.recent.before_changing(admission, at, self.list.len());
+        let at = self.exchange(at, other);
+        std::mem::replace(&mut self.list[at].value, value)
+    }
+
+    /// Has the entry `at` change places with the `other`, if any. Returns where it is then.
+    fn exchange(&mut self, at: usize, other: Option<usize>) -> usize {
+        let Some(other) = other.filter(|&other| other != at) else {
+            return at;
+        };
+        let places = [at, other];
+        let hashes = places.map(|at| widen(self.list[at].hash));
+        let is_it = |which: usize, &found: &u32| found as usize == places[which];
+        let [Some(first), Some(second)] = self.positions.get_disjoint_mut(hashes, is_it) else {
+            unreachable!("every entry has a position");
+        };
+        std::mem::swap(first, second);
+        self.list.swap(at, other);
+        other
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Entry<K, V>> {
@@ -108,7 +133,7 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
     }
 
     /// Adds an entry that is not there. Returns the bytes to pay for, once the lock is let go.
-    fn add(&mut self, entry: Entry<K, V>) -> Result<usize, AllocError> {
+    fn add(&mut self, entry: Entry<K, V>, admission: Admission) -> Result<usize, AllocError> {
         self.shrink_if_sparse();
         let hash_at = |&at: &u32| widen(self.list[at as usize].hash);
         if self.positions.try_reserve(1, hash_at).is_err() || self.list.try_reserve(1).is_err() {
@@ -120,6 +145,7 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
             .try_into()
             .expect("a weak table holds at most 2³² entries");
         let hash = widen(entry.hash);
+        self.recent.before_pushing(admission, self.list.len());
         self.list.push(entry);
         let list = &self.list;
         self.positions
@@ -130,6 +156,8 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
     }
 
     pub fn remove(&mut self, at: usize) -> Entry<K, V> {
+        let other = self.recent.before_removing(at, self.list.len());
+        let at = self.exchange(at, other);
         let (entry, last) = (self.list.swap_remove(at), self.list.len());
         let position = self
             .positions
@@ -145,7 +173,7 @@ impl<K: ?Sized, V: Copy> Entries<K, V> {
     }
 
     fn shrink_if_sparse(&mut self) {
-        if self.list.capacity() > 8 * self.list.len() + 64 {
+        if self.list.capacity() > 8 * self.recent.len_to_expect(self.list.len()) + 64 {
             // `shrink_to` would abort if there were no memory for the smaller table.
             let (mut list, mut positions) = (Vec::new(), HashTable::new());
             let (capacity, hash_at) = (2 * self.list.len(), |&at: &u32| {
@@ -173,6 +201,7 @@ impl<K: ?Sized, V: Copy> WeakTable<K, V> {
         Self(PoliteLock::new(Entries {
             list,
             positions,
+            recent: Recent::default(),
             addresses: cx.heap().engine().hash_keys().for_addresses(),
             charge: TableCharge::new(cx, size_of::<Entry<K, V>>() + INDEX_BYTES),
         }))
@@ -186,13 +215,13 @@ impl<K: ?Sized, V: Copy> WeakTable<K, V> {
 
 impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
     /// Adds an entry, unless `existing` finds something or the table cannot grow within the limit.
-    /// `existing` may give `value` to an entry that has `key`.
+    /// `existing` may give `value` to an entry that has `key`, with the admission.
     #[inline]
     pub fn add_unless<R>(
         &self,
         cx: &'gc Context,
         (key, hash, value): (Gc<'gc, K>, u32, V),
-        existing: impl Fn(&mut Entries<K, V>) -> Option<R>,
+        existing: impl Fn(&mut Entries<K, V>, Admission) -> Option<R>,
     ) -> Result<Option<R>, AllocError> {
         let entry = Entry {
             key: Gc::as_non_null(key),
@@ -200,15 +229,17 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
             state: WeakState::new(slot_address(&*key).is_some()),
             value,
         };
-        cx.engine().admit(self, entry.target(), Stored(value));
+        let admission = cx
+            .engine()
+            .admit(self, (entry.target(), &entry.state), Stored(value));
         let mut may_grow = false;
         loop {
             let mut entries = self.lock();
-            if let Some(found) = existing(&mut entries) {
+            if let Some(found) = existing(&mut entries, admission) {
                 return Ok(Some(found));
             }
             if may_grow || entries.len() < entries.list.capacity() {
-                let grown = entries.add(entry)?;
+                let grown = entries.add(entry, admission)?;
                 drop(entries);
                 cx.pay_for(grown);
                 return Ok(None);
@@ -227,8 +258,8 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
         rest: fn(usize) -> WeakStep,
         settling: &mut Settling<'_, Self>,
     ) -> (MutexGuard<'_, Entries<K, V>>, Range<usize>) {
-        let entries = self.0.lock_for_marker();
-        let piece = settling.piece(end.min(entries.len()), rest);
+        let mut entries = self.0.lock_for_marker();
+        let piece = settling.piece(end.min(entries.len()), &mut entries.recent, rest);
         settling.tracer.count_work(4 * piece.len());
         (entries, piece)
     }
@@ -265,10 +296,10 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
     }
 }
 
-// SAFETY: a value is traced once its key is marked, an entry is removed before its key can be swept,
+// SAFETY: a value is traced once its key is marked, an entry is removed before its key can be freed,
 // and the engine hands out whatever is taken. All of that is under the lock.
 unsafe impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakHolder for WeakTable<K, V> {
-    const ADMITS: bool = true;
+    const IDENTIFY: Identify = typeid::of::<Self>;
 
     fn show(&self, tracer: &mut rt::Tracer) {
         for entry in self.lock().iter() {
@@ -297,6 +328,14 @@ unsafe impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakHolder for We
 // SAFETY: it is a `WeakHolder`.
 unsafe impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for WeakTable<K, V> {
     const NEEDS_TRACE: bool = true;
+
+    drops!();
+
+    fn __describe(walk: &mut rt::TypeWalk) {
+        walk.shareable(Self::IDENTIFY());
+        part::<K>(walk);
+        part::<V>(walk);
+    }
 
     fn trace(&self, tracer: &mut Tracer) {
         tracer.0.weak_holder(self);

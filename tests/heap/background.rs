@@ -218,3 +218,18 @@ fn a_heap_that_was_too_small_for_an_idle_cycle_gets_one_once_it_has_grown() {
     drop(live);
     eventually("all is freed", || heap.stats().in_use_bytes == 0);
 }
+
+#[test]
+fn a_heap_gets_an_idle_cycle_although_what_it_has_grown_by_has_died_young() {
+    let heap = plain().min_heap(8 * MIB).build();
+    heap.mutator().enter(|cx| {
+        let _live = (rooted_list(cx, 7 * MIB), cx.collect());
+        cx.blocking(|| ());
+        churn(cx, MIB);
+        cx.alloc_zeroed_bytes(MIB * 3 / 4);
+        cx.alloc_zeroed_bytes(MIB * 3 / 4);
+        cx.safepoint();
+        assert!(cx.heap().stats().heap_bytes < 8 * MIB);
+    });
+    eventually("all is freed", || heap.stats().in_use_bytes == 0);
+}

@@ -6,7 +6,7 @@ use crate::child::alone;
 use crate::process::warm_up;
 use crate::support::*;
 use libc::{SCHED_BATCH, SCHED_IDLE, SCHED_OTHER, c_int, c_long};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::{fs, thread};
 
@@ -147,19 +147,27 @@ fn a_better_placed_caller_replaces_threads_that_cannot_rise() {
                 have_a_worker_sweep(&heap);
                 await_threads_at(own);
                 // They are not replaced again, by either of them.
-                let timers = || our_tasks().into_iter().filter(|it| is_timer(it)).collect();
-                let before: Vec<_> = timers();
+                let before = the_timer();
                 assert!(tenant(low));
                 have_a_worker_sweep(&heap);
                 await_threads_at(own);
-                assert_eq!(timers(), before);
+                assert_eq!(the_timer(), before);
             });
         }
     });
 }
 
-fn is_timer(task: &Path) -> bool {
-    fs::read_to_string(task.join("comm")).is_ok_and(|name| name.trim() == "spangc-timer")
+/// A worker has the name of the timer that starts it, until it has run.
+fn the_timer() -> PathBuf {
+    let is_timer = |task: &PathBuf| {
+        fs::read_to_string(task.join("comm")).is_ok_and(|name| name.trim() == "spangc-timer")
+    };
+    let mut timers = Vec::new();
+    eventually("there is one timer", || {
+        timers = our_tasks().into_iter().filter(is_timer).collect();
+        timers.len() == 1
+    });
+    timers.remove(0)
 }
 
 #[test]

@@ -2,19 +2,23 @@
 //!
 //! CI also runs these against the build that users get, so what needs `testing` is behind that feature.
 
+#![cfg_attr(not(all(feature = "long", feature = "testing")), allow(dead_code))]
+
 mod address_space;
 mod allocation;
 mod away;
-#[cfg(target_os = "linux")]
+#[cfg(all(feature = "long", target_os = "linux"))]
 mod background;
 mod bad_traces;
 mod byte_strings;
 mod child;
+#[cfg(feature = "testing")]
+mod cliffs;
 mod closing;
 mod collections;
 mod destructors;
 mod external_bytes;
-#[cfg(target_os = "linux")]
+#[cfg(all(feature = "long", target_os = "linux"))]
 mod guest;
 mod keys;
 mod limits;
@@ -23,22 +27,26 @@ mod maps;
 mod mutators;
 #[cfg(feature = "testing")]
 mod nursery;
+#[cfg(feature = "testing")]
+mod obstacles;
+#[cfg(feature = "long")]
 mod pacing;
 mod packed;
-#[cfg(target_os = "linux")]
+#[cfg(all(feature = "long", target_os = "linux"))]
 mod process;
 mod reentry;
+#[cfg(feature = "long")]
 mod refusals;
 mod root_sets;
 mod roots;
 #[path = "../common/runner.rs"]
 mod runner;
+#[cfg(feature = "long")]
 mod settings;
 mod starved_marker;
-#[cfg(target_os = "linux")]
+#[cfg(all(feature = "long", target_os = "linux"))]
 mod starved_process;
 mod std_traits;
-#[cfg_attr(not(feature = "testing"), allow(dead_code))]
 #[path = "../common/support.rs"]
 mod support;
 mod user_code;
@@ -46,7 +54,9 @@ mod vectors;
 mod weak;
 #[cfg(windows)]
 mod windows;
-#[cfg(feature = "testing")]
+#[cfg(all(feature = "long", feature = "testing"))]
 mod work;
 #[cfg(feature = "testing")]
 mod young_user_code;
+#[cfg(feature = "testing")]
+mod young_weak;

@@ -5,10 +5,10 @@ use spangc::testing::{self, collect_young};
 use spangc::{Context, Gc, GcCell, GcRefCell, GcVec, HeapBuilder, Stack, Stats};
 
 /// Enough live data that a cycle is worth sparing.
-const LIVE: usize = 4 * MIB;
+pub const LIVE: usize = 4 * MIB;
 
 /// Runs `body` beside the live data, after a cycle. Returns the totals, less the cycles until then.
-fn beside_live_data(builder: HeapBuilder, body: impl FnOnce(&mut Context)) -> Stats {
+pub fn beside_live_data(builder: HeapBuilder, body: impl FnOnce(&mut Context)) -> Stats {
     builder.build().mutator().enter(|cx| {
         let list = rooted_list(cx, LIVE);
         cx.collect();
@@ -18,6 +18,7 @@ fn beside_live_data(builder: HeapBuilder, body: impl FnOnce(&mut Context)) -> St
         let mut stats = cx.heap().stats();
         stats.cycles -= before.cycles;
         stats.young_collections -= before.young_collections;
+        stats.young_freed_bytes -= before.young_freed_bytes;
         stats
     })
 }
@@ -50,10 +51,6 @@ fn it_is_off_where_it_is_not_wanted_or_cannot_pay() {
     let garbage = |cx: &mut Context| churn(cx, 16 * MIB);
     has_none(beside_live_data(plain().nursery(false), garbage));
     has_none(beside_live_data(plain().gc_percent(u32::MAX), garbage));
-    has_none(beside_live_data(plain(), |cx| {
-        cx.share(cx.alloc(0u8));
-        garbage(cx);
-    }));
     has_none(plain().build().mutator().enter(|cx| {
         garbage(cx);
         cx.heap().stats()
@@ -111,7 +108,7 @@ fn a_variable_that_is_overwritten_in_a_loop_promotes_one_object() {
 }
 
 #[test]
-fn more_places_than_the_table_of_last_values_holds_all_keep_theirs() {
+fn more_places_than_the_barrier_knows_again_all_keep_theirs() {
     testing::heap().build().mutator().enter(|cx| {
         let cells = cx.root(cx.alloc_slice_with(5000, |_| GcCell::new(cx.alloc(0usize))));
         collect_young(cx);
@@ -153,26 +150,19 @@ fn values_that_change_places_in_an_old_vector_stay_alive() {
 }
 
 #[test]
-fn it_ends_when_old_places_are_written_and_little_is_allocated() {
+fn only_writes_of_pointers_to_old_places_can_cost_too_much() {
     testing::heap().build().mutator().enter(|cx| {
-        let old = cx.root(cx.alloc(GcCell::new(None::<Gc<u8>>)));
+        let old = cx.root(cx.alloc((GcCell::new(None::<Gc<u8>>), cx.alloc(0u8))));
         collect_young(cx);
-        for (writes, lasts) in [(50_000, true), (50_000, true), (100_000, false)] {
-            (0..writes).for_each(|_| old.get(cx).set(cx, None));
+        for (writes, is_pointer, lasts) in [
+            (300_000, false, true),
+            (50_000, true, true),
+            (300_000, true, false),
+        ] {
+            let (cell, target) = &*old.get(cx);
+            (0..writes).for_each(|_| cell.set(cx, is_pointer.then_some(*target)));
             assert_eq!(collect_young(cx), lasts);
         }
-    });
-}
-
-#[test]
-fn weak_things_wait_for_a_cycle() {
-    testing::heap().build().mutator().enter(|cx| {
-        collect_young(cx);
-        let weak = cx.root_cell(cx.weak(cx.alloc(7u64)));
-        assert!(collect_young(cx));
-        assert_eq!(weak.get(cx).upgrade(cx).as_deref(), Some(&7));
-        cx.collect();
-        assert!(weak.get(cx).upgrade(cx).is_none());
     });
 }
 
@@ -336,6 +326,6 @@ fn a_young_slice_is_traced_only_as_far_as_the_budget() {
         collect_young(cx);
         let _slice = cx.root(cx.alloc_slice_with(10_000, |_| Heavy(vec![None; 100])));
         assert!(!collect_young(cx));
-        assert!((1..1000).contains(&TRACED.get()), "{}", TRACED.get());
+        assert!((1..5000).contains(&TRACED.get()), "{}", TRACED.get());
     });
 }

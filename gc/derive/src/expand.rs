@@ -9,7 +9,7 @@ use syn::{Ident, Lifetime};
 use crate::bounds::Bounds;
 use crate::emit::{at, generated, implement, match_variants, placed};
 use crate::input::{Field, Input};
-use crate::{inspect, syntax};
+use crate::{inspect, shape, syntax};
 
 pub fn implementations(input: &Input) -> TokenStream {
     let bounds = Bounds::new(input);
@@ -59,12 +59,13 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
             quote_spanned!(at(field)=> <#ty as #spangc::Trace<#gc>>::trace(#value, #tracer);)
         }
     });
+    let to_young = Ident::new("__TO_YOUNG", generated());
     let may_point = match_fields(input, quote!(*self), quote!(ref), |field, value| {
         let (ty, spangc) = (&field.ty, placed(spangc, field));
         match field.skipped {
             true => quote_spanned!(at(field)=> let _ = #value;),
             false => quote_spanned! {at(field)=>
-                if <#ty as #spangc::Trace<#gc>>::__may_point(#value) { return true; }
+                if <#ty as #spangc::Trace<#gc>>::__may_point::<{ #to_young }>(#value) { return true; }
             },
         }
     });
@@ -93,13 +94,15 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
     let field_types = input.traced_fields().map(|field| &field.ty);
     let holds_gc = quote!(false #(|| <#field_types as #spangc::Trace<#gc>>::__IS_POINTER)*);
 
-    let inspection = inspect::methods(input);
+    let (shape, inspection) = (shape::items(input), inspect::methods(input));
 
     // After a `match` on an enum without variants, it would be unreachable.
     let otherwise = (!input.variants.is_empty()).then(|| quote!(false));
     let body = quote! {
         const NEEDS_TRACE: ::core::primitive::bool = #needs_trace;
         const __HOLDS_GC: ::core::primitive::bool = #holds_gc;
+
+        #shape
 
         #[inline]
         fn trace(&self, #tracer: &mut #spangc::Tracer) {
@@ -109,7 +112,7 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
         }
 
         #[inline]
-        fn __may_point(&self) -> ::core::primitive::bool {
+        fn __may_point<const #to_young: ::core::primitive::bool>(&self) -> ::core::primitive::bool {
             #may_point
             #otherwise
         }

@@ -18,6 +18,7 @@ mod markers;
 mod mistakes;
 mod pack;
 mod recursion;
+mod shape;
 mod syntax;
 
 /// Implements `Trace` and `Rebind`, and on request `Share`, for a struct or an enum.

@@ -17,11 +17,16 @@ events! {
     SweptToCached CachedToSwept StaleToUnswept UnsweptToSweeping SweepingToSwept SweepingToFree
     ProbeSpoiled Ephemerons EphemeronWoken Finalizers UpgradeShaded UpgradeRefused
     StampByMutator Assist LimitReached DestructorPanic JoinedWhileRunning VoidCycle Revivals
-    NurseryOpened NurseryForcedOpen RoundsReused YoungCollection YoungDestructors YoungSpanRested
-    RememberedValue RememberedOutside RememberedStamped
-    NurseryJoined NurseryOvertaken NurseryEndedByCycle NurseryEndedOnReturn NurseryDropped
-    NurseryShared NurseryAtLimit NurseryOverflowed NurseryLargeObject NurseryLooseCell
-    NurseryOverBudget NurseryManyOldWrites NurseryDestructors NurseryNoGain
+    NurseryOpened NurseryForcedOpen NurseryInherited RoundsReused
+    YoungCollection YoungDestructors YoungSpanRested YoungLargeObject
+    YoungEphemeronWoken YoungFinalized YoungCleared RecentEntryMoved
+    RememberedCell RememberedItem RememberedPiece RememberedStamped RememberedHolder
+    RememberedOutside PromotedOutside GuardWatched SharedGuardChecked PublishedAlone
+    ParkedCacheEmptied TurnedAway GuestEvicted
+    NurseryJoined NurseryOvertaken NurseryEndedByCycle NurseryDropped
+    NurseryExposed NurseryOpaqueSharing NurseryPublished
+    NurseryAtLimit NurseryOverflowed NurseryGiantObject NurseryOpaqueCell NurseryForgottenGuard
+    NurseryOverBudget NurseryCostlyBarriers NurseryDestructors NurseryNoGain
 }
 
 #[cfg(feature = "testing")]

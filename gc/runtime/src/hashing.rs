@@ -1,5 +1,6 @@
 //! The secrets with which a heap hashes the keys of its tables, which a script may choose.
 
+use crate::address::Address;
 use foldhash::fast::{FixedState, FoldHasher};
 use foldhash::{SharedSeed, quality};
 use std::hash::{BuildHasher, Hash, Hasher, RandomState};
@@ -55,4 +56,10 @@ impl HashKeys {
     pub fn for_addresses(&self) -> FixedState {
         FixedState::with_seed(self.addresses)
     }
+}
+
+/// The hash of a place that has been written. A script can choose how such places lie, but not where.
+#[inline]
+pub(crate) fn hash_place(place: Address) -> u64 {
+    FixedState::default().hash_one(place.0)
 }

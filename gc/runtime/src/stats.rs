@@ -4,6 +4,7 @@ use crate::address::Address;
 use crate::allocator::Allocator;
 use crate::allocator::descriptor::SpanUse;
 use crate::allocator::sweepgen::{SweepState, Sweepgen};
+use crate::policy::obstacle::{Obstacle, Tally};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -56,12 +57,22 @@ impl Stopwatch {
 pub(crate) struct YoungCounts {
     collections: AtomicU64,
     promoted_bytes: AtomicU64,
+    blamed: [AtomicU64; Obstacle::ALL.len()],
 }
 
 impl YoungCounts {
     pub fn add(&self, promoted_bytes: usize) {
         self.collections.fetch_add(1, Relaxed);
         (self.promoted_bytes).fetch_add(promoted_bytes as u64, Relaxed);
+    }
+
+    /// Counts bytes that have not died young.
+    pub fn blame(&self, obstacle: Obstacle, bytes: usize) {
+        self.blamed[obstacle as usize].fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub fn blamed(&self) -> Tally {
+        Tally(self.blamed.each_ref().map(|bytes| bytes.load(Relaxed)))
     }
 
     pub fn collections(&self) -> u64 {
@@ -91,6 +102,7 @@ pub struct CycleRecord {
     pub next_goal_bytes: usize,
     pub young_collections: u64,
     pub young_freed_bytes: u64,
+    pub obstacle: Option<Obstacle>,
 }
 
 #[cfg(feature = "tracing")]
@@ -114,6 +126,7 @@ impl CycleRecord {
             next_goal_bytes = self.next_goal_bytes,
             young_collections = self.young_collections,
             young_freed_bytes = self.young_freed_bytes,
+            nursery_obstacle = self.obstacle.map(tracing::field::debug),
             record = ?self,
             "cycle finished"
         );
@@ -164,6 +177,7 @@ pub struct Totals {
     pub young_collections: u64,
     pub young_freed_bytes: u64,
     pub promoted_bytes: u64,
+    pub obstacle: Option<Obstacle>,
 }
 
 /// One span, as a census found it while the heap ran.

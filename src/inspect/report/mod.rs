@@ -12,7 +12,7 @@ use super::objects::Objects;
 use super::output::Output;
 use crate::Stats;
 use crate::heap::size::Bytes;
-use html::{Count, bytes, counted, time};
+use html::{Count, Text, bytes, counted, time};
 use spangc_runtime::{CycleRecord, Scratch, SpanRecord};
 use std::io::{self, Write};
 use types::Ranking;
@@ -84,6 +84,17 @@ impl Report {
             }
         }
         writeln!(out, "</div>")?;
+        if let Some(obstacle) = stats.nursery_obstacle {
+            write!(out, "<p class=warning>Most garbage is not dying young: ")?;
+            // The sentence has names between backticks.
+            for (index, part) in obstacle.to_string().split('`').enumerate() {
+                match index % 2 {
+                    0 => write!(out, "{}", Text(part))?,
+                    _ => write!(out, "<code>{}</code>", Text(part))?,
+                }
+            }
+            writeln!(out, ".</p>")?;
+        }
         for (panics, place) in [
             (stats.destructor_panics, "destructors"),
             (

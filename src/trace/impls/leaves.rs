@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::convert::Infallible;
 use std::ffi::{CStr, CString, OsStr, OsString};
+use std::mem::needs_drop;
 use std::num::NonZero;
 use std::ops::{Deref, RangeFull};
 use std::path::{Path, PathBuf};
@@ -75,14 +76,16 @@ macro_rules! integers {
     ($($ty:ty),+) => { $(printable!($ty, NonZero<$ty>);)+ };
 }
 
-/// Leaves that may be text: each with its `$text` as a key, and the `$bytes` of a buffer that it owns.
+/// Leaves that may be text: each with its `$text` as a key, the `$bytes` of a buffer that it owns, and the
+/// type that it may drop beside that.
 macro_rules! texts {
-    ($([$($generics:tt)*] $ty:ty: |$this:ident| $text:expr, $bytes:expr $(, $method:item)?;)+) => {
+    ($([$($generics:tt)*] $ty:ty: |$this:ident| $text:expr, $bytes:expr, $drops:ty $(, $method:item)?;)+) => {
         $(leaf!([$($generics)*] $ty, fn __inspect(&self, to: &mut Inspector<'_>) {
             let $this = self;
             to.text(|| $text);
             to.buffer(std::any::type_name::<Self>(), $bytes);
-        } $(, $method)?);)+
+        }, const __IS_HANDLE: bool = needs_drop::<$drops>();,
+        const __MAY_BE_HANDLE: bool = needs_drop::<$drops>(); $(, $method)?);)+
     };
 }
 
@@ -150,18 +153,18 @@ leaves!(atomic::AtomicI8, atomic::AtomicI16, atomic::AtomicI32);
 leaves!(atomic::AtomicU64, atomic::AtomicI64);
 
 texts! {
-    [] str: |it| label(it), 0, fn snapshot_label(&self) -> Option<String> { label(self) };
-    [] String: |it| label(it), it.capacity(),
+    [] str: |it| label(it), 0, (), fn snapshot_label(&self) -> Option<String> { label(self) };
+    [] String: |it| label(it), it.capacity(), (),
         fn snapshot_label(&self) -> Option<String> { label(self) };
-    [] CStr: |it| label(&it.to_string_lossy()), 0;
-    [] CString: |it| label(&it.to_string_lossy()), it.count_bytes() + 1;
-    [] OsStr: |it| label(&it.to_string_lossy()), 0;
-    [] OsString: |it| label(&it.to_string_lossy()), it.capacity();
-    [] Path: |it| label(&it.to_string_lossy()), 0;
-    [] PathBuf: |it| label(&it.to_string_lossy()), it.capacity();
-    [T: ?Sized] &'static T: |it| text_behind(it), 0;
-    [T: ?Sized] Arc<T>: |it| text_behind(it), 0;
-    [T: ?Sized + ToOwned] Cow<'static, T>: |it| text_behind(it), owned_bytes(it);
+    [] CStr: |it| label(&it.to_string_lossy()), 0, ();
+    [] CString: |it| label(&it.to_string_lossy()), it.count_bytes() + 1, ();
+    [] OsStr: |it| label(&it.to_string_lossy()), 0, ();
+    [] OsString: |it| label(&it.to_string_lossy()), it.capacity(), ();
+    [] Path: |it| label(&it.to_string_lossy()), 0, ();
+    [] PathBuf: |it| label(&it.to_string_lossy()), it.capacity(), ();
+    [T: ?Sized] &'static T: |it| text_behind(it), 0, ();
+    [T: ?Sized] Arc<T>: |it| text_behind(it), 0, T;
+    [T: ?Sized + ToOwned] Cow<'static, T>: |it| text_behind(it), owned_bytes(it), T;
 }
 
 leaf!([T] atomic::AtomicPtr<T>);

@@ -75,6 +75,8 @@ macro_rules! collection {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
             const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
+            $crate::trace::shape::made_of!(boxed $($item),+);
+
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {
                 let entry_bytes = size_of::<($($item,)+)>();

@@ -59,6 +59,8 @@ mod for_smallvec {
         const NEEDS_TRACE: bool = T::NEEDS_TRACE;
         const __HOLDS_GC: bool = T::__HOLDS_GC;
 
+        crate::trace::shape::made_of!(boxed T);
+
         #[inline]
         fn trace(&self, tracer: &mut Tracer) {
             match self.spilled() {

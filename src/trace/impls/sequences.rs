@@ -3,12 +3,15 @@
 use std::collections::VecDeque;
 
 use crate::trace::inspector::{Inspector, worthwhile};
+use crate::trace::shape::{drops, made_of, part};
 use crate::{Rebind, Share, Trace, Tracer};
 
 // SAFETY: a slice is its items and nothing else, and each of them is traced.
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for [T] {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    made_of!(inline T);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -45,6 +48,14 @@ unsafe impl<'gc, T: Trace<'gc>, const N: usize> Trace<'gc> for [T; N] {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC && N > 0;
 
+    drops!(inline T);
+
+    fn __describe(walk: &mut spangc_runtime::TypeWalk) {
+        if N > 0 {
+            part::<T>(walk);
+        }
+    }
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         self.as_slice().trace(tracer);
@@ -69,6 +80,8 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Vec<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
+    made_of!(boxed T);
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         tracer.owned_slice(self);
@@ -88,6 +101,8 @@ contents!(Vec<T>, items, IntoIterator::into_iter, |it, each| it
 unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for VecDeque<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    made_of!(boxed T);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

@@ -6,6 +6,7 @@ use std::num::{Saturating, Wrapping};
 use std::ops::{Bound, Range, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
 
 use crate::trace::inspector::{Inspector, Owner};
+use crate::trace::shape::made_of;
 use crate::{Rebind, Share, Trace, Tracer};
 use spangc_runtime::Step;
 
@@ -17,6 +18,8 @@ macro_rules! wrapper {
         unsafe impl<'gc, $($item: Trace<'gc>),+> Trace<'gc> for $name<$($item),+> {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
             const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
+
+            made_of!(inline $($item),+);
 
             #[inline]
             fn trace(&self, tracer: &mut Tracer) {
@@ -72,7 +75,9 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
     // If it is no larger than the pointer, `None` is a value of that same word.
     const __IS_POINTER: bool = T::__IS_POINTER && size_of::<Self>() == size_of::<usize>();
 
-    #[inline]
+    made_of!(inline T);
+
+    #[inline(always)]
     fn trace(&self, tracer: &mut Tracer) {
         if let Some(value) = self {
             value.trace(tracer);
@@ -80,8 +85,8 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
     }
 
     #[inline]
-    fn __may_point(&self) -> bool {
-        self.as_ref().is_some_and(T::__may_point)
+    fn __may_point<const TO_YOUNG: bool>(&self) -> bool {
+        self.as_ref().is_some_and(T::__may_point::<TO_YOUNG>)
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
@@ -97,6 +102,8 @@ owner!(Option<T>);
 unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Box<T> {
     const NEEDS_TRACE: bool = T::NEEDS_TRACE;
     const __HOLDS_GC: bool = T::__HOLDS_GC;
+
+    made_of!(boxed T);
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -158,11 +165,20 @@ macro_rules! tuples {
             const NEEDS_TRACE: bool = $($item::NEEDS_TRACE)||+;
             const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
+            made_of!(inline $($item),+);
+
             #[inline]
             #[allow(non_snake_case)]
             fn trace(&self, tracer: &mut Tracer) {
                 let ($($item,)+) = self;
                 $($item.trace(tracer);)+
+            }
+
+            #[inline]
+            #[allow(non_snake_case)]
+            fn __may_point<const TO_YOUNG: bool>(&self) -> bool {
+                let ($($item,)+) = self;
+                $($item.__may_point::<TO_YOUNG>())||+
             }
 
             #[allow(non_snake_case)]

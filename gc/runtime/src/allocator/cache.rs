@@ -11,21 +11,28 @@ pub(crate) use super::sweepgen::Epoch;
 use super::sweepgen::SweepState;
 use super::young::YoungSpans;
 use super::{Allocator, SpanShape};
-use crate::address::{Address, GRANULE};
+use crate::address::{Address, GRANULE, PAGE};
 use crate::coverage::{Event, hit};
 use crate::platform;
 use crate::policy::allocator::RUN_PREFETCH;
-use std::cell::{Cell, RefCell, RefMut};
+use std::cell::{Cell, RefCell};
+use std::marker::PhantomPinned;
 use std::ops::Range;
 
 /// What is left of a run of free slots. It is used up when the two are equal.
-#[derive(Default)]
 struct Run {
     next: Cell<Address>,
     end: Cell<Address>,
 }
 
 impl Run {
+    const fn none() -> Self {
+        Self {
+            next: Cell::new(Address(0)),
+            end: Cell::new(Address(0)),
+        }
+    }
+
     #[inline(always)]
     fn begin(&self, slots: Range<Address>) {
         platform::set_accessible(slots.start, slots.end - slots.start, true);
@@ -34,6 +41,8 @@ impl Run {
     }
 }
 
+/// While its mutator has a nursery, every span that it holds is one of that nursery's. So each call that
+/// gives spans up takes those `young` spans, if there are any, and files them there.
 #[repr(C)]
 pub(crate) struct Cache {
     /// The first unused byte of the tiny block. On a granule boundary there is no room.
@@ -44,27 +53,32 @@ pub(crate) struct Cache {
     spans: [Cell<Option<Span>>; SPAN_CLASSES],
     /// The classes that have had a span since the last flush. It has room for all.
     used: RefCell<Vec<SpanClass>>,
+    /// One span of each of those classes is so large.
+    span_bytes: Cell<usize>,
     epoch: Cell<Epoch>,
     pages: RefCell<PageCache>,
     stacks: RefCell<StackCache>,
-    /// While it has these, every span that it holds is one of them, and goes back there.
-    young: RefCell<Option<Box<YoungSpans>>>,
+    /// Another thread may use a parked cache, so not even a `&mut` to its mutator is unique.
+    _shared: PhantomPinned,
 }
 
 impl Default for Cache {
+    /// It is large, so it is written where it will stay: nothing can fail once the arrays are begun.
+    #[inline(always)]
     fn default() -> Self {
-        let (tiny, epoch, pages, stacks, young) = Default::default();
-        let runs = std::array::from_fn(|_| Run::default());
+        let used = RefCell::new(Vec::with_capacity(SPAN_CLASSES));
+        let (tiny, span_bytes, epoch, pages, stacks) = Default::default();
         Self {
             tiny,
-            runs,
-            holes: std::array::from_fn(|_| Cell::default()),
+            runs: [const { Run::none() }; SPAN_CLASSES],
+            holes: [const { Cell::new(Holes::NONE) }; SPAN_CLASSES],
             spans: [const { Cell::new(None) }; SPAN_CLASSES],
-            used: RefCell::new(Vec::with_capacity(SPAN_CLASSES)),
+            used,
+            span_bytes,
             epoch,
             pages,
             stacks,
-            young,
+            _shared: PhantomPinned,
         }
     }
 }
@@ -74,9 +88,22 @@ impl Cache {
         self.epoch.get()
     }
 
-    /// The spans of its nursery. They come and go only while the cache is empty.
-    pub fn young(&self) -> RefMut<'_, Option<Box<YoungSpans>>> {
-        self.young.borrow_mut()
+    /// About the bytes of its spans, and 0 only if it has none.
+    #[inline]
+    pub fn span_bytes(&self) -> usize {
+        self.span_bytes.get()
+    }
+
+    /// The free slots of its spans, which the accounts have as allocated.
+    pub fn unused_bytes(&self) -> usize {
+        let unused_of = |class: &SpanClass| {
+            let (span, next) = (&self.spans[class.index()], &self.runs[class.index()].next);
+            let taken = span.take();
+            let slots = (taken.as_ref()).map_or(0, |span| span.free_slots_from(next.get()));
+            span.set(taken);
+            slots * class.slot_size()
+        };
+        self.used.borrow().iter().map(unused_of).sum()
     }
 
     /// The fast path. `slot_size` is that of `class`, and a constant where the class is.
@@ -146,10 +173,10 @@ impl Cache {
     }
 
     /// Files the class's span, once `next_run` has found it full.
-    pub fn retire(&self, class: SpanClass, allocator: &Allocator) {
+    pub fn retire(&self, class: SpanClass, allocator: &Allocator, young: Option<&mut YoungSpans>) {
         if let Some(mut span) = self.spans[class.index()].take() {
             span.end_full();
-            self.give_up(span, self.epoch(), allocator);
+            self.give_up(span, self.epoch(), allocator, young);
         }
     }
 
@@ -166,6 +193,7 @@ impl Cache {
         }
         if self.runs[class.index()].end.get() == Address::default() {
             self.used.borrow_mut().push(class);
+            (self.span_bytes).update(|bytes| bytes + class.pages() * PAGE);
         }
         self.spans[class.index()].set(Some(span));
         assert!(
@@ -197,7 +225,13 @@ impl Cache {
         unsafe { (self.stacks.borrow_mut()).give(&allocator.stacks, block, bytes) };
     }
 
-    fn give_up(&self, span: Span, now: Epoch, allocator: &Allocator) {
+    fn give_up(
+        &self,
+        span: Span,
+        now: Epoch,
+        allocator: &Allocator,
+        young: Option<&mut YoungSpans>,
+    ) {
         let swept_in = self.epoch().sweepgen;
         let (event, from, to) = match swept_in == now.sweepgen {
             true => (Event::CachedToSwept, SweepState::Cached, SweepState::Swept),
@@ -209,18 +243,18 @@ impl Cache {
         };
         hit(event);
         span.descriptor().sweepgen.change(now.sweepgen, from, to);
-        match &mut *self.young() {
+        match young {
             Some(young) => young.put(span),
             None => allocator.centrals.of(span.class()).push(span, swept_in),
         }
     }
 
     /// Gives up its spans, with what is left of their runs, and closes the tiny block.
-    pub fn retire_all(&self, allocator: &Allocator) {
-        self.give_up_all(allocator, self.epoch());
+    pub fn retire_all(&self, allocator: &Allocator, young: Option<&mut YoungSpans>) {
+        self.give_up_all(allocator, self.epoch(), young);
     }
 
-    fn give_up_all(&self, allocator: &Allocator, next: Epoch) {
+    fn give_up_all(&self, allocator: &Allocator, next: Epoch, mut young: Option<&mut YoungSpans>) {
         let mut used = self.used.borrow_mut();
         if !used.is_empty() {
             let marked = self.epoch().born_marked;
@@ -233,18 +267,24 @@ impl Cache {
                     allocator
                         .ledger
                         .refund_slots(class, span.free_bytes(), marked);
-                    self.give_up(span, next, allocator);
+                    self.give_up(span, next, allocator, young.as_deref_mut());
                 }
             }
         }
         self.tiny.take();
+        self.span_bytes.set(0);
     }
 
-    /// Gives everything back, and goes on in the epoch `next`.
-    pub fn flush(&self, allocator: &Allocator, next: Epoch) {
-        self.give_up_all(allocator, next);
+    /// Gives back its free pages and stacks.
+    pub fn give_stocks(&self, allocator: &Allocator) {
         allocator.pages.give_cache(self.pages.take());
         self.stacks.borrow_mut().flush(&allocator.stacks);
+    }
+
+    /// Gives everything back, and goes on in the epoch `next`. None of its spans is young.
+    pub fn flush(&self, allocator: &Allocator, next: Epoch) {
+        self.give_up_all(allocator, next, None);
+        self.give_stocks(allocator);
         self.epoch.set(next);
     }
 }

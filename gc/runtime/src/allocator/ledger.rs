@@ -58,6 +58,8 @@ pub struct Ledger {
     dead: AtomicU64,
     /// The part of them that young collections have freed.
     dead_young: AtomicU64,
+    /// The handles that young collections have ever made old. `policy::nursery` says what those are.
+    old_handles: AtomicU64,
     stacks: AtomicUsize,
     external: AtomicUsize,
     spare: AtomicUsize,
@@ -159,6 +161,16 @@ impl Ledger {
 
     pub(crate) fn dead_young(&self) -> u64 {
         self.dead_young.load(Relaxed)
+    }
+
+    pub(crate) fn add_old_handles(&self, count: u64) {
+        if count > 0 {
+            self.old_handles.fetch_add(count, Relaxed);
+        }
+    }
+
+    pub(crate) fn old_handles(&self) -> u64 {
+        self.old_handles.load(Relaxed)
     }
 
     /// Counts a dead slot as in use after all, since the sweep cannot free it yet.

@@ -1,5 +1,6 @@
 //! The pages that a span needs, and what it adds to the footprint.
 
+use super::page_heap::USABLE_PAGES;
 use super::size_class::{Contents, Placement, SpanClass};
 use crate::address::PAGE;
 
@@ -12,6 +13,11 @@ pub(crate) struct SpanShape {
 }
 
 impl SpanShape {
+    /// Whether it surely lies in an arena, and needs no mapping of its own.
+    pub fn fits_an_arena(self) -> bool {
+        self.pages.saturating_add(self.align_pages - 1) <= USABLE_PAGES
+    }
+
     pub fn small(class: SpanClass) -> Self {
         Self {
             class,

@@ -2,8 +2,7 @@
 //!
 //! They are linked through their descriptors, so sweeping or giving them up needs no memory.
 
-use super::page_heap::USABLE_PAGES;
-use super::size_class::{Contents, MAX_ALIGN, SPAN_CLASSES, SpanClass};
+use super::size_class::{Contents, SPAN_CLASSES, SpanClass};
 use super::span::young::DoomedOwner;
 use super::span::{Span, Unmarked};
 use super::span_set::SpanList;
@@ -11,11 +10,7 @@ use super::sweepgen::Sweepgen;
 use super::{Allocator, FreedSpans};
 use crate::address::PAGE;
 use crate::coverage::{Event, hit};
-use crate::platform::{OutOfMemory, try_box};
-use crate::policy::nursery::{DESTRUCTOR_WEIGHT, NurseryLimits, least_fill, should_rest};
-
-// A young object must be in an arena, whatever its alignment.
-const _: () = assert!(NurseryLimits::USUAL.least_size + MAX_ALIGN <= USABLE_PAGES * PAGE);
+use crate::policy::nursery::{DESTRUCTOR_WEIGHT, load_of, should_rest};
 
 /// What a young collection found, in bytes of slots.
 #[derive(Clone, Copy, Debug, Default)]
@@ -24,18 +19,78 @@ pub(crate) struct YoungSweep {
     pub doomed: usize,
     /// The part of `doomed` that can be used again at once.
     pub freed: usize,
+    /// The part of `promoted` that was allocated in the later half of the round.
+    promoted_late: usize,
+}
+
+impl YoungSweep {
+    /// What has become old.
+    pub fn kept(&self) -> usize {
+        self.promoted + self.doomed - self.freed
+    }
+
+    /// What has survived only for being recent.
+    pub fn in_flight(&self) -> usize {
+        (2 * self.promoted_late).saturating_sub(self.promoted)
+    }
+
+    /// The share of `fill` that has been freed.
+    pub fn freed_part_of(&self, fill: usize) -> usize {
+        let all = (self.promoted + self.doomed).max(1);
+        (fill as u128 * self.freed as u128 / all as u128) as usize
+    }
+}
+
+/// The spans that have a free slot, by class. Each list has the latest in front.
+struct Ready {
+    lists: [SpanList; SPAN_CLASSES],
+    /// A bit for each list that may have any, so that a small nursery is quick to go through.
+    in_use: [u64; SPAN_CLASSES.div_ceil(64)],
+}
+
+impl Ready {
+    fn push(&mut self, span: Span) {
+        let class = span.class().index();
+        self.in_use[class / 64] |= 1 << (class % 64);
+        self.lists[class].push_front(span);
+    }
+
+    fn classes(&self) -> impl Iterator<Item = usize> + use<> {
+        let (mut words, mut at) = (self.in_use, 0);
+        std::iter::from_fn(move || {
+            while *words.get(at)? == 0 {
+                at += 1;
+            }
+            let bit = words[at].trailing_zeros() as usize;
+            words[at] &= words[at] - 1;
+            Some(at * 64 + bit)
+        })
+    }
+
+    /// Puts them all before `spans`.
+    fn take_before(&mut self, mut spans: SpanList) -> SpanList {
+        (self.classes()).for_each(|class| spans.prepend(&mut self.lists[class]));
+        self.in_use = Default::default();
+        spans
+    }
 }
 
 pub(crate) struct YoungSpans {
-    /// Those with a free slot, by class. Each list has the latest in front.
-    ready: [SpanList; SPAN_CLASSES],
+    ready: Ready,
+    /// The latest is in front.
     full: SpanList,
     /// No sweep begins while a nursery lasts.
     sweepgen: Sweepgen,
     /// What has been allocated in this round, in bytes and weights.
     fill: usize,
+    /// The [load](load_of) of the spans that were allocated from.
+    load: usize,
     /// Only a sweep leaves any span empty.
     may_have_empty: bool,
+}
+
+fn load(span: &Span) -> usize {
+    load_of(span.descriptor().pages() * PAGE)
 }
 
 fn weight(span: &Span) -> usize {
@@ -47,14 +102,22 @@ fn weight(span: &Span) -> usize {
 }
 
 impl YoungSpans {
-    pub fn new(sweepgen: Sweepgen) -> Result<Box<Self>, OutOfMemory> {
-        try_box(Self {
-            ready: std::array::from_fn(|_| SpanList::default()),
+    pub fn new(sweepgen: Sweepgen) -> Self {
+        Self {
+            ready: Ready {
+                lists: std::array::from_fn(|_| SpanList::default()),
+                in_use: Default::default(),
+            },
             full: SpanList::default(),
             sweepgen,
             fill: 0,
+            load: 0,
             may_have_empty: false,
-        })
+        }
+    }
+
+    pub fn load(&self) -> usize {
+        self.load
     }
 
     pub fn fill(&self) -> usize {
@@ -68,12 +131,16 @@ impl YoungSpans {
     /// Makes a swept span one of these, to be allocated from at once.
     pub fn adopt(&mut self, span: &mut Span) {
         span.begin_young();
-        self.add_fill(least_fill(span.descriptor().pages() * PAGE).max(weight(span)));
+        self.add_fill(weight(span));
+        self.load += load(span);
     }
 
     /// One of these that has a free slot, to be allocated from at once.
     pub fn take(&mut self, class: SpanClass) -> Option<Span> {
-        (self.ready[class.index()].pop_front()).inspect(|span| self.add_fill(weight(span)))
+        let span = self.ready.lists[class.index()].pop_front()?;
+        self.add_fill(weight(&span));
+        self.load += usize::from(span.is_untouched());
+        Some(span)
     }
 
     /// Takes back a span from `adopt` or `take`.
@@ -81,26 +148,13 @@ impl YoungSpans {
         self.fill -= weight(&span);
         match span.descriptor().free_slots() {
             0 => self.full.push_front(span),
-            _ => self.ready[span.class().index()].push_front(span),
+            _ => self.ready.push(span),
         }
     }
 
     fn all(&self, mut visit: impl FnMut(&Span) -> bool) -> bool {
-        let mut ready = self.ready.iter().filter(|ready| !ready.is_empty());
-        self.full.all(&mut visit) && ready.all(|ready| ready.all(&mut visit))
-    }
-
-    pub fn for_each(&self, mut visit: impl FnMut(&Span)) {
-        self.all(|span| {
-            visit(span);
-            true
-        });
-    }
-
-    pub fn count(&self) -> usize {
-        let mut count = 0;
-        self.for_each(|_| count += 1);
-        count
+        let mut classes = self.ready.classes();
+        self.full.all(&mut visit) && classes.all(|class| self.ready.lists[class].all(&mut visit))
     }
 
     /// Lists the doomed objects that have destructors. False if there are more than `most`, or than
@@ -124,13 +178,17 @@ impl YoungSpans {
         mut keep: usize,
     ) -> YoungSweep {
         let (mut found, mut freed) = (YoungSweep::default(), allocator.freed_spans());
-        let mut spans = self.take_all();
+        let (mut spans, mut late) = (self.take_all(), self.load.div_ceil(2));
         // The last to be filled are the warmest.
         while let Some(mut span) = spans.pop_front() {
             let (class, size) = (span.class(), span.descriptor().slot_size());
             let (tally, is_untouched) = (span.tally(), span.is_untouched());
             found.promoted += tally.promoted * size;
             found.doomed += tally.doomed * size;
+            if late > 0 && !is_untouched {
+                found.promoted_late += tally.promoted * size;
+                late = late.saturating_sub(load(&span));
+            }
             if unmarked == Unmarked::Overwrite {
                 // SAFETY: passed on from the caller.
                 unsafe { span.overwrite_doomed() };
@@ -147,19 +205,25 @@ impl YoungSpans {
                 self.release(span, allocator, &mut freed);
             } else {
                 keep = keep.saturating_sub(span.free_bytes());
-                self.ready[class.index()].push_front(span);
+                self.ready.push(span);
             }
         }
-        (self.fill, self.may_have_empty) = (0, true);
+        (self.fill, self.load, self.may_have_empty) = (0, 0, true);
         allocator.ledger.add_dead_young(found.freed);
         found
+    }
+
+    /// Has `free_empty` do nothing until after the next sweep.
+    pub fn keep_empty(&mut self) {
+        self.may_have_empty = false;
     }
 
     /// Frees the spans that hold nothing. False if there can have been none.
     pub fn free_empty(&mut self, allocator: &Allocator) -> bool {
         std::mem::take(&mut self.may_have_empty) && {
             let mut freed = allocator.freed_spans();
-            for ready in self.ready.iter_mut().filter(|ready| !ready.is_empty()) {
+            for class in self.ready.classes() {
+                let ready = &mut self.ready.lists[class];
                 let mut spans = std::mem::take(ready);
                 while let Some(mut span) = spans.pop_front() {
                     if span.is_empty() {
@@ -177,9 +241,7 @@ impl YoungSpans {
 
     /// Those with a free slot come first.
     fn take_all(&mut self) -> SpanList {
-        let mut spans = std::mem::take(&mut self.full);
-        self.ready.iter_mut().for_each(|ready| spans.prepend(ready));
-        spans
+        self.ready.take_before(std::mem::take(&mut self.full))
     }
 
     fn release(&self, mut span: Span, allocator: &Allocator, freed: &mut FreedSpans<'_>) {
@@ -192,11 +254,13 @@ impl YoungSpans {
         }
     }
 
-    /// Makes every object old, and gives the spans up.
-    pub fn disband(mut self: Box<Self>, allocator: &Allocator) {
-        let (mut spans, mut freed) = (self.take_all(), allocator.freed_spans());
+    /// Makes every object old, and gives the spans up. Returns how many there were.
+    pub fn disband(&mut self, allocator: &Allocator) -> usize {
+        let (mut spans, mut freed, mut count) = (self.take_all(), allocator.freed_spans(), 0);
         while let Some(span) = spans.pop_front() {
             self.release(span, allocator, &mut freed);
+            count += 1;
         }
+        count
     }
 }

@@ -2,16 +2,19 @@
 
 use super::alarm::Alarm;
 use crate::policy::Settings;
-use crate::policy::idle::{CYCLE_TICK, IdlePolicy, TICK, idle_floor};
+use crate::policy::idle::{CYCLE_TICK, CycleEnd, IdlePolicy, TICK, idle_floor};
 use crate::policy::memory::SLACK;
 use crate::sync::unpoisoned;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 pub(crate) struct IdleWatch {
     pub(super) alarm: Arc<Alarm>,
     /// The size above which the heap has idle cycles. A hint, so Relaxed.
     floor: AtomicUsize,
+    /// It has been above that since the last cycle ended. A young collection may have brought it back under,
+    /// but frees no old garbage. A hint too.
+    has_been_over: AtomicBool,
     policy: Mutex<IdlePolicy>,
 }
 
@@ -20,6 +23,7 @@ impl IdleWatch {
         Self {
             alarm: Arc::new(alarm),
             floor: AtomicUsize::new(idle_floor(settings)),
+            has_been_over: AtomicBool::new(false),
             policy: Mutex::default(),
         }
     }
@@ -36,18 +40,26 @@ impl IdleWatch {
 
     pub fn note_settings(&self, settings: &Settings, size: usize) {
         self.floor.store(idle_floor(settings), Relaxed);
+        self.has_been_over.store(false, Relaxed);
         self.note_size(size);
     }
 
-    #[inline]
+    pub fn cycle_ended(&self, end: CycleEnd) {
+        self.has_been_over.store(false, Relaxed);
+        self.policy().cycle_ended(end);
+    }
+
     pub fn is_worth_a_cycle(&self, size: usize) -> bool {
-        size > self.floor.load(Relaxed)
+        size > self.floor.load(Relaxed) || self.has_been_over.load(Relaxed)
     }
 
     /// The heap may have grown since the timer last found nothing to do.
     #[inline]
     pub fn note_size(&self, size: usize) {
-        if self.is_worth_a_cycle(size) {
+        if size > self.floor.load(Relaxed) {
+            if !self.has_been_over.load(Relaxed) {
+                self.has_been_over.store(true, Relaxed);
+            }
             self.alarm.ensure_set(TICK);
         }
     }

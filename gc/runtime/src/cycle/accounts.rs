@@ -8,11 +8,13 @@ use crate::marker::MarkCounts;
 use crate::policy::Settings;
 use crate::policy::idle::CycleEnd;
 use crate::policy::limit::Pressure;
-use crate::policy::nursery::{NurseryLimits, NurseryPlan};
+use crate::policy::meter::Gain;
+use crate::policy::nursery::NurseryLimits;
+use crate::policy::obstacle::{Obstacle, Verdict};
 use crate::policy::outcome::Outcome;
 use crate::policy::pacer::{Pacer, Plan};
 use crate::policy::schedule::{MarkSchedule, SweepSchedule};
-use crate::stats::{Cause, CycleRecord, History};
+use crate::stats::{Cause, CycleRecord, History, YoungCounts};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
@@ -42,6 +44,7 @@ struct Readings {
     owners: u64,
     dead_young: u64,
     young_collections: u64,
+    old_handles: u64,
 }
 
 pub(super) struct Accounts {
@@ -49,6 +52,7 @@ pub(super) struct Accounts {
     nursery_limits: NurseryLimits,
     /// As they were when the last cycle began to mark.
     readings: Readings,
+    verdict: Verdict,
     pacer: Pacer,
     plan: Plan,
     mark_schedule: MarkSchedule,
@@ -68,6 +72,7 @@ impl Accounts {
             settings,
             nursery_limits: config.nursery_limits,
             readings: Readings::default(),
+            verdict: Verdict::default(),
             pacer,
             plan: pacer.plan(&settings),
             mark_schedule: MarkSchedule::default(),
@@ -116,9 +121,9 @@ impl Accounts {
         (self.sweep_schedule, allocated)
     }
 
-    /// The marking that the last cycle took.
-    pub fn last_work(&self) -> u64 {
-        self.pacer.last_work()
+    /// What has kept garbage from dying young of late, if most of it has not.
+    pub fn recent_obstacle(&self, ledger: &Ledger, young: &YoungCounts) -> Option<Obstacle> {
+        (self.verdict.updated(ledger.allocated(), young.blamed())).obstacle
     }
 
     pub fn cycles(&self) -> u64 {
@@ -171,20 +176,23 @@ impl Accounts {
         self.mark_schedule = self.pacer.mark_schedule(&plan, size, ledger.footprint());
     }
 
-    pub fn begin_marking(&mut self, ledger: &Ledger, young_collections: u64) {
+    pub fn begin_marking(&mut self, ledger: &Ledger, young: &YoungCounts) {
         let now = Readings {
             allocated: ledger.allocated(),
             owners: ledger.owners(),
             dead_young: ledger.dead_young(),
-            young_collections,
+            young_collections: young.collections(),
+            old_handles: ledger.old_handles(),
         };
         let (cycle, before) = (
             &mut self.running,
             std::mem::replace(&mut self.readings, now),
         );
+        self.verdict = self.verdict.updated(now.allocated, young.blamed());
+        cycle.record.obstacle = self.verdict.obstacle;
         cycle.outcome.allocated = now.allocated.saturating_sub(before.allocated);
         cycle.outcome.owners = now.owners.saturating_sub(before.owners);
-        cycle.record.young_collections = young_collections - before.young_collections;
+        cycle.record.young_collections = now.young_collections - before.young_collections;
         cycle.record.young_freed_bytes = now.dead_young - before.dead_young;
         cycle.newcomers = (cycle.newcomers).saturating_sub(cycle.record.young_freed_bytes);
         cycle.slots_on_trial = ledger.slots_on_trial(cycle.born_marked_at_start);
@@ -226,6 +234,7 @@ impl Accounts {
             small_buffers: counts.small_buffers,
             overhead: 0,
             freed: dead,
+            handles: counts.handles,
             work: counts.work,
             assist_work,
             ..cycle.outcome
@@ -293,10 +302,16 @@ pub(super) struct Thresholds {
     exhausted: AtomicBool,
     holds_upgrades: AtomicBool,
     owner_limit: AtomicU64,
+    wants_nurseries: AtomicBool,
+    allows_nurseries: AtomicBool,
     nursery_share: AtomicUsize,
+    nursery_gain: AtomicU64,
     /// A cycle is due when the intake has grown by the second since it was the first.
     intake_at_sweep: AtomicU64,
     most_intake: AtomicU64,
+    /// Or by the second of these, once the ledger's count of old handles has reached the first.
+    handle_limit: AtomicU64,
+    intake_for_handles: AtomicU64,
     /// The lower of the two limits.
     limit: AtomicUsize,
 }
@@ -304,11 +319,16 @@ pub(super) struct Thresholds {
 impl Thresholds {
     pub fn copy_from(&self, accounts: &Accounts) {
         let Accounts { settings, plan, .. } = accounts;
-        let NurseryPlan { share, cycle_after } =
-            (accounts.pacer).nursery_plan(settings, &accounts.nursery_limits);
-        self.nursery_share.store(share, Relaxed);
+        let young = (accounts.pacer).nursery_plan(settings, &accounts.nursery_limits);
+        self.wants_nurseries.store(young.is_wanted, Relaxed);
+        self.allows_nurseries.store(young.is_allowed, Relaxed);
+        self.nursery_share.store(young.share, Relaxed);
+        self.nursery_gain.store(young.gain.0, Relaxed);
+        let handle_limit = (accounts.readings.old_handles).saturating_add(young.most_handles);
+        self.handle_limit.store(handle_limit, Relaxed);
+        self.intake_for_handles.store(young.room, Relaxed);
         (self.intake_at_sweep).store(accounts.running.intake_at_sweep.0, Relaxed);
-        self.most_intake.store(cycle_after, Relaxed);
+        self.most_intake.store(young.cycle_after, Relaxed);
         self.owner_limit.store(accounts.owner_limit(), Relaxed);
         self.trigger.store(plan.size.trigger, Relaxed);
         self.footprint_trigger
@@ -323,12 +343,26 @@ impl Thresholds {
     }
 
     pub fn is_cycle_due(&self, ledger: &Ledger) -> bool {
+        let most_intake = match ledger.old_handles() >= self.handle_limit.load(Relaxed) {
+            true => &self.intake_for_handles,
+            false => &self.most_intake,
+        };
+        let intake_at_sweep = Total(self.intake_at_sweep.load(Relaxed));
         ledger.size() >= self.trigger.load(Relaxed)
             || ledger.footprint() >= self.footprint_trigger.load(Relaxed)
-            || ledger
-                .intake()
-                .growth_since(Total(self.intake_at_sweep.load(Relaxed)))
-                >= self.most_intake.load(Relaxed)
+            || ledger.intake().growth_since(intake_at_sweep) >= most_intake.load(Relaxed)
+    }
+
+    pub fn wants_nurseries(&self) -> bool {
+        self.wants_nurseries.load(Relaxed)
+    }
+
+    pub fn allows_nurseries(&self) -> bool {
+        self.allows_nurseries.load(Relaxed)
+    }
+
+    pub fn nursery_gain(&self) -> Gain {
+        Gain(self.nursery_gain.load(Relaxed))
     }
 
     pub fn nursery_share(&self) -> usize {

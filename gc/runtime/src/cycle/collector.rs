@@ -92,12 +92,14 @@ impl Collector {
     }
 
     pub fn totals(&self) -> Totals {
+        let unused = self.nurseries.unused_bytes();
         let (accounts, ledger) = (self.pacing.accounts(), self.ledger());
+        let (young, allocated) = (&self.nurseries.counts, ledger.allocated());
         let external_bytes = ledger.external() + ledger.spare();
         Totals {
             cycles: accounts.cycles(),
-            allocated_bytes: ledger.allocated(),
-            size_bytes: ledger.size() + ledger.spare(),
+            allocated_bytes: allocated.saturating_sub(unused as u64),
+            size_bytes: (ledger.size() + ledger.spare()).saturating_sub(unused),
             live_bytes: accounts.live_slots(),
             in_use_bytes: ledger.footprint().saturating_sub(external_bytes),
             idle_bytes: self.allocator.pages.idle_bytes(),
@@ -108,9 +110,10 @@ impl Collector {
             assists: self.clocks.assists(),
             destructor_panics: self.sweeper.destructor_panics(),
             trace_panics: self.marker.trace_panics(),
-            young_collections: self.nurseries.counts.collections(),
+            young_collections: young.collections(),
             young_freed_bytes: ledger.dead_young(),
-            promoted_bytes: self.nurseries.counts.promoted_bytes(),
+            promoted_bytes: young.promoted_bytes(),
+            obstacle: accounts.recent_obstacle(ledger, young),
         }
     }
 
@@ -119,6 +122,7 @@ impl Collector {
     }
 
     pub fn census(&self, visit: &mut dyn FnMut(SpanRecord)) {
+        self.nurseries.empty_caches(&self.allocator);
         SpanRecord::for_each(&self.allocator, self.world.mode().epoch.sweepgen, visit);
     }
 }
@@ -294,7 +298,8 @@ impl Cycle for Collector {
     }
 
     fn begin_marking(&self) {
-        (self.pacing.accounts()).begin_marking(self.ledger(), self.nurseries.counts.collections());
+        self.nurseries.empty_caches(&self.allocator);
+        (self.pacing.accounts()).begin_marking(self.ledger(), &self.nurseries.counts);
         if !self.nurseries.parking.is_empty() {
             (self.pool()).publish(&[ending_of_parked_nurseries(self)]);
         }
@@ -337,7 +342,7 @@ impl Cycle for Collector {
         let dead_held_roots = self.signal.was_raised_by_destructor();
         let (record, end) = self.pacing.close(self.clocks.moment(), dead_held_roots);
         (self.background.scavenger).keep_for(record.goal_bytes.max(record.next_goal_bytes));
-        self.background.watch.policy().cycle_ended(end);
+        self.background.watch.cycle_ended(end);
         self.reports.push(record);
     }
 }

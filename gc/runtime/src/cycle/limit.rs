@@ -39,12 +39,14 @@ impl Limit {
         assists.work_until(part, Phase::Sweeping, LIMIT_PATIENCE);
         // Other classes' cached spans may be empty, and the cached pages may be in the way.
         part.empty_cache();
-        self.collector.sweep_plain(|_| false);
+        let collector = &*self.collector;
+        (collector.nurseries).give_back(&collector.sweeper, &collector.allocator);
+        collector.sweep_plain(|_| false);
         attempt().or_else(|refusal| {
             // Another sweeper may be about to free what we need.
             assists.await_sweepers(part, LIMIT_PATIENCE);
             if refusal == Refusal::Os {
-                pages::release_all(&self.collector);
+                pages::release_all(collector);
             }
             attempt().inspect_err(|_| {
                 self.set_refused(true);

@@ -2,10 +2,12 @@
 //!
 //! `phases` tells a whole cycle, and says which step is next. `collector` has a heap's parts, and does
 //! the work of each step. Which steps a thread may take depends on where it is: see `participant`,
-//! `assists`, `safepoint`, `steward` and `waiter`, from the one that may do least.
+//! `assists`, `safepoint`, `steward` and `waiter`, from the one that may do least. `rounds` tells a whole
+//! round of a nursery.
 
 mod accounts;
 pub(crate) mod assists;
+pub(crate) mod away;
 mod clocks;
 pub(crate) mod collector;
 mod faults;
@@ -19,10 +21,10 @@ pub(crate) mod phases;
 pub(crate) mod poll;
 pub(crate) mod progress;
 mod reports;
+pub(crate) mod rounds;
 pub(crate) mod safepoint;
 #[cfg(feature = "testing")]
 pub(crate) mod stepping;
 pub(crate) mod steward;
 mod waiter;
 pub(crate) mod world;
-pub(crate) mod young;

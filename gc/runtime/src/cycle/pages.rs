@@ -56,6 +56,7 @@ pub(crate) fn release_for(collector: &Collector, bytes: usize) {
 
 /// Releases every idle page, and first frees those that need no destructor run.
 pub(crate) fn release_all(collector: &Collector) {
+    (collector.nurseries).give_back(&collector.sweeper, &collector.allocator);
     collector.sweep_plain(|_| false);
     let pages = &collector.allocator.pages;
     pages.unmap_dead();

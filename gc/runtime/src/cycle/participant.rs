@@ -17,14 +17,16 @@ use std::cell::{Cell, RefCell, RefMut};
 use std::sync::Arc;
 use std::time::Duration;
 
-/// What a write of a pointer has to do beside storing it.
+/// What a write of a pointer has to do beside storing it. Each is on for more writes than the one before.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Barrier {
     Off,
-    /// Keep the snapshot whole, for the marker. These are "the barriers" of a cycle.
-    Marking,
     /// Keep the remembered set whole, for the nursery.
     Remembering,
+    /// The same, and a write that takes a pointer out of a place may let the nursery forget it.
+    Forgetting,
+    /// Keep the snapshot whole, for the marker. These are "the barriers" of a cycle.
+    Marking,
 }
 
 /// Apart from `step_in`, its methods are for a mutator that is running.
@@ -54,6 +56,7 @@ pub(crate) struct Participant {
 }
 
 impl Participant {
+    #[inline(always)]
     pub fn new(
         world: &Arc<World>,
         allocator: &Arc<Allocator>,
@@ -72,13 +75,13 @@ impl Participant {
             cycles: Cell::default(),
             period: Cell::default(),
             roots,
-            cache: Cache::default(),
             tracer: RefCell::new(tracer),
             key,
             world: world.clone(),
             allocator: allocator.clone(),
             marker: marker.clone(),
             tables: tables.clone(),
+            cache: Cache::default(),
         }
     }
 
@@ -92,7 +95,9 @@ impl Participant {
         &self.cache
     }
 
+    /// For a mutator that has no nursery.
     pub fn empty_cache(&self) {
+        assert!(!self.has_nursery(), "the cache has young spans");
         self.cache.flush(&self.allocator, self.cache.epoch());
     }
 
@@ -127,13 +132,24 @@ impl Participant {
 
     #[inline(always)]
     pub fn has_nursery(&self) -> bool {
-        self.barrier.get() == Barrier::Remembering
+        matches!(
+            self.barrier.get(),
+            Barrier::Remembering | Barrier::Forgetting
+        )
     }
 
     /// Whether either holds.
     #[inline(always)]
     pub fn has_barrier(&self) -> bool {
         self.barrier.get() != Barrier::Off
+    }
+
+    /// Whether a write has a barrier, if it `stores_pointer` or `erases_pointer`. The first test is the same
+    /// with a nursery as without, and usually settles it for a number.
+    #[inline(always)]
+    pub fn has_barrier_for(&self, stores_pointer: bool, erases_pointer: impl Fn() -> bool) -> bool {
+        self.barrier.get() as u8 > u8::from(!stores_pointer)
+            && (stores_pointer || self.is_marking() || erases_pointer())
     }
 
     #[inline(always)]
@@ -157,6 +173,13 @@ impl Participant {
         self.owner.renew_pass();
         self.period.set(round);
         self.barrier.set(Barrier::Remembering);
+    }
+
+    /// For the rest of the round, has the writes that erase a pointer run their barrier too.
+    pub fn begin_forgetting(&self) {
+        if self.has_nursery() {
+            self.barrier.set(Barrier::Forgetting);
+        }
     }
 
     pub(super) fn stop_remembering(&self) {
@@ -220,11 +243,14 @@ impl Participant {
         self.make_roots_ready();
     }
 
-    /// Comes before its first use of the shared root table. Its nursery has ended.
-    pub fn begin_sharing(&self) {
-        assert!(!self.has_nursery(), "a sharer has a nursery");
+    /// Comes before its first use of the shared root table. That may turn its barriers on, and
+    /// `end_nursery` then comes first.
+    pub fn begin_sharing(&self, end_nursery: impl FnOnce()) {
         self.shares.set(true);
-        (self.world).begin_sharing(self.marker.pool(), &self.poll, |mode| self.adopt(mode));
+        (self.world).begin_sharing(self.marker.pool(), &self.poll, |mode| {
+            end_nursery();
+            self.adopt(mode);
+        });
         self.make_roots_ready();
     }
 
@@ -243,7 +269,7 @@ impl Participant {
         waited
     }
 
-    /// Hands over all that it holds, and stops running. `park` comes once the cache is empty.
+    /// Hands over all that it holds, and stops running. `park` sees to its spans.
     ///
     /// # Safety
     ///
@@ -251,14 +277,12 @@ impl Participant {
     pub(super) unsafe fn step_out(&self, park: impl FnOnce()) {
         Owner::stop_running();
         self.tracer().flush();
-        self.empty_cache();
         park();
         self.world.step_out(&self.poll);
     }
-}
 
-impl Drop for Participant {
-    fn drop(&mut self) {
+    /// For a mutator that is stepped out for good.
+    pub(super) fn remove_roots(&self) {
         self.tables.remove(self.key, Caller::of_drop());
     }
 }

@@ -3,14 +3,15 @@
 //! It runs user code only while stepped out, so that a slow destructor holds no other thread up.
 
 use super::assists::Assists;
+use super::away::Away;
 use super::collector::Collector;
 use super::limit::Limit;
 use super::participant::Participant;
 use super::phases::Next;
 use super::poll::Request;
+use super::rounds::Asked;
 use super::waiter::Waiter;
 use super::world::{Attempt, NotStopped};
-use super::young::{Asked, Nursery};
 use crate::nursery::Ending;
 use crate::policy::work::{SAFEPOINT_WORK, SWEEP_BATCH, WORTH_A_MARKER};
 use crate::stats::Cause;
@@ -22,7 +23,7 @@ use std::time::Duration;
 pub(crate) struct Safepoint<'a> {
     pub(super) collector: &'a Collector,
     pub(super) part: &'a Participant,
-    pub(super) nursery: &'a Nursery,
+    away: Away<'a>,
     pub(super) assists: &'a Assists,
     limit: &'a Limit,
 }
@@ -34,19 +35,13 @@ impl<'a> Safepoint<'a> {
     /// it hands out none until this is dropped, nor is it used while it is stepped out. It is
     /// running, unless `enter` is called first.
     #[inline]
-    pub unsafe fn new(
-        collector: &'a Collector,
-        part: &'a Participant,
-        nursery: &'a Nursery,
-        assists: &'a Assists,
-        limit: &'a Limit,
-    ) -> Self {
+    pub unsafe fn new(away: Away<'a>, assists: &'a Assists, limit: &'a Limit) -> Self {
         Self {
-            collector,
-            part,
-            nursery,
+            collector: away.collector,
+            part: away.part,
             assists,
             limit,
+            away,
         }
     }
 
@@ -57,8 +52,12 @@ impl<'a> Safepoint<'a> {
 
     /// Stops running for who knows how long, and so leaves the heap in the care of others.
     pub fn leave(self) {
-        self.nursery.trim(self.part);
-        self.step_out();
+        if self.away.finds_berth() {
+            self.step_out(Away::park_as_guest);
+        } else {
+            self.give_nursery_up();
+            self.step_out(Away::park_nursery);
+        }
         self.part.tracer().leave_thread();
         let collector = self.collector;
         let (jobs, watch) = (&collector.background.jobs, &collector.background.watch);
@@ -73,20 +72,32 @@ impl<'a> Safepoint<'a> {
         watch.note_idle_bytes(collector.allocator.pages.idle_bytes());
     }
 
+    /// Frees its young garbage, and leaves the warm spans to the next mutator.
+    fn give_nursery_up(&self) {
+        // A collection runs user code, which is best not done while a panic unwinds.
+        if self.part.has_nursery()
+            && !std::thread::panicking()
+            && (self.collector.clocks).pause(|| self.collect_young(Asked::ToLeave))
+        {
+            self.away.hand_nursery_on();
+        }
+        self.away.rounds.end(self.part, Ending::Overtaken);
+    }
+
     /// Runs `work` while this mutator holds nobody up.
     pub fn stepped_out<R>(&self, work: impl FnOnce() -> R) -> R {
-        self.step_out();
+        self.step_out(Away::park_nursery);
         let _back = OnDrop(|| _ = self.step_in());
         work()
     }
 
     fn step_in(&self) -> Option<Duration> {
-        (self.part).step_in(|is_new_cycle| self.nursery.resume(self.part, is_new_cycle))
+        (self.part).step_in(|is_new_cycle| self.away.resume(is_new_cycle))
     }
 
-    fn step_out(&self) {
+    fn step_out(&self, park: impl FnOnce(&Away<'a>)) {
         // SAFETY: this is a safepoint.
-        unsafe { self.part.step_out(|| self.nursery.park(self.part)) };
+        unsafe { self.part.step_out(|| park(&self.away)) };
     }
 
     /// Does all that is due.
@@ -105,7 +116,7 @@ impl<'a> Safepoint<'a> {
         }
         if young == Asked::ByTest {
             self.collect_young(young);
-        } else if self.nursery.is_full(part) {
+        } else if self.away.rounds.is_full() {
             clocks.pause(|| self.collect_young(young));
         }
         let mut has_joined = self.join();
@@ -162,7 +173,7 @@ impl<'a> Safepoint<'a> {
         let asked = self.part.poll().has(Request::Join);
         if asked {
             self.collector.clocks.pause(|| {
-                self.nursery.end(self.part, Ending::Joined);
+                self.away.rounds.end(self.part, Ending::Joined);
                 // SAFETY: this is a safepoint.
                 unsafe { self.part.join() };
             });
@@ -170,16 +181,25 @@ impl<'a> Safepoint<'a> {
         asked
     }
 
-    /// As [`Nursery::collect`].
+    /// As [`Rounds::collect`](super::rounds::Rounds::collect).
     pub(super) fn collect_young(&self, asked: Asked) -> bool {
         // SAFETY: this is a safepoint.
-        unsafe { (self.nursery).collect(self.part, asked, |work| self.stepped_out(work)) }
+        unsafe { (self.away.rounds).collect(self.part, asked, |work| self.stepped_out(work)) }
     }
 
-    /// As [`Nursery::open`].
+    /// Opens a nursery, if there is none and there should be.
     pub(super) fn open_nursery(&self, asked: Asked) {
-        // SAFETY: this is a safepoint.
-        unsafe { self.nursery.open(self.part, asked) };
+        let rounds = self.away.rounds;
+        if !self.part.has_nursery() {
+            // SAFETY: this is a safepoint.
+            unsafe { rounds.open(self.part, asked) };
+            // It has a dropped mutator's garbage, which is cheapest to free before anything is live.
+            if rounds.nursery().is_ok_and(|nursery| nursery.is_half_full()) {
+                self.collector.clocks.pause(|| self.collect_young(asked));
+            }
+            // It may well be dropped in its turn, and the next one wants the same warm spans.
+            _ = (rounds.nursery()).map(|mut nursery| nursery.spans.keep_empty());
+        }
     }
 
     /// True if it has started one, or joined one.

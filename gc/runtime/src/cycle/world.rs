@@ -338,6 +338,15 @@ impl World {
         result.map(|()| state)
     }
 
+    /// For a running mutator: keeps all others from running, if none is.
+    pub fn stop_if_alone(&self) -> Option<Stopped<'_>> {
+        let mut state = self.lock();
+        (state.running.len() == 1 && state.stopping.is_none()).then(|| {
+            state.stopping = Some(Scope::Everybody);
+            Stopped(self)
+        })
+    }
+
     /// Stops everybody, in `phase`. The caller is not running.
     pub fn stop(
         &self,

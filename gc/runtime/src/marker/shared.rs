@@ -11,7 +11,7 @@ use std::any::Any;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard};
 
-/// What marking has found, in bytes but for `work`.
+/// What marking has found, in bytes but for `work` and `handles`.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct MarkCounts {
     /// Objects traced, plus the items of their collections.
@@ -28,6 +28,8 @@ pub(crate) struct MarkCounts {
     pub revived: usize,
     /// What lasts only to be finalized.
     pub finalizing: usize,
+    /// How many objects may release something other than memory when they die.
+    pub handles: u64,
 }
 
 #[derive(Default)]
@@ -83,6 +85,10 @@ impl<Item: Copy + Send> Shared<Item> {
         unpoisoned(self.tally.lock())
     }
 
+    pub fn is_repeatable(&self) -> bool {
+        self.repeatable
+    }
+
     #[inline]
     pub fn pool(&self) -> &WorkPool<Item> {
         &self.pool
@@ -118,6 +124,7 @@ impl<Item: Copy + Send> Shared<Item> {
         total.small_buffers += counts.small_buffers;
         total.roots += counts.roots;
         total.finalizing += counts.finalizing;
+        total.handles += counts.handles;
         self.work.store(total.work, Relaxed);
     }
 

@@ -33,8 +33,8 @@ impl CycleId {
 
 /// What a stamp has if a write needs no barrier: a cycle while it marks, or a round of a nursery.
 ///
-/// Rounds have the other even numbers. Each mutator counts its own, since nobody else can reach the
-/// cells of one that has a nursery.
+/// Rounds have the other even numbers. Each mutator counts its own, so a round's number means nothing
+/// in a stamp that another mutator can reach.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Period(u32);
 
@@ -88,6 +88,14 @@ impl Stamp {
     #[inline]
     pub(crate) fn set(&self, round: Period) {
         self.0.store(round.0, Ordering::Relaxed);
+    }
+
+    /// Has the next write remembered again, in any round. Relaxed: as in `set`.
+    #[inline]
+    pub(crate) fn forget_round(&self) {
+        if self.0.load(Ordering::Relaxed) % 4 == 2 {
+            self.0.store(0, Ordering::Relaxed);
+        }
     }
 
     /// `None` if somebody has traced the contents in this cycle, or is doing so.

@@ -89,7 +89,7 @@ pub(crate) unsafe fn verify(
 ///
 /// # Safety
 ///
-/// Their mutator has a nursery, and is at a safepoint.
+/// Their mutator has a nursery, and is at a safepoint. No other is writing what they lead to.
 pub(crate) unsafe fn verify_young(
     marker: &Arc<Marker>,
     roots: &Arc<RootTable>,
@@ -99,7 +99,7 @@ pub(crate) unsafe fn verify_young(
         true => Err("a young collection has missed"),
         false => Ok(()),
     };
-    // SAFETY: such a mutator shares nothing, and no marker runs before it has joined a cycle.
+    // SAFETY: passed on from the caller, and no marker runs before that mutator has joined a cycle.
     unsafe { check_reachable(marker, std::slice::from_ref(roots), &check) }
 }
 

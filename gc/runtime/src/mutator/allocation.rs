@@ -90,17 +90,22 @@ impl Mutator {
     fn refill(&self, class: SpanClass) -> Result<(), Refusal> {
         let (allocator, cache, shape) =
             (self.allocator(), self.part.cache(), SpanShape::small(class));
-        cache.retire(class, allocator);
+        let mut nursery = self.rounds.nursery().ok();
+        cache.retire(class, allocator, nursery.as_mut().map(|it| &mut it.spans));
+        drop(nursery);
         // First, since it may empty the cache.
         self.pay_for(shape.bytes());
-        let span = match self.nursery.take_span(&self.part, class) {
+        let span = match (self.rounds.nursery().ok()).and_then(|mut it| it.spans.take(class)) {
             Some(span) => span,
             None => {
                 let mut span = self.or_after_collecting(|| self.find_span(shape))?;
-                self.nursery.adopt_span(&self.part, &mut span);
+                _ = (self.rounds.nursery()).map(|mut it| it.spans.adopt(&mut span));
                 span
             }
         };
+        if self.part.has_nursery() {
+            self.rounds.arenas().learn(&span);
+        }
         cache.install(span, allocator);
         self.note_growth();
         Ok(())
@@ -108,13 +113,13 @@ impl Mutator {
 
     /// Does the collector's work that allocating `bytes` makes due. It may empty the cache.
     fn pay_for(&self, bytes: usize) {
-        self.nursery.end_if_overflowing(&self.part);
+        self.rounds.note_allocation(&self.part, bytes);
         self.assists.pay_for(&self.part, bytes);
     }
 
     /// Asks for a safepoint if the heap or the nursery has grown to where it needs one.
     fn note_growth(&self) {
-        (self.assists).note_growth(&self.part, || self.nursery.needs_safepoint(&self.part));
+        (self.assists).note_growth(&self.part, || self.rounds.needs_safepoint());
     }
 
     /// If `attempt` fails, frees what can be freed without a safepoint and tries again.
@@ -123,7 +128,7 @@ impl Mutator {
         attempt: impl Fn() -> Result<T, Refusal>,
     ) -> Result<T, Refusal> {
         attempt().or_else(|_| {
-            self.nursery.end(&self.part, Ending::Limit);
+            self.rounds.end(&self.part, Ending::Limit);
             self.limit.retry(&self.part, &self.assists, attempt)
         })
     }
@@ -168,9 +173,13 @@ impl Mutator {
         hit(Event::LargeObject);
         let shape = SpanShape::large(layout.size(), layout.align(), contents);
         self.ledger().could_ever_fit(shape.footprint())?;
-        self.pay_for(shape.bytes());
+        match shape.fits_an_arena() {
+            true => self.rounds.note_allocation(&self.part, shape.bytes()),
+            false => self.rounds.note_giant(shape.bytes()),
+        }
+        self.assists.pay_for(&self.part, shape.bytes());
         let (span, dirty) = self.or_after_collecting(|| self.new_span(shape))?;
-        let object = self.nursery.fill_large(&self.part, span);
+        let object = self.fill_large(span, shape);
         self.note_growth();
         match filling {
             // SAFETY: the pages are the new object's.
@@ -181,6 +190,29 @@ impl Mutator {
             Filling::ByCaller => {}
         }
         Ok(object)
+    }
+
+    /// Makes a new span of a large class one object. With a nursery it is young, if it is in an arena.
+    fn fill_large(&self, mut span: Span, shape: SpanShape) -> Address {
+        let (allocator, epoch, object) = (self.allocator(), self.part.cache().epoch(), span.base());
+        if !shape.fits_an_arena() && shape.class.contents() != Contents::NoScan {
+            // It is about to be filled with young pointers, and no barrier.
+            self.rounds.end(&self.part, Ending::GiantObject);
+        }
+        match self.rounds.nursery() {
+            Ok(mut nursery) if shape.fits_an_arena() => {
+                hit(Event::YoungLargeObject);
+                nursery.spans.adopt(&mut span);
+                self.rounds.arenas().learn(&span);
+                allocator.fill_large(&mut span, epoch);
+                nursery.spans.put(span);
+            }
+            _ => {
+                allocator.fill_large(&mut span, epoch);
+                (allocator.centrals.of(shape.class)).push(span, epoch.sweepgen);
+            }
+        }
+        object
     }
 
     /// Tries to make an object's slot hold `size` bytes where it is. If that succeeds, no marker
@@ -248,15 +280,6 @@ impl Mutator {
         }
     }
 
-    /// Room for an object in the current run of its class, if there is any.
-    #[inline(always)]
-    pub fn allocate_quickly(&self, placement: Placement) -> Option<Address> {
-        match placement {
-            Placement::Small(class, slot_size) => self.part.cache().bump(class, slot_size),
-            _ => None,
-        }
-    }
-
     /// The heap's accounts, for giving back external memory.
     pub fn ledger(&self) -> &Arc<Ledger> {
         self.allocator().ledger()
@@ -283,7 +306,9 @@ impl Mutator {
 
     fn note_outside(&self, bytes: usize) {
         pages::release_for(self.collector(), bytes);
-        self.nursery.note_outside(&self.part, bytes);
+        // Young objects probably own it.
+        let counted = bytes.min(self.collector().config.nursery_limits.usual_size);
+        _ = (self.rounds.nursery()).map(|mut nursery| nursery.spans.add_fill(counted));
         self.note_growth();
     }
 

@@ -50,7 +50,7 @@ impl Mutator {
         Stamp::published(self.part.cycle())
     }
 
-    /// While this stays the same, `before_writing` need not be called twice for the same contents.
+    /// While this stays the same, `before_writing_whole` need not be called twice for the same contents.
     #[inline(always)]
     pub fn pass(&self) -> Pass {
         self.part.owner().pass()

@@ -2,13 +2,18 @@
 //!
 //! While a cycle marks, the writer shades the old value, which may be the snapshot's only way to its
 //! target. A word is then written and read atomically, and anything wider under a stripe.
+//!
+//! With a nursery, a write that takes a pointer out matters too: the place may be outside the arenas,
+//! and then its last pointers are kept.
 
 use super::Mutator;
-use super::value::Value;
+use super::value::{Value, holds_pointers, show_at};
 use crate::address::Address;
 use crate::marker::stripes::STRIPE_BYTES;
 use crate::marker::tracer::Tracer;
+use crate::nursery::types::Identify;
 use std::mem::transmute_copy;
+use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering};
 
 /// `cell` holds a word, and while marking is on every write to it is atomic.
@@ -29,7 +34,10 @@ impl Mutator {
     pub unsafe fn write_cell<V: Value>(&self, cell: *mut V, value: V) {
         // SAFETY: passed on from the caller. With no barrier, no marker reads the cell.
         unsafe {
-            if self.needs_barrier(cell) {
+            let erases_pointer = || (*cell).may_point::<false>();
+            if holds_pointers::<V>()
+                && self.needs_barrier_to_replace(cell, value.may_point::<false>(), erases_pointer)
+            {
                 return self.write_cell_with_barrier(cell, value);
             }
             cell.write(value);
@@ -44,8 +52,8 @@ impl Mutator {
             if self.part.is_marking() {
                 return self.write_cell_while_marking(cell, value);
             }
-            self.remember_value(Address::of(cell), value);
             cell.write(value);
+            self.remember_cell(cell);
         }
     }
 
@@ -69,21 +77,30 @@ impl Mutator {
     ///
     /// Every writer shades *before* it writes, so the snapshot's value is grey before it leaves the
     /// word. Whatever another writer puts there meanwhile was in that mutator's hands.
+    ///
+    /// # Safety
+    ///
+    /// `place` holds a `V`, in a cell of the type that `identify` names.
     #[inline(always)]
-    pub fn write_atomic<V: Value, T, E>(
+    pub unsafe fn write_atomic<V: Value, T, E>(
         &self,
-        place: Address,
+        (place, identify): (*const V, Identify),
         new: V,
         load: impl Fn() -> V,
         store: impl FnOnce() -> Result<T, E>,
     ) -> Result<T, E> {
         self.shade(move |tracer| load().show(tracer));
-        // Not before: a value that is remembered for a place displaces the one that is there.
-        store().inspect(|_| {
-            if self.needs_barrier(place.as_ptr::<V>()) {
-                self.remember_value(place, new);
-            }
-        })
+        let (cell, value) = ((Address::of(place), identify), ptr::from_ref(&new).cast());
+        let is_private = self.part.has_nursery()
+            && self.needs_barrier(place, true)
+            // SAFETY: that is its function.
+            && unsafe { self.before_storing(cell, value, show_at::<V>) };
+        let stored = store();
+        if is_private {
+            // SAFETY: passed on from the caller, and no other mutator can reach it.
+            unsafe { self.remember_cell(place) };
+        }
+        stored
     }
 }
 
@@ -93,7 +110,7 @@ impl Tracer {
     /// # Safety
     ///
     /// It holds a value, and changes only by [`Mutator::write_cell`].
-    #[inline]
+    #[inline(always)]
     pub unsafe fn cell<V: Value>(&mut self, cell: *mut V) {
         if V::IS_WORD {
             // Acquire: pairs with `write_cell_while_marking`.

@@ -9,10 +9,12 @@
 mod allocation;
 mod barrier;
 mod cells;
+mod guards;
 mod pieces;
 mod remembering;
 mod roots;
 mod safepoint;
+mod sharing;
 mod showing;
 #[cfg(feature = "testing")]
 mod stepping;
@@ -20,23 +22,24 @@ mod thread_claim;
 mod value;
 mod weak;
 
+pub use guards::{LockedWrites, Watch};
 pub use pieces::Pieces;
 pub use thread_claim::is_in_context;
 pub use value::Value;
-pub use weak::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
+pub use weak::{Admission, Recent, Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 
 use crate::allocator::Allocator;
 use crate::allocator::ledger::Refusal;
 use crate::cycle::assists::Assists;
+use crate::cycle::away::{Away, HasParked};
 use crate::cycle::collector::Collector;
 use crate::cycle::limit::Limit;
 use crate::cycle::participant::Participant;
-use crate::cycle::young::Nursery;
+use crate::cycle::rounds::Rounds;
 use crate::heap::Heap;
 use crate::marker::roots::TableId;
-use std::any::TypeId;
+use crate::nursery::types::KnownTypes;
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeSet;
 
 /// One thread's way into a heap at a time. Apart from [`enter`](Self::enter), its methods are for
 /// use inside that call.
@@ -45,41 +48,49 @@ pub struct Mutator {
     // What the fast paths read comes first.
     part: Participant,
     shared_table: TableId,
-    nursery: Nursery,
+    /// The address of the function that describes the type which it has last shared or opened.
+    last_exposed: Cell<usize>,
+    rounds: Rounds,
+    has_parked: HasParked,
     assists: Assists,
     limit: Limit,
     /// Why the last small allocation to fail did.
     refusal: Cell<Refusal>,
-    /// The types of stamped contents that have been seen to hold a pointer.
-    pointer_holders: RefCell<BTreeSet<TypeId>>,
+    types: RefCell<KnownTypes>,
     /// Last, since it may tear the heap down.
     heap: Heap,
 }
 
-// SAFETY: while it is not entered it holds no span, no work and no epoch handle, and what it remembers is its own
-// objects, which are `Send`. While it is, `enter` has it borrowed on one thread.
+// SAFETY: while it is not entered it holds no work and no epoch handle, and its spans are parked under a
+// lock. While it is, `enter` has it borrowed on one thread.
 unsafe impl Send for Mutator {}
 
 impl Mutator {
     /// A new mutator of `heap`.
     pub fn new(heap: &Heap) -> Box<Self> {
         let collector = heap.collector();
-        let part = Participant::new(
-            &collector.world,
-            &collector.allocator,
-            &collector.marker,
-            &collector.roots,
-        );
-        Box::new(Self {
-            shared_table: collector.roots.shared().id(),
-            part,
-            nursery: Nursery::new(collector),
+        let Collector {
+            world,
+            allocator,
+            marker,
+            roots,
+            ..
+        } = &**collector;
+        // In this order the large part is written in its box, and not copied there.
+        let (rounds, place) = (Rounds::new(collector), Box::new_uninit());
+        let mutator = Self {
+            shared_table: roots.shared().id(),
+            last_exposed: Cell::new(0),
+            rounds,
+            has_parked: HasParked::default(),
             assists: Assists::new(collector),
             limit: Limit::new(collector),
             refusal: Cell::new(Refusal::Os),
-            pointer_holders: RefCell::default(),
+            types: RefCell::default(),
             heap: heap.clone(),
-        })
+            part: Participant::new(world, allocator, marker, roots),
+        };
+        Box::write(place, mutator)
     }
 
     #[inline]
@@ -91,10 +102,20 @@ impl Mutator {
     fn allocator(&self) -> &Allocator {
         &self.collector().allocator
     }
+
+    #[inline]
+    fn away(&self) -> Away<'_> {
+        Away {
+            collector: self.collector(),
+            part: &self.part,
+            rounds: &self.rounds,
+            has_parked: &self.has_parked,
+        }
+    }
 }
 
 impl Drop for Mutator {
     fn drop(&mut self) {
-        self.nursery.end_parked(&self.part);
+        self.away().retire();
     }
 }

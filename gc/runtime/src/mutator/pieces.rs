@@ -2,12 +2,16 @@
 //!
 //! Each piece has a stamp, and is to the marker what a `GcRefCell` is. So a write needs no lock and
 //! shades nothing, and costs at most the tracing of one piece, however long the buffer.
+//!
+//! A nursery remembers the items of an old buffer that are given a young pointer, and the pieces in
+//! which items move. Its collection reads those that still exist.
 
 use super::Mutator;
 use super::value::{Value, holds_pointers};
 use crate::address::Address;
+use crate::coverage::{Event, hit};
 use crate::marker::stamp::Stamp;
-use crate::marker::tracer::{Tracer, WorkItem};
+use crate::marker::tracer::{Tracer, WorkFn, WorkItem, is_young};
 use crate::policy::marker::PIECE;
 use std::ops::Range;
 
@@ -46,6 +50,16 @@ fn items_of(piece: usize) -> Range<usize> {
     piece * PIECE..(piece + 1) * PIECE
 }
 
+/// For a young collection: traces `COUNT` items of an old `B`, from `first` on, if they still exist.
+unsafe fn trace_from<B: Pieces, const COUNT: usize>(
+    buffer: *const (),
+    first: *const (),
+    to: &mut Tracer,
+) {
+    // SAFETY: no old object is freed before the round is over, and nobody writes during its collection.
+    unsafe { (*buffer.cast::<B>()).trace_items(first.addr()..first.addr() + COUNT, to) };
+}
+
 impl Mutator {
     /// Initialises `count` stamps from `first`, for a buffer that no marker is reading.
     ///
@@ -73,14 +87,14 @@ impl Mutator {
     ) {
         // SAFETY: passed on from the caller, and the marker is done with the place.
         unsafe {
-            if !self.needs_barrier(place) {
+            if !(B::SCAN && self.needs_barrier(place, item.may_point::<false>())) {
                 place.write(item);
             } else if self.part.is_marking() {
                 self.secure_piece(buffer, index / PIECE);
                 place.write(item);
             } else {
                 place.write(item);
-                self.remember_item(place);
+                self.remember_item_of(buffer, index, place);
             }
         }
     }
@@ -88,9 +102,37 @@ impl Mutator {
     /// It reads the item back from `place`, so that the caller need not have it in memory.
     #[cold]
     #[inline(never)]
-    unsafe fn remember_item<V: Value>(&self, place: *const V) {
-        // SAFETY: it has just been written.
-        self.remember_value(Address::of(place), unsafe { place.read() });
+    unsafe fn remember_item_of<B: Pieces>(&self, buffer: &B, index: usize, place: *const B::Item) {
+        // SAFETY: a buffer is an object, and the item has just been written.
+        unsafe {
+            if is_young(Address::of(buffer)) {
+                self.learn_arena(Address::of(buffer));
+            } else if (*place).may_point::<true>() {
+                self.remember_item(
+                    Address::of(place),
+                    Address::of(buffer),
+                    index,
+                    trace_from::<B, 1>,
+                );
+            } else {
+                self.rounds.note_glance(&self.part);
+            }
+        }
+    }
+
+    /// So that the next write to a young buffer there does not get this far.
+    #[inline(never)]
+    fn learn_arena(&self, place: Address) {
+        self.locate(place);
+    }
+
+    /// `trace` is that of the item `index` of `buffer`, which is at `place`.
+    #[inline(never)]
+    unsafe fn remember_item(&self, place: Address, buffer: Address, index: usize, trace: WorkFn) {
+        // SAFETY: passed on from the caller.
+        self.rounds.remember(&self.part, |nursery| unsafe {
+            nursery.remember_item(place, WorkItem::at(buffer.as_ptr::<()>(), index, trace))
+        });
     }
 
     /// Returns once `items` may be removed.
@@ -104,10 +146,37 @@ impl Mutator {
     /// Returns once `items` may change places.
     #[inline]
     pub fn before_moving<B: Pieces>(&self, buffer: &B, items: Range<usize>) {
-        self.before_removing(buffer, items);
-        if B::SCAN {
-            self.before_moving_values(Address::of(buffer));
+        if B::SCAN && self.needs_barrier(buffer, true) {
+            match self.part.is_marking() {
+                true => self.secure_items(buffer, items),
+                false => self.remember_pieces(buffer, items),
+            }
         }
+    }
+
+    #[inline(never)]
+    fn remember_pieces<B: Pieces>(&self, buffer: &B, items: Range<usize>) {
+        self.rounds.remember(&self.part, |nursery| {
+            // SAFETY: a buffer is an object.
+            if unsafe { is_young(Address::of(buffer)) } || !nursery.may_have_young_items() {
+                return Ok(());
+            }
+            for piece in items.start / PIECE..items.end.div_ceil(PIECE) {
+                if !buffer.stamps()[piece].is_of(self.part.period()) {
+                    hit(Event::RememberedPiece);
+                    buffer.stamps()[piece].set(self.part.period());
+                    // SAFETY: that is the function for a piece of an old buffer.
+                    unsafe {
+                        nursery.remember_part(WorkItem::at(
+                            buffer,
+                            piece * PIECE,
+                            trace_from::<B, PIECE>,
+                        ))
+                    }?;
+                }
+            }
+            Ok(())
+        });
     }
 
     #[cold]
@@ -138,7 +207,7 @@ impl Tracer {
     /// Traces the first of `count` pieces from `first` now, and queues the rest, in halves. `count`
     /// is a power of two that divides `first`, so one word can say both. Not all the pieces need exist.
     fn some_pieces<B: Pieces>(&mut self, buffer: &B, first: usize, mut count: usize) {
-        while count > 1 && !self.is_walking() {
+        while count > 1 && self.takes_pieces() {
             count /= 2;
             if first + count < buffer.stamps().len() {
                 // SAFETY: a heap object lasts until marking is over, and `run` is given what it expects.

@@ -1,165 +1,155 @@
 //! What every kind of write is made of while there is a nursery: keeping the remembered set whole.
 
 use super::Mutator;
-use super::value::{Value, holds_pointers};
+use super::value::{Value, show_at};
 use crate::address::Address;
-use crate::coverage::{Event, hit};
-use crate::marker::roots::{RootTrace, RootValue};
 use crate::marker::stamp::Stamp;
-use crate::marker::tracer::Shown;
-use crate::marker::tracer::Tracer;
-use crate::nursery::Ending;
+use crate::marker::tracer::{Tracer, WorkFn};
 use crate::nursery::arenas::Place;
-use crate::nursery::remembered::{Remembered, StampedType, Stay};
-use std::alloc::Layout;
+use crate::nursery::remembered::{StampedType, Stay};
+use crate::nursery::{Ending, Nursery};
+use crate::policy::obstacle::Obstacle;
 use std::ptr;
 
 impl Mutator {
     /// Whether a write to `place` has to do more than store: shade while marking, or else remember.
     #[inline(always)]
-    pub(super) fn needs_barrier<V: Value>(&self, place: *const V) -> bool {
-        holds_pointers::<V>()
-            && self.part.has_barrier()
-            && !self.nursery.arenas().is_surely_young(Address::of(place))
+    pub(super) fn needs_barrier<T>(&self, place: *const T, stores_pointer: bool) -> bool {
+        self.needs_barrier_to_replace(place, stores_pointer, || false)
     }
 
-    #[inline]
-    fn locate(&self, place: Address) -> Place {
-        self.nursery.arenas().locate(place, &self.allocator().pages)
-    }
-
-    /// Notes that `value`, which has a size, is written to `place`, if there is a nursery.
-    #[inline]
-    pub(super) fn remember_value<V: Value>(&self, place: Address, value: V) {
-        // SAFETY: it is given a copy of `value`.
-        let trace: RootTrace = |value, tracer| unsafe { &*value.cast::<V>() }.show(tracer);
-        self.nursery.remember(&self.part, |set| {
-            // Whether a young place gets this far depends on addresses, so it must not use up a look.
-            if self.collector().config.is_repeatable() && self.locate(place) == Place::Young {
-                return Ok(());
-            }
-            match set.look(|tracer| value.show(tracer))? {
-                Shown::Nothing | Shown::Old => Ok(()),
-                // SAFETY: those are the value's layout and function.
-                Shown::Young => unsafe {
-                    let value = (ptr::from_ref(&value).cast(), Layout::new::<V>());
-                    self.remember_young_value(set, place, value, trace)
-                },
-            }
-        });
-    }
-
-    /// `trace` traces the value, which has that layout.
-    #[inline(never)]
-    unsafe fn remember_young_value(
+    /// The same for a cell, which may be outside the arenas.
+    #[inline(always)]
+    pub(super) fn needs_barrier_to_replace<T>(
         &self,
-        set: &mut Remembered,
-        place: Address,
-        (value, layout): (*const RootValue, Layout),
-        trace: RootTrace,
-    ) -> Result<(), Ending> {
-        // SAFETY: passed on from the caller.
-        let show = |tracer: &mut Tracer| unsafe { trace(value, tracer) };
-        match self.locate(place) {
-            Place::Young => Ok(()),
-            // Whether two such places are one may differ from run to run.
-            Place::Outside if self.collector().config.is_repeatable() => {
-                hit(Event::RememberedOutside);
-                set.promote(show)
-            }
-            _ if !RootValue::fits(layout) => set.promote(show),
-            _ => {
-                hit(Event::RememberedValue);
-                // SAFETY: it fits, and the rest is passed on from the caller.
-                unsafe { set.add_value(place, (value.cast(), layout.size()), trace) }
-            }
-        }
+        place: *const T,
+        stores_pointer: bool,
+        erases_pointer: impl Fn() -> bool,
+    ) -> bool {
+        self.part.has_barrier_for(stores_pointer, erases_pointer)
+            && !self.rounds.arenas().is_surely_young(Address::of(place))
     }
 
-    /// Comes before values move from one place to another in the object at `object`.
-    pub(super) fn before_moving_values(&self, object: Address) {
-        self.nursery
-            .remember(&self.part, |set| match self.locate(object) {
-                Place::Young => Ok(()),
-                Place::Old | Place::Outside => set.promote_values(),
-            });
-    }
-
-    /// Has the objects that `trace` shows last until the next cycle, however young they are.
+    /// Whether a young place gets this far depends on addresses, so the meter must not learn of it.
     #[inline]
-    pub(super) fn promote(&self, trace: impl Fn(&mut Tracer)) {
-        if self.part.has_barrier() {
-            self.promote_now(&{ trace });
-        }
+    pub(super) fn locate(&self, place: Address) -> Place {
+        self.rounds.arenas().locate(place, &self.allocator().pages)
+    }
+
+    /// Whether a place for which `needs_barrier` has held is in an old object.
+    #[inline(always)]
+    pub(super) fn is_old(&self, place: Address) -> bool {
+        self.rounds.arenas().has_shortcut(place) || self.is_old_after_all(place)
     }
 
     #[inline(never)]
-    fn promote_now(&self, trace: &dyn Fn(&mut Tracer)) {
-        self.nursery.remember(&self.part, |set| set.promote(trace));
+    fn is_old_after_all(&self, place: Address) -> bool {
+        self.locate(place) == Place::Old
     }
 
-    /// Returns once `contents` may be changed, with no further barrier until the next safepoint.
+    /// Notes that `cell` has been written, if there is a nursery.
     ///
     /// # Safety
     ///
-    /// They are of that type, `stamp` guards them, and nobody is writing them.
+    /// `needs_barrier` has held for it, it holds a value, and no other mutator can reach it.
     #[inline(always)]
-    pub unsafe fn before_writing(
-        &self,
-        stamp: &Stamp,
-        contents: *const (),
-        of: &'static StampedType,
-    ) {
-        if self.part.has_barrier()
-            && !stamp.is_of(self.part.period())
-            && !self.nursery.arenas().is_surely_young(Address::of(contents))
-        {
-            // SAFETY: passed on from the caller.
-            unsafe { self.before_first_write(stamp, contents, of) };
+    pub(super) unsafe fn remember_cell<V: Value>(&self, cell: *const V) {
+        // SAFETY: passed on from the caller.
+        unsafe {
+            if !self.is_old(Address::of(cell)) {
+                self.remember_cell_unless_young(cell.cast(), show_at::<V>);
+            } else if !(*cell).may_point::<true>() {
+                self.rounds.note_glance(&self.part);
+            } else if V::HOLDS_GC {
+                self.remember_old_cell(cell.cast(), show_at::<V>);
+            } else {
+                self.remember_old_cell_if_it_points(cell.cast(), show_at::<V>);
+            }
         }
     }
 
-    #[cold]
+    /// Its type can hold a pointer, so it stays as [`Stay`] says. Here and below, `trace` traces it.
     #[inline(never)]
-    unsafe fn before_first_write(
-        &self,
-        stamp: &Stamp,
-        contents: *const (),
-        of: &'static StampedType,
-    ) {
+    unsafe fn remember_old_cell(&self, cell: *const (), trace: WorkFn) {
         // SAFETY: passed on from the caller.
-        let show = |tracer: &mut Tracer| unsafe { (of.trace)(contents, ptr::null(), tracer) };
-        self.secure(stamp, show);
-        self.nursery.remember(&self.part, |set| {
-            let place = match of.stay {
-                Stay::Fixed => Place::Old,
-                Stay::InObject | Stay::IfHoldingPointers(_) => self.locate(Address::of(contents)),
-            };
-            match place {
-                Place::Young => {}
-                Place::Old if self.will_stay(set, of, show)? => {
-                    hit(Event::RememberedStamped);
-                    // SAFETY: as `Stay` says.
-                    unsafe { set.add_stamped(contents, of) }?;
-                }
-                Place::Old | Place::Outside => return Err(Ending::LooseCell),
-            }
-            stamp.set(self.part.period());
-            Ok(())
+        (self.rounds).remember(&self.part, |nursery| unsafe {
+            nursery.remember_cell(cell, trace)
         });
     }
 
-    /// A type is known to hold pointers once a value of it has shown one.
-    fn will_stay(
+    /// Only a pointer in it can show that its type can hold one.
+    #[inline(never)]
+    unsafe fn remember_old_cell_if_it_points(&self, cell: *const (), trace: WorkFn) {
+        // SAFETY: passed on from the caller.
+        self.rounds.remember(&self.part, |nursery| unsafe {
+            match nursery.look(Obstacle::OldWrites, |tracer| {
+                trace(cell, ptr::null(), tracer)
+            })? {
+                true => nursery.remember_cell(cell, trace),
+                false => Ok(()),
+            }
+        });
+    }
+
+    /// It is not in an old object.
+    #[inline(never)]
+    unsafe fn remember_cell_unless_young(&self, cell: *const (), trace: WorkFn) {
+        // SAFETY: passed on from the caller.
+        let show = |tracer: &mut Tracer| unsafe { trace(cell, ptr::null(), tracer) };
+        self.rounds
+            .remember(&self.part, |nursery| match self.locate(Address::of(cell)) {
+                Place::Young => Ok(()),
+                Place::Old | Place::Outside => {
+                    self.part.begin_forgetting();
+                    nursery.remember_outside(Address::of(cell), show)
+                }
+            });
+    }
+
+    /// Has the collection trace `contents`, unless they are young. False if it cannot, since they are
+    /// outside the arenas.
+    ///
+    /// # Safety
+    ///
+    /// They are of that type, `stamp` guards them, nobody is writing them, and no other mutator can
+    /// reach them.
+    pub(super) unsafe fn remember_stamped(
         &self,
-        set: &mut Remembered,
+        nursery: &mut Nursery,
+        stamp: &Stamp,
+        contents: *const (),
+        of: &'static StampedType,
+    ) -> Result<bool, Ending> {
+        let place = match of.stay {
+            Stay::Roots => Place::Old,
+            Stay::InObject | Stay::IfHoldingPointers(..) => self.locate(Address::of(contents)),
+        };
+        if place == Place::Old {
+            // SAFETY: passed on from the caller, and they stay as `Stay` says.
+            unsafe {
+                self.check_stay(nursery, of, |tracer| {
+                    (of.trace)(contents, ptr::null(), tracer)
+                })?;
+                nursery.remember_borrowed(contents, of)?;
+            }
+            stamp.set(self.part.period());
+        }
+        Ok(place != Place::Outside)
+    }
+
+    /// A type is known to hold pointers from its definition, or once a value of it has shown one.
+    fn check_stay(
+        &self,
+        nursery: &mut Nursery,
         of: &'static StampedType,
         show: impl FnOnce(&mut Tracer),
-    ) -> Result<bool, Ending> {
-        let Stay::IfHoldingPointers(type_id) = of.stay else {
-            return Ok(true);
+    ) -> Result<(), Ending> {
+        let Stay::IfHoldingPointers(identify, describe) = of.stay else {
+            return Ok(());
         };
-        let (mut proven, type_id) = (self.pointer_holders.borrow_mut(), type_id());
-        Ok(proven.contains(&type_id) || set.look(show)? > Shown::Nothing && proven.insert(type_id))
+        let mut types = self.types.borrow_mut();
+        let holds = types.holds_pointers(identify, describe);
+        *holds = *holds || nursery.sees_pointer(show)?;
+        holds.then_some(()).ok_or(Ending::OpaqueCell)
     }
 }

@@ -3,8 +3,8 @@
 use super::Mutator;
 use crate::garbage_signal::GarbageSignal;
 use crate::marker::roots::{Chunk, RootSlot, RootTrace, Slot, SoleSlot};
-use crate::nursery::Ending;
 use crate::nursery::remembered::{StampedType, Stay};
+use crate::nursery::types::Describe;
 use crate::user_code::Caller;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ static CHUNK: StampedType = StampedType {
     bytes: size_of::<Chunk>(),
     // SAFETY: it is given a chunk, under the claim of its stamp or at its mutator's safepoint.
     trace: |chunk, _, tracer| unsafe { (*chunk.cast::<Chunk>()).trace(tracer) },
-    stay: Stay::Fixed,
+    stay: Stay::Roots,
 };
 
 impl Mutator {
@@ -44,7 +44,9 @@ impl Mutator {
         self.check_owner(slot);
         let chunk = slot.chunk();
         // SAFETY: it is one of ours, and a table drops chunks only in a new cycle.
-        unsafe { self.before_writing(chunk.stamp(), std::ptr::from_ref(chunk).cast(), &CHUNK) };
+        unsafe {
+            self.before_writing_whole(chunk.stamp(), std::ptr::from_ref(chunk).cast(), &CHUNK)
+        };
         // Without the pass, no slot comes back to the list, and so every new root is tracked.
         if !self.part.roots().tracks() {
             // For the drops that the pass lets by. Only a new cycle lowers it.
@@ -76,20 +78,6 @@ impl Mutator {
         self.secure(chunk.stamp(), |tracer| unsafe { chunk.trace(tracer) });
     }
 
-    /// Comes before every use of the shared root table.
-    #[inline]
-    fn become_sharer(&self) {
-        if !self.part.is_sharer() {
-            self.begin_sharing();
-        }
-    }
-
-    #[cold]
-    fn begin_sharing(&self) {
-        self.nursery.end(&self.part, Ending::Shared);
-        self.part.begin_sharing();
-    }
-
     /// Roots `value`, of any size and alignment, for this mutator.
     ///
     /// # Safety
@@ -110,14 +98,21 @@ impl Mutator {
     ///
     /// # Safety
     ///
-    /// As for [`root`](Self::root).
+    /// As for [`root`](Self::root), and `describe` is that of `T`.
     #[track_caller]
-    pub unsafe fn share<T: Copy>(&self, value: T, trace: RootTrace) -> RootSlot {
-        self.become_sharer();
+    pub unsafe fn share<T: Copy>(
+        &self,
+        value: T,
+        trace: RootTrace,
+        describe: Describe,
+    ) -> RootSlot {
+        self.expose(describe);
+        // SAFETY: passed on from the caller.
+        self.publish(&|tracer| unsafe { trace(std::ptr::from_ref(&value).cast(), tracer) });
         let table = self.collector().roots.shared();
         let cycle = self.part.cycle();
         // SAFETY: no cycle starts while a sharer runs, so ours is the latest, and everybody who
-        // inserts in this table holds the guard. A sharer has no nursery, so this is the whole
+        // inserts in this table holds the guard. The value is old, so this is the whole
         // barrier. The rest is passed on from the caller.
         unsafe {
             let _guard = table.make_ready(cycle);
@@ -194,11 +189,11 @@ impl Mutator {
     ///
     /// # Safety
     ///
-    /// As for [`read_root`](Self::read_root).
+    /// As for [`read_root`](Self::read_root), and `describe` is that of `T`.
     #[inline]
-    pub unsafe fn read_shared_root<T>(&self, root: &RootSlot) -> Option<T> {
+    pub unsafe fn read_shared_root<T>(&self, root: &RootSlot, describe: Describe) -> Option<T> {
         (root.slot().table == self.shared_table).then(|| {
-            self.become_sharer();
+            self.expose(describe);
             self.secure_chunk(root.chunk());
             // SAFETY: passed on from the caller, and it never changes.
             unsafe { root.slot().value::<T>().read() }

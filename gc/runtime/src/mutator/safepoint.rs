@@ -20,15 +20,7 @@ impl Mutator {
     #[inline]
     pub(super) unsafe fn at_safepoint(&self) -> Safepoint<'_> {
         // SAFETY: passed on from the caller.
-        unsafe {
-            Safepoint::new(
-                self.collector(),
-                &self.part,
-                &self.nursery,
-                &self.assists,
-                &self.limit,
-            )
-        }
+        unsafe { Safepoint::new(self.away(), &self.assists, &self.limit) }
     }
 
     #[cold]
@@ -147,7 +139,7 @@ impl Mutator {
 
     /// Every span, with this mutator's own given back first so that their counts are exact.
     pub fn census(&self) -> Result<Scratch<SpanRecord>, OutOfMemory> {
-        self.part.empty_cache();
+        self.rounds.empty_cache(&self.part);
         let (mut spans, mut listed) = (Scratch::new(), Ok(()));
         (self.collector()).census(&mut |span| listed = listed.and_then(|()| spans.push(span)));
         listed.map(|()| spans)

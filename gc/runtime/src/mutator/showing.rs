@@ -17,7 +17,7 @@ impl Tracer {
     /// Runs `tidy`, which changes what is being traced under a stamp, if this tracer has the claim.
     #[inline]
     pub fn tidy(&self, tidy: impl FnOnce()) {
-        if !self.is_walking() {
+        if self.marks() {
             tidy();
         }
     }

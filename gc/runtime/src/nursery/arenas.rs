@@ -45,8 +45,9 @@ fn shortcut(address: Address) -> usize {
 }
 
 impl ArenaMap {
+    /// True only if `place` is in an arena, and nearly always then.
     #[inline(always)]
-    fn has_shortcut(&self, place: Address) -> bool {
+    pub fn has_shortcut(&self, place: Address) -> bool {
         let index = shortcut(place);
         place.0.wrapping_sub(self.starts[index].get().0) < self.lengths[index].get()
     }

@@ -1,26 +1,17 @@
-//! The remembered set: every way from an old place to a young object.
+//! The old places that may lead to a young object. A collection reads each as it is then.
 //!
-//! | Written | Remembered | Because |
-//! |---|---|---|
-//! | a `Copy` value | the value | Its place may move or vanish unseen. |
-//! | something under a stamp | where it is | Any number of writes may follow, with no barrier. |
-//! | an entry of a weak table | nothing: its objects are promoted | The table cannot trace its keys. |
+//! No old object is freed while a nursery is open, and nothing moves in one unless a cell around it is
+//! mutably borrowed. That cell is then remembered too, and only the outermost places are read.
 
-use super::Ending;
+use super::types::{Describe, Identify};
 use crate::address::Address;
-use crate::marker::Marker;
-use crate::marker::roots::{RootTrace, RootValue};
-use crate::marker::tracer::young::{Looker, YoungTracer};
-use crate::marker::tracer::{Shown, Tracer, WorkFn};
-use crate::platform::{OutOfMemory, Scratch, try_box};
-use crate::policy::nursery::LAST_VALUES;
-use std::any::TypeId;
+use crate::hashing::hash_place;
+use crate::marker::tracer::{WorkFn, WorkItem};
+use crate::platform::{OutOfMemory, Scratch};
+use crate::policy::nursery::KNOWN_PLACES;
+use hashbrown::HashTable;
 use std::cmp::Reverse;
-use std::mem::MaybeUninit;
 use std::ptr;
-use std::sync::Arc;
-
-const _: () = assert!(LAST_VALUES <= 1 << u8::BITS);
 
 /// What is known of the contents under a stamp from their type.
 pub struct StampedType {
@@ -36,165 +27,161 @@ pub struct StampedType {
 #[derive(Clone, Copy)]
 pub enum Stay {
     /// Until the next cycle: they are a chunk of the writer's roots.
-    Fixed,
-    /// In an object, they can move only when an outer cell is borrowed, which is remembered too.
+    Roots,
+    /// In an object, they can move only when an outer cell is borrowed.
     InObject,
     /// The same, if their type can hold a pointer. One that cannot may sit in a std `Mutex`, which
-    /// tells nobody when it drops its value. The function names the type, as no address could: the
-    /// linker merges what is alike.
-    IfHoldingPointers(fn() -> TypeId),
+    /// tells nobody when it drops its value.
+    IfHoldingPointers(Identify, Describe),
 }
 
-/// The last value with a young pointer that was written to a place.
-///
-/// A later one may take its place. If the cell has moved meanwhile, it has gone into a young object
-/// or into a borrowed cell, and is traced with that.
-struct LastValue {
-    place: Address,
-    trace: RootTrace,
-    value: MaybeUninit<RootValue>,
+/// The bytes that a mutable borrow may have changed.
+#[derive(Clone, Copy)]
+struct Borrowed {
+    contents: *const (),
+    of: &'static StampedType,
 }
 
-pub(crate) struct Remembered {
-    looker: Looker,
-    /// How many more values may be looked at in this round.
-    looks_left: usize,
-    tracer: YoungTracer,
-    /// By the place's offset in its arena, which is the same in every run.
-    last_values: [Option<LastValue>; LAST_VALUES],
-    /// The indices that are in use.
-    filled: Scratch<u8>,
-    stamped: Scratch<(*const (), &'static StampedType)>,
-    most_work: u64,
+impl Borrowed {
+    fn bytes(&self) -> (usize, usize) {
+        (self.contents.addr(), self.contents.addr() + self.of.bytes)
+    }
+}
+
+/// Places are traced in the order of their writes, which is the same in every run.
+#[derive(Default)]
+pub(super) struct Remembered {
+    borrowed: Scratch<Borrowed>,
+    /// The starts and ends of those that lie inside no other, in order. Only a collection has them.
+    outermost: Scratch<(usize, usize)>,
+    /// Cells that hold one value, with the function that traces it.
+    cells: Scratch<(*const (), WorkFn)>,
+    /// Work on whole objects: an item or a piece of a buffer, or the recent entries of a weak table.
+    parts: Scratch<WorkItem>,
+    /// Most of the cells and items, by their offsets in their arenas, which are the same in every run.
+    /// It is empty until there is one.
+    known: Scratch<Address>,
+    holders: HashTable<Address>,
 }
 
 impl Remembered {
-    pub fn new(marker: &Arc<Marker>, most_work: u64) -> Result<Box<Self>, OutOfMemory> {
-        try_box(Self {
-            looker: Looker::new(marker),
-            looks_left: 0,
-            tracer: YoungTracer::new(marker),
-            last_values: [const { None }; LAST_VALUES],
-            filled: Scratch::new(),
-            stamped: Scratch::new(),
-            most_work,
-        })
-    }
-
-    /// Sets how often `look` may be called in a round, before the barrier costs more than it saves.
-    pub fn allow_looks(&mut self, looks: usize) {
-        self.looks_left = looks;
-    }
-
-    /// Says what `trace` shows.
-    #[inline(always)]
-    pub fn look(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<Shown, Ending> {
-        self.looks_left = self
-            .looks_left
-            .checked_sub(1)
-            .ok_or(Ending::ManyOldWrites)?;
-        Ok(self.looker.look(trace)?)
-    }
-
-    /// Has what `trace` shows survive the round.
     #[inline]
-    pub fn promote(&mut self, trace: impl FnOnce(&mut Tracer)) -> Result<(), Ending> {
-        self.tracer.promote(trace)?;
-        self.check_size()
+    pub fn len(&self) -> usize {
+        self.borrowed.len() + self.cells.len() + self.parts.len()
     }
 
+    pub fn has_parts(&self) -> bool {
+        !self.parts.is_empty()
+    }
+
+    /// False only if the cell or item at `place` has been here before.
     #[inline]
-    fn check_size(&self) -> Result<(), Ending> {
-        match self.tracer.backlog() + self.stamped.len() > self.most_work as usize {
-            true => Err(Ending::OverBudget),
-            false => Ok(()),
+    pub fn is_new(&mut self, place: Address) -> Result<bool, OutOfMemory> {
+        #[cold]
+        fn fill(known: &mut Scratch<Address>) -> Result<(), OutOfMemory> {
+            known.extend(std::iter::repeat_n(Address(0), KNOWN_PLACES))
         }
+        if self.known.len() != KNOWN_PLACES {
+            fill(&mut self.known)?;
+        }
+        Ok(std::mem::replace(&mut self.known[place.granule() % KNOWN_PLACES], place) != place)
     }
 
-    /// Remembers the last value of `place`, so that a variable which is overwritten in a loop
-    /// promotes only one.
-    ///
-    /// # Safety
-    ///
-    /// `value` points to `bytes` that fit a [`RootValue`], and `trace` traces a copy of them.
-    pub unsafe fn add_value(
-        &mut self,
-        place: Address,
-        (value, bytes): (*const u8, usize),
-        trace: RootTrace,
-    ) -> Result<(), Ending> {
-        let index = place.granule() % LAST_VALUES;
-        match &self.last_values[index] {
-            None => self.filled.push(index as u8)?,
-            Some(last) if last.place == place => {}
-            Some(_) => self.promote_value(index)?,
+    /// False if the weak table at `holder` has been here before.
+    pub fn is_new_holder(&mut self, holder: Address) -> Result<bool, OutOfMemory> {
+        let (hash, rehash) = (hash_place(holder), |&place: &Address| hash_place(place));
+        let is_new = self.holders.find(hash, |&known| known == holder).is_none();
+        if is_new {
+            (self.holders.try_reserve(1, rehash)).map_err(|_| OutOfMemory)?;
+            self.holders.insert_unique(hash, holder, rehash);
         }
-        let last = self.last_values[index].insert(LastValue {
-            place,
-            trace,
-            value: MaybeUninit::uninit(),
-        });
-        // SAFETY: passed on from the caller.
-        unsafe { ptr::copy_nonoverlapping(value, last.value.as_mut_ptr().cast(), bytes) };
-        Ok(())
-    }
-
-    fn promote_value(&mut self, index: usize) -> Result<(), Ending> {
-        let last = self.last_values[index].take().expect("an index in use");
-        // SAFETY: `add_value` was given the function for the value, whose objects are all still there.
-        self.promote(|tracer| unsafe { (last.trace)(last.value.as_ptr(), tracer) })
-    }
-
-    /// Has the last values survive, whatever is written to their places from now on.
-    pub fn promote_values(&mut self) -> Result<(), Ending> {
-        while let Some(index) = self.filled.pop() {
-            self.promote_value(index.into())?;
-        }
-        Ok(())
+        Ok(is_new)
     }
 
     /// # Safety
     ///
-    /// `contents` are of that type. They stay there until the round is over, unless they lie inside
-    /// others that are added before they go.
-    pub unsafe fn add_stamped(
+    /// `contents` are of that type, and stay as it says.
+    pub unsafe fn add_borrowed(
         &mut self,
         contents: *const (),
         of: &'static StampedType,
-    ) -> Result<(), Ending> {
-        self.stamped.push((contents, of))?;
-        self.check_size()
+    ) -> Result<(), OutOfMemory> {
+        self.borrowed.push(Borrowed { contents, of })
     }
 
-    /// Promotes all that is remembered and all that it leads to, and forgets it. Returns the *fixed*
-    /// work: the part that went into old places.
+    /// # Safety
+    ///
+    /// `cell` is in an old object, its type can hold a pointer, and `trace` traces it.
+    #[inline]
+    pub unsafe fn add_cell(&mut self, cell: *const (), trace: WorkFn) -> Result<(), OutOfMemory> {
+        self.cells.push((cell, trace))
+    }
+
+    /// # Safety
+    ///
+    /// `part` may be run in this round's collection.
+    #[inline]
+    pub unsafe fn add_part(&mut self, part: WorkItem) -> Result<(), OutOfMemory> {
+        self.parts.push(part)
+    }
+
+    /// Comes before reading any place. What lies inside another may be gone, and is traced with that
+    /// one if it is not.
+    pub fn find_outermost(&mut self) -> Result<(), OutOfMemory> {
+        let places = &mut self.outermost;
+        places.extend(self.borrowed.iter().map(Borrowed::bytes))?;
+        places.sort_unstable_by_key(|&(start, end)| (start, Reverse(end)));
+        let (mut kept, mut covered_to) = (0, 0);
+        for at in 0..places.len() {
+            let place @ (start, end) = places[at];
+            if start >= covered_to {
+                (places[kept], covered_to) = (place, end);
+                kept += 1;
+            }
+        }
+        places.truncate(kept);
+        Ok(())
+    }
+
+    /// The outermost borrowed place that `place` lies in, if any.
+    fn around(&self, place: *const ()) -> Option<(usize, usize)> {
+        let before = (self.outermost).partition_point(|&(start, _)| start <= place.addr());
+        (self.outermost[..before].last().copied()).filter(|&(_, end)| place.addr() < end)
+    }
+
+    /// The work of tracing the places under stamps.
     ///
     /// # Safety
     ///
-    /// This is a safepoint, and no cycle has begun to mark since the round began.
-    pub unsafe fn trace(&mut self) -> Result<u64, Ending> {
-        self.tracer.reset();
-        self.promote_values()?;
-        (self.stamped).sort_unstable_by_key(|(contents, of)| (contents.addr(), Reverse(of.bytes)));
-        let mut traced_to = 0;
-        for &(contents, of) in self.stamped.iter() {
-            // What lies inside the one before may be gone, and has been traced if it is not.
-            if contents.addr() >= traced_to && self.tracer.work() <= self.most_work {
-                traced_to = contents.addr() + of.bytes;
-                self.tracer.promote(|tracer| {
-                    tracer.count_work(1);
-                    // SAFETY: they are still there, and no guard outlives a safepoint.
-                    unsafe { (of.trace)(contents, ptr::null(), tracer) }
-                })?;
-            }
+    /// This is a safepoint, `find_outermost` has been called, and the work is done at once.
+    pub unsafe fn borrowed(&self) -> impl Iterator<Item = WorkItem> {
+        let outer =
+            (self.borrowed.iter()).filter(|it| self.around(it.contents) == Some(it.bytes()));
+        // SAFETY: they are still there, and no guard outlives a safepoint.
+        outer.map(|it| unsafe { WorkItem::new([it.contents, ptr::null()], it.of.trace) })
+    }
+
+    /// The work of tracing the others.
+    ///
+    /// # Safety
+    ///
+    /// As for [`borrowed`](Self::borrowed).
+    pub unsafe fn written(&self) -> impl Iterator<Item = WorkItem> {
+        let cells = self.cells.iter().filter(|it| self.around(it.0).is_none());
+        // SAFETY: no cell around it has been borrowed, so it is still there.
+        let cells =
+            cells.map(|&(cell, trace)| unsafe { WorkItem::new([cell, ptr::null()], trace) });
+        cells.chain(self.parts.iter().copied())
+    }
+
+    pub fn clear(&mut self) {
+        if !self.cells.is_empty() || self.has_parts() {
+            self.known.fill(Address(0));
         }
-        self.stamped.clear();
-        let fixed_work = self.tracer.work();
-        // SAFETY: passed on from the caller.
-        unsafe { self.tracer.drain(self.most_work) }?;
-        if self.tracer.work() > self.most_work {
-            return Err(Ending::OverBudget);
-        }
-        Ok(fixed_work)
+        self.borrowed.clear();
+        self.outermost.clear();
+        self.cells.clear();
+        self.parts.clear();
+        self.holders.clear();
     }
 }

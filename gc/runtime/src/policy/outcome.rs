@@ -27,6 +27,8 @@ pub(crate) struct Outcome {
     /// The slots that were allocated since the cycle before began, and the owners among them.
     pub allocated: u64,
     pub owners: u64,
+    /// The live objects whose end may release something other than memory.
+    pub handles: u64,
     pub work: u64,
     /// The part of `work` that allocating mutators did.
     pub assist_work: u64,

@@ -100,10 +100,6 @@ impl Pacer {
         self.forfeited_at = Some(size.saturating_add(runway));
     }
 
-    pub fn last_work(&self) -> u64 {
-        self.last.work
-    }
-
     fn soft_goal(&self, settings: &Settings) -> usize {
         let roots = self.last.roots.saturating_sub(UNCOUNTED_ALLOWANCE);
         SOFT_LIMIT_USED
@@ -176,12 +172,13 @@ impl Pacer {
 
     /// What the last cycle means for the nurseries.
     pub fn nursery_plan(&self, settings: &Settings, limits: &NurseryLimits) -> NurseryPlan {
-        if settings.percent == u32::MAX {
-            return NurseryPlan::OFF;
-        }
         let (plan, Outcome { live, overhead, .. }) = (self.plan(settings), self.last);
         let room = (plan.size.trigger - live).min(plan.footprint.trigger - sum([live, overhead]));
-        limits.plan(&self.last, room)
+        let plan = limits.plan(&self.last, room);
+        match settings.percent {
+            u32::MAX => plan.turned_off(),
+            _ => plan,
+        }
     }
 
     /// The schedule of marking that begins at this size and footprint.

@@ -37,9 +37,14 @@ pub(crate) const WORTH_A_SWEEPER: usize = 16 << 20;
 const LEAST_RECLAIMED: usize = 32 * PAGE;
 
 /// A young collection leaves the rest of its destructors to the next cycle after this long.
-pub(crate) const YOUNG_DESTRUCTORS_TIME: Duration = Duration::from_millis(1);
+const YOUNG_DESTRUCTORS_TIME: Duration = Duration::from_millis(1);
 /// It reads the clock after the first and then once for so many, since that is slower than most of them.
 pub(crate) const DESTRUCTORS_PER_LOOK: usize = 64;
+
+/// The time for the destructors of a young collection whose longest step took so many nanoseconds.
+pub(crate) fn young_destructors_time(longest_step: u64) -> Duration {
+    YOUNG_DESTRUCTORS_TIME + 3 * Duration::from_nanos(longest_step)
+}
 
 /// The least work of an assist. In a heap that a test steps, no more is done than is due.
 pub(crate) fn least_assist(stepped: bool) -> u64 {

@@ -37,6 +37,8 @@ fn above_lowest(bits: u64) -> u64 {
 }
 
 impl Holes {
+    pub const NONE: Self = Self { free: 0, used: 0 };
+
     /// Takes the run after the one that ends at `taken`, if it ends in the same word.
     #[inline(always)]
     pub fn next_run(&mut self, taken: Address) -> Option<Range<Address>> {
@@ -229,6 +231,16 @@ impl Span {
         let free = slots.starts[word] & !used & above_lowest(used);
         let run = self.base() + start * GRANULE..self.base() + end * GRANULE;
         Some((run, Holes { free, used }))
+    }
+
+    /// How many slots are free in a span whose cache has taken all before `next`.
+    pub fn free_slots_from(&self, next: Address) -> usize {
+        let slots = Slots {
+            free_index: (next - self.base()) / GRANULE,
+            ..self.slots()
+        };
+        let count = |word| slots.free(word).count_ones() as usize;
+        (0..slots.starts.len()).map(count).sum()
     }
 
     /// Stops allocating from a span whose slots have all been taken.

@@ -5,11 +5,14 @@
 //! has no alloc bit when the tracing is over is *doomed*.
 //!
 //! Only the span's owner writes these bits, so they are Relaxed. Another mutator may read the young
-//! bit of an old object of its own in the span, which is clear whatever it sees.
+//! bits of an old object in the span. It has come by that object after they were cleared, by way of a
+//! lock or an `AtomicGc`, and they stay clear.
 
 use super::{DeadObject, FREED_PATTERN, Span};
 use crate::address::{Address, GRANULE, PAGE_WORDS};
-use crate::allocator::descriptor::Record;
+use crate::allocator::arena::Arena;
+use crate::allocator::descriptor::{Descriptor, Record};
+use crate::allocator::size_class::Contents;
 use crate::platform::{self, OutOfMemory};
 use std::ptr::NonNull;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -47,9 +50,42 @@ impl DoomedOwner {
     }
 }
 
+/// Makes a young object old at once. Returns the size of its slot, or 0 if it was old already.
+///
+/// # Safety
+///
+/// The object at `object` is the caller's, and holds no pointer.
+pub(crate) unsafe fn make_old(object: Address) -> usize {
+    // SAFETY: the object keeps its arena mapped.
+    let (arena, slot) = (unsafe { Arena::of(object) }, object.slot());
+    if !arena.is_young(slot) {
+        return 0;
+    }
+    arena.promote(slot);
+    let (base, size) = (arena.span_base(slot), arena.span_of(slot).slot_size());
+    let words = arena.young_bits(base, painted_words(arena.span_of(slot)));
+    let (mut granule, end) = ((slot - base) / GRANULE, (slot - base + size) / GRANULE);
+    while let Some(word) = words.get(granule / 64).filter(|_| granule < end) {
+        let count = (64 - granule % 64).min(end - granule);
+        let mask = u64::MAX >> (64 - count) << (granule % 64);
+        word.store(word.load(Relaxed) & !mask, Relaxed);
+        granule += count;
+    }
+    size
+}
+
+/// How many words of young bits a span uses. No barrier asks after the inside of an object that has no
+/// pointers, which may be large and never touched.
+fn painted_words(span: &Descriptor) -> usize {
+    match span.class().is_large() && span.class().contents() == Contents::NoScan {
+        true => 1,
+        false => span.pages() * PAGE_WORDS,
+    }
+}
+
 impl Span {
     fn young_bits(&self) -> &[AtomicU64] {
-        (self.arena()).young_bits(self.base(), self.descriptor().pages() * PAGE_WORDS)
+        (self.arena()).young_bits(self.base(), painted_words(self.descriptor()))
     }
 
     fn old_bits(&self) -> &[AtomicU64] {

@@ -55,18 +55,23 @@ impl Tracer {
     }
 
     /// Counts external memory that lasts only until some dead objects have been finalized.
-    pub fn count_finalizing(&mut self, bytes: usize) {
+    pub(crate) fn count_finalizing(&mut self, bytes: usize) {
         self.counts.finalizing += bytes;
+    }
+
+    /// Counts a live object that is registered to be finalized.
+    pub(crate) fn count_registered(&mut self) {
+        self.counts.handles += 1;
     }
 
     /// Calls `trace` on a collection whose order may differ from run to run, such as a `HashMap`.
     /// Where the order of marking must not, the objects that it finds are sorted.
     #[inline]
     pub fn unordered(&mut self, trace: impl FnOnce(&mut Self)) {
-        if !self.shared.repeatable || self.is_walking() {
+        if !self.shared.repeatable || !self.takes_pieces() {
             return trace(self);
         }
-        // If `trace` panics, `guarded` resets this.
+        // If `trace` panics, `guarded` resets this, or the nursery ends.
         let (start, share_at) = (
             self.stack.len(),
             mem::replace(&mut self.share_at, usize::MAX),
@@ -79,7 +84,7 @@ impl Tracer {
     fn sort_from(&mut self, start: usize) {
         self.stack[start..].sort_unstable_by_key(|item| {
             let object = Address::of(item.words[0]);
-            // SAFETY: tracing a value queues only items for marked objects.
+            // SAFETY: tracing a value queues only items for objects.
             let place = unsafe { Arena::of(object) }.place(object);
             (place, Address::of(item.words[1]).granule())
         });
@@ -88,14 +93,20 @@ impl Tracer {
     /// Calls `trace`, unless somebody has done so under this stamp in this cycle.
     #[inline]
     pub fn stamped(&mut self, stamp: &Stamp, trace: impl FnOnce(&mut Self)) {
-        let claim = if self.is_walking() {
-            None
-        } else {
-            stamp.try_claim(self.cycle)
+        let claim = match self.purpose {
+            Purpose::Mark => match stamp.try_claim(self.cycle) {
+                None => return,
+                claim => claim,
+            },
+            // The cell may have moved out of a place that is remembered, into one that is not.
+            Purpose::Look(_) => {
+                stamp.forget_round();
+                None
+            }
+            Purpose::Note(_) | Purpose::Promote { .. } => None,
         };
-        if claim.is_some() || self.is_walking() {
-            trace(self);
-        }
+        trace(self);
+        drop(claim);
     }
 
     /// Calls `trace` while no mutator can write a wide cell in the stripe of `cell`.
@@ -104,7 +115,7 @@ impl Tracer {
         // SAFETY: `self.shared` is never replaced, and `trace` cannot move or drop `self` for lack
         // of another tracer to put in its place.
         let stripes = unsafe { &*ptr::from_ref(&self.shared.stripes) };
-        let _guard: Option<StripeGuard<'_>> = (!self.is_walking()).then(|| stripes.lock(cell));
+        let _guard: Option<StripeGuard<'_>> = self.marks().then(|| stripes.lock(cell));
         trace(self);
     }
 }

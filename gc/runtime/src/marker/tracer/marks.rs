@@ -1,4 +1,4 @@
-//! Reading marks, for the weak types.
+//! Reading an object's bits, for the weak types and the barriers.
 
 use crate::address::Address;
 use crate::allocator::arena::Arena;
@@ -13,6 +13,17 @@ use crate::platform::OutOfMemory;
 pub unsafe fn is_marked(object: Address) -> bool {
     // SAFETY: the object keeps its arena mapped.
     unsafe { Arena::of(object) }.is_marked(object)
+}
+
+/// Whether the object at `object` is young.
+///
+/// # Safety
+///
+/// The caller holds a pointer to it.
+#[inline(always)]
+pub unsafe fn is_young(object: Address) -> bool {
+    // SAFETY: the object keeps its arena mapped.
+    unsafe { Arena::of(object) }.is_young(object)
 }
 
 /// Makes the marker tell a tiny object from its neighbours, for [`is_marked_itself`].

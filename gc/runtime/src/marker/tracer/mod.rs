@@ -10,6 +10,6 @@ mod surveying;
 mod visit;
 pub(crate) mod young;
 
-pub use marks::{is_marked, is_marked_itself, track_tiny};
-pub(crate) use visit::{Found, Marker, Shown};
+pub use marks::{is_marked, is_marked_itself, is_young, track_tiny};
+pub(crate) use visit::{Found, Marker};
 pub use visit::{ObjectType, Tracer, Words, WorkFn, WorkItem};

@@ -1,6 +1,6 @@
 //! How a tracer hands work over: for a later stage, until a key is marked, or to any other tracer.
 
-use super::visit::{Tracer, WorkItem};
+use super::visit::{Purpose, Tracer, WorkItem};
 use crate::address::Address;
 use crate::allocator::arena::Arena;
 use crate::marker::stage::{STAGES, Stage};
@@ -16,8 +16,11 @@ impl Tracer {
     /// Queues work for a later stage. Only a running work item may, and not in a walk; but a mutator
     /// that has spoiled the probe may for `Stage::Revive`.
     pub(crate) fn defer(&mut self, stage: Stage, item: WorkItem) {
+        let promotes = self.promotes();
         let (pool, items) = (&self.shared.pool, &mut self.deferred[stage as usize]);
-        if items.push(item).is_err() {
+        if promotes {
+            self.is_starved |= items.push(item).is_err();
+        } else if items.push(item).is_err() {
             pool.defer(stage, &[item]);
         } else if items.len() == DEFERRED_ITEMS {
             pool.defer(stage, items);
@@ -25,17 +28,35 @@ impl Tracer {
         }
     }
 
-    /// Has `item` run when `key` is marked. False, and nothing queued, if it is marked already, or if
-    /// there is no memory to wait with: the caller then does the work now, as if it were marked.
+    /// Whether the collection that it traces for has found the object at `object` alive so far.
+    ///
+    /// # Safety
+    ///
+    /// An object of this heap starts there.
+    #[inline]
+    pub(crate) unsafe fn has_reached(&self, object: Address) -> bool {
+        // SAFETY: the object keeps its arena mapped.
+        let arena = unsafe { Arena::of(object) };
+        match self.promotes() {
+            true => !arena.is_doomed(object),
+            false => arena.is_marked(object),
+        }
+    }
+
+    /// Has `item` run when `key` is reached. False, and nothing queued, if it has been already, or if
+    /// there is no memory to wait with: the caller then does the work now, as if it had been.
     ///
     /// # Safety
     ///
     /// An object of this heap starts at `key`.
     pub(crate) unsafe fn wait_for(&mut self, key: Address, item: WorkItem) -> bool {
-        // SAFETY: the object keeps its arena mapped.
-        let arena = unsafe { Arena::of(key) };
-        if arena.is_marked(key) {
+        // SAFETY: passed on from the caller.
+        let (arena, is_reached) = unsafe { (Arena::of(key), self.has_reached(key)) };
+        if is_reached {
             return false;
+        }
+        if let Purpose::Promote { waiting } = &mut self.purpose {
+            return waiting.push((key, item)).is_ok();
         }
         // Whoever marks the key after the second look finds the page watched, and then the item.
         let waited = self.shared.waiters.wait(key.slot(), item, || {

@@ -2,6 +2,7 @@
 
 use crate::address::Address;
 use crate::allocator::arena::{Arena, NewlyMarked};
+use crate::allocator::size_class::Contents;
 use crate::coverage::{Event, hit};
 use crate::marker::packets::Taker;
 use crate::marker::shared::{MarkCounts, Shared};
@@ -63,6 +64,8 @@ impl WorkItem {
 pub struct ObjectType {
     /// Whether it can hold pointers.
     pub scan: bool,
+    /// Whether its destructor, if it has one, may release something other than memory.
+    pub is_handle: bool,
     /// Traces it.
     pub trace: WorkFn,
     /// Shows it to a tracer that has a survey, with names and sizes.
@@ -95,44 +98,28 @@ pub(crate) struct Findings {
     pub reached: Scratch<Found>,
 }
 
-impl Findings {
-    /// Apart, so that a young collection, which passes by, need save no registers.
-    #[inline(never)]
-    fn note_strong(&mut self, address: Address, words: Words, object_type: &'static ObjectType) {
-        let found = Found {
-            address,
-            words,
-            object_type,
-        };
-        self.is_partial = self.is_partial || self.strong.push(found).is_err();
-    }
-}
-
-/// The most that a value has shown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Shown {
-    Nothing,
-    /// A pointer to an object that is old or promoted.
-    Old,
-    Young,
-}
-
-/// What a tracer does with the objects that it is shown. All but the first are *walks*.
+/// What a tracer does with the objects that it is shown.
+#[repr(u8)]
 pub(super) enum Purpose {
+    /// A cycle marks them. Only this one runs beside mutators, and so needs stamps and stripes.
     Mark,
+    /// A walk notes them, and changes nothing.
     Note(Box<Findings>),
-    /// Promote those that are young.
-    Promote,
-    /// Only see whether any is.
-    Look,
+    /// A young collection promotes those that are young.
+    Promote {
+        /// The ephemerons whose keys it has not reached yet.
+        waiting: Scratch<(Address, WorkItem)>,
+    },
+    /// A barrier lists those that are young.
+    Look(Scratch<Found>),
 }
 
-/// Marks the objects that it is shown, or, in a walk, only notes them.
+/// Marks the objects that it is shown, unless it has another purpose.
 pub struct Tracer {
     pub(super) stack: Scratch<WorkItem>,
     pub(super) purpose: Purpose,
-    /// What it has seen, if it only looks.
-    pub(super) shown: Shown,
+    /// Whether an old object is nothing to it.
+    pub(super) skips_old: bool,
     /// What it has not yet handed over.
     pub(super) counts: MarkCounts,
     pub(super) cycle: CycleId,
@@ -150,7 +137,7 @@ impl Tracer {
         Self {
             stack: Scratch::new(),
             purpose: Purpose::Mark,
-            shown: Shown::Nothing,
+            skips_old: false,
             counts: MarkCounts::default(),
             cycle: CycleId::default(),
             taker: Taker::default(),
@@ -195,16 +182,23 @@ impl Tracer {
         self.cycle = cycle;
     }
 
-    /// Whether this is a walk, in which each object shows all of itself at once and changes nothing.
+    /// Whether it marks for a cycle. If not, nobody is writing what it is shown.
     #[inline]
-    pub(crate) fn is_walking(&self) -> bool {
-        !matches!(self.purpose, Purpose::Mark)
+    pub(crate) fn marks(&self) -> bool {
+        matches!(self.purpose, Purpose::Mark)
     }
 
-    /// Whether an object may queue a part of itself for later, with [`push`](Self::push).
+    /// Whether it traces for a young collection.
+    #[inline]
+    pub(crate) fn promotes(&self) -> bool {
+        matches!(self.purpose, Purpose::Promote { .. })
+    }
+
+    /// Whether an object may queue a part of itself for later, with [`push`](Self::push). If not, it
+    /// shows all of itself at once.
     #[inline]
     pub(crate) fn takes_pieces(&self) -> bool {
-        matches!(self.purpose, Purpose::Mark | Purpose::Promote)
+        self.marks() || self.promotes()
     }
 
     /// Shades an object.
@@ -221,12 +215,16 @@ impl Tracer {
         object_type: &'static ObjectType,
         tiny: bool,
     ) {
-        if self.is_walking() {
-            // SAFETY: passed on from the caller.
-            return unsafe { self.note(address, words[0], words[1], object_type) };
+        // SAFETY: the object keeps its arena mapped. A walk may be shown one that has been freed.
+        let arena = || unsafe { Arena::of(address) };
+        if !self.marks() {
+            if !self.skips_old || arena().is_young(address) {
+                // SAFETY: passed on from the caller.
+                unsafe { self.visit_without_marking(address, words[0], words[1], object_type) };
+            }
+            return;
         }
-        // SAFETY: the object keeps its arena mapped.
-        let arena = unsafe { Arena::of(address) };
+        let arena = arena();
         if tiny {
             arena.span_of(address).mark_tiny(address);
         }
@@ -235,56 +233,71 @@ impl Tracer {
             Some(NewlyMarked::Ordinary(bytes)) => self.counts.marked += bytes,
             Some(NewlyMarked::Special) => self.marked_special(arena, address),
         }
-        if object_type.scan {
-            self.push(WorkItem {
-                words,
-                run: object_type.trace,
-            });
+        self.queue(arena, address, words, object_type);
+    }
+
+    /// Comes after an object has been marked or promoted.
+    #[inline(always)]
+    fn queue(&mut self, arena: &Arena, address: Address, words: Words, of: &ObjectType) {
+        if of.is_handle {
+            self.count_handle(arena, address);
+        }
+        if of.scan {
+            let run = of.trace;
+            self.push(WorkItem { words, run });
         }
     }
 
-    #[cold]
+    /// The type of a trait object cannot say whether it has a destructor, but its span can.
     #[inline(never)]
-    unsafe fn note(
+    fn count_handle(&mut self, arena: &Arena, object: Address) {
+        let contents = arena.span_of(object).class().contents();
+        self.counts.handles += u64::from(contents == Contents::Destructor);
+    }
+
+    /// Apart, so that the marker's copy of each `trace` is short.
+    #[inline(never)]
+    unsafe fn visit_without_marking(
         &mut self,
         address: Address,
         a: *const (),
         b: *const (),
         of: &'static ObjectType,
     ) {
-        if self.is_young() {
-            // SAFETY: passed on from the caller.
-            return unsafe { self.visit_young(address, [a, b], of) };
+        // SAFETY: passed on from the caller.
+        unsafe {
+            match self.purpose {
+                Purpose::Promote { .. } => self.promote(address, [a, b], of),
+                _ => self.list(address, a, b, of),
+            }
         }
-        let (findings, words) = (self.findings(), [a, b]);
-        findings.note_strong(address, words, of);
-    }
-
-    /// Whether this is a young collection. It walks, and treats all that is weak as strong.
-    #[inline]
-    pub(crate) fn is_young(&self) -> bool {
-        matches!(self.purpose, Purpose::Promote | Purpose::Look)
     }
 
     /// As [`visit`](Self::visit), for a young collection.
-    #[inline]
-    unsafe fn visit_young(&mut self, address: Address, words: Words, of: &ObjectType) {
+    #[inline(always)]
+    pub(super) unsafe fn promote(&mut self, address: Address, words: Words, of: &ObjectType) {
         // SAFETY: the object keeps its arena mapped.
         let arena = unsafe { Arena::of(address) };
-        let is_doomed = arena.is_doomed(address);
-        match self.purpose {
-            Purpose::Look if is_doomed => self.shown = Shown::Young,
-            Purpose::Look if self.shown == Shown::Nothing => self.shown = Shown::Old,
-            Purpose::Look => {}
-            _ if is_doomed => {
-                arena.promote(address);
-                if of.scan {
-                    let run = of.trace;
-                    self.push(WorkItem { words, run });
-                }
-            }
-            _ => {}
+        if arena.is_doomed(address) {
+            arena.promote(address);
+            self.queue(arena, address, words, of);
         }
+    }
+
+    /// The same, for a barrier or a walk.
+    #[inline(never)]
+    fn list(&mut self, address: Address, a: *const (), b: *const (), of: &'static ObjectType) {
+        let (list, is_partial) = match &mut self.purpose {
+            Purpose::Look(young) => (young, &mut self.is_starved),
+            Purpose::Note(findings) => (&mut findings.strong, &mut findings.is_partial),
+            Purpose::Mark | Purpose::Promote { .. } => unreachable!("it keeps no list"),
+        };
+        let found = Found {
+            address,
+            words: [a, b],
+            object_type: of,
+        };
+        *is_partial = *is_partial || list.push(found).is_err();
     }
 
     #[inline(never)]
@@ -323,7 +336,7 @@ impl Tracer {
         }
         if self.stack.len() < self.stack.capacity() {
             _ = self.stack.push(item);
-        } else if !self.is_walking() {
+        } else if self.marks() {
             self.shared.pool.spill(item);
         }
     }

@@ -1,13 +1,16 @@
 //! What a mutator does to put something in a holder of weak pointers, or to take something out.
 
-use super::holder::WeakHolder;
+use super::holder::{Settling, WeakHolder};
+use super::recent::Admission;
 use super::target::{WeakState, WeakTarget};
+use crate::address::Address;
 use crate::coverage::{Event, hit};
 use crate::marker::stage::Stage;
-use crate::marker::tracer::track_tiny;
+use crate::marker::tracer::{Tracer, is_young, track_tiny};
 use crate::marker::work_pool::Revival;
 use crate::mutator::Mutator;
 use crate::mutator::value::Value;
+use crate::nursery::arenas::Place;
 use crate::platform::OutOfMemory;
 
 /// When an unmarked target that is given out is shaded.
@@ -22,34 +25,69 @@ enum Shading {
 impl Mutator {
     /// Comes before a holder gains an entry, or the entry of `key` a new value.
     #[inline]
-    pub fn admit<H: WeakHolder>(&self, _into: &H, key: WeakTarget, value: impl Value) {
-        const { assert!(H::ADMITS) };
-        self.promote(move |tracer| {
+    pub fn admit<H: WeakHolder>(
+        &self,
+        holder: &H,
+        (key, state): (WeakTarget, &WeakState),
+        value: impl Value,
+    ) -> Admission {
+        if !self.part.has_nursery() {
+            return Admission::UNLISTED;
+        }
+        let show = move |tracer: &mut Tracer| {
             key.show(tracer);
             value.show(tracer);
-        });
+        };
+        // SAFETY: the caller holds the key, and one without a slot is not asked after.
+        let has_young_key = state.is_mortal() && unsafe { is_young(key.address) };
+        match has_young_key || value.may_point::<true>() {
+            true => self.admit_with_nursery(holder, &show),
+            false => Admission::UNLISTED,
+        }
     }
 
     /// Comes before a holder gains a target, with a slot, that it will set aside once that is dead.
     #[inline]
     pub fn admit_to_finalize<H: WeakHolder>(
         &self,
-        _into: &H,
+        holder: &H,
         target: WeakTarget,
-    ) -> Result<(), OutOfMemory> {
-        const { assert!(H::ADMITS) };
-        self.keep_until_sorted_out(target)
-    }
-
-    fn keep_until_sorted_out(&self, target: WeakTarget) -> Result<(), OutOfMemory> {
+    ) -> Result<Admission, OutOfMemory> {
         if target.is_tiny {
             // SAFETY: the caller holds it, and we shade it next.
             unsafe { track_tiny(target.address) }?;
         }
         // The holder may have been sorted out in this cycle already.
         self.shade(|tracer| target.show(tracer));
-        self.promote(|tracer| target.show(tracer));
-        Ok(())
+        // Even an old one is listed, so that it is counted as a handle.
+        Ok(self.admit_with_nursery(holder, &|tracer| target.show(tracer)))
+    }
+
+    /// Has an entry settled in this round's collection, unless it has to publish what `show` shows.
+    #[inline]
+    fn admit_with_nursery<H: WeakHolder>(
+        &self,
+        holder: &H,
+        show: &dyn Fn(&mut Tracer),
+    ) -> Admission {
+        let listed = self.rounds.remember(&self.part, |nursery| {
+            let is_old = self.locate(Address::of(holder)) != Place::Young;
+            if is_old && self.is_exposed(H::IDENTIFY) {
+                return nursery.publish(show).map(|()| false);
+            }
+            if is_old {
+                hit(Event::RememberedHolder);
+                // SAFETY: it is old, so it outlasts the round.
+                unsafe {
+                    nursery.remember_holder(Address::of(holder), Settling::beginning(holder))
+                }?;
+            }
+            Ok(true)
+        });
+        match listed {
+            Some(true) => Admission::listed(self.pass()),
+            _ => Admission::UNLISTED,
+        }
     }
 }
 

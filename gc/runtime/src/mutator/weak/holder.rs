@@ -1,9 +1,12 @@
 //! What the collector does with a holder of weak pointers.
 
+use super::recent::Recent;
 use super::target::{WeakState, WeakTarget};
 use crate::address::Address;
+use crate::coverage::{Event, hit};
 use crate::marker::stage::Stage;
 use crate::marker::tracer::{Tracer, WorkFn, WorkItem, is_marked_itself};
+use crate::nursery::types::Identify;
 use crate::policy::marker::PIECE;
 use std::ops::Range;
 
@@ -12,11 +15,12 @@ use std::ops::Range;
 /// # Safety
 ///
 /// `Self` is only ever a whole heap object, and is traced by [`Tracer::weak_holder`]. By its steps,
-/// which run on any thread, each target is marked or dropped before the sweep. All that it gives out
-/// goes through one of the mutator's calls for that.
+/// which run on any thread, each target is kept or dropped before it can be freed. It gains a target only
+/// when it is made, or by way of [`admit`](crate::Mutator::admit) and its [`Recent`]. All that it gives out goes
+/// through one of the mutator's calls for that.
 pub unsafe trait WeakHolder: Sized {
-    /// Whether it is made empty, and gains each entry by way of [`admit`](crate::Mutator::admit).
-    const ADMITS: bool;
+    /// Names `Self`, as it does to a [`TypeWalk`](crate::TypeWalk).
+    const IDENTIFY: Identify;
 
     /// Shows all that it holds at once, with each target by [`Tracer::weak`], and changes nothing.
     fn show(&self, tracer: &mut Tracer);
@@ -25,8 +29,9 @@ pub unsafe trait WeakHolder: Sized {
     fn settle(&self, step: WeakStep, settling: Settling<'_, Self>);
 }
 
-/// What a holder does in a cycle, in this order. A step does a bounded piece of work, and asks for
-/// the rest as another step. The numbers are positions, which the holder chooses.
+/// What a holder does in a cycle or a young collection, in this order. In the latter, "marked" means old
+/// or promoted. A step does a bounded piece of work, and asks for the rest as another step. The numbers
+/// are positions, which the holder chooses.
 #[derive(Clone, Copy, Debug)]
 pub enum WeakStep {
     /// It has been reached, and asks for the steps that it needs.
@@ -51,10 +56,20 @@ pub struct Settling<'a, H> {
 }
 
 impl<H: WeakHolder> Settling<'_, H> {
+    /// The work of a collection's first step for `holder`.
+    pub(super) fn beginning(holder: &H) -> WorkItem {
+        Self::item_for(holder, WeakStep::Begin)
+    }
+
     #[inline(always)]
     fn item(&self, step: WeakStep) -> WorkItem {
+        Self::item_for(self.holder, step)
+    }
+
+    #[inline(always)]
+    fn item_for(holder: &H, step: WeakStep) -> WorkItem {
         use WeakStep::*;
-        // SAFETY: each item is given its holder, which is not swept before marking ends.
+        // SAFETY: each item is given its holder, which is not freed before the collection has ended.
         unsafe {
             let (number, run): (usize, WorkFn) = match step {
                 Begin => (0, |it, _, to| Self::take(it, Begin, to)),
@@ -66,11 +81,11 @@ impl<H: WeakHolder> Settling<'_, H> {
                 KeepBefore(at) => (at, |it, at, to| Self::take(it, KeepBefore(at.addr()), to)),
                 Clear(at) => (at, |it, at, to| Self::take(it, Clear(at.addr()), to)),
             };
-            WorkItem::at(self.holder, number, run)
+            WorkItem::at(holder, number, run)
         }
     }
 
-    /// `holder` is an `H` that has been traced in this cycle.
+    /// `holder` is an `H` that has been reached in this collection.
     #[inline]
     unsafe fn take(holder: *const (), step: WeakStep, tracer: &mut Tracer) {
         // SAFETY: passed on from the caller.
@@ -84,9 +99,32 @@ impl<H: WeakHolder> Settling<'_, H> {
         self.tracer.push(self.item(step));
     }
 
-    /// The piece of positions that comes before `end`. Asks for `rest` of them as soon as may be.
+    /// The piece of entries that comes before `end`. Asks for `rest` of them as soon as may be. A young
+    /// collection takes all that are `recent`, and no other.
     #[inline]
-    pub fn piece(&mut self, end: usize, rest: fn(usize) -> WeakStep) -> Range<usize> {
+    pub fn piece(
+        &mut self,
+        end: usize,
+        recent: &mut Recent,
+        rest: fn(usize) -> WeakStep,
+    ) -> Range<usize> {
+        if self.tracer.promotes() {
+            return recent.settle(end);
+        }
+        *recent = Recent::default();
+        self.any_piece(end, rest)
+    }
+
+    /// The same for what has been set aside, which a young collection keeps as it finds it.
+    #[inline]
+    pub fn piece_set_aside(&mut self, end: usize) -> Range<usize> {
+        match self.tracer.promotes() {
+            true => 0..0,
+            false => self.any_piece(end, WeakStep::KeepBefore),
+        }
+    }
+
+    fn any_piece(&mut self, end: usize, rest: fn(usize) -> WeakStep) -> Range<usize> {
         let start = end.saturating_sub(PIECE);
         if start > 0 {
             self.go_on(rest(start));
@@ -94,7 +132,7 @@ impl<H: WeakHolder> Settling<'_, H> {
         start..end
     }
 
-    /// Asks for `step` when the cycle has come to it.
+    /// Asks for `step` when the collection has come to it.
     #[inline]
     pub fn put_off(&mut self, step: WeakStep) {
         let stage = match step {
@@ -119,7 +157,8 @@ impl<H: WeakHolder> Settling<'_, H> {
     #[inline]
     pub fn may_die(&self, state: &WeakState, target: WeakTarget) -> bool {
         state.forget_upgrade();
-        state.is_mortal() && !target.is_marked()
+        // SAFETY: a target that is mortal is an object of this heap.
+        state.is_mortal() && !unsafe { self.tracer.has_reached(target.address) }
     }
 
     /// For `Clear`. True if `target` is dead, as `state` then says.
@@ -127,20 +166,32 @@ impl<H: WeakHolder> Settling<'_, H> {
     pub fn clear_if_dead(&self, state: &WeakState, target: WeakTarget) -> bool {
         let is_dead = self.may_die(state, target);
         if is_dead {
+            self.tracer.promotes().then(|| hit(Event::YoungCleared));
             state.clear();
         }
         is_dead
     }
 
-    /// For `SortOut`: whether a target that was admitted to be finalized is unreachable. The
-    /// neighbours of a tiny one do not count.
+    /// For `SortOut`: whether a target that was admitted to be finalized is unreachable, and so must be set
+    /// aside, where it takes `bytes`. To a cycle, the neighbours of a tiny one do not count.
     #[inline]
-    pub fn is_due(&self, target: WeakTarget) -> bool {
-        match target.is_tiny {
-            // SAFETY: it has not been swept.
-            true => !unsafe { is_marked_itself(target.address) },
-            false => !target.is_marked(),
+    pub fn sort_out(&mut self, target: WeakTarget, bytes: usize) -> bool {
+        // SAFETY: it has not been freed.
+        let is_reached = unsafe {
+            match target.is_tiny && self.tracer.marks() {
+                true => is_marked_itself(target.address),
+                false => self.tracer.has_reached(target.address),
+            }
+        };
+        if is_reached {
+            self.tracer.count_registered();
+        } else if self.tracer.promotes() {
+            hit(Event::YoungFinalized);
+            self.tracer.defer(Stage::Resurrect, target.shading());
+        } else {
+            self.tracer.count_finalizing(bytes);
         }
+        !is_reached
     }
 }
 
@@ -148,22 +199,19 @@ impl Tracer {
     /// Traces a holder of weak pointers.
     #[inline]
     pub fn weak_holder<H: WeakHolder>(&mut self, holder: &H) {
-        if !self.is_walking() {
+        if self.takes_pieces() {
             let tracer = self;
             holder.settle(WeakStep::Begin, Settling { holder, tracer });
-        } else if !(H::ADMITS && self.is_young()) {
-            // What was admitted has been promoted.
+        } else {
             holder.show(self);
         }
     }
 
-    /// Shows a target, for [`WeakHolder::show`]. A young collection keeps it alive.
+    /// Shows a target, for [`WeakHolder::show`].
     #[inline]
     pub fn weak(&mut self, state: &WeakState, target: WeakTarget) {
-        match state.is_mortal() {
-            true if self.is_young() => target.show(self),
-            true => self.note_weak(target.address),
-            false => {}
+        if state.is_mortal() {
+            self.note_weak(target.address);
         }
     }
 }

@@ -5,14 +5,16 @@
 //!
 //! | When | The holder calls | So that |
 //! |---|---|---|
-//! | it gains an entry | `Mutator::admit`, `admit_to_finalize` | a young collection does not free it unseen |
+//! | it gains an entry | `Mutator::admit` or `admit_to_finalize`, and `Recent` | a young collection settles it, or no other mutator finds it young |
 //! | it gives a target out | `Mutator::upgrade`, `upgrade_locked`, `reuse` | a target is either kept for the cycle or refused |
 //! | it gives anything else out | `Mutator::hand_out` | the marker need not get to an entry before it goes |
-//! | it is traced | `Tracer::weak_holder` | it takes each `WeakStep`, and drops its dead targets before the sweep |
+//! | it is traced | `Tracer::weak_holder` | it takes each `WeakStep`, and drops its dead targets before they are freed |
 
 mod access;
 mod holder;
+mod recent;
 mod target;
 
 pub use holder::{Settling, WeakHolder, WeakStep};
+pub use recent::{Admission, Recent};
 pub use target::{WeakState, WeakTarget};

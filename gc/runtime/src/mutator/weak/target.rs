@@ -44,9 +44,9 @@ impl WeakTarget {
         unsafe { (self.shade)(self.words[0], self.words[1], tracer) };
     }
 
-    /// The work of shading it, for a cycle that is marking.
+    /// The work of showing it, for a collection that is tracing.
     pub(super) fn shading(self) -> WorkItem {
-        // SAFETY: see `new`. Nothing is swept before marking ends.
+        // SAFETY: see `new`. Nothing is freed before the tracing ends.
         unsafe { WorkItem::new(self.words, self.shade) }
     }
 }
@@ -71,7 +71,7 @@ impl WeakState {
         Self(AtomicU32::new(if has_slot { MORTAL } else { IMMORTAL }))
     }
 
-    /// Whether a cycle has found the target dead. It may be swept from then on.
+    /// Whether a collection has found the target dead. It may be freed from then on.
     #[inline]
     pub fn is_cleared(&self) -> bool {
         self.0.load(Relaxed) == CLEARED
