@@ -98,7 +98,7 @@ impl Survivors {
         }
     }
 
-    /// `alone` is whether the model covers the whole heap, but for the exchange of parcels.
+    /// `alone` is whether the model covers the whole heap, which it does unless there is an exchange.
     pub fn check_walk(&self, cx: &mut Context, model: &Model, alone: bool) {
         let walked = testing::walk(cx);
         let addresses: BTreeSet<_> = walked.iter().map(ReachableObject::address).collect();
@@ -118,7 +118,8 @@ impl Survivors {
         };
         // The others are the inner parts of these.
         let is_modelled = |name: &str| {
-            name.starts_with("dyn ") || name.contains("::Hub<") && name.starts_with("spangc_fuzz")
+            let shared = ["spangc_fuzz::hubs::Hub<", "spangc_fuzz::hubs::Bead"];
+            name.starts_with("dyn ") || shared.iter().any(|it| name.starts_with(it))
         };
         let modelled = walked
             .iter()

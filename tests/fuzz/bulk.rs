@@ -10,6 +10,9 @@ use std::ops::Range;
 /// More than a mutator's own stock of pages serves, so the pages after such a buffer are often free.
 const LARGE_BYTES: usize = 130 << 10;
 
+/// The size of an arena.
+const GIANT_BYTES: usize = if usize::BITS == 64 { 64 << 20 } else { 1 << 20 };
+
 fn index(pick: Pick, len: usize) -> usize {
     usize::from(pick) % len
 }
@@ -45,6 +48,7 @@ impl Bulk {
             Self::Sort => vec.sort_by(cx, |a, b| is_full(a).cmp(&is_full(b))),
             Self::Retain => vec.retain(cx, is_full),
             Self::Shrink => vec.shrink_to_fit(cx),
+            Self::Outgrow => vec.try_reserve(cx, GIANT_BYTES / size_of::<S>())?,
             Self::Double => {
                 vec.try_reserve(cx, LARGE_BYTES / size_of::<S>())?;
                 vec.try_reserve(cx, 2 * LARGE_BYTES / size_of::<S>())?;
@@ -62,7 +66,7 @@ impl Bulk {
             Self::Reverse => slots.reverse(),
             Self::Sort => slots.sort_by_key(Option::is_some),
             Self::Retain => slots.retain(Option::is_some),
-            Self::Shrink | Self::Double => {}
+            Self::Shrink | Self::Double | Self::Outgrow => {}
         }
     }
 }

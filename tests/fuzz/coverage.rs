@@ -1,29 +1,44 @@
 //! Counts of what the programs have reached.
 
 use crate::generate::PHASES;
+use crate::program::Way;
 use spangc::testing::Phase;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Relaxed: statistics, which order nothing.
 static MOVES: [AtomicU64; PHASES.len()] = [const { AtomicU64::new(0) }; PHASES.len()];
 
-/// What only the model can tell that a program has done.
-#[derive(Clone, Copy, Debug)]
+/// What only the fuzzer can tell that a program has done.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Rare {
     UnregisterOfRevived,
     TakeAllOfDeadWhileMarking,
     TakeAllOfDeadWhileProbing,
+    ShareOfYoung,
+    ShareOfYoungLeaf,
+    CellMovedWithYoung,
+    /// By a mutator that had a nursery.
+    Trade(Way),
 }
 
-const RARE: [Rare; 3] = [
+const RARE: [Rare; 6] = [
     Rare::UnregisterOfRevived,
     Rare::TakeAllOfDeadWhileMarking,
     Rare::TakeAllOfDeadWhileProbing,
+    Rare::ShareOfYoung,
+    Rare::ShareOfYoungLeaf,
+    Rare::CellMovedWithYoung,
 ];
-static RARE_COUNTS: [AtomicU64; RARE.len()] = [const { AtomicU64::new(0) }; RARE.len()];
+const RARE_KINDS: usize = RARE.len() + Way::ALL.len();
+static RARE_COUNTS: [AtomicU64; RARE_KINDS] = [const { AtomicU64::new(0) }; RARE_KINDS];
+
+fn all_rare() -> impl Iterator<Item = (Rare, &'static AtomicU64)> {
+    (RARE.into_iter().chain(Way::ALL.map(Rare::Trade))).zip(&RARE_COUNTS)
+}
 
 pub(crate) fn note(rare: Rare) {
-    RARE_COUNTS[rare as usize].fetch_add(1, Relaxed);
+    let found = all_rare().find(|it| it.0 == rare);
+    found.expect("`RARE` has them all").1.fetch_add(1, Relaxed);
 }
 
 pub(crate) fn note_move(phase: Phase) {
@@ -38,7 +53,7 @@ pub fn counts() -> Vec<(String, u64)> {
         phases.map(|(phase, count)| (format!("move while {phase:?}"), count.load(Relaxed)));
     let events =
         spangc_runtime::coverage::counts().map(|(event, count)| (format!("{event:?}"), count));
-    let rare = RARE.map(|it| (format!("{it:?}"), RARE_COUNTS[it as usize].load(Relaxed)));
+    let rare = all_rare().map(|(rare, count)| (format!("{rare:?}"), count.load(Relaxed)));
     phases.chain(rare).chain(events).collect()
 }
 

@@ -19,7 +19,7 @@ pub const PHASES: [Phase; 7] = {
     ]
 };
 
-const CONTAINERS: [Kind; 24] = {
+const CONTAINERS: [Kind; 28] = {
     use Kind::*;
     [
         NarrowCells,
@@ -32,10 +32,14 @@ const CONTAINERS: [Kind; 24] = {
         OnceCells,
         Nested,
         BoxedRef,
+        Docks,
+        OpaqueCells,
         OversizedCell,
         Padded,
         RefVec,
         CellVec,
+        LooseVec,
+        ForgetfulVec,
         RefMap,
         Mutex,
         NarrowVec,
@@ -46,6 +50,21 @@ const CONTAINERS: [Kind; 24] = {
         Stack,
         Hub,
         Frozen,
+    ]
+};
+
+/// Those with cells outside the arenas.
+const LOOSE: [Kind; 8] = {
+    use Kind::*;
+    [
+        BoxedCells,
+        BoxedRef,
+        CellVec,
+        Docks,
+        Docks,
+        LooseVec,
+        LooseVec,
+        ForgetfulVec,
     ]
 };
 
@@ -109,9 +128,39 @@ impl Dice {
     }
 }
 
+/// The part of the nursery that a program dwells on. Any but `Nothing` has more young collections, and
+/// fewer cycles.
+#[derive(Clone, Copy, PartialEq)]
+enum Focus {
+    Nothing,
+    Hubs,
+    Trade,
+    LooseCells,
+    WeakTables,
+    Barriers,
+    GiantBuffer,
+}
+
+impl Focus {
+    fn any(dice: &mut Dice) -> Self {
+        use Focus::*;
+        let all = [
+            Nothing,
+            Hubs,
+            Trade,
+            LooseCells,
+            WeakTables,
+            Barriers,
+            GiantBuffer,
+        ];
+        all[dice.weighted(&[220, 16, 12, 20, 20, 10, 2])]
+    }
+}
+
 /// One program's taste. The numbers are weights.
 struct Author {
     dice: Dice,
+    focus: Focus,
     containers: [Kind; 3],
     leaves: [Kind; 2],
     weak: u16,
@@ -137,6 +186,7 @@ impl Author {
             containers[0] = Kind::Hub;
         }
         Self {
+            focus: Focus::Nothing,
             containers,
             leaves: [Kind::Leaf, dice.of(&LEAVES)],
             weak: dice.rarely(4, 8),
@@ -155,6 +205,32 @@ impl Author {
             mutators,
             dice,
         }
+    }
+
+    fn dwell_on(&mut self, focus: Focus, settings: &mut Settings) {
+        self.focus = focus;
+        match focus {
+            Focus::Nothing => return,
+            Focus::Hubs => {
+                self.containers[..2].fill(Kind::Hub);
+                (self.leaves[1], self.mutators) = (Kind::Bead, self.dice.of(&[0, 6]));
+            }
+            Focus::Trade => (self.trade, self.mutators) = (30, self.dice.of(&[0, 6])),
+            Focus::LooseCells => {
+                self.containers = [(); 3].map(|()| self.dice.of(&LOOSE));
+                // With no worker, what such a cell is given is promoted at once.
+                settings.workers = self.dice.of(&[0, 1]);
+            }
+            Focus::WeakTables => {
+                (self.ephemerons, self.finalizers) = self.dice.of(&[(24, 0), (8, 24)])
+            }
+            Focus::Barriers => settings.nursery = Nursery::Tiny,
+            Focus::GiantBuffer => self.containers = [Kind::WideVec; 3],
+        }
+        if settings.nursery == Nursery::Off {
+            settings.nursery = Nursery::Usual;
+        }
+        self.young = 8;
     }
 
     fn end(&mut self) -> End {
@@ -289,6 +365,12 @@ impl Author {
         Op::Move(from, 0, Sink::Unregister(queue, kept))
     }
 
+    fn trade(&mut self) -> Op {
+        // Most mutators should keep their nurseries.
+        let ways = Way::ALL.len() - usize::from(!self.dice.one_in(4));
+        Op::Trade(self.dice.of(&Way::ALL[..ways]), self.dice.pick())
+    }
+
     fn crowd(&mut self) -> Op {
         let (pick, new) = (self.dice.pick(), Source::New(Shape::counted(Kind::Leaf)));
         let times = 250 + self.dice.below(50);
@@ -371,7 +453,7 @@ impl Author {
                 Op::Litter(self.dice.below(most), shape)
             }
             7 => Op::Limit((!self.dice.one_in(3)).then(|| self.dice.below(6) as u8)),
-            8 => Op::Trade(self.dice.pick()),
+            8 => self.trade(),
             9 => self.unregister(),
             _ => Op::Pass,
         }
@@ -412,6 +494,21 @@ impl Author {
         if self.dice.one_in(2) {
             ops.extend([Op::Safepoint(Safepoint::Young), Op::Inspect]);
         }
+    }
+
+    fn dwell(&mut self, ops: &mut Vec<Op>) {
+        let (pick, young) = (self.dice.pick(), Op::Safepoint(Safepoint::Young));
+        match self.focus {
+            Focus::Nothing => return,
+            Focus::Barriers => ops.extend([young, young, Op::Fill(pick), Op::Hammer(pick)]),
+            Focus::GiantBuffer => {
+                let [outgrow, shrink] =
+                    [Bulk::Outgrow, Bulk::Shrink].map(|it| Op::Reshape(pick, Reshape::Bulk(it)));
+                ops.extend([young, Op::Fill(pick), outgrow, young, Op::Inspect, shrink]);
+            }
+            Focus::Hubs | Focus::Trade | Focus::LooseCells | Focus::WeakTables => {}
+        }
+        (0..3).for_each(|_| self.generations(ops));
     }
 
     fn round(&mut self, ops: &mut Vec<Op>) {
@@ -476,11 +573,15 @@ pub fn program(seed: u64) -> Program {
     let mut dice = Dice::new(seed);
     let mut settings = dice.settings();
     let (mut author, mut ops) = (Author::new(dice, settings), Vec::new());
+    let focus = Focus::any(&mut author.dice);
+    author.dwell_on(focus, &mut settings);
     for pick in 0..2 {
         let first = Source::New(author.container());
         ops.push(Op::Move(first, 0, Sink::Put(Place::FreeRoot(pick))));
     }
-    for _ in 0..=author.dice.below(4) {
+    author.dwell(&mut ops);
+    let most_rounds = if focus == Focus::Nothing { 4 } else { 1 };
+    for _ in 0..=author.dice.below(most_rounds) {
         author.round(&mut ops);
     }
     if !HAS_THREADS {

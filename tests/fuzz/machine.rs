@@ -9,7 +9,7 @@ use crate::program::{MUTATORS, Nursery, Op, Program, Safepoint, Settings};
 use crate::turns::Turns;
 use crate::{coverage, graves};
 use spangc::testing::{self, Phase};
-use spangc::{AllocErrorKind, Context, Gc, Heap, Mutator, SharedRoot, keep};
+use spangc::{AllocErrorKind, Context, Gc, Heap, Mutator, keep};
 
 const PAGE: usize = 8 << 10;
 /// Far more steps than a cycle of any program takes.
@@ -46,10 +46,8 @@ pub fn run(program: &Program) {
     graves::reset();
     let Program { settings, ops } = program;
     let heap = build_heap(*settings);
-    let exchange = (settings.threads > 1).then(|| {
-        heap.mutator()
-            .enter(|cx| cx.share(cx.alloc(Exchange::default())))
-    });
+    let exchange = (ops.iter().any(|op| matches!(op, Op::Trade(..))))
+        .then(|| heap.mutator().enter(|cx| Exchange::new(cx)));
     let turns = Turns::default();
     let run_thread = |thread: usize| {
         let (early, late) = ops.split_at(ops.len() * thread / settings.threads);
@@ -94,7 +92,7 @@ pub fn run(program: &Program) {
 struct Machine<'a> {
     heap: &'a Heap,
     turns: &'a Turns,
-    exchange: Option<&'a SharedRoot<Exchange<'static>>>,
+    exchange: Option<&'a Exchange>,
     ops: &'a mut dyn Iterator<Item = Op>,
     has_limits: bool,
     settings: Settings,
@@ -186,10 +184,9 @@ impl Machine<'_> {
                 Op::Litter(count, shape) => {
                     result = (0..count).try_for_each(|_| stretch.make(shape, None).map(drop))
                 }
-                Op::Trade(pick) => {
-                    result = self
-                        .exchange
-                        .map_or(Ok(()), |it| it.get(cx).trade(cx, pick))
+                Op::Hammer(pick) => result = stretch.hammer(pick),
+                Op::Trade(way, pick) => {
+                    result = self.exchange.map_or(Ok(()), |it| it.trade(cx, way, pick))
                 }
                 Op::Pass if self.settings.threads > 1 => self.turns.pass(),
                 Op::Pass => {}
@@ -273,7 +270,8 @@ impl Machine<'_> {
             anchors,
             hand: Vec::new(),
         });
-        survivors.check_walk(cx, &self.model, self.settings.threads == 1);
+        let is_alone = self.settings.threads == 1 && self.exchange.is_none();
+        survivors.check_walk(cx, &self.model, is_alone);
     }
 }
 

@@ -27,6 +27,8 @@ pub struct Node {
     pub members: Vec<Member>,
     /// A `collect` has found it unreachable.
     pub collected: bool,
+    /// A shared root has led to it.
+    pub published: bool,
 }
 
 impl Node {

@@ -1,10 +1,16 @@
 //! The operations between two safepoints, done to the heap and the model alike.
 
+use crate::coverage::{self, Rare};
+use crate::hubs::{Bead, Hub, Link, is_young};
 use crate::model::{Id, Model, Node, Reach, SHARED_ROOTS, Via, Ways, roots_of};
-use crate::objects::{Fallible, Hub, Maker, Object, Ref, Value, address};
+use crate::objects::{Fallible, Maker, Object, Ref, Value, address};
 use crate::program::{End, Kind, Pick, Place, Reshape, Shape, Sink, Source};
 use crate::stores::Role;
-use spangc::{Context, Gc, Root, RootCell, SharedRoot, Trace, testing};
+use spangc::testing::{self, Phase};
+use spangc::{Context, Gc, Root, RootCell, SharedRoot, Trace};
+
+/// Enough writes to cost more than a tiny nursery can gain.
+const BLOWS: usize = 1000;
 
 /// A root of any kind.
 #[derive(Default)]
@@ -14,7 +20,8 @@ pub enum Anchor {
     Fixed(Root<dyn Object<'static>>),
     Cell(RootCell<Value<'static>>),
     Wide(RootCell<Wide<'static>>),
-    Shared(SharedRoot<Hub<'static>>),
+    Hub(SharedRoot<Hub<'static>>),
+    Bead(SharedRoot<Bead>),
 }
 
 /// Too large and too aligned for a root's own slot.
@@ -105,20 +112,53 @@ impl<'gc> Stretch<'_, 'gc> {
             Anchor::Fixed(root) => Some(root.get(self.cx)),
             Anchor::Cell(cell) => cell.get(self.cx),
             Anchor::Wide(cell) => cell.get(self.cx).0,
-            Anchor::Shared(root) => Some(Hub::erase(root.get(self.cx))),
+            Anchor::Hub(root) => Some(Link::Hub(root.get(self.cx)).erase()),
+            Anchor::Bead(root) => Some(Link::Bead(root.get(self.cx)).erase()),
+        }
+    }
+
+    /// Checks that what has just been put in reach of other mutators is old, with all that it leads to.
+    fn check_published(&mut self, held: Held<'gc>) {
+        let shape = self.node(held.id).shape;
+        assert!(!is_young(held.object), "a shared {shape:?} is young");
+        // While a cycle marks, reading on would shade.
+        if testing::phase(self.cx) == Phase::Idle
+            && !std::mem::replace(&mut self.model.nodes[held.id].published, true)
+        {
+            for at in 0..self.node(held.id).slots.len() {
+                let found = held.object.store().get(self.cx, at);
+                if let Some(child) = self.vet(found, self.node(held.id).slots[at]) {
+                    self.check_published(child);
+                }
+            }
         }
     }
 
     fn write_root(&mut self, root: usize, held: Option<Held<'gc>>) {
+        let shared = held.filter(|_| SHARED_ROOTS.contains(&root));
+        match shared
+            .filter(|it| is_young(it.object))
+            .map(|it| Link::to(it.object))
+        {
+            Some(Link::Hub(_)) => coverage::note(Rare::ShareOfYoung),
+            Some(Link::Bead(_)) => coverage::note(Rare::ShareOfYoungLeaf),
+            None => {}
+        }
+        self.set_anchor(root, held);
+        shared.inspect(|&shared| self.check_published(shared));
+    }
+
+    fn set_anchor(&mut self, root: usize, held: Option<Held<'gc>>) {
         let (cx, value) = (self.cx, held.map(|held| held.object));
         self.model.roots[root] = held.map(|held| held.id);
         self.anchors[root] = match (&self.anchors[root], value) {
             (Anchor::Cell(cell), _) => return cell.set(cx, value),
             (Anchor::Wide(cell), _) => return cell.set(cx, Wide(value)),
             (_, None) => Anchor::Empty,
-            (_, Some(hub)) if SHARED_ROOTS.contains(&root) => {
-                Anchor::Shared(cx.share(Gc::downcast::<Hub>(hub).expect("only hubs are shared")))
-            }
+            (_, Some(object)) if SHARED_ROOTS.contains(&root) => match Link::to(object) {
+                Link::Hub(hub) => Anchor::Hub(cx.share(hub)),
+                Link::Bead(bead) => Anchor::Bead(cx.share(bead)),
+            },
             (_, Some(object)) if root.is_multiple_of(3) => Anchor::Fixed(cx.root(object)),
             // The clone outlives the original.
             (_, Some(object)) if root % 3 == 1 => Anchor::Fixed(Root::clone(&cx.root(object))),
@@ -141,6 +181,9 @@ impl<'gc> Stretch<'_, 'gc> {
             &mut self.model.nodes[to.id].slots[at],
             new.map(|new| new.id),
         );
+        if let Some(new) = new.filter(|_| self.node(to.id).published) {
+            self.check_published(new);
+        }
         Ok(self.vet(old, expected))
     }
 
@@ -159,6 +202,7 @@ impl<'gc> Stretch<'_, 'gc> {
             entries: Vec::new(),
             members: Vec::new(),
             collected: false,
+            published: false,
         });
         Held {
             id: self.model.nodes.len() - 1,
@@ -167,7 +211,7 @@ impl<'gc> Stretch<'_, 'gc> {
     }
 
     pub fn make(&mut self, shape: Shape, first: Option<Held<'gc>>) -> Fallible<Held<'gc>> {
-        let first = first.filter(|first| shape.kind != Kind::Hub || self.is_hub(*first));
+        let first = first.filter(|first| shape.kind != Kind::Hub || self.is_shareable(*first));
         let mut maker = Maker::new(self.cx, self.model.nodes.len() as u32, shape);
         let (object, slots) = maker.make(first.map(|first| first.object))?;
         let (made, first) = (
@@ -180,8 +224,8 @@ impl<'gc> Stretch<'_, 'gc> {
         Ok(made)
     }
 
-    fn is_hub(&self, held: Held<'gc>) -> bool {
-        self.node(held.id).shape.kind == Kind::Hub
+    fn is_shareable(&self, held: Held<'gc>) -> bool {
+        self.node(held.id).shape.kind.is_shareable()
     }
 
     pub fn transfer(&mut self, from: Source, pause: u8, to: Sink) -> Fallible<()> {
@@ -288,8 +332,8 @@ impl<'gc> Stretch<'_, 'gc> {
     }
 
     pub fn put(&mut self, held: Held<'gc>, place: Place) -> Fallible<()> {
-        let is_hub = self.is_hub(held);
-        let roots = roots_of(self.mutator).chain(SHARED_ROOTS.filter(move |_| is_hub));
+        let is_shareable = self.is_shareable(held);
+        let roots = roots_of(self.mutator).chain(SHARED_ROOTS.filter(move |_| is_shareable));
         let free_root = |pick| {
             choose(
                 roots
@@ -304,7 +348,9 @@ impl<'gc> Stretch<'_, 'gc> {
             });
             let id = self.choose(&reach, pick, |node| {
                 let kind = node.shape.kind;
-                kind.is_container() && (is_hub || kind != Kind::Hub) && node.slots.iter().any(fits)
+                kind.is_container()
+                    && (is_shareable || kind != Kind::Hub)
+                    && node.slots.iter().any(fits)
             })?;
             let slots = &self.node(id).slots;
             let at = choose((0..slots.len()).filter(|&at| fits(&slots[at])), slot)?;
@@ -343,6 +389,19 @@ impl<'gc> Stretch<'_, 'gc> {
             }
         }
         Ok(())
+    }
+
+    pub fn hammer(&mut self, pick: Pick) -> Fallible<()> {
+        let reach = self.visible();
+        let fits = |node: &Node| {
+            node.shape.kind.is_container() && node.slots.first().is_some_and(Option::is_some)
+        };
+        let Some(id) = self.choose(&reach, pick, fits) else {
+            return Ok(());
+        };
+        let store = Gc::as_ref(self.fetch(&reach, id).object).store();
+        let value = store.get(self.cx, 0);
+        (0..BLOWS).try_for_each(|_| store.replace(self.cx, 0, value).map(drop))
     }
 
     pub fn reshape(&mut self, pick: Pick, how: Reshape) -> Fallible<()> {

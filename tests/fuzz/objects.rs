@@ -1,7 +1,9 @@
 //! The heap types under test, behind one trait, and how each kind is made.
 
 use crate::graves::{Ghost, Grave, Witness};
+use crate::hubs::{Bead, Hub};
 use crate::keyed::Keyed;
+use crate::loose::{AnyCell, Docks, OpaqueCells, Row};
 use crate::packed::{self, OnceCells};
 use crate::program::{End, Kind, Shape};
 use crate::shifting::{Compartment, Padded};
@@ -59,32 +61,6 @@ where
 
     fn store(&self) -> &dyn Store<'gc> {
         &self.store
-    }
-}
-
-/// An object that any mutator may reach.
-#[derive(Trace)]
-#[trace(shared)]
-pub struct Hub<'gc> {
-    seed: u32,
-    witness: Witness,
-    pub atomic: AtomicGc<'gc, Hub<'gc>>,
-    pub locked: GcMutex<[Option<Gc<'gc, Hub<'gc>>>; 2]>,
-}
-
-impl<'gc> Hub<'gc> {
-    pub fn erase(hub: Gc<'gc, Self>) -> Ref<'gc> {
-        Gc::unsize(hub, |it| it as _)
-    }
-}
-
-impl<'gc> Object<'gc> for Hub<'gc> {
-    fn is_intact(&self, seed: u32, _: usize) -> bool {
-        self.seed == seed
-    }
-
-    fn store(&self) -> &dyn Store<'gc> {
-        self
     }
 }
 
@@ -202,7 +178,7 @@ impl<'gc> Maker<'gc> {
             Kind::Frozen => 1,
             Kind::NarrowCells | Kind::WideCells | Kind::Atomics | Kind::Hub => 3,
             Kind::Nested | Kind::BoxedRef | Kind::OversizedCell | Kind::Padded => 3,
-            Kind::PackedCells | Kind::OnceCells => 3,
+            Kind::PackedCells | Kind::OnceCells | Kind::Docks | Kind::OpaqueCells => 3,
             kind if kind.is_container() => len.max(1),
             _ => return Ok((self.without_slots(first, len)?, 0)),
         };
@@ -214,6 +190,7 @@ impl<'gc> Maker<'gc> {
         match self.shape.kind {
             Kind::Leaf => self.leaf(),
             Kind::Giant => self.giant(),
+            Kind::Bead => self.erased(Bead([seed; 10])),
             Kind::ZeroSized if self.shape.end == End::Silent => self.erased(Nothing),
             Kind::ZeroSized => self.erased(Ghost::new()),
             Kind::Str => self.holding(cx.try_alloc_str(&text(seed, len))?),
@@ -276,12 +253,20 @@ impl<'gc> Maker<'gc> {
                 on_the_stack[0].set(cx, first);
                 self.holding(on_the_stack)
             }
-            Kind::Nested => self.holding(GcRefCell::new([first, None, None].map(Compartment::new))),
+            Kind::Nested => self.holding(GcRefCell::new(
+                [0, 1, 2].map(|at| Compartment::new(at, wide(at))),
+            )),
+            Kind::Docks => self.holding(Docks::new(cx, self.shape.len.into(), first)?),
+            Kind::OpaqueCells => self.holding(OpaqueCells::new(first)),
+            Kind::LooseVec | Kind::ForgetfulVec => {
+                let cells = Vec::from_iter((0..len).map(|at| AnyCell::new(at, wide(at))));
+                self.holding((Row::new(cells), self.shape.kind == Kind::ForgetfulVec))
+            }
             Kind::BoxedRef => self.holding(GcRefCell::new(Box::new(GcRefCell::new([
                 first, None, None,
             ])))),
             Kind::OversizedCell => self.holding(GcCell::new([first, None, None])),
-            // One size is young in a tiny nursery, and the other is not.
+            // One size fills a tiny nursery, and the other does not.
             Kind::Padded if self.shape.len.is_multiple_of(4) => {
                 self.holding(Padded::<50_000>::new(first))
             }
@@ -317,12 +302,7 @@ impl<'gc> Maker<'gc> {
             Kind::RootSet => self.filled(Keyed::new(cx)?, first, len),
             Kind::Stack => self.filled(Stack::<Value>::try_new(cx)?, first, len),
             Kind::Hub => {
-                let hub = Hub {
-                    seed: self.seed,
-                    witness: self.witness(),
-                    atomic: AtomicGc::new(first.and_then(Gc::downcast)),
-                    locked: GcMutex::new([None; 2]),
-                };
+                let hub = Hub::new(self.seed, self.witness(), first);
                 self.erased(hub)
             }
             kind => unreachable!("{kind:?} has no slots"),

@@ -68,8 +68,10 @@ pub enum Op {
     Reshape(Pick, Reshape),
     /// Allocates so many dead objects.
     Litter(u16, Shape),
-    /// Swaps a parcel with the other threads.
-    Trade(Pick),
+    /// Writes one slot of a container over and over.
+    Hammer(Pick),
+    /// Swaps a parcel with the other mutators.
+    Trade(Way, Pick),
     /// Lets another thread go on, while this one holds its pointers and reaches no safepoint.
     Pass,
     /// Starts a cycle as another thread would, which this mutator has then yet to join.
@@ -83,6 +85,47 @@ pub enum Op {
     Percent(u32),
     ReleaseMemory,
     Safepoint(Safepoint),
+}
+
+/// How a mutator uses what is shared.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Way {
+    Swap,
+    Compare,
+    Lock,
+    /// It takes locks only to read.
+    Read,
+    /// It puts an object with no pointers behind a lock.
+    Note,
+    InnerLock,
+    ForgottenLock,
+    /// It gives a weak map a key with no pointers.
+    Key,
+    Value,
+    Register,
+    Intern,
+    /// Through a trait object.
+    Opaque,
+}
+
+impl Way {
+    pub const ALL: [Self; 12] = {
+        use Way::*;
+        [
+            Swap,
+            Compare,
+            Lock,
+            Read,
+            Note,
+            InnerLock,
+            ForgottenLock,
+            Key,
+            Value,
+            Register,
+            Intern,
+            Opaque,
+        ]
+    };
 }
 
 /// The operations that no unrooted pointer survives.
@@ -193,6 +236,8 @@ pub enum Bulk {
     Shrink,
     /// Makes the buffer a large object, and then a larger one.
     Double,
+    /// Makes the buffer too large for an arena.
+    Outgrow,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -217,6 +262,8 @@ pub enum Kind {
     Leaf,
     /// A large or page-aligned leaf.
     Giant,
+    /// A leaf that mutators share.
+    Bead,
     ZeroSized,
     Str,
     /// A byte string, if `len` is odd.
@@ -240,11 +287,19 @@ pub enum Kind {
     /// A borrowed cell inside another.
     Nested,
     BoxedRef,
+    /// Cells that move between objects and boxes.
+    Docks,
+    /// Cells of trait objects, and one that is traced and has no pointer.
+    OpaqueCells,
     OversizedCell,
     /// A large object with cells.
     Padded,
     RefVec,
     CellVec,
+    /// Cells of every kind in a `Vec`.
+    LooseVec,
+    /// The same, and their guards are forgotten.
+    ForgetfulVec,
     RefMap,
     Mutex,
     NarrowVec,
@@ -253,7 +308,7 @@ pub enum Kind {
     Map,
     RootSet,
     Stack,
-    /// The one kind that mutators share. It holds only its like.
+    /// The container that mutators share. It holds only what is shareable.
     Hub,
     Weak,
     WeakMap,
@@ -269,6 +324,10 @@ impl Kind {
 
     pub fn is_growable(self) -> bool {
         (Self::RefVec as u8..=Self::Stack as u8).contains(&(self as u8))
+    }
+
+    pub fn is_shareable(self) -> bool {
+        matches!(self, Self::Hub | Self::Bead)
     }
 
     pub fn is_map(self) -> bool {

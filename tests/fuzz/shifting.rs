@@ -10,12 +10,16 @@ use std::mem::replace;
 #[repr(u64)]
 pub enum Compartment<'gc> {
     Cell(GcRefCell<Value<'gc>>),
+    Plain(GcCell<Value<'gc>>),
     Filled([u64; 3], Value<'gc>),
 }
 
 impl<'gc> Compartment<'gc> {
-    pub fn new(value: Value<'gc>) -> Self {
-        Self::Cell(GcRefCell::new(value))
+    pub fn new(at: usize, value: Value<'gc>) -> Self {
+        match at {
+            2 => Self::Plain(GcCell::new(value)),
+            _ => Self::Cell(GcRefCell::new(value)),
+        }
     }
 }
 
@@ -23,6 +27,7 @@ impl<'gc> Store<'gc> for GcRefCell<[Compartment<'gc>; 3]> {
     fn get(&self, _: &'gc Context, at: usize) -> Value<'gc> {
         match &self.borrow()[at] {
             Compartment::Cell(cell) => *cell.borrow(),
+            Compartment::Plain(cell) => cell.get(),
             Compartment::Filled(_, value) => *value,
         }
     }
@@ -34,10 +39,14 @@ impl<'gc> Store<'gc> for GcRefCell<[Compartment<'gc>; 3]> {
                 *cell.borrow_mut(cx) = new;
                 true
             }
+            Compartment::Plain(cell) => {
+                cell.set(cx, new);
+                true
+            }
             Compartment::Filled(..) => false,
         };
         match (was_cell, at) {
-            (false, _) => self.borrow_mut(cx)[at] = Compartment::new(new),
+            (false, _) => self.borrow_mut(cx)[at] = Compartment::new(at, new),
             (true, 0) => {}
             (true, _) => self.borrow_mut(cx)[at] = Compartment::Filled([u64::MAX / 3; 3], new),
         }

@@ -1,7 +1,7 @@
 //! Every cell and collection, seen as a row of slots.
 
 use crate::graves::Witness;
-use crate::objects::{Fallible, Hub, Object, Ref, Value, has_pattern};
+use crate::objects::{Fallible, Object, Ref, Value, has_pattern};
 use crate::program::Bulk;
 use spangc::*;
 use std::cell::Cell;
@@ -200,25 +200,6 @@ impl<'gc> Store<'gc> for [AtomicGc<'gc, Ref<'gc>>; 3] {
             _ => assert!(self[at].compare_exchange(cx, old, new).is_ok()),
         }
         Ok(old.unpack())
-    }
-}
-
-impl<'gc> Store<'gc> for Hub<'gc> {
-    fn get(&self, cx: &'gc Context, at: usize) -> Value<'gc> {
-        let hub = match at {
-            0 => self.atomic.load(),
-            _ => self.locked.lock(cx)[at - 1],
-        };
-        hub.map(Hub::erase)
-    }
-
-    fn replace(&self, cx: &'gc Context, at: usize, new: Value<'gc>) -> Fallible<Value<'gc>> {
-        let new = new.map(|hub| Gc::downcast(hub).expect("a hub holds only hubs"));
-        let old = match at {
-            0 => self.atomic.swap(cx, new),
-            _ => std::mem::replace(&mut self.locked.lock(cx)[at - 1], new),
-        };
-        Ok(old.map(Hub::erase))
     }
 }
 

@@ -19,9 +19,11 @@ events! {
     StampByMutator Assist LimitReached DestructorPanic JoinedWhileRunning VoidCycle Revivals
     NurseryOpened NurseryForcedOpen NurseryInherited RoundsReused
     YoungCollection YoungDestructors YoungSpanRested YoungLargeObject
-    YoungEphemeronWoken YoungFinalized YoungCleared RecentEntryMoved
+    YoungEphemeronWoken YoungFinalized YoungCleared MovedToChange MovedToRemove
     RememberedCell RememberedItem RememberedPiece RememberedStamped RememberedHolder
-    RememberedOutside PromotedOutside GuardWatched SharedGuardChecked PublishedAlone
+    RememberedOutside LastPointersReplaced LastPointersOutgrown PromotedOutside
+    GuardWatched RoundForgotten InnerCellSkipped InnerBorrowSkipped
+    SharerCollected SharedGuardChecked PublishedAlone
     ParkedCacheEmptied TurnedAway GuestEvicted
     NurseryJoined NurseryOvertaken NurseryEndedByCycle NurseryDropped
     NurseryExposed NurseryOpaqueSharing NurseryPublished

@@ -298,6 +298,7 @@ impl Rounds {
                 .and_then(|()| self.destroy_doomed(stepped_out))
                 .and_then(|()| self.free_doomed(asked))
         };
+        (collected.is_ok() && part.is_sharer()).then(|| hit(Event::SharerCollected));
         let next = collected.and_then(|round| self.judge(&round, asked));
         if let Err(why) = next.and_then(|()| self.begin_round(part, asked)) {
             self.end(part, why);

@@ -1,5 +1,6 @@
 //! Cycle stamps: how the marker and a writer agree that a cell is traced once, before it changes.
 
+use crate::coverage::{Event, hit};
 use crate::sync::Backoff;
 use crate::sync::atomic::{AtomicU32, Ordering};
 
@@ -94,6 +95,7 @@ impl Stamp {
     #[inline]
     pub(crate) fn forget_round(&self) {
         if self.0.load(Ordering::Relaxed) % 4 == 2 {
+            hit(Event::RoundForgotten);
             self.0.store(0, Ordering::Relaxed);
         }
     }

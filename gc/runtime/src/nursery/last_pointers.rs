@@ -5,6 +5,7 @@
 //! into a mutably borrowed cell, and its pointers are found there.
 
 use crate::address::Address;
+use crate::coverage::{Event, hit};
 use crate::hashing::hash_place;
 use crate::marker::tracer::Found;
 use crate::platform::{OutOfMemory, Scratch};
@@ -36,6 +37,7 @@ impl LastPointers {
         let known = self.entries.find_mut(hash, |entry| entry.place == place);
         match known {
             Some(entry) if young.len() <= entry.room => {
+                hit(Event::LastPointersReplaced);
                 entry.len = young.len();
                 self.pointers[entry.start..][..entry.len].copy_from_slice(young);
                 return Ok(());
@@ -53,6 +55,7 @@ impl LastPointers {
         };
         (0..copies).try_for_each(|_| self.pointers.extend_from_slice(young))?;
         if let Some(known) = known {
+            hit(Event::LastPointersOutgrown);
             *known = entry;
         } else {
             let rehash = |entry: &Entry| hash_place(entry.place);

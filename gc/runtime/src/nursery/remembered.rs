@@ -5,6 +5,7 @@
 
 use super::types::{Describe, Identify};
 use crate::address::Address;
+use crate::coverage::{Event, hit};
 use crate::hashing::hash_place;
 use crate::marker::tracer::{WorkFn, WorkItem};
 use crate::platform::{OutOfMemory, Scratch};
@@ -137,6 +138,8 @@ impl Remembered {
             if start >= covered_to {
                 (places[kept], covered_to) = (place, end);
                 kept += 1;
+            } else {
+                hit(Event::InnerBorrowSkipped);
             }
         }
         places.truncate(kept);
@@ -167,7 +170,8 @@ impl Remembered {
     ///
     /// As for [`borrowed`](Self::borrowed).
     pub unsafe fn written(&self) -> impl Iterator<Item = WorkItem> {
-        let cells = self.cells.iter().filter(|it| self.around(it.0).is_none());
+        let outer = move |cell| self.around(cell).inspect(|_| hit(Event::InnerCellSkipped));
+        let cells = self.cells.iter().filter(move |it| outer(it.0).is_none());
         // SAFETY: no cell around it has been borrowed, so it is still there.
         let cells =
             cells.map(|&(cell, trace)| unsafe { WorkItem::new([cell, ptr::null()], trace) });

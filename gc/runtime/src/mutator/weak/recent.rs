@@ -64,7 +64,7 @@ impl Recent {
         len: usize,
     ) -> Option<usize> {
         self.before_pushing(admission, len);
-        (admission.0.is_some() && at < self.first).then(|| self.take_in_one())
+        (admission.0.is_some() && at < self.first).then(|| self.take_in_one(Event::MovedToChange))
     }
 
     /// Comes before the entry `at` is replaced by the last. It must first change places with the one
@@ -72,11 +72,11 @@ impl Recent {
     /// has moved only toward the front.
     #[inline]
     pub fn before_removing(&mut self, at: usize, len: usize) -> Option<usize> {
-        (at < self.first && self.first < len).then(|| self.take_in_one())
+        (at < self.first && self.first < len).then(|| self.take_in_one(Event::MovedToRemove))
     }
 
-    fn take_in_one(&mut self) -> usize {
-        hit(Event::RecentEntryMoved);
+    fn take_in_one(&mut self, event: Event) -> usize {
+        hit(event);
         self.first -= 1;
         self.first
     }
