@@ -29,14 +29,17 @@ pub fn our_tasks() -> Vec<PathBuf> {
         .collect()
 }
 
-/// Makes a worker destroy an object, with no mutator running.
+/// Makes a worker destroy an object, with no mutator running. It waits for the end of the cycle, or the
+/// next call could be asked to yield for that, and start none.
 pub fn have_a_worker_sweep(heap: &Heap) {
-    let tokens = Tokens::default();
+    let (tokens, cycles) = (Tokens::default(), heap.stats().cycles);
     heap.mutator().enter(|cx| {
         cx.alloc(tokens.make());
         leave_a_cycle_to_the_workers(cx);
     });
-    eventually("a worker has swept", || tokens.alive() == 0);
+    eventually("a worker has swept", || {
+        tokens.alive() == 0 && heap.stats().cycles > cycles
+    });
 }
 
 #[test]
