@@ -96,10 +96,11 @@ impl ArenaMap {
     /// If there is no memory to keep it, the page heap is merely asked again.
     fn keep_answer(&self, stretch: Stretch) {
         let mut answers = self.answers.borrow_mut();
-        match answers.binary_search_by_key(&stretch.start, |it| it.start) {
-            Ok(at) => answers[at] = stretch,
-            Err(at) => _ = answers.insert(at, stretch),
-        }
+        let start = answers.partition_point(|it| it.start < stretch.start);
+        let end = answers.partition_point(|it| it.start <= stretch.start + (stretch.len - 1));
+        // An arena may have come where there was a gap, or the gap after a shorter one.
+        answers.remove(start..end);
+        _ = answers.insert(start, stretch);
     }
 
     /// Notes the arena of a span of the nursery.
@@ -119,5 +120,24 @@ impl ArenaMap {
     pub fn clear(&self) {
         self.answers.borrow_mut().clear();
         self.lengths.iter().for_each(|length| length.set(0));
+    }
+}
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_arena_replaces_the_gap_after_a_shorter_one_that_was_there() {
+        let (map, pages, base) = (ArenaMap::default(), PageHeap::new(1), Address(ARENA));
+        for (start, len) in [(base + ARENA / 2, ARENA / 2), (base, ARENA)] {
+            let is_arena = start == base;
+            map.keep_answer(Stretch {
+                start,
+                len,
+                is_arena,
+            });
+            assert_eq!(map.look_up(base + (ARENA - 1), &pages), is_arena);
+        }
     }
 }
