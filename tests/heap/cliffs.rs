@@ -261,6 +261,26 @@ fn a_mutator_keeps_its_spans_between_calls_and_the_totals_are_exact() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
+fn the_totals_miss_nothing_while_a_parked_cache_is_emptied() {
+    use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
+    let (heap, made) = (plain().gc_percent(u32::MAX).build(), AtomicU64::new(0));
+    std::thread::scope(|scope| {
+        let maker = scope.spawn(|| {
+            let mut mutator = heap.mutator();
+            for _ in 0..20_000 {
+                mutator.enter(|cx| _ = cx.alloc([0u8; 16]));
+                made.fetch_add(16, SeqCst);
+                heap.release_memory();
+            }
+        });
+        while !maker.is_finished() {
+            assert!(made.load(SeqCst) <= heap.stats().allocated_bytes);
+        }
+    });
+}
+
+#[test]
 fn parked_spans_are_given_back_at_the_limit() {
     let heap = plain().gc_percent(u32::MAX).memory_limit(8 * KIB).build();
     let mut vms = [heap.mutator(), heap.mutator()];

@@ -92,14 +92,17 @@ impl Collector {
     }
 
     pub fn totals(&self) -> Totals {
-        let unused = self.nurseries.unused_bytes();
-        let (accounts, ledger) = (self.pacing.accounts(), self.ledger());
-        let (young, allocated) = (&self.nurseries.counts, ledger.allocated());
+        let (ledger, young) = (self.ledger(), &self.nurseries.counts);
+        let (allocated_bytes, size_bytes) = self.nurseries.with_unused_bytes(|unused| {
+            let size = (ledger.size() + ledger.spare()).saturating_sub(unused);
+            (ledger.allocated().saturating_sub(unused as u64), size)
+        });
+        let accounts = self.pacing.accounts();
         let external_bytes = ledger.external() + ledger.spare();
         Totals {
             cycles: accounts.cycles(),
-            allocated_bytes: allocated.saturating_sub(unused as u64),
-            size_bytes: (ledger.size() + ledger.spare()).saturating_sub(unused),
+            allocated_bytes,
+            size_bytes,
             live_bytes: accounts.live_slots(),
             in_use_bytes: ledger.footprint().saturating_sub(external_bytes),
             idle_bytes: self.allocator.pages.idle_bytes(),

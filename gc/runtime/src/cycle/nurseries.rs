@@ -81,13 +81,12 @@ impl Nurseries {
         *unpoisoned(self.last_meter.lock()) = meter;
     }
 
-    /// The bytes of free slots that the accounts have as allocated, for being in a parked cache.
-    pub fn unused_bytes(&self) -> usize {
-        let mut bytes = 0;
+    /// Gives `read` the bytes of free slots that the accounts have as allocated, for being in a parked
+    /// cache. None is emptied meanwhile.
+    pub fn with_unused_bytes<R>(&self, read: impl FnOnce(usize) -> R) -> R {
         // SAFETY: see `Parked::with_cache`.
         let unused = |cache: NonNull<Cache>| unsafe { cache.as_ref() }.unused_bytes();
-        (self.parking).for_each(|parked| bytes += parked.cache.map_or(0, unused));
-        bytes
+        (self.parking).with_sum(|parked| parked.cache.map_or(0, unused), read)
     }
 
     /// Makes the accounts and the spans' own counts exact.

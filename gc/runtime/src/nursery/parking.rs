@@ -135,6 +135,12 @@ impl<Key: Copy + Eq, Item> Parking<Key, Item> {
         self.lock().iter_mut().for_each(|it| visit(&mut it.item));
     }
 
+    /// Gives `read` the sum of `part` over all items, while none can come or go.
+    pub fn with_sum<R>(&self, part: impl Fn(&Item) -> usize, read: impl FnOnce(usize) -> R) -> R {
+        let entries = self.lock();
+        read(entries.iter().map(|it| part(&it.item)).sum())
+    }
+
     /// For a cycle that is marking, which takes them until there is none.
     pub fn take_any(&self) -> Option<Item> {
         let mut entries = self.lock();
