@@ -150,6 +150,32 @@ fn values_that_change_places_in_an_old_vector_stay_alive() {
 }
 
 #[test]
+fn a_young_item_stays_alive_where_it_has_moved_to_and_was_never_written() {
+    testing::heap().build().mutator().enter(|cx| {
+        let list = cx.root(cx.alloc(GcVec::<Gc<u64>>::with_capacity(cx, 8)));
+        (0..4).for_each(|number| list.get(cx).push(cx, cx.alloc(number)));
+        collect_young(cx);
+        list.get(cx).set(cx, 2, cx.alloc(7));
+        list.get(cx).remove(cx, 0);
+        assert!(collect_young(cx));
+        assert!(list.get(cx).iter().map(|it| *it).eq([1, 7, 3]));
+    });
+}
+
+#[test]
+fn an_object_that_is_too_large_to_be_young_keeps_what_it_was_filled_with() {
+    let arena = if usize::BITS < 64 { MIB } else { 64 * MIB };
+    testing::heap().build().mutator().enter(|cx| {
+        collect_young(cx);
+        let young = cx.alloc(7u64);
+        let giant = cx.alloc_slice_with(arena / (8 * KIB), |_| (young, [0u8; 8 * KIB]));
+        let giant = cx.root(giant);
+        collect_young(cx);
+        assert_eq!(*giant.get(cx)[0].0, 7);
+    });
+}
+
+#[test]
 fn only_writes_of_pointers_to_old_places_can_cost_too_much() {
     testing::heap().build().mutator().enter(|cx| {
         let old = cx.root(cx.alloc((GcCell::new(None::<Gc<u8>>), cx.alloc(0u8))));
