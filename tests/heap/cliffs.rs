@@ -220,6 +220,36 @@ fn sharing_once_and_reading_what_is_shared() {
 }
 
 #[test]
+fn what_a_published_object_points_to_is_published_with_it() {
+    testing::heap().build().mutator().enter(|cx| {
+        collect_young(cx);
+        let shared = cx.share(cx.alloc(cx.alloc(7u64)));
+        collect_young(cx);
+        assert_eq!(**shared.get(cx), 7);
+    });
+}
+
+#[test]
+fn a_lock_that_its_maker_has_remembered_is_nothing_to_another_mutator_in_any_round() {
+    for rounds in 1..5 {
+        let heap = testing::heap().build();
+        let (mut maker, mut other) = (heap.mutator(), heap.mutator());
+        let shared = maker.enter(|cx| {
+            let lock = cx.root(cx.alloc(GcMutex::new(cx.alloc(0u64))));
+            (0..2).for_each(|_| _ = collect_young(cx));
+            lock.get(cx).replace(cx, cx.alloc(1));
+            cx.share(lock.get(cx))
+        });
+        other.enter(|cx| {
+            (0..rounds).for_each(|_| _ = collect_young(cx));
+            shared.get(cx).replace(cx, cx.alloc(2));
+            assert!(collect_young(cx));
+            assert_eq!(**shared.get(cx).lock(cx), 2);
+        });
+    }
+}
+
+#[test]
 fn many_mutators_or_a_new_one_for_each_request() {
     for vms in [0, 3, 400] {
         assert_died_young(beside_live_data(plain().workers(0).gc_percent(400), |cx| {
