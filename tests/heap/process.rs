@@ -417,3 +417,19 @@ fn a_heap_without_workers_collects_in_the_child_of_a_fork() {
         go_on();
     });
 }
+
+#[test]
+#[cfg(target_pointer_width = "64")]
+fn a_cycle_takes_no_addresses_for_external_memory() {
+    alone(|| {
+        plain().workers(0).build().mutator().enter(|cx| {
+            let (claim, before) = (
+                spangc::ExternalBytes::new(cx),
+                field("/proc/self/status", "VmSize:"),
+            );
+            claim.set(cx, 1 << 40);
+            cx.collect();
+            assert!(field("/proc/self/status", "VmSize:") < before + 256 * KIB);
+        });
+    });
+}

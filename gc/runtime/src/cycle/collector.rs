@@ -294,7 +294,9 @@ impl Cycle for Collector {
         self.signal.lower();
         self.assist_work.store(0, Relaxed);
         (self.pacing.accounts()).open(cause, self.ledger(), self.clocks.moment());
-        (self.pool()).reserve_for(marker::reserved_items(self.ledger().footprint()));
+        // External memory holds no objects, and a program can declare any amount.
+        let spans = (self.ledger().footprint()).saturating_sub(self.ledger().external());
+        self.pool().reserve_for(marker::reserved_items(spans));
         // SAFETY: the pool is unsealed only when every mutator has answered the join, and whoever runs a
         // heap's work items keeps its collector alive.
         self.marker.open(cycle, unsafe { self.roots.work() });

@@ -49,7 +49,7 @@ pub(crate) const HEADROOM_FOR_PACKETS: usize = 4 * HEADROOM_FOR_EPOCHS;
 /// addresses, and no memory until it is used.
 const BYTES_PER_RESERVED_ITEM: usize = 16 << 10;
 
-/// The items of each kind that the reserve holds, for a heap with this footprint.
-pub(crate) fn reserved_items(footprint: usize) -> usize {
-    2 * FIRST_STACK_ITEMS + footprint / BYTES_PER_RESERVED_ITEM
+/// The items of each kind that the reserve holds, for a heap with so many bytes of spans.
+pub(crate) fn reserved_items(spans: usize) -> usize {
+    2 * FIRST_STACK_ITEMS + spans / BYTES_PER_RESERVED_ITEM
 }
