@@ -2,9 +2,10 @@
 
 use super::stamped;
 use crate::trace::inspector::Inspector;
+use crate::trace::scale::{Scale, Weight};
 use crate::trace::shape::{drops, part};
 use crate::{Context, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{Backoff, LockedWrites, Stamp, TypeWalk};
+use spangc_runtime::{Backoff, LockedWrites, Mutator, Stamp, TypeWalk};
 use std::cell::UnsafeCell;
 use std::fmt;
 use std::marker::PhantomData;
@@ -72,10 +73,26 @@ impl<T> GcMutex<T> {
         (!self.locked.swap(true, Ordering::Acquire)).then(|| {
             let unlock = Unlock(&self.locked);
             // SAFETY: we have the lock, and the guard keeps `cx` borrowed.
-            let writes = unsafe { stamped::lock::<T, Self>(&self.stamp, &self.value, cx) };
+            let (writes, before) = unsafe {
+                let writes = stamped::lock::<T, Self>(&self.stamp, &self.value, cx);
+                (writes, stamped::weigh_borrowed(&self.value, cx.engine()))
+            };
+            let reweigh = T::__OWNS.then(|| Reweigh {
+                lock: NonNull::from(self).cast(),
+                engine: cx.engine(),
+                before,
+                run: |lock, engine, before| {
+                    // SAFETY: it is given this lock, which is still held.
+                    unsafe {
+                        let lock = lock.cast::<Self>().as_ref();
+                        stamped::reweigh(&lock.stamp, &lock.value, engine, before);
+                    }
+                },
+            });
             GcMutexGuard {
                 value: NonNull::from(&self.value).cast(),
                 writes,
+                reweigh,
                 _unlock: unlock,
                 _value: PhantomData,
             }
@@ -126,6 +143,13 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcMutex<T> {
         part::<T>(walk);
     }
 
+    const __OWNS: bool = T::__OWNS;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        stamped::weigh(&self.stamp, &self.value, scale);
+    }
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         stamped::trace(&self.stamp, &self.value, tracer);
@@ -155,12 +179,30 @@ pub struct GcMutexGuard<'a, T> {
     value: NonNull<T>,
     /// `None` if the value holds no pointer. It is dropped before the lock is let go.
     writes: Option<LockedWrites<'a>>,
+    /// So is this.
+    reweigh: Option<Reweigh<'a>>,
     _unlock: Unlock<'a>,
     _value: PhantomData<&'a mut T>,
 }
 
 // Its barriers leave nothing half done that a caller could see.
 impl<T: RefUnwindSafe> RefUnwindSafe for GcMutexGuard<'_, T> {}
+
+/// Weighs a lock's value again when it is dropped. A guard's `Drop` cannot ask that of its type.
+struct Reweigh<'a> {
+    lock: NonNull<()>,
+    engine: &'a Mutator,
+    before: Weight,
+    run: unsafe fn(NonNull<()>, &Mutator, Weight),
+}
+
+impl Drop for Reweigh<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: it is the function for the lock's type, and the guard has not let go yet.
+        unsafe { (self.run)(self.lock, self.engine, self.before) };
+    }
+}
 
 struct Unlock<'a>(&'a AtomicBool);
 
@@ -197,6 +239,7 @@ impl<T> Drop for GcMutexGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
         self.writes = None;
+        self.reweigh = None;
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::stamped;
 use crate::trace::inspector::Inspector;
+use crate::trace::scale::Scale;
 use crate::trace::shape::unshared_cell_of;
 use crate::{Context, Rebind, Trace, Tracer};
 use spangc_runtime::Stamp;
@@ -62,8 +63,9 @@ impl<T> GcOnceCell<T> {
         }
         // SAFETY: the cell is empty, so nobody has a reference into it, and no user code runs here.
         unsafe {
-            let _watch = stamped::open(&self.stamp, &self.value, cx);
+            let opened = stamped::open(&self.stamp, &self.value, cx.engine());
             self.value.get().write(Some(value));
+            stamped::close(&self.stamp, &self.value, cx.engine(), opened);
         }
         Ok(())
     }
@@ -93,6 +95,13 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcOnceCell<T> {
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     unshared_cell_of!(T);
+
+    const __OWNS: bool = T::__OWNS;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        stamped::weigh(&self.stamp, &self.value, scale);
+    }
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

@@ -1,10 +1,11 @@
 //! The cell for values that are borrowed, and its guards.
 
-use super::stamped;
+use super::stamped::{self, Opened};
 use crate::trace::inspector::Inspector;
+use crate::trace::scale::Scale;
 use crate::trace::shape::unshared_cell_of;
 use crate::{Context, Rebind, Trace, Tracer};
-use spangc_runtime::{Stamp, Watch};
+use spangc_runtime::{Mutator, Stamp};
 use std::cell::{Cell, UnsafeCell};
 use std::fmt;
 use std::marker::PhantomData;
@@ -126,12 +127,16 @@ impl<T> GcRefCell<T> {
             return Err(BorrowError("the `GcRefCell` is already borrowed"));
         }
         self.borrows.set(WRITING);
-        // SAFETY: we have the one borrow, and the guard keeps `cx` borrowed.
-        let watch = unsafe { stamped::open(&self.stamp, &self.value, cx) };
+        // SAFETY: we have the one borrow.
+        let opened = unsafe { stamped::open(&self.stamp, &self.value, cx.engine()) };
         Ok(GcRefMut {
             value: NonNull::from(&self.value).cast(),
-            _watch: watch,
-            _borrow: Borrow(&self.borrows),
+            _borrow: MutableBorrow {
+                cell: NonNull::from(self).cast(),
+                engine: cx.engine(),
+                opened,
+                end: end_mutable_borrow::<T>,
+            },
             _value: PhantomData,
         })
     }
@@ -205,6 +210,13 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for GcRefCell<T> {
 
     unshared_cell_of!(T);
 
+    const __OWNS: bool = T::__OWNS;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        stamped::weigh(&self.stamp, &self.value, scale);
+    }
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         stamped::trace(&self.stamp, &self.value, tracer);
@@ -242,28 +254,61 @@ impl<T: fmt::Debug> fmt::Debug for GcRefCell<T> {
     }
 }
 
-/// Gives a borrow back when dropped.
-struct Borrow<'a, const MUTABLE: bool>(&'a Cell<u32>);
+/// One of a cell's shared borrows, until it is dropped.
+struct Borrow<'a>(&'a Cell<u32>);
 
-impl<const MUTABLE: bool> Drop for Borrow<'_, MUTABLE> {
+impl Drop for Borrow<'_> {
     #[inline]
     fn drop(&mut self) {
-        self.0.set(if MUTABLE { 0 } else { self.0.get() - 1 });
+        self.0.set(self.0.get() - 1);
+    }
+}
+
+/// A cell's mutable borrow, until it is dropped. A guard that has been mapped no longer knows the cell's type.
+///
+/// Its drop is one call, which the compiler inlines even where a panic unwinds. So a guard can stay in
+/// registers, and where it is made and dropped in one function, `end` is inlined too.
+struct MutableBorrow<'a> {
+    cell: NonNull<()>,
+    engine: &'a Mutator,
+    opened: Opened,
+    end: unsafe fn(NonNull<()>, &Mutator, Opened),
+}
+
+/// `cell` is a `GcRefCell<T>`, and its mutable borrow is over.
+#[inline]
+unsafe fn end_mutable_borrow<'gc, T: Trace<'gc>>(
+    cell: NonNull<()>,
+    engine: &Mutator,
+    opened: Opened,
+) {
+    // SAFETY: passed on from the caller. The guard has kept the cell and the context borrowed.
+    unsafe {
+        let cell = cell.cast::<GcRefCell<T>>().as_ref();
+        stamped::close(&cell.stamp, &cell.value, engine, opened);
+        cell.borrows.set(0);
+    }
+}
+
+impl Drop for MutableBorrow<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        // SAFETY: it is the function for the cell's type.
+        unsafe { (self.end)(self.cell, self.engine, self.opened) };
     }
 }
 
 /// A shared borrow of a [`GcRefCell`].
 pub struct GcRef<'a, T: ?Sized> {
     value: NonNull<T>,
-    _borrow: Borrow<'a, false>,
+    _borrow: Borrow<'a>,
     _value: PhantomData<&'a T>,
 }
 
 /// A mutable borrow of a [`GcRefCell`].
 pub struct GcRefMut<'a, T: ?Sized> {
     value: NonNull<T>,
-    _watch: Option<Watch<'a>>,
-    _borrow: Borrow<'a, true>,
+    _borrow: MutableBorrow<'a>,
     _value: PhantomData<&'a mut T>,
 }
 
@@ -291,7 +336,6 @@ impl<'a, T: ?Sized> GcRefMut<'a, T> {
     pub fn map<U: ?Sized>(mut this: Self, part: impl FnOnce(&mut T) -> &mut U) -> GcRefMut<'a, U> {
         GcRefMut {
             value: part(&mut this).into(),
-            _watch: this._watch,
             _borrow: this._borrow,
             _value: PhantomData,
         }

@@ -17,7 +17,7 @@ const DEFAULT_MAX_BYTES: usize = 256 << 20;
 
 /// An interpreter's stack of values: the running one, or a suspended coroutine's.
 ///
-/// It starts at 2 KiB and doubles by copying. A cycle that finds it under a quarter full shrinks it.
+/// It starts at 128 bytes and doubles by copying. A cycle that finds it under a quarter full shrinks it.
 /// Its memory is pooled, counts toward the limits, and is reused at once when it grows.
 ///
 /// It is a `Copy` handle: keep it in an object, with which it dies, or in a
@@ -60,6 +60,12 @@ struct State<T> {
 }
 
 impl<T> State<T> {
+    /// The size of a new stack. A block is aligned to its size.
+    const LEAST_BYTES: usize = match align_of::<T>() {
+        ..MIN_STACK => MIN_STACK,
+        align => align,
+    };
+
     fn pool(&self) -> &StackPool {
         // SAFETY: see the field.
         unsafe { self.pool.as_ref() }
@@ -97,7 +103,7 @@ impl<T> State<T> {
         let (len, bytes) = (self.len.get(), self.bytes.get());
         let fitting = (2 * len * size_of::<T>())
             .next_power_of_two()
-            .max(MIN_STACK);
+            .max(Self::LEAST_BYTES);
         tracer.tidy(|| {
             if fitting < bytes
                 && let Ok(block) = self.pool().take(fitting)
@@ -161,17 +167,18 @@ impl<'gc, T: Copy + Trace<'gc>> Stack<'gc, T> {
     /// An empty stack, or the reason that there is no room for it.
     pub fn try_new(cx: &'gc Context) -> Result<Self, AllocError> {
         const {
-            let fits = size_of::<T>() > 0 && align_of::<T>() <= MIN_STACK;
+            let fits = size_of::<T>() > 0 && align_of::<T>() <= 2 << 10;
             assert!(
                 fits,
                 "a stack's items must have a size, and be aligned to 2 KiB at most"
             );
         }
+        let bytes = State::<T>::LEAST_BYTES;
         let state = State {
             stamp: cx.engine().fresh_stamp(),
             pass: Cell::new(Pass::NONE),
-            block: Cell::new(cx.engine().take_stack(MIN_STACK).map_err(AllocError::new)?),
-            bytes: Cell::new(MIN_STACK),
+            block: Cell::new(cx.engine().take_stack(bytes).map_err(AllocError::new)?),
+            bytes: Cell::new(bytes),
             len: Cell::new(0),
             max_len: Cell::new(DEFAULT_MAX_BYTES / size_of::<T>()),
             pool: cx.engine().stack_pool().into(),

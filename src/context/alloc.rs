@@ -2,7 +2,7 @@
 
 use crate::context::error::or_panic;
 use crate::{AllocError, Context, Gc, Trace};
-use spangc_runtime::{Address, Contents, DestructorPanics, Placement, contain_panic};
+use spangc_runtime::{Address, Contents, Destructor, DestructorPanics, Placement, contain_panic};
 use std::alloc::Layout;
 use std::any::TypeId;
 use std::cell::Cell;
@@ -130,11 +130,19 @@ impl Context {
         // SAFETY: the slot fits a `T`, and `Trace` lets any thread drop one.
         unsafe {
             object.as_ptr::<T>().write(value);
+            // At once, while the compiler still knows what it has written there.
+            let owned = self.weigh(&*object.as_ptr::<T>());
             if needs_drop::<T>() {
-                let destructor = |object: Address, _| object.as_ptr::<T>().drop_in_place();
+                let destructor = const {
+                    &Destructor {
+                        run: |object, _| object.as_ptr::<T>().drop_in_place(),
+                        is_handle: T::__IS_HANDLE,
+                    }
+                };
                 self.engine()
                     .set_destructor_at(placement, object, destructor);
             }
+            self.note_owned(owned);
             Gc::from_ptr(object.as_ptr())
         }
     }
@@ -232,15 +240,20 @@ impl Context {
             fill(object.as_ptr(), len, item);
             if drops {
                 length_word(object, self.engine().slot_size(object)).write(len);
-                self.engine().set_destructor(object, |object, slot_size| {
-                    let len = length_word(object, slot_size).read();
-                    drop_each(object.as_ptr::<T>(), len);
-                });
+                let destructor = const {
+                    &Destructor {
+                        run: |object, slot_size| {
+                            let len = length_word(object, slot_size).read();
+                            drop_each(object.as_ptr::<T>(), len);
+                        },
+                        is_handle: T::__IS_HANDLE,
+                    }
+                };
+                self.engine().set_destructor(object, destructor);
             }
-            Ok(Gc::from_ptr(ptr::slice_from_raw_parts(
-                object.as_ptr(),
-                len,
-            )))
+            let items = ptr::slice_from_raw_parts(object.as_ptr::<T>(), len);
+            self.note_owned(self.weigh(&*items));
+            Ok(Gc::from_ptr(items))
         }
     }
 

@@ -55,7 +55,8 @@ impl Context {
     /// Whether the collector wants a safepoint. It costs one load.
     ///
     /// An interpreter's inner loop can keep its pointers in local variables until this is true, and
-    /// only then store them and call [`safepoint`](Self::safepoint).
+    /// only then store them and call [`safepoint`](Self::safepoint). It is not true merely because a
+    /// cycle has work left: allocation and [`collect_for`](Self::collect_for) see to that.
     ///
     /// ```
     /// # spangc::Heap::new().mutator().enter(|cx| {
@@ -76,6 +77,13 @@ impl Context {
     /// ```
     #[inline(always)]
     pub fn should_yield(&self) -> bool {
+        // SAFETY: see the fields.
+        unsafe { self.poll.as_ref() }.is_urgent()
+    }
+
+    /// Whether a safepoint has anything to do, if only to be counted.
+    #[inline(always)]
+    pub(crate) fn is_polled(&self) -> bool {
         // SAFETY: see the fields.
         unsafe { self.poll.as_ref() }.is_raised()
     }

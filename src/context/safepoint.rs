@@ -3,6 +3,7 @@
 use crate::host::thread_bound;
 use crate::{AllocError, Context};
 use spangc_runtime as rt;
+use std::time::Duration;
 
 /// Drops this thread's bound values whose handles are gone. They may be slow, so it steps out. This
 /// is a safepoint.
@@ -31,7 +32,7 @@ impl Context {
                 drop_returned(engine);
             }
         }
-        if self.should_yield() {
+        if self.is_polled() {
             // SAFETY: every pointer and guard borrows `self`.
             unsafe { slow(self.engine()) };
         }
@@ -45,6 +46,37 @@ impl Context {
         // SAFETY: every pointer and guard borrows `self`.
         unsafe { self.engine().collect() };
         self.drop_returned();
+    }
+
+    /// Gives the collector time that the program has to spare, as between two frames of a game. It works
+    /// for about `budget`, and returns whether more is left to do.
+    ///
+    /// It carries on a cycle that is running, beside the workers if there are any, and starts one that
+    /// would soon be due. What it does, allocations need not. It returns at once if there is nothing to
+    /// do, or if the cycle is waiting for another mutator. It is a safepoint.
+    ///
+    /// It takes at least one step, of some tens of microseconds; a step that is [long
+    /// anywhere](crate::manual::tuning#what-makes-pauses-long) is long here too. Where there is no clock, it
+    /// counts steps. Where there is one, a heap with `workers(0)` no longer does the same in every run.
+    ///
+    /// ```
+    /// use std::time::{Duration, Instant};
+    ///
+    /// spangc::Heap::builder().workers(0).build().mutator().enter(|cx| {
+    ///     for frame in 0..100 {
+    ///         let end = Instant::now() + Duration::from_millis(16);
+    ///         cx.alloc_slice_with(10_000, |_| frame);
+    ///         cx.collect_for(end.saturating_duration_since(Instant::now()));
+    ///     }
+    ///     while cx.collect_for(Duration::from_millis(1)) {}
+    ///     assert!(cx.heap().stats().cycles > 0);
+    /// });
+    /// ```
+    pub fn collect_for(&mut self, budget: Duration) -> bool {
+        // SAFETY: every pointer and guard borrows `self`.
+        let has_more = unsafe { self.engine().collect_for(budget) };
+        self.drop_returned();
+        has_more
     }
 
     /// Makes room under the [`memory_limit`](crate::HeapBuilder::memory_limit) for one allocation

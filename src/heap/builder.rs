@@ -46,12 +46,16 @@ impl Default for Heap {
 
 impl Default for HeapBuilder {
     fn default() -> Self {
-        let settings = Settings {
+        let mut settings = Settings {
             percent: env::percent("SPANGC_PERCENT").unwrap_or(100),
             min_heap: 4 << 20,
-            soft_limit: env::size("SPANGC_SOFT_LIMIT").unwrap_or(usize::MAX),
+            soft_limit: usize::MAX,
             memory_limit: usize::MAX,
+            container_limit: rt::container_limit(),
         };
+        if let Some(bytes) = env::size("SPANGC_SOFT_LIMIT") {
+            settings.set_soft_limit(bytes);
+        }
         let config = rt::Config {
             settings,
             workers: (rt::cores() - 1).clamp(1, 8),
@@ -85,7 +89,8 @@ impl HeapBuilder {
         self
     }
 
-    /// The size below which `gc_percent` aims for no cycle. The default is 4 MiB.
+    /// The size below which `gc_percent` aims for no cycle. The default is 4 MiB. A heap that has stopped
+    /// allocating collects below it too.
     pub fn min_heap(mut self, bytes: usize) -> Self {
         self.config.settings.min_heap = bytes;
         self
@@ -93,10 +98,13 @@ impl HeapBuilder {
 
     /// A size that the heap tries to stay under, by collecting sooner and by giving idle pages back.
     ///
-    /// Nothing fails if it cannot. Rather than collect without end, the heap then keeps between a
-    /// sixteenth and a half of its live size free.
+    /// Nothing fails if it cannot. Rather than collect without end, the heap then keeps a sixteenth
+    /// of its live size free.
+    ///
+    /// The default is none, or in a Linux container 7/8 of its memory limit, unless
+    /// [`gc_percent`](Self::gc_percent) is off. `usize::MAX` means none there too.
     pub fn soft_limit(mut self, bytes: usize) -> Self {
-        self.config.settings.soft_limit = bytes;
+        self.config.settings.set_soft_limit(bytes);
         self
     }
 
@@ -107,7 +115,7 @@ impl HeapBuilder {
     /// of the room that its live data leaves; before more, call [`reserve`](crate::Context::reserve).
     /// Once live data leaves under 1/256 of the limit (or up to 1/32 of one below 32 MiB), the heap
     /// counts as full, and lets allocation fail rather than collect for every page. The next
-    /// safepoint after a failure collects in full.
+    /// safepoint after a failure collects in full, unless that is sure not to help.
     pub fn memory_limit(mut self, bytes: usize) -> Self {
         self.config.settings.memory_limit = bytes;
         self

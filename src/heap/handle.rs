@@ -68,7 +68,7 @@ impl Heap {
 
     /// Changes [`soft_limit`](crate::HeapBuilder::soft_limit) while the heap runs. `usize::MAX` lifts it.
     pub fn set_soft_limit(&self, bytes: usize) {
-        self.0.change_settings(|it| it.soft_limit = bytes);
+        self.0.change_settings(|it| it.set_soft_limit(bytes));
     }
 
     /// Changes [`memory_limit`](crate::HeapBuilder::memory_limit) while the heap runs. `usize::MAX` lifts

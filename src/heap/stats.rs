@@ -38,8 +38,9 @@ pub struct Stats {
     pub total_pause: Duration,
     /// The longest of those pauses.
     pub max_pause: Duration,
-    /// Time that mutators have spent keeping the collector on schedule: marking, sweeping at
-    /// safepoints, or waiting past the goal for another thread.
+    /// Time that mutators have spent keeping the collector on schedule: marking, sweeping, giving
+    /// pages back, or waiting past the goal for another thread. What they do in
+    /// [`collect_for`](crate::Context::collect_for) beyond that is not counted.
     pub total_assist: Duration,
     /// The longest of those assists.
     pub max_assist: Duration,
@@ -178,7 +179,7 @@ pub enum CycleCause {
     Explicit,
     /// A mutator had to stop and collect to stay under the memory limit.
     Limit,
-    /// The heap was over `min_heap`, and had gone some seconds without one.
+    /// The heap had gone some seconds without one, and was over `min_heap` or had stopped allocating.
     Idle,
 }
 

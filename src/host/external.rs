@@ -126,10 +126,10 @@ impl<T: ExternalSize> ExternalSize for Option<T> {
 
 /// A value whose memory outside the heap drives collection and counts toward the limits.
 ///
-/// A small object that owns a big `Vec` looks small to the collector, so dead ones pile up. Wrapped
-/// in this, the `Vec` is measured when it is made and after every change, and is taken off the
-/// account when it is dropped. There is no way to change it without measuring. For memory that is
-/// known only by its size, there is [`ExternalBytes`](crate::ExternalBytes).
+/// The collector only [estimates](crate::manual::tuning#memory-outside-the-heap) what an object owns, and
+/// the limits leave that out. Wrapped in this, a `Vec` is measured when it is made and after every change,
+/// and is taken off the account when it is dropped. There is no way to change it without measuring. For
+/// memory that is known only by its size, there is [`ExternalBytes`](crate::ExternalBytes).
 ///
 /// ```
 /// use spangc::{External, GcRefCell};

@@ -1,6 +1,7 @@
 //! Trait objects in the heap.
 
 use crate::trace::inspector::Inspector;
+use crate::trace::scale::Scale;
 use crate::{Gc, Rebind, Trace, Tracer};
 use std::any::TypeId;
 use std::ptr;
@@ -44,6 +45,8 @@ pub unsafe trait DynTrace<'gc> {
     #[doc(hidden)]
     fn __dyn_trace(&self, tracer: &mut Tracer);
     #[doc(hidden)]
+    fn __dyn_weigh(&self, scale: &mut Scale);
+    #[doc(hidden)]
     fn __dyn_inspect(&self, to: &mut Inspector<'_>);
     #[doc(hidden)]
     fn __dyn_label(&self) -> Option<String>;
@@ -59,6 +62,11 @@ pub struct Concrete(TypeId);
 unsafe impl<'gc, T: Trace<'gc> + Rebind<'static>> DynTrace<'gc> for T {
     fn __dyn_trace(&self, tracer: &mut Tracer) {
         self.trace(tracer);
+        tracer.weigh(self);
+    }
+
+    fn __dyn_weigh(&self, scale: &mut Scale) {
+        self.__weigh(scale);
     }
 
     fn __dyn_inspect(&self, to: &mut Inspector<'_>) {
@@ -141,6 +149,13 @@ macro_rules! dyn_trace {
 
             fn trace(&self, tracer: &mut $crate::Tracer) {
                 <Self as $crate::DynTrace<'gc>>::__dyn_trace(self, tracer)
+            }
+
+            #[inline]
+            fn __weigh(&self, scale: &mut $crate::__derive::Scale) {
+                if !scale.is_collector() {
+                    <Self as $crate::DynTrace<'gc>>::__dyn_weigh(self, scale)
+                }
             }
 
             fn __inspect(&self, to: &mut $crate::__derive::Inspector<'_>) {

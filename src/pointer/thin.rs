@@ -7,9 +7,11 @@ use crate::context::alloc::{contents, drop_each, fill};
 use crate::context::error::or_panic;
 use crate::trace::impls::bytes_label;
 use crate::trace::inspector::Inspector;
+use crate::trace::scale::Scale;
 use crate::trace::shape::made_of;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
 use spangc_runtime::Address;
+use spangc_runtime::Destructor;
 use std::alloc::Layout;
 use std::any::TypeId;
 use std::cell::UnsafeCell;
@@ -97,6 +99,26 @@ unsafe impl<'gc, T: Trace<'gc>, H: Trace<'gc>> Trace<'gc> for ThinSlice<T, H> {
     const __HOLDS_GC: bool = T::__HOLDS_GC || H::__HOLDS_GC;
 
     made_of!(inline T, H);
+
+    const __OWNS: bool = T::__OWNS || H::__OWNS;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        self.header.__weigh(scale);
+        // A collector weighs them piece by piece.
+        if !scale.is_collector() {
+            scale.slice(self);
+        }
+    }
+
+    #[inline]
+    fn __trace_object(&self, tracer: &mut Tracer) {
+        match Self::NEEDS_TRACE {
+            true => self.trace(tracer),
+            false => tracer.weigh::<[T]>(self),
+        }
+        tracer.weigh(self);
+    }
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -277,13 +299,20 @@ impl Context {
             (&raw mut (*this).len).write(len);
             (&raw mut (*this).header).write(header);
             if drops {
-                self.engine().set_destructor(object, |object, _| {
-                    let this = object.as_ptr::<ThinSlice<T, H>>();
-                    let len = (*this).len;
-                    drop_each(ThinSlice::<T, H>::items(object, len).cast::<T>(), len);
-                    (&raw mut (*this).header).drop_in_place();
-                });
+                let destructor = const {
+                    &Destructor {
+                        run: |object, _| {
+                            let this = object.as_ptr::<ThinSlice<T, H>>();
+                            let len = (*this).len;
+                            drop_each(ThinSlice::<T, H>::items(object, len).cast::<T>(), len);
+                            (&raw mut (*this).header).drop_in_place();
+                        },
+                        is_handle: T::__IS_HANDLE || H::__IS_HANDLE,
+                    }
+                };
+                self.engine().set_destructor(object, destructor);
             }
+            self.note_owned(self.weigh(&*this));
             Ok(Gc::from_ptr(this))
         }
     }

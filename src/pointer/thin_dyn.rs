@@ -7,6 +7,7 @@ use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
 use crate::trace::shape::made_of;
 use crate::{AllocError, Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
+use spangc_runtime::Destructor;
 use std::alloc::Layout;
 use std::cmp::Ordering;
 use std::fmt;
@@ -190,10 +191,17 @@ impl Context {
             let place = (object + offset_of!(Object<T, V>, 1)).as_ptr::<V>();
             place.write(value);
             if needs_drop::<V>() {
-                self.engine().set_destructor(object, |object, _| {
-                    (&raw mut (*object.as_ptr::<Object<T, V>>()).1).drop_in_place();
-                });
+                let destructor = const {
+                    &Destructor {
+                        run: |object, _| {
+                            (&raw mut (*object.as_ptr::<Object<T, V>>()).1).drop_in_place();
+                        },
+                        is_handle: V::__IS_HANDLE,
+                    }
+                };
+                self.engine().set_destructor(object, destructor);
             }
+            self.note_owned(self.weigh(&*place));
             let value = coerced(&*place, coerce, "alloc_thin_dyn").into();
             let _opaque = Opaque::new(());
             object

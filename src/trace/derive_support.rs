@@ -8,6 +8,7 @@ pub use std::string::String;
 pub use crate::context::keep::Kept;
 pub use crate::pointer::packed::{PackField, Word};
 pub use crate::trace::inspector::{Inspector, SlotNames};
+pub use crate::trace::scale::{Scale, Skipped, SkippedFallback};
 pub use crate::trace::shape::part;
 use crate::{Share, Trace};
 pub use spangc_runtime::TypeWalk;

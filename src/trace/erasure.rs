@@ -192,6 +192,7 @@ impl Tracer {
         let object_type = const {
             &ObjectType {
                 scan: T::NEEDS_TRACE,
+                owns: T::__OWNS,
                 is_handle: T::__IS_HANDLE,
                 trace: trace_object::<T>,
                 // SAFETY: a walk calls this with the words below, while the object is reachable.
@@ -255,5 +256,6 @@ impl Tracer {
             items = kept;
         }
         self.slice(items);
+        self.weigh(items);
     }
 }

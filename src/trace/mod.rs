@@ -4,6 +4,7 @@ pub(crate) mod erasure;
 pub(crate) mod handle;
 pub(crate) mod impls;
 pub(crate) mod inspector;
+pub(crate) mod scale;
 pub(crate) mod shape;
 mod tracer;
 mod traits;

@@ -1,6 +1,7 @@
 //! The three traits that say what may live in the heap.
 
 use super::inspector::{Inspector, SlotNames};
+use super::scale::Scale;
 use super::tracer::Tracer;
 use spangc_runtime::TypeWalk;
 use std::mem::needs_drop;
@@ -73,6 +74,15 @@ pub unsafe trait Trace<'gc> {
     #[doc(hidden)]
     const __MAY_BE_HANDLE: bool = needs_drop::<Self>();
 
+    /// Not for users. The type may own memory from `malloc` that `__weigh` counts.
+    #[doc(hidden)]
+    const __OWNS: bool = false;
+
+    /// Not for users. Estimates that memory, in constant time.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __weigh(&self, _: &mut Scale) {}
+
     /// Not for users. Shows the types that this one holds or points to. Only if it `NEEDS_TRACE`.
     #[doc(hidden)]
     fn __describe(walk: &mut TypeWalk) {
@@ -103,7 +113,10 @@ pub unsafe trait Trace<'gc> {
     #[doc(hidden)]
     #[inline]
     fn __trace_object(&self, tracer: &mut Tracer) {
-        self.trace(tracer);
+        if Self::NEEDS_TRACE {
+            self.trace(tracer);
+        }
+        tracer.weigh(self);
     }
 
     /// Not for users. Shows what `trace` does, but with names, and the memory that the value owns.

@@ -198,7 +198,8 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
     /// assert!(queue.get(cx).pop(cx).is_none());
     /// # });
     /// ```
-    pub fn unregister(&self, _cx: &'gc Context, object: Gc<'gc, T>) -> bool {
+    pub fn unregister(&self, cx: &'gc Context, object: Gc<'gc, T>) -> bool {
+        cx.engine().note_removal();
         // No barrier: the caller has the object by some other way, which has kept it for this cycle.
         let mut registry = self.0.0.lock();
         let found = slot_address(&*object).and_then(|address| registry.find(address));
@@ -210,6 +211,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         let mut registry = self.0.0.lock();
         let object = registry.pop_ready();
         registry.shrink_if_sparse(Caller::Program);
+        object.inspect(|_| cx.engine().note_removal());
         Some(cx.engine().hand_out(Stored(object?)).0)
     }
 
@@ -242,6 +244,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         (objects.try_reserve_exact(registry.members().len())).map_err(|_| AllocError::SYSTEM)?;
         let mut members = registry.take_all();
         drop(registry);
+        cx.engine().note_removal();
         members.sort_unstable_by_key(|member| Reverse(member.serial));
         // A member that is unmarked had a step of the queue still to come. So another probe must
         // follow, which this mutator answers only after it has shaded them all.

@@ -80,6 +80,7 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
         let entry = (key, identity_hash(&addresses, object), value);
         self.0.add_unless(cx, entry, |entries, admission| {
             let at = entries.find_object(object)?;
+            cx.engine().note_removal();
             Some(Self::hand_out(cx, entries.replace(at, value, admission)))
         })
     }
@@ -95,6 +96,7 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakMap<'gc, K, V> {
     pub fn remove(&self, cx: &'gc Context, key: Gc<'gc, K>) -> Option<V> {
         let mut entries = self.0.lock();
         let at = entries.find_object(Address::of(&*key))?;
+        cx.engine().note_removal();
         Some(Self::hand_out(cx, entries.remove(at).value))
     }
 

@@ -396,6 +396,7 @@ impl Author {
             self.mutators / 3,
             self.young,
             1,
+            1,
         ];
         match self.dice.weighted(&weights) {
             0 => Safepoint::Poll,
@@ -407,6 +408,7 @@ impl Author {
                 roots_first: self.dice.one_in(2),
             },
             6 => Safepoint::Young,
+            7 => Safepoint::Spare(1 + self.dice.below(4) as u8),
             _ => Safepoint::Lending(self.dice.below(12) as u8),
         }
     }

@@ -10,6 +10,7 @@ use crate::turns::Turns;
 use crate::{coverage, graves};
 use spangc::testing::{self, Phase};
 use spangc::{AllocErrorKind, Context, Gc, Heap, Mutator, keep};
+use std::time::Duration;
 
 const PAGE: usize = 8 << 10;
 /// Far more steps than a cycle of any program takes.
@@ -235,6 +236,7 @@ impl Machine<'_> {
                 });
             }
             Safepoint::Collect => self.collect(cx, mutator),
+            Safepoint::Spare(calls) => (0..calls).for_each(|_| _ = cx.collect_for(Duration::ZERO)),
             Safepoint::Young => _ = testing::collect_young(cx),
             Safepoint::Lending(steps) => Self::allow_refusal(self.has_limits, lend(cx, steps)),
             Safepoint::Reserve(pages) => {

@@ -135,6 +135,8 @@ pub enum Safepoint {
     Step(u8),
     StepTo(Phase),
     Collect,
+    /// Calls `collect_for` so many times, with time for one step.
+    Spare(u8),
     /// Collects the nursery, or opens one.
     Young,
     /// Collects the young and takes so many steps, inside `Root::lend`, `keep!` and `attempt`.

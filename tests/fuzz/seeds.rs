@@ -27,5 +27,5 @@ fn a_seed_gives_the_same_program_on_every_platform() {
     let digest = (text.bytes()).fold(0u64, |sum, byte| {
         sum.wrapping_mul(131).wrapping_add(byte.into())
     });
-    assert_eq!(digest, 7_467_134_710_304_754_929);
+    assert_eq!(digest, 13_187_933_080_799_866_927);
 }

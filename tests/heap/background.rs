@@ -57,7 +57,7 @@ fn a_heap_that_is_refused_threads_does_without_and_asks_again() {
             assert_eq!(setrlimit(RLIMIT_AS, &[allowed, usize::MAX]), 0);
             heap.set_gc_percent(100);
             // Safepoints alone carry a cycle to its end, and allocation gives pages back.
-            (0..10_000).for_each(|_| cx.safepoint());
+            (0..2_000_000).for_each(|_| cx.safepoint());
             assert_eq!(heap.stats().cycles, 1);
             churn(cx, 64 * MIB);
             assert!(heap.stats().idle_bytes < 8 * MIB, "{}", heap.stats());
@@ -235,4 +235,15 @@ fn a_heap_gets_an_idle_cycle_although_what_it_has_grown_by_has_died_young() {
         assert!(cx.heap().stats().heap_bytes < 8 * MIB);
     });
     eventually("all is freed", || heap.stats().in_use_bytes == 0);
+}
+
+#[test]
+fn a_heap_that_has_gone_idle_below_its_least_goal_gives_its_garbage_and_pages_back() {
+    let heap = plain().build();
+    let mut mutator = heap.mutator();
+    mutator.enter(|cx| churn(cx, 800 * KIB));
+    eventually("all has gone back", || {
+        let stats = heap.stats();
+        stats.cycles == 1 && stats.in_use_bytes + stats.idle_bytes == 0
+    });
 }

@@ -237,6 +237,28 @@ fn a_stack_acts_as_a_vec_while_cycles_run() {
 }
 
 #[test]
+fn a_small_stack_is_small_and_any_is_aligned_for_its_items() {
+    #[derive(Clone, Copy, spangc::Trace)]
+    #[repr(align(2048))]
+    struct Aligned(u8);
+    manual().mutator().enter(|cx| {
+        for _ in 0..10_000 {
+            Stack::new(cx).open(cx).resize(8, [0u64; 2]).unwrap();
+        }
+        assert!(cx.heap().stats().in_use_bytes < 10_000 * 256);
+        let stacks = cx.root(cx.alloc_slice_with(20, |_| Stack::<Aligned>::new(cx)));
+        for len in [3, 0, 1] {
+            for stack in stacks.get(cx).iter() {
+                let mut stack = stack.open(cx);
+                stack.resize(len, Aligned(7)).unwrap();
+                assert!(stack.as_ptr().is_aligned() && stack.iter().all(|it| it.0 == 7));
+            }
+            cx.collect();
+        }
+    });
+}
+
+#[test]
 fn a_stack_doubles_and_a_cycle_shrinks_it() {
     manual().mutator().enter(|cx| {
         let root = cx.root_cell(Stack::<u64>::new(cx));
@@ -245,7 +267,7 @@ fn a_stack_doubles_and_a_cycle_shrinks_it() {
             stack.push(n).unwrap();
             assert_eq!(
                 stack.capacity(),
-                stack.len().next_power_of_two().max(2 * KIB / 8)
+                stack.len().next_power_of_two().max(128 / 8)
             );
         }
         drop(stack);

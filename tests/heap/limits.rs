@@ -186,10 +186,11 @@ fn a_hopeless_soft_limit_fails_nothing_and_does_not_spiral() {
         heap.mutator().enter(|cx| {
             let (list, before) = (rooted_list(cx, 4 * MIB), heap.stats().young_collections);
             let (_, cycles) = peak_and_cycles(cx, 32 * MIB);
-            // A nursery may take all of this garbage, and then no cycle is due.
+            // Each cycle makes room for a sixteenth of the live data. But a nursery may take all of
+            // this garbage, and then none is due.
             let young = heap.stats().young_collections - before;
             assert!(
-                cycles < 32 && cycles + young > 0,
+                cycles <= 32 / 4 * 16 && cycles + young > 0,
                 "{cycles} cycles, {young} young"
             );
             assert_whole(list.get(cx), 4 * MIB);

@@ -18,8 +18,10 @@ mod closing;
 mod collections;
 mod destructors;
 mod external_bytes;
+mod frames;
 #[cfg(all(feature = "long", target_os = "linux"))]
 mod guest;
+mod hopeless;
 mod keys;
 mod limits;
 mod malloc;
@@ -29,6 +31,7 @@ mod mutators;
 mod nursery;
 #[cfg(feature = "testing")]
 mod obstacles;
+mod owned;
 #[cfg(feature = "long")]
 mod pacing;
 mod packed;

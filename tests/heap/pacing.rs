@@ -43,8 +43,10 @@ fn pointers_outside_the_heap_make_cycles_as_rare_as_those_inside() {
         }),
     ];
     assert!(cycles_beside(|_| ()) > 5 * in_a_slice);
+    // What the percentage asks, but for the runway.
+    let most = (32 * MIB / (MANY * size_of::<usize>()) * 5 / 4) as u64;
     assert!(
-        outside.iter().all(|&cycles| cycles <= in_a_slice * 3 / 2),
+        in_a_slice <= most && outside.iter().all(|&cycles| cycles <= most),
         "{outside:?} {in_a_slice}"
     );
 }
@@ -121,7 +123,7 @@ fn close_under_the_memory_limit_a_cycle_makes_a_good_part_of_the_room() {
 }
 
 /// Beside many live vectors, plain garbage gets room for their buffers. Garbage that owns more such
-/// buffers must not, since nothing counts those.
+/// buffers must not fill that room with slots.
 #[test]
 fn live_buffers_make_no_room_for_dead_ones() {
     const OWNERS: usize = 100_000;

@@ -6,7 +6,8 @@ use crate::malloc::MALLOCS;
 use crate::support::*;
 use spangc::testing::{self, Phase};
 use spangc::{
-    Context, FinalizationQueue, Gc, GcCell, GcMap, GcVec, Rebind, Trace, Tracer, WeakMap,
+    Context, FinalizationQueue, Gc, GcCell, GcMap, GcRefCell, GcVec, Rebind, Stack, Trace, Tracer,
+    WeakMap,
 };
 use spangc_runtime::coverage::{self, Event};
 use std::cell::Cell;
@@ -82,6 +83,181 @@ fn giant_arrays_are_traced_in_short_steps() {
         assert!(traced_by(|| cx.collect()) >= HUGE * 5 / 2);
         let worst = worst_step(cx, |_| ());
         assert!(worst < ONE_STEP, "{worst} items in one step");
+    });
+}
+
+type Link<'gc> = Option<Gc<'gc, Node<'gc>>>;
+
+/// A probe, and some way to lead to other nodes.
+#[derive(Trace)]
+struct Node<'gc>(Probe<'gc>, Links<'gc>);
+
+#[derive(Trace)]
+enum Links<'gc> {
+    Fields([Link<'gc>; 2]),
+    Slice(Gc<'gc, [Link<'gc>]>),
+    Vec(GcVec<'gc, Link<'gc>>),
+    Map(GcMap<'gc, u8, Link<'gc>>),
+    Borrowed(GcRefCell<Vec<Link<'gc>>>),
+    Stack(Stack<'gc, Link<'gc>>),
+    Ephemeron(WeakMap<'gc, u64, Link<'gc>>, Gc<'gc, u64>),
+}
+
+fn node<'gc>(cx: &'gc Context, links: Links<'gc>) -> Link<'gc> {
+    Some(cx.alloc(Node(Probe(None), links)))
+}
+
+fn tree(cx: &Context, width: usize, depth: u32) -> Link<'_> {
+    let child = |_| (depth > 0).then(|| tree(cx, width, depth - 1)).flatten();
+    match width {
+        2 => node(cx, Links::Fields([0, 1].map(child))),
+        _ => node(
+            cx,
+            Links::Slice(cx.alloc_slice_with(width * depth.min(1) as usize, child)),
+        ),
+    }
+}
+
+/// Checks that a step traces few of the nodes that `build` makes. Returns the most calls of `malloc` in
+/// one, which takes some for each packet of work that it moves.
+#[track_caller]
+fn assert_short_steps(build: impl for<'gc> FnOnce(&'gc Context) -> Link<'gc>) -> usize {
+    let mut most_mallocs = 0;
+    incremental(|cx| {
+        let _root = cx.root_cell(build(cx));
+        assert!(traced_by(|| cx.collect()) > 3 * ONE_STEP);
+        let worst = worst_step(cx, |cx| {
+            let before = MALLOCS.get();
+            cx.alloc([0u64; 128]);
+            most_mallocs = most_mallocs.max(MALLOCS.get() - before);
+        });
+        assert!(worst < ONE_STEP, "{worst} objects in one step");
+    });
+    most_mallocs
+}
+
+/// A list in which `link` joins each item to the rest.
+fn chain<'gc>(
+    cx: &'gc Context,
+    len: usize,
+    link: impl Fn([Link<'gc>; 2]) -> Links<'gc>,
+) -> Link<'gc> {
+    (0..len).fold(None, |rest, _| node(cx, link([tree(cx, 2, 0), rest])))
+}
+
+#[track_caller]
+fn assert_chain_has_short_steps(
+    link: impl for<'gc> Fn(&'gc Context, [Link<'gc>; 2]) -> Links<'gc>,
+) {
+    assert_short_steps(|cx| chain(cx, 4 * ONE_STEP, |both| link(cx, both)));
+}
+
+#[test]
+fn a_list_is_traced_in_short_steps_with_its_link_first_or_last() {
+    for order in [[0, 1], [1, 0]] {
+        let [short, long] = [2, 16].map(|times| {
+            assert_short_steps(|cx| {
+                chain(cx, times * ONE_STEP, |both| {
+                    Links::Fields(order.map(|at| both[at]))
+                })
+            })
+        });
+        assert!(long <= 2 * short, "{short} and then {long}");
+    }
+}
+
+#[test]
+fn wide_and_deep_trees_are_traced_in_short_steps() {
+    for (width, depth) in [(2, 16), (300, 2), (80_000, 1)] {
+        assert_short_steps(|cx| tree(cx, width, depth));
+    }
+}
+
+#[test]
+fn a_chain_through_any_collection_is_traced_in_short_steps() {
+    assert_chain_has_short_steps(|cx, both| Links::Slice(cx.alloc_slice(&both)));
+    assert_chain_has_short_steps(|_, both| Links::Borrowed(GcRefCell::new(both.to_vec())));
+    assert_chain_has_short_steps(|cx, both| {
+        let vec = GcVec::new();
+        vec.extend_from_slice(cx, &both);
+        Links::Vec(vec)
+    });
+    assert_chain_has_short_steps(|cx, both| {
+        let map = GcMap::new();
+        (0..)
+            .zip(both)
+            .for_each(|(key, link)| _ = map.insert(cx, key, link));
+        Links::Map(map)
+    });
+    assert_chain_has_short_steps(|cx, both| {
+        let stack = Stack::new(cx);
+        stack.open(cx).extend_from_slice(&both).unwrap();
+        Links::Stack(stack)
+    });
+    assert_chain_has_short_steps(|cx, [_, rest]| {
+        let (map, key) = (WeakMap::new(cx), cx.alloc(0));
+        map.insert(cx, key, rest);
+        Links::Ephemeron(map, key)
+    });
+}
+
+#[test]
+fn a_frame_marks_in_proportion_to_what_it_allocates_however_many_safepoints_it_passes() {
+    let worst = |safepoints: usize| {
+        plain()
+            .workers(0)
+            .nursery(false)
+            .build()
+            .mutator()
+            .enter(|cx| {
+                let _level = cx.root_cell(tree(cx, 2, 17));
+                cx.collect();
+                let (mut worst, last_cycle) = (0, cx.heap().stats().cycles + 1);
+                while cx.heap().stats().cycles < last_cycle {
+                    worst = worst.max(traced_by(|| {
+                        (0..64).for_each(|_| _ = cx.alloc([0u64; 128]));
+                        (0..safepoints).for_each(|_| cx.safepoint());
+                    }));
+                }
+                worst
+            })
+    };
+    let (few, many) = (worst(1), worst(10_000));
+    assert!(few < ONE_STEP && many < 2 * few, "{few} {many}");
+}
+
+#[test]
+fn safepoints_alone_end_a_cycle_and_their_time_is_counted() {
+    plain()
+        .workers(0)
+        .nursery(false)
+        .build()
+        .mutator()
+        .enter(|cx| {
+            let _level = cx.root_cell(tree(cx, 2, 15));
+            cx.collect();
+            leave_a_cycle_to_the_workers(cx);
+            cx.safepoint();
+            let before = cx.heap().stats();
+            while cx.heap().stats().cycles == before.cycles {
+                assert!(traced_by(|| (0..1000).for_each(|_| cx.safepoint())) < ONE_STEP);
+            }
+            assert!(cx.heap().stats().total_assist > before.total_assist);
+        });
+}
+
+#[test]
+#[cfg(not(target_family = "wasm"))]
+fn a_dead_giant_goes_back_a_few_megabytes_at_a_time() {
+    incremental(|cx| {
+        cx.alloc_zeroed_bytes(200 * MIB + 3 * KIB);
+        let mut released = 0;
+        while released < 200 * MIB as u64 {
+            cx.alloc([0u64; 128]);
+            cx.safepoint();
+            let before = std::mem::replace(&mut released, cx.heap().stats().released_bytes);
+            assert!(released - before <= 8 * MIB as u64);
+        }
     });
 }
 

@@ -197,8 +197,8 @@ impl Run {
 }
 
 /// Beside `live` bytes, the heap may hold `multiple` times as much. `SEED` in the environment picks
-/// other sizes, and another order of the routes. A mutator that has shared has no nursery, so the
-/// routes that share come last. Returns the bytes that have died young.
+/// other sizes, and another order of the routes. The routes that share
+/// come last. Returns the bytes that have died young.
 fn check(builder: HeapBuilder, live: usize, multiple: usize) -> u64 {
     let seed = std::env::var("SEED").map_or(0, |seed| seed.parse().expect("a number in SEED"));
     builder.min_heap(live).build().mutator().enter(|cx| {

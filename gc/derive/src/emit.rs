@@ -62,3 +62,16 @@ pub fn placed(tokens: &impl ToTokens, field: &Field) -> TokenStream {
     });
     trees.collect()
 }
+
+/// A `match` that runs `statement` on each field, in the order of declaration.
+pub fn match_fields(
+    input: &Input,
+    scrutinee: TokenStream,
+    mode: TokenStream,
+    statement: impl Fn(&Field, &Ident) -> TokenStream,
+) -> TokenStream {
+    match_variants(input, scrutinee, mode, |variant, values| {
+        let fields = variant.fields.iter().zip(values);
+        fields.map(|(it, value)| statement(it, value)).collect()
+    })
+}

@@ -7,7 +7,7 @@ use quote::{ToTokens, quote, quote_spanned};
 use syn::{Ident, Lifetime};
 
 use crate::bounds::Bounds;
-use crate::emit::{at, generated, implement, match_variants, placed};
+use crate::emit::{at, generated, implement, match_fields, placed};
 use crate::input::{Field, Input};
 use crate::{inspect, shape, syntax};
 
@@ -209,17 +209,4 @@ fn drop_ban(input: &Input, bounds: &Bounds) -> TokenStream {
     let spangc = &input.options.spangc;
     let name = quote!(#spangc::__derive::NoDropOnGenericTypes_MoveItToAFieldWithoutGenerics);
     implement(input, quote!(), &bounds.declared(), name, quote!())
-}
-
-/// A `match` that runs `statement` on each field, in the order of declaration.
-fn match_fields(
-    input: &Input,
-    scrutinee: TokenStream,
-    mode: TokenStream,
-    statement: impl Fn(&Field, &Ident) -> TokenStream,
-) -> TokenStream {
-    match_variants(input, scrutinee, mode, |variant, values| {
-        let fields = variant.fields.iter().zip(values);
-        fields.map(|(it, value)| statement(it, value)).collect()
-    })
 }

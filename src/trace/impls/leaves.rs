@@ -16,6 +16,7 @@ use std::sync::{self, Arc, Mutex, OnceLock, RwLock, atomic};
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::trace::inspector::Inspector;
+use crate::trace::scale::Scale;
 use crate::{Rebind, Share, Trace, Tracer};
 
 /// The most characters of a string that go into its label.
@@ -76,16 +77,22 @@ macro_rules! integers {
     ($($ty:ty),+) => { $(printable!($ty, NonZero<$ty>);)+ };
 }
 
-/// Leaves that may be text: each with its `$text` as a key, the `$bytes` of a buffer that it owns, and the
-/// type that it may drop beside that.
+/// Leaves that may be text: each with its `$text` as a key, whether it `$owns` a buffer and its `$bytes`,
+/// and the type that it may drop beside that.
 macro_rules! texts {
-    ($([$($generics:tt)*] $ty:ty: |$this:ident| $text:expr, $bytes:expr, $drops:ty $(, $method:item)?;)+) => {
+    ($([$($generics:tt)*] $ty:ty: |$this:ident| $text:expr, $owns:literal $bytes:expr, $drops:ty $(, $method:item)?;)+) => {
         $(leaf!([$($generics)*] $ty, fn __inspect(&self, to: &mut Inspector<'_>) {
             let $this = self;
             to.text(|| $text);
             to.buffer(std::any::type_name::<Self>(), $bytes);
         }, const __IS_HANDLE: bool = needs_drop::<$drops>();,
-        const __MAY_BE_HANDLE: bool = needs_drop::<$drops>(); $(, $method)?);)+
+        const __MAY_BE_HANDLE: bool = needs_drop::<$drops>();,
+        const __OWNS: bool = $owns;,
+        #[inline] fn __weigh(&self, scale: &mut Scale) {
+            let $this = self;
+            let _ = $this;
+            scale.buffer($bytes);
+        } $(, $method)?);)+
     };
 }
 
@@ -153,18 +160,18 @@ leaves!(atomic::AtomicI8, atomic::AtomicI16, atomic::AtomicI32);
 leaves!(atomic::AtomicU64, atomic::AtomicI64);
 
 texts! {
-    [] str: |it| label(it), 0, (), fn snapshot_label(&self) -> Option<String> { label(self) };
-    [] String: |it| label(it), it.capacity(), (),
+    [] str: |it| label(it), false 0, (), fn snapshot_label(&self) -> Option<String> { label(self) };
+    [] String: |it| label(it), true it.capacity(), (),
         fn snapshot_label(&self) -> Option<String> { label(self) };
-    [] CStr: |it| label(&it.to_string_lossy()), 0, ();
-    [] CString: |it| label(&it.to_string_lossy()), it.count_bytes() + 1, ();
-    [] OsStr: |it| label(&it.to_string_lossy()), 0, ();
-    [] OsString: |it| label(&it.to_string_lossy()), it.capacity(), ();
-    [] Path: |it| label(&it.to_string_lossy()), 0, ();
-    [] PathBuf: |it| label(&it.to_string_lossy()), it.capacity(), ();
-    [T: ?Sized] &'static T: |it| text_behind(it), 0, ();
-    [T: ?Sized] Arc<T>: |it| text_behind(it), 0, T;
-    [T: ?Sized + ToOwned] Cow<'static, T>: |it| text_behind(it), owned_bytes(it), T;
+    [] CStr: |it| label(&it.to_string_lossy()), false 0, ();
+    [] CString: |it| label(&it.to_string_lossy()), true it.count_bytes() + 1, ();
+    [] OsStr: |it| label(&it.to_string_lossy()), false 0, ();
+    [] OsString: |it| label(&it.to_string_lossy()), true it.capacity(), ();
+    [] Path: |it| label(&it.to_string_lossy()), false 0, ();
+    [] PathBuf: |it| label(&it.to_string_lossy()), true it.capacity(), ();
+    [T: ?Sized] &'static T: |it| text_behind(it), false 0, ();
+    [T: ?Sized] Arc<T>: |it| text_behind(it), false 0, T;
+    [T: ?Sized + ToOwned] Cow<'static, T>: |it| text_behind(it), true owned_bytes(it), T;
 }
 
 leaf!([T] atomic::AtomicPtr<T>);

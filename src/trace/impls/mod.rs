@@ -43,6 +43,7 @@ macro_rules! contents {
 }
 
 /// About what a hash table takes: a power of two of buckets, each with an entry and a byte.
+#[inline]
 fn table_bytes(capacity: usize, entry_bytes: usize) -> usize {
     match capacity {
         0 => 0,
@@ -51,21 +52,35 @@ fn table_bytes(capacity: usize, entry_bytes: usize) -> usize {
 }
 
 /// Writes all three traits for a collection that has `len` and iterates over `&T`, or for a map
-/// over `(&K, &V)`. `$bytes` gives the size of its buffers from itself and the size of an entry. A
-/// function that gives another iterator may follow.
+/// over `(&K, &V)`. It is `ordered` or `hashed`. `$bytes` gives the size of its buffers from itself and the
+/// size of an entry. A function that gives another iterator may follow.
 macro_rules! collection {
-    ($name:ident<$($item:ident),+ $(; $hasher:ident)?>, $bytes:expr) => {
-        collection!($name<$($item),+ $(; $hasher)?>, $bytes, Self::iter);
+    ($order:ident $name:ident<$($item:ident),+ $(; $hasher:ident)?>, $bytes:expr) => {
+        collection!($order $name<$($item),+ $(; $hasher)?>, $bytes, Self::iter);
     };
-    ($name:ident<T $(; $hasher:ident)?>, $bytes:expr, $iter:path) => {
-        collection!(@trace $name<T $(; $hasher)?>, |item| item; $iter);
+    ($order:ident $name:ident<T $(; $hasher:ident)?>, $bytes:expr, $iter:path) => {
+        collection!(@trace $order $name<T $(; $hasher)?>, |item| item; $iter, $bytes);
         contents!($name<T $(; $hasher)?>, items, $iter, $bytes);
     };
-    ($name:ident<K, V $(; $hasher:ident)?>, $bytes:expr, $iter:path) => {
-        collection!(@trace $name<K, V $(; $hasher)?>, |(key, value)| key, value; $iter);
+    ($order:ident $name:ident<K, V $(; $hasher:ident)?>, $bytes:expr, $iter:path) => {
+        collection!(@trace $order $name<K, V $(; $hasher)?>, |(key, value)| key, value; $iter, $bytes);
         contents!($name<K, V $(; $hasher)?>, entries, $iter, $bytes);
     };
-    (@trace $name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+; $iter:path) => {
+    (@weigh ordered $this:ident, $scale:ident, $iter:path, $bytes:expr, $each:expr, $owns:expr, $put_on:expr) => {{
+        let bytes: fn(&Self, usize) -> usize = $bytes;
+        $scale.buffer(bytes($this, $each));
+        if $owns {
+            $scale.ordered_items($this.len(), $iter($this), $put_on);
+        }
+    }};
+    (@weigh hashed $this:ident, $scale:ident, $iter:path, $bytes:expr, $each:expr, $owns:expr, $put_on:expr) => {{
+        // After removals its capacity depends on the hashes, which may differ from run to run.
+        $scale.buffer($crate::trace::impls::table_bytes($this.len(), $each));
+        if $owns {
+            $scale.hashed_items(($this.len(), $this.capacity()), $iter($this), $put_on);
+        }
+    }};
+    (@trace $order:ident $name:ident<$($item:ident),+ $(; $hasher:ident)?>, |$entry:pat_param| $($part:ident),+; $iter:path, $bytes:expr) => {
         // SAFETY: every entry is traced, and a hasher is `'static`, so it has no pointer. The
         // collection cannot change through `&self`. Neither iterating nor dropping it hashes or
         // compares, which could follow a pointer. It is `Send` if its contents and hasher are.
@@ -76,6 +91,17 @@ macro_rules! collection {
             const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
             $crate::trace::shape::made_of!(boxed $($item),+);
+
+            const __OWNS: bool = true;
+
+            #[inline]
+            fn __weigh(&self, scale: &mut $crate::trace::scale::Scale) {
+                let (this, each) = (self, size_of::<($($item,)+)>());
+                let put_on = |$entry, scale: &mut $crate::trace::scale::Scale| {
+                    $(<$item as $crate::Trace<'gc>>::__weigh($part, scale);)+
+                };
+                collection!(@weigh $order this, scale, $iter, $bytes, each, $($item::__OWNS)||+, put_on)
+            }
 
             #[inline]
             fn trace(&self, tracer: &mut $crate::Tracer) {

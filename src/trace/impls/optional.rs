@@ -5,10 +5,10 @@ mod for_hashbrown {
     use super::super::table_bytes;
     use hashbrown::{HashMap, HashSet, HashTable};
 
-    collection!(HashMap<K, V; S>, |it, each| table_bytes(it.capacity(), each));
-    collection!(HashSet<T; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(hashed HashMap<K, V; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(hashed HashSet<T; S>, |it, each| table_bytes(it.capacity(), each));
     collection!(
-        HashTable<T>,
+        hashed HashTable<T>,
         |it, each| table_bytes(it.capacity(), each),
         by_bucket
     );
@@ -25,9 +25,9 @@ mod for_hashbrown_0_17 {
     use super::super::table_bytes;
     use hashbrown_0_17::{HashMap, HashSet, HashTable};
 
-    collection!(HashMap<K, V; S>, |it, each| table_bytes(it.capacity(), each));
-    collection!(HashSet<T; S>, |it, each| table_bytes(it.capacity(), each));
-    collection!(HashTable<T>, |it, each| table_bytes(it.capacity(), each));
+    collection!(hashed HashMap<K, V; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(hashed HashSet<T; S>, |it, each| table_bytes(it.capacity(), each));
+    collection!(hashed HashTable<T>, |it, each| table_bytes(it.capacity(), each));
 }
 
 #[cfg(feature = "indexmap")]
@@ -40,8 +40,8 @@ mod for_indexmap {
         capacity * (entry_bytes + word) + super::super::table_bytes(capacity, word)
     }
 
-    collection!(IndexMap<K, V; S>, |it, each| bytes(it.capacity(), each));
-    collection!(IndexSet<T; S>, |it, each| bytes(it.capacity(), each));
+    collection!(ordered IndexMap<K, V; S>, |it, each| bytes(it.capacity(), each));
+    collection!(ordered IndexSet<T; S>, |it, each| bytes(it.capacity(), each));
 }
 
 #[cfg(feature = "smallvec")]
@@ -49,6 +49,7 @@ mod for_smallvec {
     use smallvec::{Array, SmallVec};
 
     use crate::trace::inspector::{Inspector, Owner, worthwhile};
+    use crate::trace::scale::Scale;
     use crate::{Rebind, Share, Trace, Tracer};
 
     // SAFETY: it owns exactly the items of its slice, inline or not, as a `Vec` does.
@@ -60,6 +61,14 @@ mod for_smallvec {
         const __HOLDS_GC: bool = T::__HOLDS_GC;
 
         crate::trace::shape::made_of!(boxed T);
+
+        const __OWNS: bool = true;
+
+        #[inline]
+        fn __weigh(&self, scale: &mut Scale) {
+            scale.buffer(usize::from(self.spilled()) * self.capacity() * size_of::<T>());
+            scale.slice(self);
+        }
 
         #[inline]
         fn trace(&self, tracer: &mut Tracer) {

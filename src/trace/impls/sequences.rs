@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::trace::inspector::{Inspector, worthwhile};
+use crate::trace::scale::Scale;
 use crate::trace::shape::{drops, made_of, part};
 use crate::{Rebind, Share, Trace, Tracer};
 
@@ -12,6 +13,13 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for [T] {
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     made_of!(inline T);
+
+    const __OWNS: bool = T::__OWNS;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        scale.slice(self);
+    }
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -24,9 +32,7 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for [T] {
     // this method: what a cell owns may be freed as soon as the cell has been traced.
     #[inline]
     fn __trace_object(&self, tracer: &mut Tracer) {
-        if T::NEEDS_TRACE {
-            tracer.slice_in_pieces(self);
-        }
+        tracer.slice_in_pieces(self);
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {
@@ -49,6 +55,13 @@ unsafe impl<'gc, T: Trace<'gc>, const N: usize> Trace<'gc> for [T; N] {
     const __HOLDS_GC: bool = T::__HOLDS_GC && N > 0;
 
     drops!(inline T);
+
+    const __OWNS: bool = T::__OWNS;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        scale.slice(self);
+    }
 
     fn __describe(walk: &mut spangc_runtime::TypeWalk) {
         if N > 0 {
@@ -82,6 +95,14 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Vec<T> {
 
     made_of!(boxed T);
 
+    const __OWNS: bool = true;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        scale.buffer(self.capacity() * size_of::<T>());
+        scale.slice(self);
+    }
+
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         tracer.owned_slice(self);
@@ -103,6 +124,16 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for VecDeque<T> {
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     made_of!(boxed T);
+
+    const __OWNS: bool = true;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        scale.buffer(self.capacity() * size_of::<T>());
+        if T::__OWNS {
+            scale.ordered_items(self.len(), self.iter(), T::__weigh);
+        }
+    }
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {

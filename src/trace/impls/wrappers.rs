@@ -6,6 +6,7 @@ use std::num::{Saturating, Wrapping};
 use std::ops::{Bound, Range, RangeFrom, RangeInclusive, RangeTo, RangeToInclusive};
 
 use crate::trace::inspector::{Inspector, Owner};
+use crate::trace::scale::Scale;
 use crate::trace::shape::made_of;
 use crate::{Rebind, Share, Trace, Tracer};
 use spangc_runtime::Step;
@@ -20,6 +21,18 @@ macro_rules! wrapper {
             const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
             made_of!(inline $($item),+);
+
+            const __OWNS: bool = $($item::__OWNS)||+;
+
+            #[inline]
+            fn __weigh(&self, scale: &mut Scale) {
+                macro_rules! $visit {
+                    ($value:expr) => { $value.__weigh(scale) };
+                    ($step:expr, $value:expr) => { $value.__weigh(scale) };
+                }
+                let $this = self;
+                $each
+            }
 
             #[inline]
             fn trace(&self, tracer: &mut Tracer) {
@@ -77,6 +90,15 @@ unsafe impl<'gc, T: Trace<'gc>> Trace<'gc> for Option<T> {
 
     made_of!(inline T);
 
+    const __OWNS: bool = T::__OWNS;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        if let Some(value) = self {
+            value.__weigh(scale);
+        }
+    }
+
     #[inline(always)]
     fn trace(&self, tracer: &mut Tracer) {
         if let Some(value) = self {
@@ -104,6 +126,14 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Box<T> {
     const __HOLDS_GC: bool = T::__HOLDS_GC;
 
     made_of!(boxed T);
+
+    const __OWNS: bool = true;
+
+    #[inline]
+    fn __weigh(&self, scale: &mut Scale) {
+        scale.buffer(size_of_val::<T>(self));
+        scale.boxed::<T>(self);
+    }
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
@@ -166,6 +196,15 @@ macro_rules! tuples {
             const __HOLDS_GC: bool = $($item::__HOLDS_GC)||+;
 
             made_of!(inline $($item),+);
+
+            const __OWNS: bool = $($item::__OWNS)||+;
+
+            #[inline]
+            #[allow(non_snake_case)]
+            fn __weigh(&self, scale: &mut Scale) {
+                let ($($item,)+) = self;
+                $($item.__weigh(scale);)+
+            }
 
             #[inline]
             #[allow(non_snake_case)]

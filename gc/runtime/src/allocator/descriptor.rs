@@ -7,27 +7,32 @@ use crate::platform::{self, OutOfMemory};
 use bitvec::array::BitArray;
 use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicUsize, Ordering};
-use std::{mem, ptr, slice};
+use std::{ptr, slice};
 
-/// Drops the object at an address, in a slot of so many bytes.
-pub type Destructor = unsafe fn(Address, usize);
+/// What becomes of the objects of one type when they die.
+pub struct Destructor {
+    /// Drops the object at an address, given the size of its slot.
+    pub run: unsafe fn(Address, usize),
+    /// False if that only frees memory, and so calls nothing of the user's that could block.
+    pub is_handle: bool,
+}
 
 /// The destructor of the object in one slot, or null. Relaxed, as in [`Descriptor`].
-pub(crate) struct Record(AtomicPtr<()>);
+pub(crate) struct Record(AtomicPtr<Destructor>);
 
 impl Record {
     #[inline]
-    pub fn set(&self, destructor: Destructor) {
-        self.0.store(destructor as *mut (), Ordering::Relaxed);
+    pub fn set(&self, destructor: &'static Destructor) {
+        (self.0).store(ptr::from_ref(destructor).cast_mut(), Ordering::Relaxed);
     }
 
     /// Empties the record of a dead object, so that nothing can run its destructor again.
     #[inline]
-    pub fn take(&self) -> Option<Destructor> {
-        let destructor = self.0.load(Ordering::Relaxed);
+    pub fn take(&self) -> Option<&'static Destructor> {
+        // SAFETY: it is null, or came from `set`.
+        let destructor = unsafe { self.0.load(Ordering::Relaxed).as_ref() };
         self.0.store(ptr::null_mut(), Ordering::Relaxed);
-        // SAFETY: it is null or came from a `Destructor`, which is how the option is laid out.
-        unsafe { mem::transmute::<*mut (), Option<Destructor>>(destructor) }
+        destructor
     }
 }
 
@@ -44,10 +49,13 @@ pub enum SpanUse {
 /// bits are read only after a handshake.
 type TinyMarks = BitArray<[AtomicUsize; PAGE / usize::BITS as usize]>;
 
+/// The most blocks that a span of the stack pool has.
+pub(super) const MOST_BLOCKS: usize = 64;
+
 /// What the stack pool knows of a span of blocks.
 #[derive(Default)]
 pub(super) struct Blocks {
-    pub free: BitArray<[usize; 1]>,
+    pub free: BitArray<[usize; MOST_BLOCKS / usize::BITS as usize]>,
     /// The span before this one among those that have a free block.
     pub previous: Address,
 }
@@ -188,11 +196,22 @@ impl Descriptor {
     /// `class` is the span's, and is a constant where that can be had.
     #[inline(always)]
     pub unsafe fn record(&self, class: SpanClass, offset: usize) -> &Record {
+        // SAFETY: passed on from the caller.
+        unsafe { &self.records(class)[class.slot_index(offset)] }
+    }
+
+    /// Those of all its slots.
+    ///
+    /// # Safety
+    ///
+    /// As for [`record`](Self::record).
+    #[inline(always)]
+    pub unsafe fn records(&self, class: SpanClass) -> &[Record] {
         let table = self.destructor_table();
         assert!(!table.is_null(), "a span of a destructor class");
         debug_assert_eq!(class, self.class());
         // SAFETY: a table has one entry per slot, and lives until `close`.
-        unsafe { &slice::from_raw_parts(table, class.slots())[class.slot_index(offset)] }
+        unsafe { slice::from_raw_parts(table, class.slots()) }
     }
 
     /// Makes the marker record which objects of each tiny block it reaches.

@@ -6,6 +6,8 @@
 //!   and the *spare* room in weak tables. Spare room is to a table what free slots are to a span.
 //! - The *intake* is what the program has added to the size. What the collector frees does not
 //!   lower it, but what the program gives back itself does, so a scratch buffer counts for nothing.
+//! - What objects *own* from `malloc`, with no `External` around it, is part of none of these. Only its
+//!   growth is estimated, for the pacer.
 //!
 //! Every access is Relaxed, since the accounts guard no memory. They are exact whenever no mutator
 //! is allocating.
@@ -14,7 +16,7 @@ use super::size_class::{Contents, SpanClass};
 use crate::address::{ADDRESS_SPACE, saturated};
 use crate::sync::Padded;
 use crate::user_code::Caller;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicIsize, AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 /// Why an allocation failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,6 +67,12 @@ pub struct Ledger {
     spare: AtomicUsize,
     /// Outside bytes that the collector has ever freed.
     reclaimed: AtomicU64,
+    /// How often external memory has been given back.
+    external_returns: AtomicUsize,
+    /// What objects have come to own, less what the program and young collections have given back.
+    owned: AtomicU64,
+    /// The changes in that which dropped mutators had not yet told of. The next one takes them over.
+    untold: AtomicIsize,
     footprint: AtomicUsize,
     limit: AtomicUsize,
 }
@@ -109,6 +117,26 @@ impl Ledger {
 
     pub(crate) fn intake(&self) -> Total {
         self.outside_intake().plus(self.allocated())
+    }
+
+    pub(crate) fn owned(&self) -> Total {
+        Total(self.owned.load(Relaxed))
+    }
+
+    pub(crate) fn change_owned(&self, bytes: isize) {
+        self.owned.fetch_add(bytes as u64, Relaxed);
+    }
+
+    pub(crate) fn leave_untold(&self, bytes: isize) {
+        self.untold.fetch_add(bytes, Relaxed);
+    }
+
+    pub(crate) fn take_untold(&self) -> isize {
+        self.untold.swap(0, Relaxed)
+    }
+
+    pub(crate) fn external_returns(&self) -> usize {
+        self.external_returns.load(Relaxed)
     }
 
     pub(crate) fn external(&self) -> usize {
@@ -251,6 +279,7 @@ impl Ledger {
     /// Stops counting memory that was added.
     pub fn remove_external(&self, bytes: usize, by: Caller) {
         self.external.fetch_sub(bytes, Relaxed);
+        self.external_returns.fetch_add(1, Relaxed);
         self.note_given_back(bytes, by);
         self.unreserve(bytes);
     }

@@ -1,11 +1,11 @@
 //! Memory for value stacks, in spans that are managed by hand.
 //!
-//! Blocks of 2 to 16 KiB are cut from 32 KiB spans and pooled by size. A larger stack gets a span of
+//! Blocks of up to 16 KiB are cut from spans and pooled by size. A larger stack gets a span of
 //! its own. A span goes back to the page heap as soon as its last block does. The spans that
 //! have a free block are linked through their descriptors, so the pool needs no memory itself.
 
 use super::arena::Arena;
-use super::descriptor::{Blocks, Descriptor, SpanUse};
+use super::descriptor::{Blocks, Descriptor, MOST_BLOCKS, SpanUse};
 use super::ledger::{Ledger, Refusal};
 use super::page_heap::PageHeap;
 use crate::address::{Address, PAGE};
@@ -15,10 +15,15 @@ use crate::sync::unpoisoned;
 use crate::user_code::Caller;
 use std::sync::{Arc, Mutex};
 
-/// The size of a new stack, and the alignment of all. Every stack's size is a power of two.
-pub const MIN_STACK: usize = 2 << 10;
+/// The least size of a stack. Every size is a power of two, and a stack is aligned to that or to a page.
+pub const MIN_STACK: usize = PAGE / MOST_BLOCKS;
 const POOL_SPAN: usize = 32 << 10;
-const POOLED_SIZES: usize = 4;
+const POOLED_SIZES: usize = (POOL_SPAN / MIN_STACK).ilog2() as usize;
+
+/// The size of the spans that blocks of `size` are cut from.
+fn span_for(size: usize) -> usize {
+    if size <= PAGE / 8 { PAGE } else { POOL_SPAN }
+}
 
 /// One heap's stack memory.
 pub struct StackPool {
@@ -111,6 +116,11 @@ impl StackPool {
         }
     }
 
+    /// What taking a block of `bytes` is sure to add to the footprint.
+    pub(crate) fn least_footprint(bytes: usize) -> usize {
+        order(bytes).map_or(bytes, |_| 0)
+    }
+
     /// A block of `bytes`, which is a power of two and at least [`MIN_STACK`].
     pub fn take(&self, bytes: usize) -> Result<Address, Refusal> {
         let mut one = Stock::default();
@@ -152,10 +162,10 @@ impl StackPool {
         let (size, mut partial) = (MIN_STACK << order, unpoisoned(self.partial.lock()));
         if partial[order].first == END {
             drop(partial);
-            let span = self.take_span(POOL_SPAN)?;
+            let span = self.take_span(span_for(size))?;
             partial = unpoisoned(self.partial.lock());
             *partial[order].blocks(span) = Blocks::default();
-            partial[order].blocks(span).free[..POOL_SPAN / size].fill(true);
+            partial[order].blocks(span).free[..span_for(size) / size].fill(true);
             partial[order].link(span);
         }
         let span = partial[order].first;
@@ -179,7 +189,7 @@ impl StackPool {
         free.set((block - span) / size, true);
         match free.count_ones() {
             1 => partial[order].link(span),
-            all if all == POOL_SPAN / size => {
+            all if all == span_for(size) / size => {
                 partial[order].unlink(span);
                 drop(partial);
                 // SAFETY: all its blocks are free, and it has left the pool.
@@ -198,7 +208,8 @@ impl StackPool {
         // SAFETY: we have just taken the pages.
         let arena = unsafe { Arena::of(run.base) };
         arena.descriptor(run.base).open(SpanUse::Stacks, run.pages);
-        arena.map_pages(run.base.page()..run.base.page() + POOL_SPAN / PAGE, 0);
+        let mapped = bytes.min(POOL_SPAN) / PAGE;
+        arena.map_pages(run.base.page()..run.base.page() + mapped, 0);
         Ok(run.base)
     }
 

@@ -4,7 +4,7 @@
 
 use super::size_class::{Contents, SPAN_CLASSES, SpanClass};
 use super::span::young::DoomedOwner;
-use super::span::{Span, Unmarked};
+use super::span::{DeadObject, Span, Unmarked};
 use super::span_set::SpanList;
 use super::sweepgen::Sweepgen;
 use super::{Allocator, FreedSpans};
@@ -157,12 +157,18 @@ impl YoungSpans {
         self.full.all(&mut visit) && classes.all(|class| self.ready.lists[class].all(&mut visit))
     }
 
-    /// Lists the doomed objects that have destructors. False if there are more than `most`, or than
-    /// there is memory for.
-    pub fn list_doomed_owners(&self, list: &mut Vec<DoomedOwner>, most: usize) -> bool {
+    /// Lists the doomed handles, and gives `destroy` the other doomed objects that have destructors. False if
+    /// there are more handles than `most`, or than there is memory for.
+    #[inline]
+    pub fn sort_out_doomed(
+        &self,
+        handles: &mut Vec<DoomedOwner>,
+        most: usize,
+        mut destroy: impl FnMut(DeadObject),
+    ) -> bool {
         self.all(|span| {
             span.class().contents() != Contents::Destructor
-                || span.list_doomed_owners(list).is_ok() && list.len() <= most
+                || span.sort_out_doomed(handles, &mut destroy).is_ok() && handles.len() <= most
         })
     }
 

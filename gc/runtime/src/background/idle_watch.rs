@@ -2,19 +2,20 @@
 
 use super::alarm::Alarm;
 use crate::policy::Settings;
-use crate::policy::idle::{CYCLE_TICK, CycleEnd, IdlePolicy, TICK, idle_floor};
-use crate::policy::memory::SLACK;
+use crate::policy::idle::{CYCLE_TICK, CycleEnd, Floors, IdlePolicy, TICK};
+use crate::policy::memory::LITTLE_MEMORY;
 use crate::sync::unpoisoned;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 pub(crate) struct IdleWatch {
     pub(super) alarm: Arc<Alarm>,
-    /// The size above which the heap has idle cycles. A hint, so Relaxed.
-    floor: AtomicUsize,
-    /// It has been above that since the last cycle ended. A young collection may have brought it back under,
-    /// but frees no old garbage. A hint too.
-    has_been_over: AtomicBool,
+    /// The [`Floors`]. Hints, so Relaxed.
+    quiet_floor: AtomicUsize,
+    busy_floor: AtomicUsize,
+    /// About its greatest size since the last cycle ended. A young collection may have brought it back under
+    /// a floor, but frees no old garbage. A hint too.
+    peak: AtomicUsize,
     policy: Mutex<IdlePolicy>,
 }
 
@@ -22,8 +23,9 @@ impl IdleWatch {
     pub(super) fn new(alarm: Alarm, settings: &Settings) -> Self {
         Self {
             alarm: Arc::new(alarm),
-            floor: AtomicUsize::new(idle_floor(settings)),
-            has_been_over: AtomicBool::new(false),
+            quiet_floor: AtomicUsize::new(Floors::new(settings).quiet),
+            busy_floor: AtomicUsize::new(Floors::new(settings).busy),
+            peak: AtomicUsize::default(),
             policy: Mutex::default(),
         }
     }
@@ -39,33 +41,40 @@ impl IdleWatch {
     }
 
     pub fn note_settings(&self, settings: &Settings, size: usize) {
-        self.floor.store(idle_floor(settings), Relaxed);
-        self.has_been_over.store(false, Relaxed);
+        self.quiet_floor.store(Floors::new(settings).quiet, Relaxed);
+        self.busy_floor.store(Floors::new(settings).busy, Relaxed);
+        self.peak.store(0, Relaxed);
         self.note_size(size);
     }
 
     pub fn cycle_ended(&self, end: CycleEnd) {
-        self.has_been_over.store(false, Relaxed);
+        self.peak.store(0, Relaxed);
         self.policy().cycle_ended(end);
     }
 
     pub fn is_worth_a_cycle(&self, size: usize) -> bool {
-        size > self.floor.load(Relaxed) || self.has_been_over.load(Relaxed)
+        size.max(self.peak.load(Relaxed)) > self.quiet_floor.load(Relaxed)
+    }
+
+    pub fn is_small(&self, size: usize) -> bool {
+        size.max(self.peak.load(Relaxed)) <= self.busy_floor.load(Relaxed)
     }
 
     /// The heap may have grown since the timer last found nothing to do.
     #[inline]
     pub fn note_size(&self, size: usize) {
-        if size > self.floor.load(Relaxed) {
-            if !self.has_been_over.load(Relaxed) {
-                self.has_been_over.store(true, Relaxed);
+        if size > self.quiet_floor.load(Relaxed) {
+            let peak = self.peak.load(Relaxed);
+            // Past both floors it matters no more, and other threads read the word.
+            if size > peak && peak <= self.busy_floor.load(Relaxed) {
+                self.peak.store(size, Relaxed);
             }
             self.alarm.ensure_set(TICK);
         }
     }
 
     pub fn note_idle_bytes(&self, bytes: usize) {
-        if bytes > SLACK {
+        if bytes > LITTLE_MEMORY {
             self.alarm.set(TICK);
         }
     }

@@ -41,13 +41,17 @@ impl Scavenger {
         self.keep.store(memory::kept_for(goal), Relaxed);
     }
 
-    /// Releases idle pages that there is no room for, in proportion to `bytes` just allocated.
-    pub fn release_for(&self, bytes: usize, pages: &PageHeap, usage: &Usage, unaided: bool) {
+    /// The idle bytes that there is no room for, in proportion to `bytes` just allocated.
+    pub fn due_for(&self, bytes: usize, usage: &Usage, unaided: bool) -> usize {
         let keep = match unaided {
             true => self.keep.load(Relaxed),
             false => usize::MAX,
         };
-        let mut left = memory::release_for_allocation(usage, keep, bytes);
+        memory::release_for_allocation(usage, keep, bytes)
+    }
+
+    /// Releases that many.
+    pub fn release_for_allocation(&self, pages: &PageHeap, mut left: usize) {
         while left > 0 {
             let mut cursor = *unpoisoned(self.allocations.lock());
             let released = pages.release_step(&mut cursor, left);

@@ -12,6 +12,7 @@ use crate::policy::meter::Gain;
 use crate::policy::nursery::NurseryLimits;
 use crate::policy::obstacle::{Obstacle, Verdict};
 use crate::policy::outcome::Outcome;
+use crate::policy::owned::Rate;
 use crate::policy::pacer::{Pacer, Plan};
 use crate::policy::schedule::{MarkSchedule, SweepSchedule};
 use crate::stats::{Cause, CycleRecord, History, YoungCounts};
@@ -26,6 +27,9 @@ struct Running {
     times_at_start: Moment,
     /// What was allocated since the last cycle began, which this one is the first to judge.
     newcomers: u64,
+    /// The same for what objects have come to own.
+    newly_owned: usize,
+    owned_at_start: Total,
     intake_at_start: Total,
     born_marked_at_start: u64,
     outside_intake_at_start: Total,
@@ -35,6 +39,27 @@ struct Running {
     reclaimed_at_sweep: Total,
     intake_at_sweep: Total,
     owners_at_sweep: u64,
+}
+
+/// What the paced size is reckoned from: the readings as the last marking ended, and the rate since.
+#[derive(Clone, Copy, Default)]
+struct OwnedBase {
+    size: usize,
+    owned: Total,
+    rate: Rate,
+}
+
+impl OwnedBase {
+    /// What the paced size has grown by, if the size has by `grown`.
+    fn growth(self, grown: usize, ledger: &Ledger) -> usize {
+        self.rate.growth(grown, ledger.owned().since(self.owned))
+    }
+
+    fn paced_size(self, ledger: &Ledger) -> usize {
+        let size = ledger.size();
+        let grown = size.saturating_sub(self.size);
+        size.saturating_add(self.growth(grown, ledger) - grown)
+    }
 }
 
 /// Running totals that stand still while a cycle marks, or that need not be exact.
@@ -58,6 +83,7 @@ pub(super) struct Accounts {
     mark_schedule: MarkSchedule,
     sweep_schedule: SweepSchedule,
     running: Running,
+    owned_base: OwnedBase,
     /// Cycles that have been reported, which void ones are not.
     cycles: u64,
     live_slots: usize,
@@ -78,6 +104,7 @@ impl Accounts {
             mark_schedule: MarkSchedule::default(),
             sweep_schedule: SweepSchedule::default(),
             running: Running::default(),
+            owned_base: OwnedBase::default(),
             cycles: 0,
             live_slots: 0,
             live_outside: 0,
@@ -91,7 +118,12 @@ impl Accounts {
 
     pub fn change_settings(&mut self, change: impl FnOnce(&mut Settings)) {
         change(&mut self.settings);
+        self.renew_plan();
+    }
+
+    fn renew_plan(&mut self) {
         self.plan = self.pacer.plan(&self.settings);
+        self.owned_base.rate = self.plan.owned_rate;
     }
 
     /// The ledger's count of owners past which `review_owners` changes the plan.
@@ -103,7 +135,7 @@ impl Accounts {
     pub fn review_owners(&mut self, ledger: &Ledger) {
         if ledger.owners() > self.owner_limit() {
             self.pacer.forfeit_buffers(ledger.size());
-            self.plan = self.pacer.plan(&self.settings);
+            self.renew_plan();
         }
     }
 
@@ -118,7 +150,10 @@ impl Accounts {
     /// The schedule of the sweep, and what has been allocated since it began.
     pub fn sweep_schedule(&self, ledger: &Ledger) -> (SweepSchedule, usize) {
         let allocated = ledger.intake().since(self.running.intake_at_sweep);
-        (self.sweep_schedule, allocated)
+        (
+            self.sweep_schedule,
+            self.owned_base.growth(allocated, ledger),
+        )
     }
 
     /// What has kept garbage from dying young of late, if most of it has not.
@@ -159,6 +194,8 @@ impl Accounts {
             },
             times_at_start: times,
             newcomers: ledger.intake().growth_since(self.running.intake_at_start),
+            newly_owned: ledger.owned().since(self.running.owned_at_start),
+            owned_at_start: ledger.owned(),
             intake_at_start: ledger.intake(),
             born_marked_at_start: ledger.born_marked(),
             outside_intake_at_start: ledger.outside_intake(),
@@ -168,7 +205,7 @@ impl Accounts {
     }
 
     fn schedule_marking(&mut self, ledger: &Ledger) {
-        let (mut plan, size) = (self.plan, ledger.size());
+        let (mut plan, size) = (self.plan, self.owned_base.paced_size(ledger));
         if self.running.record.young_collections > 0 {
             // No nursery is open while it marks, so an early cycle must not take all the room for that.
             plan.size = plan.size.starting_at(size);
@@ -176,7 +213,12 @@ impl Accounts {
         self.mark_schedule = self.pacer.mark_schedule(&plan, size, ledger.footprint());
     }
 
-    pub fn begin_marking(&mut self, ledger: &Ledger, young: &YoungCounts) {
+    pub fn begin_marking(
+        &mut self,
+        ledger: &Ledger,
+        young: &YoungCounts,
+        (without_core, is_unaided): (usize, bool),
+    ) {
         let now = Readings {
             allocated: ledger.allocated(),
             owners: ledger.owners(),
@@ -190,6 +232,7 @@ impl Accounts {
         );
         self.verdict = self.verdict.updated(now.allocated, young.blamed());
         cycle.record.obstacle = self.verdict.obstacle;
+        (cycle.outcome.without_core, cycle.outcome.was_unaided) = (without_core, is_unaided);
         cycle.outcome.allocated = now.allocated.saturating_sub(before.allocated);
         cycle.outcome.owners = now.owners.saturating_sub(before.owners);
         cycle.record.young_collections = now.young_collections - before.young_collections;
@@ -232,6 +275,7 @@ impl Accounts {
             uncounted: counts.uncounted,
             roots: counts.roots,
             small_buffers: counts.small_buffers,
+            owned: counts.owned,
             overhead: 0,
             freed: dead,
             handles: counts.handles,
@@ -241,12 +285,22 @@ impl Accounts {
         };
 
         let mut pacer = self.pacer;
-        pacer.record(&self.settings, cycle.outcome);
+        pacer.record(cycle.outcome);
         // The sweep must be over in time for the lowest goal that there may be.
         pacer.forfeit_buffers(0);
         let to_sweep = (ledger.footprint()).saturating_sub(ledger.outside() + ledger.spare());
-        let next = pacer.plan(&self.settings).size;
-        self.sweep_schedule = SweepSchedule::new(to_sweep, cycle.outcome.live, next);
+        let next = pacer.plan(&self.settings);
+        self.owned_base = OwnedBase {
+            size: cycle.outcome.live,
+            owned: ledger.owned(),
+            rate: next.owned_rate,
+        };
+        self.sweep_schedule = SweepSchedule::new(
+            to_sweep,
+            cycle.outcome.live,
+            next.size,
+            cycle.outcome.was_unaided,
+        );
     }
 
     /// Plans the next cycle, and says what became of this one.
@@ -266,12 +320,14 @@ impl Accounts {
         outcome.live = cycle.live_slots + live_outside;
         outcome.freed += reclaimed;
         if dead_held_roots {
-            outcome.doubtful = saturated(cycle.newcomers);
+            (outcome.doubtful, outcome.doubtful_owned) =
+                (saturated(cycle.newcomers), cycle.newly_owned);
         }
         outcome.overhead = ledger.footprint().saturating_sub(ledger.size());
-        self.pacer.record(&self.settings, outcome);
-        self.plan = self.pacer.plan(&self.settings);
         let times_at_start = cycle.times_at_start;
+        self.owned_base.size = outcome.live;
+        self.pacer.record(outcome);
+        self.renew_plan();
         self.review_owners(ledger);
 
         record.sweep_time = times.now - record.started_at - record.mark_time;
@@ -312,6 +368,10 @@ pub(super) struct Thresholds {
     /// Or by the second of these, once the ledger's count of old handles has reached the first.
     handle_limit: AtomicU64,
     intake_for_handles: AtomicU64,
+    /// The parts of an [`OwnedBase`].
+    base_size: AtomicUsize,
+    base_owned: AtomicU64,
+    owned_rate: AtomicUsize,
     /// The lower of the two limits.
     limit: AtomicUsize,
 }
@@ -330,6 +390,9 @@ impl Thresholds {
         (self.intake_at_sweep).store(accounts.running.intake_at_sweep.0, Relaxed);
         self.most_intake.store(young.cycle_after, Relaxed);
         self.owner_limit.store(accounts.owner_limit(), Relaxed);
+        self.base_size.store(accounts.owned_base.size, Relaxed);
+        self.base_owned.store(accounts.owned_base.owned.0, Relaxed);
+        self.owned_rate.store(accounts.owned_base.rate.0, Relaxed);
         self.trigger.store(plan.size.trigger, Relaxed);
         self.footprint_trigger
             .store(plan.footprint.trigger, Relaxed);
@@ -339,7 +402,35 @@ impl Thresholds {
         }
         (self.exhausted).store(plan.pressure == Pressure::Exhausted, Relaxed);
         (self.holds_upgrades).store(plan.upgrade_patience.is_some(), Relaxed);
-        (self.limit).store(settings.soft_limit.min(settings.memory_limit), Relaxed);
+        (self.limit).store(
+            settings.soft_limit_in_force().min(settings.memory_limit),
+            Relaxed,
+        );
+    }
+
+    pub fn owned_rate(&self) -> Rate {
+        Rate(self.owned_rate.load(Relaxed))
+    }
+
+    /// The size that triggers and goals are compared with. [`owned`](crate::policy::owned) says what it is.
+    #[inline]
+    pub fn paced_size(&self, ledger: &Ledger) -> usize {
+        let owned = Total(self.base_owned.load(Relaxed));
+        if ledger.owned() == owned {
+            return ledger.size();
+        }
+        let (size, rate) = (self.base_size.load(Relaxed), self.owned_rate());
+        OwnedBase { size, owned, rate }.paced_size(ledger)
+    }
+
+    /// How much may be allocated before a trigger is reached, and how much that was after the last cycle.
+    pub fn room_left(&self, ledger: &Ledger) -> (usize, usize) {
+        let (trigger, size) = (self.trigger.load(Relaxed), self.paced_size(ledger));
+        let by_footprint =
+            (self.footprint_trigger.load(Relaxed)).saturating_sub(ledger.footprint());
+        let left = trigger.saturating_sub(size).min(by_footprint);
+        let used = size.saturating_sub(self.base_size.load(Relaxed));
+        (left, left.saturating_add(used))
     }
 
     pub fn is_cycle_due(&self, ledger: &Ledger) -> bool {
@@ -348,7 +439,7 @@ impl Thresholds {
             false => &self.most_intake,
         };
         let intake_at_sweep = Total(self.intake_at_sweep.load(Relaxed));
-        ledger.size() >= self.trigger.load(Relaxed)
+        self.paced_size(ledger) >= self.trigger.load(Relaxed)
             || ledger.footprint() >= self.footprint_trigger.load(Relaxed)
             || ledger.intake().growth_since(intake_at_sweep) >= most_intake.load(Relaxed)
     }

@@ -11,9 +11,9 @@ use super::progress::Phase;
 use crate::coverage::{Event, hit};
 use crate::marker::stamp::CycleId;
 use crate::marker::tracer::Tracer;
-use crate::platform::{HAS_CLOCK, Instant};
+use crate::platform::{HAS_CLOCK, Instant, cores};
 use crate::policy::waiting::{self, Holdup, LEAST_SLEEP};
-use crate::policy::work::{self, SWEEP_BATCH};
+use crate::policy::work::{self, Carrying, SWEEP_BATCH};
 use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Duration;
@@ -25,8 +25,15 @@ pub(crate) struct Assists {
     sweeping_owed: Cell<usize>,
     /// Delays that were too short to sleep for.
     delay_owed: Cell<Duration>,
+    /// The last cycle in which it has slept for a delay, and for how long in all.
+    slept: Cell<(CycleId, Duration)>,
     /// The last cycle in which an upgrade has waited for marking.
     waited_to_upgrade: Cell<Option<CycleId>>,
+    /// Its safepoints in the cycle that is `carried`, either while its barriers are on or after that.
+    carrying: Cell<Carrying>,
+    carried: Cell<(CycleId, bool)>,
+    /// The way that was left to the trigger after the last spare time.
+    pub(super) left_after_spare_time: Cell<usize>,
 }
 
 impl Assists {
@@ -35,7 +42,11 @@ impl Assists {
             collector: collector.clone(),
             sweeping_owed: Cell::default(),
             delay_owed: Cell::default(),
+            slept: Cell::default(),
             waited_to_upgrade: Cell::default(),
+            carrying: Cell::default(),
+            carried: Cell::default(),
+            left_after_spare_time: Cell::default(),
         }
     }
 
@@ -99,15 +110,50 @@ impl Assists {
         self.slow_down_if_held_up(part, bytes);
     }
 
+    /// The same for memory that objects have come to own.
+    pub fn pay_for_owned(&self, part: &Participant, bytes: usize) {
+        self.pay_for(
+            part,
+            self.collector.pacing.thresholds().owned_rate().of(bytes),
+        );
+    }
+
+    /// As [`Carrying::count`].
+    #[inline]
+    pub fn count_safepoint(&self) -> bool {
+        let mut carrying = self.carrying.get();
+        let is_due = carrying.count();
+        self.carrying.set(carrying);
+        is_due
+    }
+
+    /// Counts a safepoint, and says whether it must carry the cycle on.
+    pub(super) fn take_turn_to_carry(&self, part: &Participant) -> bool {
+        let now = (part.cycle(), part.is_marking());
+        if self.carried.replace(now) != now {
+            self.carrying.take();
+        }
+        let mut carrying = self.carrying.get();
+        let is_due = carrying.count();
+        is_due.then(|| carrying.take_step());
+        self.carrying.set(carrying);
+        is_due
+    }
+
     fn mark_for(&self, part: &Participant, bytes: usize) {
         let collector = &*self.collector;
         let schedule = collector.pacing.accounts().mark_schedule();
-        let size = collector.ledger().size().saturating_add(bytes);
+        let size = collector.pacing.size().saturating_add(bytes);
         let debt = (schedule.work_due(size)).saturating_sub(collector.marker.work());
         if debt > 0 || size > schedule.goal() {
             hit(Event::Assist);
             traced!("assist");
-            let budget = work::assist(debt, bytes, collector.config.stepped);
+            let budget = work::assist(
+                debt,
+                bytes,
+                schedule.urgent_work_for(bytes),
+                collector.config.stepped,
+            );
             collector.clocks.assist(|| self.mark(part, budget));
         }
         match collector.next() {
@@ -122,7 +168,11 @@ impl Assists {
         let debt = self.sweep_debt(bytes).min(work::most_sweeping(bytes));
         let paid = match debt {
             0 => 0,
-            _ => (collector.sweep_plain(|it| it.bytes >= debt.max(SWEEP_BATCH))).bytes,
+            _ => {
+                (collector.clocks)
+                    .assist(|| collector.sweep_plain(|it| it.bytes >= debt.max(SWEEP_BATCH)))
+                    .bytes
+            }
         };
         // What is left has destructors.
         let unpaid = debt.saturating_sub(paid);
@@ -159,7 +209,7 @@ impl Assists {
             Next::Wait(holdup) => Some(holdup),
             // Those whom a stop is for do their waiting at the stop.
             Next::Nothing => (collector.world.running() > 1
-                && collector.ledger().size() > collector.pacing.thresholds().goal()
+                && collector.pacing.size() > collector.pacing.thresholds().goal()
                 && collector.world.others_fail_to_meet(part.is_sharer()))
             .then_some(Holdup::Mutator),
             _ => None,
@@ -175,14 +225,26 @@ impl Assists {
             return;
         };
         let (accounts, ledger) = (collector.pacing.accounts(), collector.ledger());
-        let (size, goal) = match (next, accounts.sweep_schedule(ledger)) {
-            (Next::Nothing, _) => (ledger.size(), accounts.plan().size.goal),
-            (Next::Wait(Holdup::Sweeper), (schedule, since)) => schedule.size_and_goal(since),
-            _ => (ledger.size(), accounts.mark_schedule().goal()),
+        let (size, course) = match (next, accounts.sweep_schedule(ledger)) {
+            (Next::Nothing, _) => (collector.pacing.size(), accounts.plan().size),
+            (Next::Wait(Holdup::Sweeper), (schedule, since)) => schedule.size_and_course(since),
+            _ => (collector.pacing.size(), accounts.mark_schedule().course()),
         };
         drop(accounts);
-        let delay = self.delay_owed.take() + waiting::delay(bytes, size, goal, holdup);
+        let crowd = waiting::crowd(collector.world.running(), cores());
+        let (cycle, slept) = self.slept.get();
+        let slept = if cycle == part.cycle() {
+            slept
+        } else {
+            Duration::ZERO
+        };
+        let treated_as = holdup.as_treated(slept, crowd);
+        let delay = waiting::delay(bytes, size, course, treated_as, crowd) + self.delay_owed.take();
         if delay < LEAST_SLEEP {
+            if crowd > 1 {
+                // Whoever holds the cycle up is probably waiting for a core.
+                std::thread::yield_now();
+            }
             return self.delay_owed.set(delay);
         }
         collector.clocks.assist(|| {
@@ -193,6 +255,7 @@ impl Assists {
             {
                 collector.world.wait_for_change(collector, next, left);
             }
+            self.slept.set((part.cycle(), slept + began.elapsed()));
         });
         self.answer_handshake(part);
     }
@@ -200,7 +263,7 @@ impl Assists {
     /// Asks for a safepoint if the heap has grown to where it needs one, or if `also` says so.
     #[inline]
     pub fn note_growth(&self, part: &Participant, also: impl FnOnce() -> bool) {
-        let (collector, size) = (&*self.collector, self.collector.ledger().size());
+        let (collector, size) = (&*self.collector, self.collector.pacing.size());
         collector.background.watch.note_size(size);
         if part.poll().has(Request::Safepoint) {
             return;

@@ -22,6 +22,7 @@ use crate::marker::tracer::{Tracer, WorkItem};
 use crate::marker::verify::verify;
 use crate::marker::work_pool::WorkPool;
 use crate::platform::cores;
+use crate::policy::allocator::UNMAP_STEP;
 use crate::policy::{Settings, marker, memory, waiting, work};
 use crate::stats::{Cause, CycleRecord, SpanRecord, Totals};
 use crate::sweeper::{Sweeper, Swept};
@@ -187,19 +188,22 @@ impl Collector {
         self.sweeper.sweep_plain(&self.allocator, enough)
     }
 
-    /// As [`World::finish`]. It is slow if a giant object has died, so it is not for an allocation.
+    /// Gives back a part of the giant objects that have died, or else does as [`World::finish`]. False
+    /// if it has done neither.
     pub(super) fn finish(&self) -> bool {
-        self.sweeper.is_done() && {
-            self.allocator.pages.unmap_dead();
-            self.world.finish(self)
-        }
+        self.sweeper.is_done()
+            && (self.allocator.pages.unmap_dead(UNMAP_STEP) || self.world.finish(self))
     }
 
     /// Waits a little, for a thread that saw `next` and has had nothing to do `misses` times in a row.
     pub(super) fn nap(&self, next: Next, misses: &mut u32) {
+        self.nap_at_most(next, misses, Duration::MAX);
+    }
+
+    pub(super) fn nap_at_most(&self, next: Next, misses: &mut u32, most: Duration) {
         *misses = misses.saturating_add(1);
         let nap = match next {
-            Next::Wait(holdup) => waiting::nap(*misses, holdup),
+            Next::Wait(holdup) => waiting::nap(*misses, holdup).min(most),
             _ => Duration::ZERO,
         };
         match nap {
@@ -304,7 +308,11 @@ impl Cycle for Collector {
 
     fn begin_marking(&self) {
         self.nurseries.empty_caches(&self.allocator);
-        (self.pacing.accounts()).begin_marking(self.ledger(), &self.nurseries.counts);
+        let threads = (
+            self.world.running().saturating_sub(cores()),
+            self.is_unaided(),
+        );
+        (self.pacing.accounts()).begin_marking(self.ledger(), &self.nurseries.counts, threads);
         if !self.nurseries.parking.is_empty() {
             (self.pool()).publish(&[ending_of_parked_nurseries(self)]);
         }

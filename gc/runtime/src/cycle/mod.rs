@@ -23,6 +23,7 @@ pub(crate) mod progress;
 mod reports;
 pub(crate) mod rounds;
 pub(crate) mod safepoint;
+mod spare_time;
 #[cfg(feature = "testing")]
 pub(crate) mod stepping;
 pub(crate) mod steward;

@@ -56,6 +56,12 @@ impl Pacing {
         closed
     }
 
+    /// As [`Thresholds::paced_size`].
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.thresholds.paced_size(&self.ledger)
+    }
+
     /// Between cycles: whether the program has allocated enough for the next.
     pub fn is_cycle_due(&self) -> bool {
         if self.thresholds.has_too_many_owners(&self.ledger) {

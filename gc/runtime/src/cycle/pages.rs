@@ -7,6 +7,7 @@ use crate::allocator::size_class::SpanClass;
 use crate::allocator::span::Span;
 use crate::policy::memory::Usage;
 use crate::policy::work::{self, SEARCH_SPANS};
+use crate::sweeper::Swept;
 
 pub(super) fn usage(collector: &Collector) -> Usage {
     let (ledger, pages) = (collector.ledger(), &collector.allocator.pages);
@@ -30,7 +31,8 @@ pub(crate) fn reclaim(collector: &Collector, bytes: usize) {
     let wanted = work::worth_reclaiming(bytes);
     if !collector.sweeper.is_drained() && collector.allocator.pages.idle_bytes() < wanted {
         let most = work::most_sweeping(bytes);
-        collector.sweep_plain(|swept| swept.freed_bytes >= wanted || swept.bytes >= most);
+        let enough = |swept: &Swept| swept.freed_bytes >= wanted || swept.bytes >= most;
+        collector.clocks.assist(|| collector.sweep_plain(enough));
     }
 }
 
@@ -51,7 +53,11 @@ pub(crate) fn note_taken(collector: &Collector, shape: SpanShape) {
 /// Gives back idle pages that there is no room for, now that `bytes` more are in use.
 pub(crate) fn release_for(collector: &Collector, bytes: usize) {
     let (pages, usage) = (&collector.allocator.pages, usage(collector));
-    (collector.background.scavenger).release_for(bytes, pages, &usage, collector.is_unaided());
+    let scavenger = &collector.background.scavenger;
+    let due = scavenger.due_for(bytes, &usage, collector.is_unaided());
+    if due > 0 {
+        (collector.clocks).assist(|| scavenger.release_for_allocation(pages, due));
+    }
 }
 
 /// Releases every idle page, and first frees those that need no destructor run.
@@ -59,6 +65,6 @@ pub(crate) fn release_all(collector: &Collector) {
     (collector.nurseries).give_back(&collector.sweeper, &collector.allocator);
     collector.sweep_plain(|_| false);
     let pages = &collector.allocator.pages;
-    pages.unmap_dead();
+    pages.unmap_dead(usize::MAX);
     (collector.background.scavenger).release(pages, usize::MAX, || false);
 }

@@ -25,6 +25,8 @@ enum Barrier {
     Remembering,
     /// The same, and a write that takes a pointer out of a place may let the nursery forget it.
     Forgetting,
+    /// Only turn the barrier off, which tells that the mutator may have let go of something.
+    Watching,
     /// Keep the snapshot whole, for the marker. These are "the barriers" of a cycle.
     Marking,
 }
@@ -138,7 +140,13 @@ impl Participant {
         )
     }
 
-    /// Whether either holds.
+    /// Whether a write that may only take a pointer away has a barrier.
+    #[inline(always)]
+    pub fn minds_removals(&self) -> bool {
+        self.barrier.get() as u8 >= Barrier::Watching as u8
+    }
+
+    /// Whether any write has a barrier.
     #[inline(always)]
     pub fn has_barrier(&self) -> bool {
         self.barrier.get() != Barrier::Off
@@ -149,7 +157,7 @@ impl Participant {
     #[inline(always)]
     pub fn has_barrier_for(&self, stores_pointer: bool, erases_pointer: impl Fn() -> bool) -> bool {
         self.barrier.get() as u8 > u8::from(!stores_pointer)
-            && (stores_pointer || self.is_marking() || erases_pointer())
+            && (stores_pointer || self.minds_removals() || erases_pointer())
     }
 
     #[inline(always)]
@@ -180,6 +188,29 @@ impl Participant {
         if self.has_nursery() {
             self.barrier.set(Barrier::Forgetting);
         }
+    }
+
+    /// Between cycles, with no nursery: has `is_watching` hold until the next write that could take a
+    /// pointer away, or until it steps out.
+    pub(super) fn begin_watching(&self) {
+        assert!(!self.has_barrier(), "that would lose a barrier");
+        self.owner.renew_pass();
+        self.period.set(Period::NEVER);
+        self.barrier.set(Barrier::Watching);
+    }
+
+    pub(super) fn is_watching(&self) -> bool {
+        self.barrier.get() == Barrier::Watching
+    }
+
+    /// Comes with every such write. True if there is no more to its barrier.
+    #[inline]
+    pub fn stop_watching(&self) -> bool {
+        let was_watching = self.is_watching();
+        if was_watching {
+            self.barrier.set(Barrier::Off);
+        }
+        was_watching
     }
 
     pub(super) fn stop_remembering(&self) {

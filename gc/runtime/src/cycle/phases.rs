@@ -87,11 +87,18 @@ pub(crate) trait Cycle {
 
 impl World {
     /// The cycle's next step. Without the lock it is a hint, so each step checks for itself.
-    #[inline]
+    #[inline(always)]
     pub fn next(&self, cycle: &impl Cycle) -> Next {
+        match self.phase() {
+            Phase::Idle => Next::Nothing,
+            phase => self.next_in(phase, cycle),
+        }
+    }
+
+    fn next_in(&self, phase: Phase, cycle: &impl Cycle) -> Next {
         use Phase::*;
         let pool = cycle.pool();
-        match self.phase() {
+        match phase {
             Idle => Next::Nothing,
             Starting | Probing | BarriersOff | Flushing if !self.awaits_answers() => Next::Advance,
             Marking | Probing | Clearing if pool.has_packets() => Next::Mark,

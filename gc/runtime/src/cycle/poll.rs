@@ -13,13 +13,21 @@ pub(crate) enum Request {
     Handshake = 1,
     Join = 2,
     Safepoint = 4,
+    /// Only that its safepoints are counted, since one in so many carries the cycle on.
+    Count = 8,
 }
 
 impl Poll {
-    /// Whether the collector wants a safepoint.
+    /// Whether a safepoint has anything to do.
     #[inline(always)]
     pub fn is_raised(&self) -> bool {
         self.0.load(Relaxed) != 0
+    }
+
+    /// Whether the collector wants a safepoint.
+    #[inline(always)]
+    pub fn is_urgent(&self) -> bool {
+        self.0.load(Relaxed) & !(Request::Count as u32) != 0
     }
 
     #[inline]

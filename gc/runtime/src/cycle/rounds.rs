@@ -4,7 +4,7 @@
 //! 2. All that the mutator allocates is young. Its barriers remember each write through which an old
 //!    place may lead to a young object, and [`Rounds::remember`] ends the nursery if they cannot.
 //! 3. Once the nursery is full, [`Rounds::collect`] runs at a safepoint. It promotes what is reachable and
-//!    settles what is weak, runs the others' destructors while stepped out, and frees them.
+//!    settles what is weak, runs the others' destructors, and frees them. It steps out for those of handles.
 //! 4. The meter learns what the round has cost and gained. The next round begins, or the nursery ends.
 //!
 //! [`Rounds::end`] may come at any moment. It comes before the mutator's barriers go on, so the marker
@@ -120,7 +120,7 @@ impl Rounds {
     /// This is a safepoint, so no guard is alive through which a write would go unseen.
     pub(super) unsafe fn open(&self, part: &Participant, asked: Asked) {
         let collector = &*self.collector;
-        let is_due = !part.has_nursery() && self.should_open(asked);
+        let is_due = !part.has_barrier() && self.should_open(asked);
         let Some(trusted) = is_due
             .then(|| collector.world.trusted_cycles_if_idle())
             .flatten()
@@ -261,10 +261,10 @@ impl Rounds {
     }
 
     /// Whether the nursery is full, or one should open.
-    pub fn needs_safepoint(&self) -> bool {
+    pub fn needs_safepoint(&self, part: &Participant) -> bool {
         match self.nursery() {
             Ok(nursery) => nursery.is_full(),
-            Err(_) => self.should_open(Asked::ByPolicy),
+            Err(_) => !part.has_barrier() && self.should_open(Asked::ByPolicy),
         }
     }
 
@@ -347,10 +347,11 @@ impl Rounds {
         let (longest_step, mut doomed) = (nursery.round.longest_step, Vec::new());
         std::mem::swap(&mut doomed, &mut nursery.doomed_owners);
         let most = self.limits().destructors_beside(longest_step);
-        if !nursery.spans.list_doomed_owners(&mut doomed, most) {
-            return Err(Ending::Destructors);
-        }
-        nursery.round.destructors = doomed.len();
+        // SAFETY: all that is reachable has been promoted.
+        let others = unsafe {
+            (collector.sweeper).destroy_all_but_handles(&nursery.spans, &mut doomed, most)
+        };
+        nursery.round.destructors = others.ok_or(Ending::Destructors)? + doomed.len();
         if let Some(first) = doomed.first() {
             hit(Event::YoungDestructors);
             let began = (!collector.config.is_repeatable()).then(Instant::now);
@@ -392,7 +393,9 @@ impl Rounds {
         hit(Event::YoungCollection);
         collector.nurseries.counts.add(found.promoted);
 
-        (round.freed, round.in_flight) = (found.freed_part_of(fill), found.in_flight());
+        (collector.ledger()).change_owned(0isize.saturating_sub_unsigned(nursery.owned));
+        round.freed = found.freed_part_of(fill).saturating_add(nursery.owned);
+        round.in_flight = round.in_flight.max(found.in_flight());
         if asked != Asked::ToLeave {
             round.costs[Obstacle::LittleRoom] += ticks::ROUND + load as u64 * ticks::LOAD;
         }

@@ -12,9 +12,11 @@ use super::poll::Request;
 use super::rounds::Asked;
 use super::waiter::Waiter;
 use super::world::{Attempt, NotStopped};
+use crate::address::PAGE;
 use crate::nursery::Ending;
 use crate::policy::work::{SAFEPOINT_WORK, SWEEP_BATCH, WORTH_A_MARKER};
 use crate::stats::Cause;
+use crate::sweeper::Swept;
 use crate::sync::OnDrop;
 use crate::user_code::Caller;
 use std::time::Duration;
@@ -23,7 +25,7 @@ use std::time::Duration;
 pub(crate) struct Safepoint<'a> {
     pub(super) collector: &'a Collector,
     pub(super) part: &'a Participant,
-    away: Away<'a>,
+    pub(super) away: Away<'a>,
     pub(super) assists: &'a Assists,
     limit: &'a Limit,
 }
@@ -68,7 +70,7 @@ impl<'a> Safepoint<'a> {
             collector.world.ask_all_for_safepoints();
         }
         collector.signal.raise(Caller::Program);
-        watch.note_size(collector.ledger().size());
+        watch.note_size(collector.pacing.size());
         watch.note_idle_bytes(collector.allocator.pages.idle_bytes());
     }
 
@@ -106,7 +108,7 @@ impl<'a> Safepoint<'a> {
         let (world, config, clocks) = (&collector.world, &collector.config, &collector.clocks);
         let arrival = world.arrive(part.poll());
         // With no worker, safepoints carry a cycle on, so that it ends without allocation.
-        let carries_cycle = collector.is_unaided() && !config.stepped;
+        let is_alone = collector.is_unaided() && !config.stepped;
         let young = match config.stresses_young() {
             true => Asked::ByTest,
             false => Asked::ByPolicy,
@@ -125,12 +127,13 @@ impl<'a> Safepoint<'a> {
         let cycles = world.progress().started;
         if config.stress {
             self.collect(Cause::Explicit);
-        } else if self.limit.needs_collection() {
+        } else if self.limit.needs_collection(part) {
             clocks.pause(|| self.relieve_pressure());
         }
+        let carries_cycle =
+            is_alone && collector.next() != Next::Nothing && assists.take_turn_to_carry(part);
         if carries_cycle && part.is_marking() {
-            assists.mark(part, SAFEPOINT_WORK);
-            assists.drive(part);
+            clocks.assist(|| self.mark(SAFEPOINT_WORK));
         }
         if collector.next() == Next::Stop {
             self.attempt_stop(|patience| collector.verify(patience));
@@ -147,15 +150,33 @@ impl<'a> Safepoint<'a> {
             }
         }
         if has_joined {
-            self.begin_marking();
+            clocks.assist(|| self.begin_marking());
         }
         self.open_nursery(young);
 
-        let has_more = carries_cycle && (self.can_go_on() || collector.reports.are_ready());
+        let has_more = is_alone && collector.reports.are_ready();
         if has_more || young == Asked::ByTest || self.limit.is_exhausted() {
             part.poll().raise(Request::Safepoint);
         }
+        self.count_safepoints_if_needed();
         self.report_faults();
+    }
+
+    /// Has its safepoints counted for as long as they must carry a cycle on.
+    pub(super) fn count_safepoints_if_needed(&self) {
+        let (collector, poll) = (self.collector, self.part.poll());
+        match collector.is_unaided() && !collector.config.stepped && self.can_go_on() {
+            true => poll.raise(Request::Count),
+            false if poll.has(Request::Count) => poll.lower(Request::Count),
+            false => {}
+        }
+    }
+
+    /// Marks, and takes the cycle as far as it will go if there is less than `budget` to do.
+    pub(super) fn mark(&self, budget: u64) {
+        if self.assists.mark(self.part, budget) < budget {
+            self.assists.drive(self.part);
+        }
     }
 
     /// Whether the running cycle has a step that waits for no other thread.
@@ -163,7 +184,7 @@ impl<'a> Safepoint<'a> {
         let (collector, poll) = (self.collector, self.part.poll());
         match collector.next() {
             Next::Advance | Next::Mark | Next::Sweep | Next::Finish => true,
-            Next::Stop => (collector.world).is_worth_attempting(poll, collector.ledger().size()),
+            Next::Stop => (collector.world).is_worth_attempting(poll, collector.pacing.size()),
             Next::Nothing | Next::Wait(_) => false,
         }
     }
@@ -203,7 +224,7 @@ impl<'a> Safepoint<'a> {
     }
 
     /// True if it has started one, or joined one.
-    fn start_cycle(&self, cause: Cause) -> bool {
+    pub(super) fn start_cycle(&self, cause: Cause) -> bool {
         traced!("pause", cause = ?cause);
         let started = self.attempt_stop(|patience| self.collector.start(cause, patience));
         self.join() | started
@@ -219,10 +240,13 @@ impl<'a> Safepoint<'a> {
     }
 
     /// Attempts the stop that `job` makes, if the policy allows one now. True if it succeeded.
-    fn attempt_stop(&self, job: impl FnOnce(Duration) -> Result<(), NotStopped>) -> bool {
+    pub(super) fn attempt_stop(
+        &self,
+        job: impl FnOnce(Duration) -> Result<(), NotStopped>,
+    ) -> bool {
         let collector = self.collector;
         let (size, goal) = (
-            collector.ledger().size(),
+            collector.pacing.size(),
             collector.pacing.thresholds().goal(),
         );
         let result = match collector.world.attempt(self.part.poll(), size, goal) {
@@ -243,21 +267,30 @@ impl<'a> Safepoint<'a> {
         if is_held_up {
             collector.sweeper.take_back_spans(&collector.allocator);
         }
-        if debt > 0 || is_held_up || carries_cycle {
+        let least = if debt > 0 || is_held_up {
+            SWEEP_BATCH
+        } else {
+            PAGE
+        };
+        if debt > 0 || is_held_up || carries_cycle || collector.next() == Next::Finish {
             traced!("sweep");
-            (collector.clocks).assist(|| self.sweep(debt.min(owed).max(SWEEP_BATCH)));
+            collector.clocks.assist(|| {
+                self.sweep(debt.min(owed).max(least), SWEEP_BATCH);
+                collector.finish();
+            });
         }
-        collector.finish();
     }
 
-    /// Sweeps about `bytes` of pages, those with destructors first. False if there were none.
-    pub(super) fn sweep(&self, bytes: usize) -> bool {
+    /// Sweeps about `bytes` of pages, those with destructors first, or `plain_bytes` if that is more and
+    /// they have none. False if there were none.
+    pub(super) fn sweep(&self, bytes: usize, plain_bytes: usize) -> bool {
         let collector = self.collector;
         let swept = match collector.sweeper.claim_destructors(&collector.allocator) {
             Some(destructors) => self.stepped_out(|| destructors.run(bytes)),
             None => 0,
         };
-        swept >= bytes || swept + collector.sweep_plain(|it| swept + it.bytes >= bytes).bytes > 0
+        let enough = |it: &Swept| swept + it.bytes >= bytes.max(plain_bytes);
+        swept >= bytes || swept + collector.sweep_plain(enough).bytes > 0
     }
 
     /// Delivers one waiting report. More than that, a worker or the next safepoint takes.
@@ -288,13 +321,17 @@ impl<'a> Safepoint<'a> {
                 return;
             }
         }
-        self.collect(Cause::Limit);
+        self.collect_at_limit();
+    }
+
+    pub fn collect_at_limit(&self) {
+        (self.limit).finding_floor(self.part, || self.collect(Cause::Limit));
     }
 
     /// Runs a whole cycle. Only an explicit one waits for a destructor or callback that is stuck.
     pub fn collect(&self, cause: Cause) {
         let (sweeper, reports) = (&self.collector.sweeper, &self.collector.reports);
-        self.limit.set_refused(false);
+        self.limit.forget_refusals();
         self.waiting(cause, |mut waiter| {
             waiter.collect();
             if cause != Cause::Explicit {

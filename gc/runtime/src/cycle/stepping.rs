@@ -46,7 +46,7 @@ pub(crate) fn step_at_safepoint(at: &Safepoint<'_>) -> bool {
             started && (collector.advance() | true)
         }),
         Next::Stop => at.stepped_out(|| collector.verify(LEAST_PATIENCE).is_ok()),
-        Next::Sweep | Next::Finish => at.sweep(PAGE) || collector.finish(),
+        Next::Sweep | Next::Finish => at.sweep(PAGE, PAGE) || collector.finish(),
         Next::Advance | Next::Mark | Next::Wait(_) => step(collector, at.part, at.assists),
     };
     at.deliver_report();

@@ -53,9 +53,10 @@ impl Steward {
         Sighting {
             now: collector.clocks.now(),
             usage,
-            intake: collector.ledger().intake().0,
+            intake: (collector.ledger().intake().0).wrapping_add(collector.ledger().owned().0),
             may_hold_garbage: (collector.signal.is_raised() || world.running() > 0)
                 && watch.is_worth_a_cycle(usage.size),
+            is_small: watch.is_small(usage.size),
             progress: busy.then_some(phases + jobs.steps()),
         }
     }

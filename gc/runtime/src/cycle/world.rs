@@ -67,6 +67,8 @@ pub(super) struct State {
     /// Somebody has stopped these mutators, or is waiting to.
     stopping: Option<Scope>,
     meeting: Meeting,
+    /// How often a mutator has stepped in.
+    steps_in: u64,
 }
 
 impl State {
@@ -165,6 +167,12 @@ impl World {
         self.lock().progress
     }
 
+    /// For a running mutator: how often one has stepped in, unless another is running.
+    pub fn steps_in_if_alone(&self) -> Option<u64> {
+        let state = self.lock();
+        (state.running.len() == 1).then_some(state.steps_in)
+    }
+
     /// How many cycles have been trusted, unless one is running.
     pub fn trusted_cycles_if_idle(&self) -> Option<u64> {
         let state = self.lock();
@@ -195,6 +203,7 @@ impl World {
             began.get_or_insert_with(Instant::now);
             state = self.sleep(state, None);
         }
+        state.steps_in += 1;
         state.running.push(Runner {
             poll: poll.clone(),
             shares,

@@ -24,6 +24,8 @@ pub(crate) struct MarkCounts {
     pub roots: usize,
     /// The other buffers from `malloc` that were traced.
     pub small_buffers: usize,
+    /// An estimate of what the objects own from `malloc`. A cycle's total has only those that the roots lead to.
+    pub owned: usize,
     /// What lasts only because it was upgraded from a weak pointer.
     pub revived: usize,
     /// What lasts only to be finalized.
@@ -117,7 +119,14 @@ impl<Item: Copy + Send> Shared<Item> {
 
     /// Adds what one tracer has found.
     pub(super) fn add(&self, counts: &MarkCounts) {
-        let total = &mut self.tally().counts;
+        let Tally {
+            counts: total,
+            blame,
+            ..
+        } = &mut *self.tally();
+        if blame.is_none() {
+            total.owned = total.owned.saturating_add(counts.owned);
+        }
         total.work += counts.work;
         total.marked += counts.marked;
         total.uncounted += counts.uncounted;

@@ -40,6 +40,9 @@ impl CycleId {
 pub(crate) struct Period(u32);
 
 impl Period {
+    /// No stamp has it.
+    pub const NEVER: Self = Self(3);
+
     pub fn of_cycle(cycle: CycleId) -> Self {
         Self(cycle.0)
     }
@@ -52,6 +55,9 @@ impl Period {
 
 /// The last cycle in which some contents were traced, a claim to be tracing them now, or the last
 /// round in which they were remembered.
+///
+/// Contents that hold no pointer need none of that, and the marker may not read them. Their stamp has their
+/// *weight* instead, which is what they own from `malloc`.
 #[derive(Default)]
 pub struct Stamp(AtomicU32);
 
@@ -89,6 +95,18 @@ impl Stamp {
     #[inline]
     pub(crate) fn set(&self, round: Period) {
         self.0.store(round.0, Ordering::Relaxed);
+    }
+
+    /// Relaxed, here and below: it is an estimate, and guards nothing.
+    #[inline]
+    pub fn weight(&self) -> usize {
+        self.0.load(Ordering::Relaxed) as usize
+    }
+
+    /// For contents that hold no pointer.
+    #[inline]
+    pub fn set_weight(&self, bytes: usize) {
+        (self.0).store(bytes.try_into().unwrap_or(u32::MAX), Ordering::Relaxed);
     }
 
     /// Has the next write remembered again, in any round. Relaxed: as in `set`.

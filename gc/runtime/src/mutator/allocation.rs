@@ -98,7 +98,7 @@ impl Mutator {
         let span = match (self.rounds.nursery().ok()).and_then(|mut it| it.spans.take(class)) {
             Some(span) => span,
             None => {
-                let mut span = self.or_after_collecting(|| self.find_span(shape))?;
+                let mut span = self.or_after_collecting(0, || self.find_span(shape))?;
                 _ = (self.rounds.nursery()).map(|mut it| it.spans.adopt(&mut span));
                 span
             }
@@ -118,18 +118,20 @@ impl Mutator {
     }
 
     /// Asks for a safepoint if the heap or the nursery has grown to where it needs one.
-    fn note_growth(&self) {
-        (self.assists).note_growth(&self.part, || self.rounds.needs_safepoint());
+    pub(super) fn note_growth(&self) {
+        (self.assists).note_growth(&self.part, || self.rounds.needs_safepoint(&self.part));
     }
 
-    /// If `attempt` fails, frees what can be freed without a safepoint and tries again.
+    /// If `attempt` fails, frees what can be freed without a safepoint and tries again. It is sure to fail
+    /// unless the footprint can grow by `least`.
     fn or_after_collecting<T>(
         &self,
+        least: usize,
         attempt: impl Fn() -> Result<T, Refusal>,
     ) -> Result<T, Refusal> {
         attempt().or_else(|_| {
             self.rounds.end(&self.part, Ending::Limit);
-            self.limit.retry(&self.part, &self.assists, attempt)
+            self.limit.retry(&self.part, &self.assists, least, attempt)
         })
     }
 
@@ -178,7 +180,7 @@ impl Mutator {
             false => self.rounds.note_giant(shape.bytes()),
         }
         self.assists.pay_for(&self.part, shape.bytes());
-        let (span, dirty) = self.or_after_collecting(|| self.new_span(shape))?;
+        let (span, dirty) = self.or_after_collecting(shape.bytes(), || self.new_span(shape))?;
         let object = self.fill_large(span, shape);
         self.note_growth();
         match filling {
@@ -251,7 +253,7 @@ impl Mutator {
     /// This mutator has allocated it since its last safepoint, as [`Contents::Destructor`], and has
     /// initialised it. `destructor` may be called for it once, on any thread.
     #[inline]
-    pub unsafe fn set_destructor(&self, object: Address, destructor: Destructor) {
+    pub unsafe fn set_destructor(&self, object: Address, destructor: &'static Destructor) {
         // SAFETY: the object keeps its arena mapped, and the class is its span's.
         unsafe {
             let arena = Arena::of(object);
@@ -267,7 +269,12 @@ impl Mutator {
     ///
     /// The same, and it was allocated with that placement.
     #[inline(always)]
-    pub unsafe fn set_destructor_at(&self, placement: Placement, object: Address, to: Destructor) {
+    pub unsafe fn set_destructor_at(
+        &self,
+        placement: Placement,
+        object: Address,
+        to: &'static Destructor,
+    ) {
         // SAFETY: passed on from the caller. A span of one page starts where that does.
         unsafe {
             match placement {
@@ -287,13 +294,13 @@ impl Mutator {
 
     /// Whether the limit leaves room for `bytes` more.
     pub fn check_room(&self, bytes: usize) -> Result<(), Refusal> {
-        self.or_after_collecting(|| self.ledger().fits(bytes))
+        self.or_after_collecting(bytes, || self.ledger().fits(bytes))
     }
 
     /// Counts memory outside the heap, unless that passes the limit.
     pub fn try_add_external(&self, bytes: usize) -> Result<(), Refusal> {
         self.ledger().could_ever_fit(bytes)?;
-        self.or_after_collecting(|| self.ledger().try_add_external(bytes))?;
+        self.or_after_collecting(bytes, || self.ledger().try_add_external(bytes))?;
         self.external_added(bytes);
         Ok(())
     }
@@ -322,7 +329,7 @@ impl Mutator {
         self.ledger().could_ever_fit(bytes)?;
         self.pay_for(bytes);
         let take = || self.part.cache().take_stack(self.allocator(), bytes);
-        let block = self.or_after_collecting(take)?;
+        let block = self.or_after_collecting(StackPool::least_footprint(bytes), take)?;
         self.note_outside(bytes);
         Ok(block)
     }

@@ -53,7 +53,9 @@ impl Mutator {
                 return self.write_cell_while_marking(cell, value);
             }
             cell.write(value);
-            self.remember_cell(cell);
+            if !self.part.stop_watching() {
+                self.remember_cell(cell);
+            }
         }
     }
 
@@ -90,6 +92,7 @@ impl Mutator {
         store: impl FnOnce() -> Result<T, E>,
     ) -> Result<T, E> {
         self.shade(move |tracer| load().show(tracer));
+        self.part.stop_watching();
         let (cell, value) = ((Address::of(place), identify), ptr::from_ref(&new).cast());
         let is_private = self.part.has_nursery()
             && self.needs_barrier(place, true)

@@ -57,23 +57,6 @@ impl Guarded<'_> {
     }
 }
 
-/// To be dropped after the last write, and before the next safepoint.
-#[must_use]
-pub struct Watch<'a>(Guarded<'a>);
-
-impl Drop for Watch<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        let Guarded {
-            mutator,
-            stamp,
-            contents,
-            of,
-        } = self.0;
-        mutator.after_watched_writes(stamp, contents, of);
-    }
-}
-
 /// The barriers of one guard of a lock. It is dropped before the lock is let go.
 pub struct LockedWrites<'a> {
     guarded: Guarded<'a>,
@@ -90,19 +73,21 @@ enum Writes {
 }
 
 impl Mutator {
-    /// Returns once `contents` may be changed, until the next safepoint or until the result is dropped.
+    /// Returns once `contents` may be changed, until the next safepoint. True if their guard is watched:
+    /// [`after_watched_writes`](Self::after_watched_writes) then follows the last write, or else the nursery
+    /// ends.
     ///
     /// # Safety
     ///
-    /// They are of that type, `stamp` guards them, and nobody is writing them. They stay where they are
-    /// for `'a`.
+    /// They are of that type, `stamp` guards them, and nobody is writing them.
     #[inline(always)]
-    pub unsafe fn before_writing<'a>(
-        &'a self,
-        stamp: &'a Stamp,
+    #[must_use]
+    pub unsafe fn before_writing(
+        &self,
+        stamp: &Stamp,
         contents: *const (),
         of: &'static StampedType,
-    ) -> Option<Watch<'a>> {
+    ) -> bool {
         let guarded = Guarded {
             mutator: self,
             stamp,
@@ -110,8 +95,7 @@ impl Mutator {
             of,
         };
         // SAFETY: passed on from the caller.
-        (guarded.needs_barrier() && unsafe { self.before_first_write(stamp, contents, of) })
-            .then(|| Watch(guarded))
+        guarded.needs_barrier() && unsafe { self.before_first_write(stamp, contents, of) }
     }
 
     /// The same for a small object, or a chunk of roots. It need not be called again while the
@@ -128,8 +112,8 @@ impl Mutator {
         of: &'static StampedType,
     ) {
         // SAFETY: passed on from the caller.
-        let watch = unsafe { self.before_writing(stamp, contents, of) };
-        assert!(watch.is_none(), "a small object is in an arena");
+        let is_watched = unsafe { self.before_writing(stamp, contents, of) };
+        assert!(!is_watched, "a small object is in an arena");
     }
 
     /// True if their guard is watched.
@@ -147,6 +131,7 @@ impl Mutator {
             contents,
             of,
         };
+        self.part.stop_watching();
         self.secure(stamp, |tracer| guarded.show(tracer));
         // SAFETY: passed on from the caller. A mutator that could reach such a cell through a shared root
         // has no nursery, and one that can reach its own so has ended it.
@@ -158,9 +143,18 @@ impl Mutator {
             .is_some()
     }
 
+    /// # Safety
+    ///
+    /// `before_writing` has given true for the same contents, since the last safepoint, and this comes once.
+    /// They have not moved.
     #[cold]
     #[inline(never)]
-    fn after_watched_writes(&self, stamp: &Stamp, contents: *const (), of: &'static StampedType) {
+    pub unsafe fn after_watched_writes(
+        &self,
+        stamp: &Stamp,
+        contents: *const (),
+        of: &'static StampedType,
+    ) {
         let guarded = Guarded {
             mutator: self,
             stamp,
@@ -175,7 +169,7 @@ impl Mutator {
     ///
     /// # Safety
     ///
-    /// As for [`before_writing`](Self::before_writing).
+    /// As for [`before_writing`](Self::before_writing), and they stay where they are for `'a`.
     #[inline(always)]
     pub unsafe fn after_locking<'a>(
         &'a self,
@@ -205,6 +199,7 @@ impl LockedWrites<'_> {
     pub fn before_writing(&mut self) {
         if self.state == Writes::NoneYet {
             let part = &self.guarded.mutator.part;
+            part.stop_watching();
             // The stamp of a sharer's lock may have the number of another mutator's round.
             let is_due = part.has_nursery() && (part.is_sharer() || self.guarded.needs_barrier());
             self.state = match is_due {

@@ -10,6 +10,7 @@ mod allocation;
 mod barrier;
 mod cells;
 mod guards;
+mod owned;
 mod pieces;
 mod remembering;
 mod roots;
@@ -22,7 +23,7 @@ mod thread_claim;
 mod value;
 mod weak;
 
-pub use guards::{LockedWrites, Watch};
+pub use guards::LockedWrites;
 pub use pieces::Pieces;
 pub use thread_claim::is_in_context;
 pub use value::Value;
@@ -50,6 +51,8 @@ pub struct Mutator {
     shared_table: TableId,
     /// The address of the function that describes the type which it has last shared or opened.
     last_exposed: Cell<usize>,
+    /// The change in what objects own that the heap has not been told of.
+    untold: Cell<isize>,
     rounds: Rounds,
     has_parked: HasParked,
     assists: Assists,
@@ -82,6 +85,7 @@ impl Mutator {
             shared_table: roots.shared().id(),
             last_exposed: Cell::new(0),
             rounds,
+            untold: Cell::new(allocator.ledger().take_untold()),
             has_parked: HasParked::default(),
             assists: Assists::new(collector),
             limit: Limit::new(collector),
@@ -116,6 +120,7 @@ impl Mutator {
 
 impl Drop for Mutator {
     fn drop(&mut self) {
+        self.ledger().leave_untold(self.untold.get());
         self.away().retire();
     }
 }

@@ -103,6 +103,9 @@ impl Mutator {
     #[cold]
     #[inline(never)]
     unsafe fn remember_item_of<B: Pieces>(&self, buffer: &B, index: usize, place: *const B::Item) {
+        if self.part.stop_watching() {
+            return;
+        }
         // SAFETY: a buffer is an object, and the item has just been written.
         unsafe {
             if is_young(Address::of(buffer)) {
@@ -138,7 +141,7 @@ impl Mutator {
     /// Returns once `items` may be removed.
     #[inline(always)]
     pub fn before_removing<B: Pieces>(&self, buffer: &B, items: Range<usize>) {
-        if B::SCAN && self.part.is_marking() {
+        if B::SCAN && self.part.minds_removals() {
             self.secure_items(buffer, items);
         }
     }
@@ -147,7 +150,7 @@ impl Mutator {
     #[inline]
     pub fn before_moving<B: Pieces>(&self, buffer: &B, items: Range<usize>) {
         if B::SCAN && self.needs_barrier(buffer, true) {
-            match self.part.is_marking() {
+            match self.part.minds_removals() {
                 true => self.secure_items(buffer, items),
                 false => self.remember_pieces(buffer, items),
             }
@@ -182,8 +185,10 @@ impl Mutator {
     #[cold]
     #[inline(never)]
     fn secure_items(&self, buffer: &impl Pieces, items: Range<usize>) {
-        (items.start / PIECE..items.end.div_ceil(PIECE))
-            .for_each(|piece| self.secure_piece(buffer, piece));
+        if !self.part.stop_watching() {
+            (items.start / PIECE..items.end.div_ceil(PIECE))
+                .for_each(|piece| self.secure_piece(buffer, piece));
+        }
     }
 
     #[cold]

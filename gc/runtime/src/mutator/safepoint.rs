@@ -15,6 +15,7 @@ use crate::marker::walk::{Detail, ObjectGraph, walk};
 use crate::platform::{OutOfMemory, Scratch};
 use crate::stats::{Cause, SpanRecord};
 use crate::sync::OnDrop;
+use std::time::Duration;
 
 impl Mutator {
     #[inline]
@@ -101,11 +102,22 @@ impl Mutator {
     /// # Safety
     ///
     /// This is a safepoint.
+    #[inline]
     pub unsafe fn safepoint(&self) {
-        if self.poll().is_raised() {
+        if self.poll().is_urgent() || self.poll().is_raised() && self.assists.count_safepoint() {
             // SAFETY: passed on from the caller.
             unsafe { self.pass_safepoint() };
         }
+    }
+
+    /// Does the collector's work for about `budget`. True if more is left.
+    ///
+    /// # Safety
+    ///
+    /// This is a safepoint.
+    pub unsafe fn collect_for(&self, budget: Duration) -> bool {
+        // SAFETY: passed on from the caller.
+        unsafe { self.at_safepoint() }.use_spare_time(budget)
     }
 
     /// Destroys and counts all that is unreachable now.
@@ -130,8 +142,8 @@ impl Mutator {
         // SAFETY: passed on from the caller.
         unsafe {
             self.safepoint();
-            if ledger.fits(most).is_err() {
-                self.at_safepoint().collect(Cause::Limit);
+            if ledger.fits(most).is_err() && !self.limit.is_hopeless(&self.part, bytes) {
+                self.at_safepoint().collect_at_limit();
             }
         }
         (ledger.fits(most)).or_else(|_| ledger.fits(bytes.next_multiple_of(PAGE)))

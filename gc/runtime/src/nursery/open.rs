@@ -26,6 +26,8 @@ pub(crate) struct Nursery {
     pub round: Round,
     /// The bytes that have been made old one object at a time in this round.
     pub published: usize,
+    /// What its young objects own from `malloc`. Once they are traced, it is what the doomed ones own.
+    pub owned: usize,
     /// Whether this round has remembered a place that sharing could expose.
     pub has_shareable: bool,
     /// Names the destructor that its mutator is running.
@@ -60,6 +62,7 @@ impl Nursery {
             spans: YoungSpans::new(sweepgen),
             round: Round::default(),
             published: 0,
+            owned: 0,
             has_shareable: false,
             call: Arc::default(),
             doomed_owners: Vec::new(),
@@ -84,7 +87,7 @@ impl Nursery {
             size: extent.size,
             ..Round::default()
         };
-        (self.extent, self.allowance) = (extent, allowance);
+        (self.extent, self.allowance, self.owned) = (extent, allowance, 0);
         (self.published, self.entries, self.has_shareable) = (0, 0, false);
     }
 
@@ -100,13 +103,13 @@ impl Nursery {
 
     /// Whether it should be collected.
     pub fn is_full(&self) -> bool {
-        self.spans.fill() >= self.extent.size
+        self.spans.fill().max(self.owned) >= self.extent.size
             || self.spans.load() >= self.extent.load
             || self.has_many_places()
     }
 
     pub fn is_half_full(&self) -> bool {
-        self.spans.fill() >= self.extent.size / 2
+        self.spans.fill().max(self.owned) >= self.extent.size / 2
     }
 
     /// Whether its sweep would take too long.
@@ -279,6 +282,7 @@ impl Nursery {
     pub unsafe fn promote_reachable(&mut self) -> Result<u64, Ending> {
         let (tracer, round, limits) = (&mut self.tracer, &mut self.round, &self.limits);
         self.remembered.find_outermost()?;
+        let mut owned;
         // SAFETY: passed on from the caller.
         unsafe {
             // These come first, so that all that they alone keep is blamed on them.
@@ -286,6 +290,7 @@ impl Nursery {
                 tracer.promote_all(self.outside.iter())?;
                 tracer.drain(limits.budget)
             })?;
+            owned = tracer.take_owned();
             for place in self.remembered.borrowed() {
                 let (before, budget) = (tracer.ticks(), limits.budget_beside(round.longest_step));
                 tracer.charging(&mut round.costs[Obstacle::LargeCells], |tracer| {
@@ -298,10 +303,18 @@ impl Nursery {
             tracer.charging(&mut round.costs[Obstacle::OldWrites], |tracer| {
                 tracer.run_all(self.remembered.written(), budget)
             })?;
+            // That much is old already.
+            tracer.take_owned();
             tracer.charging(&mut round.costs[Obstacle::Survivors], |tracer| {
                 tracer.finish(budget)
             })?;
         }
+        owned = owned.saturating_add(tracer.take_owned()).min(self.owned);
+        if self.owned > self.spans.fill() {
+            // A few large buffers have ended the round, and the last of them are probably still in use.
+            round.in_flight = owned;
+        }
+        self.owned -= owned;
         round.traced = tracer.ticks() - round.steady;
         Ok(tracer.handles())
     }

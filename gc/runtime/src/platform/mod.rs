@@ -2,12 +2,14 @@
 //! and a few instructions. Every `cfg(target…)` of the engine is here.
 
 mod clock;
+mod container;
 mod memory;
 mod processor;
 mod threads;
 
 pub use clock::HAS_CLOCK;
 pub(crate) use clock::Instant;
+pub use container::container_limit;
 pub(crate) use memory::check_headroom;
 pub use memory::try_box;
 pub(crate) use memory::{HAS_HUGE_PAGES, HUGE_PAGE, MUST_COMMIT, Mapping, RELEASE_ZEROES};

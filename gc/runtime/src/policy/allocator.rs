@@ -11,6 +11,8 @@ pub(crate) const ARENA_GROWTH: usize = 2;
 pub(crate) const LONG_RUN: usize = (1 << 20) / PAGE;
 /// Pages per system call when releasing, so that others can have them back soon.
 pub(crate) const RELEASE_STEP: usize = (2 << 20) / PAGE;
+/// The bytes of dead giant objects that one step gives back.
+pub(crate) const UNMAP_STEP: usize = 4 << 20;
 /// Empty spans that go back to the page heap under one taking of its lock.
 pub(crate) const FREED_BATCH: usize = 32;
 /// Requests of this many pages or more go past a mutator's own pages, to the page heap.

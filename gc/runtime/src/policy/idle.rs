@@ -2,7 +2,7 @@
 //!
 //! Times are measured from when the heap was made.
 
-use super::memory::{SLACK, Usage, kept_for};
+use super::memory::{LITTLE_MEMORY, SLACK, Usage, kept_for};
 use super::{Settings, Share};
 use std::time::Duration;
 
@@ -22,11 +22,21 @@ const MARK_TIMES_APART: u32 = 10;
 /// has grown by as much holds new data that may die.
 const LITTLE: Share = Share(1, 8);
 
-/// The size above which a heap has idle cycles.
-pub(crate) fn idle_floor(settings: &Settings) -> usize {
-    match settings.percent {
-        u32::MAX => usize::MAX,
-        _ => settings.min_heap.max(SLACK),
+/// The sizes above which a heap has idle cycles.
+#[derive(Clone, Copy)]
+pub(crate) struct Floors {
+    /// If it has stopped allocating.
+    pub quiet: usize,
+    pub busy: usize,
+}
+
+impl Floors {
+    pub fn new(settings: &Settings) -> Self {
+        let [quiet, busy] = match settings.percent {
+            u32::MAX => [usize::MAX; 2],
+            _ => [LITTLE_MEMORY, settings.min_heap.max(SLACK)],
+        };
+        Self { quiet, busy }
     }
 }
 
@@ -50,8 +60,10 @@ pub(crate) struct Sighting {
     pub now: Duration,
     pub usage: Usage,
     pub intake: u64,
-    /// The heap is over its floor, and something may have died since the last cycle began.
+    /// The heap is over its lower floor, and something may have died since the last cycle began.
     pub may_hold_garbage: bool,
+    /// It is under the higher one.
+    pub is_small: bool,
     /// While a cycle or a job is under way: a number that changes when either gets anywhere.
     pub progress: Option<u64>,
 }
@@ -74,7 +86,8 @@ pub(crate) struct IdlePolicy {
     fruitless: u32,
     /// The live size when the first of them ended.
     fruitless_live: usize,
-    intake: u64,
+    /// The last intake seen, and when it was first seen.
+    intake: (u64, Duration),
     /// The last progress seen, and when it was first seen.
     progress: Option<(u64, Duration)>,
     /// Attempts in a row to release pages that the OS has refused, and when the next is due.
@@ -107,8 +120,11 @@ impl IdlePolicy {
             chores.look_again_in = Some(chores.look_again_in.map_or(wait, |it| it.min(wait)));
         };
 
-        let quiet = std::mem::replace(&mut self.intake, seen.intake) == seen.intake;
-        if seen.usage.idle > SLACK {
+        let quiet = self.intake.0 == seen.intake;
+        if !quiet {
+            self.intake = (seen.intake, now);
+        }
+        if seen.usage.idle > LITTLE_MEMORY {
             wait(self.next_release.saturating_sub(now).max(TICK));
             if now >= self.next_release {
                 let keep = if quiet { 0 } else { kept_for(seen.usage.goal) };
@@ -123,19 +139,23 @@ impl IdlePolicy {
             wait((now - since).clamp(CYCLE_TICK, LONGEST));
             chores.hand_over = stalled.is_some();
         } else if seen.may_hold_garbage {
-            if now >= self.next_cycle_at() {
+            let quiet_at = match seen.is_small {
+                true => self.intake.1 + FIRST_IDLE_CYCLE,
+                false => Duration::ZERO,
+            };
+            if now >= self.next_cycle_at().max(quiet_at) {
                 // It counts as fruitless until it has shown otherwise.
                 (self.last_cycle.at, self.fruitless) = (now, self.fruitless.saturating_add(1));
                 chores.start_cycle = true;
             }
-            wait((self.next_cycle_at() - now).max(TICK));
+            wait((self.next_cycle_at().max(quiet_at) - now).max(TICK));
         }
         chores
     }
 
     /// Learns that `released` of the bytes that it wanted to give back have gone.
     pub fn released(&mut self, now: Duration, wanted: usize, released: usize) {
-        self.refusals = match wanted.saturating_sub(released) > SLACK {
+        self.refusals = match wanted.saturating_sub(released) > LITTLE_MEMORY {
             true => self.refusals.saturating_add(1),
             false => 0,
         };

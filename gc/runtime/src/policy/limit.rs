@@ -23,6 +23,11 @@ const LARGEST_SPAN: usize = 128 << 10;
 const FIRST_RECHECKS: u64 = 2;
 const RECHECK_BASE: u64 = 8;
 
+/// A hopeless request is still followed by a collection once there is this much garbage, which the next
+/// request might need gone. Less is tolerated, since catching an error makes some.
+const TOLERATED: Share = Share(1, 32);
+const MOST_TOLERATED: usize = 64 << 10;
+
 /// When a safepoint should collect in full, so that garbage does not run into the limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Pressure {
@@ -50,24 +55,39 @@ pub(super) fn pressure(limit: usize, last: &Outcome) -> Pressure {
     }
 }
 
+/// Whether to do without the collection after a request for `bytes`, if that could leave no less than `floor`.
+pub(crate) fn is_hopeless(bytes: usize, floor: usize, footprint: usize, limit: usize) -> bool {
+    let headroom = limit.saturating_sub(floor);
+    bytes > headroom
+        && footprint.saturating_sub(floor) <= TOLERATED.of(headroom).min(MOST_TOLERATED)
+}
+
 /// What one mutator remembers of its brushes with the limit.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct LimitWatch {
-    /// An allocation has failed since the last safepoint.
-    refused: bool,
+    /// The fewest bytes that any allocation needed which has failed since the last safepoint.
+    refused: Option<usize>,
     /// Safepoints passed since the heap became full, and how many had at the last failure.
     safepoints: u64,
     failed_at: u64,
 }
 
 impl LimitWatch {
-    pub fn set_refused(&mut self, refused: bool) {
-        self.refused = refused;
+    pub fn note_refusal(&mut self, bytes: usize) {
+        self.refused = Some(self.refused.map_or(bytes, |it| it.min(bytes)));
+    }
+
+    pub fn refused(&self) -> Option<usize> {
+        self.refused
+    }
+
+    pub fn forget_refusals(&mut self) {
+        self.refused = None;
     }
 
     /// Counts a safepoint, and says whether it should collect in full.
     pub fn needs_collection(&mut self, pressure: Pressure, footprint: usize) -> bool {
-        let refused = std::mem::take(&mut self.refused);
+        let refused = self.refused.take().is_some();
         let Pressure::AtFootprint(most) = pressure else {
             self.safepoints += 1;
             if refused {

@@ -3,8 +3,10 @@
 use super::Share;
 use std::time::Duration;
 
-/// Idle memory under this is not worth a system call, nor waking up for.
+/// Idle memory under this is not worth a system call, to a heap that is busy.
 pub(crate) const SLACK: usize = 1 << 20;
+/// Garbage or idle memory under this is not worth waking up for, even once the heap is quiet.
+pub(crate) const LITTLE_MEMORY: usize = 256 << 10;
 /// A busy heap keeps enough to reach its goal and this much more, as Go does.
 const KEPT_PAST_GOAL: Share = Share(1, 10);
 /// A small heap passes its goal now and then, and has a span in use for each class.

@@ -12,6 +12,7 @@ pub(crate) mod meter;
 pub(crate) mod nursery;
 pub(crate) mod obstacle;
 pub(crate) mod outcome;
+pub(crate) mod owned;
 pub(crate) mod pacer;
 pub(crate) mod schedule;
 pub(crate) mod threads;
@@ -29,6 +30,26 @@ pub struct Settings {
     pub soft_limit: usize,
     /// Allocation fails past this.
     pub memory_limit: usize,
+    /// The process is killed past this. It stands in for a soft limit, until the user sets one.
+    pub container_limit: usize,
+}
+
+/// The rest of a container's limit is for the process's other memory.
+const CONTAINER_USED: Share = Share(7, 8);
+
+impl Settings {
+    /// Sets the soft limit, in place of the container's.
+    pub fn set_soft_limit(&mut self, bytes: usize) {
+        (self.soft_limit, self.container_limit) = (bytes, usize::MAX);
+    }
+
+    /// The soft limit that applies.
+    pub(crate) fn soft_limit_in_force(&self) -> usize {
+        match (self.container_limit, self.percent) {
+            (usize::MAX, _) | (_, u32::MAX) => self.soft_limit,
+            (container, _) => CONTAINER_USED.of(container),
+        }
+    }
 }
 
 /// A numerator and a denominator.

@@ -21,6 +21,10 @@ pub(crate) struct Outcome {
     pub roots: usize,
     /// The other buffers from `malloc` that were traced.
     pub small_buffers: usize,
+    /// An estimate of what the objects that the roots lead to own from `malloc`, traced or not.
+    pub owned: usize,
+    /// The most of that which may have been kept only by the roots of dead objects.
+    pub doubtful_owned: usize,
     /// What the footprint has beyond the size: free slots among survivors, for the most part.
     pub overhead: usize,
     pub freed: usize,
@@ -29,6 +33,10 @@ pub(crate) struct Outcome {
     pub owners: u64,
     /// The live objects whose end may release something other than memory.
     pub handles: u64,
+    /// By how many the running mutators outnumbered the cores.
+    pub without_core: usize,
+    /// The heap had no workers.
+    pub was_unaided: bool,
     pub work: u64,
     /// The part of `work` that allocating mutators did.
     pub assist_work: u64,

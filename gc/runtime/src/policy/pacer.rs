@@ -11,6 +11,7 @@
 use super::limit::{self, Pressure};
 use super::nursery::{NurseryLimits, NurseryPlan};
 use super::outcome::Outcome;
+use super::owned::Rate;
 use super::schedule::{Course, LEAST_ROOM, MarkSchedule};
 use super::waiting::upgrade_patience;
 use super::{Settings, Share, sum};
@@ -28,6 +29,9 @@ const ROOM_AFTER_OVERRUN: Share = Share(1, 4);
 const UNCOUNTED_ALLOWANCE: usize = 64 << 10;
 /// Owners may take this share of the room that there is without small buffers, before those forfeit theirs.
 const FEW_OWNERS: Share = Share(1, 4);
+/// A mutator that has no core must be given one for each handshake, which costs a cycle as much as tracing
+/// this does.
+const ROOM_PER_WAITING_MUTATOR: usize = 256 << 10;
 /// The room is at most this share of the addresses that are left, which matters on 32 bits.
 const ADDRESSES_USED: Share = Share(1, 2);
 
@@ -40,12 +44,15 @@ const RUNWAY_MEMORY: usize = 5;
 /// A mutator hardly allocates while it assists, so a little assisting hides a lot of runway. With
 /// this weight, assisting with a sixteenth of the work doubles the runway.
 const ASSIST_WEIGHT: usize = 16;
+/// With no worker, no runway would spare an assist. It is this share of what is traced, which spreads them
+/// and lets little float.
+const UNAIDED_RUNWAY: Share = Share(1, 8);
 
 /// The rest of the soft limit is for overshoot, and for the arenas' own tables, which take 4%.
 const SOFT_LIMIT_USED: Share = Share(15, 16);
 /// The least room under the soft limit, as a share of the live size, which bounds the cost of each
-/// allocated byte. It rises with each cycle in a row for which the limit was out of reach.
-const SOFT_LIMIT_ROOM: [Share; 4] = [Share(1, 16), Share(1, 8), Share(1, 4), Share(1, 2)];
+/// allocated byte. It is the same for every limit, so a tighter one never gives a higher goal.
+const SOFT_LIMIT_ROOM: Share = Share(1, 16);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Plan {
@@ -53,6 +60,7 @@ pub(crate) struct Plan {
     /// What the limits ask of the footprint. Whichever trigger is reached first starts the cycle.
     pub footprint: Course,
     pub pressure: Pressure,
+    pub owned_rate: Rate,
     /// Once so many bytes of owners have been made since marking ended, `forfeit_buffers` is due.
     pub most_owners: Option<usize>,
     /// In the next cycle, an upgrade of a weak pointer first waits for the marks to be final: for as
@@ -66,32 +74,29 @@ pub(crate) struct Pacer {
     last: Outcome,
     /// What is believed to be reachable. Doubtful data cannot raise this, until it has lasted.
     believed: usize,
+    /// The same for what that owns.
+    believed_owned: usize,
     /// For the last cycles: what would have been allocated during marking, had nobody assisted.
     runways: [usize; RUNWAY_MEMORY],
-    /// How many cycles in a row the soft limit has left too little room.
-    squeezed: usize,
     /// Small buffers have forfeited their room, and so raise the goal no further than this.
     forfeited_at: Option<usize>,
 }
 
 impl Pacer {
-    pub fn record(&mut self, settings: &Settings, outcome: Outcome) {
+    pub fn record(&mut self, outcome: Outcome) {
         let assisted = Share(saturated(outcome.assist_work), saturated(outcome.work));
         let hidden = assisted.of(outcome.floating).saturating_mul(ASSIST_WEIGHT);
         self.runways.rotate_right(1);
-        self.runways[0] = (outcome.floating).saturating_add(hidden);
-        (self.last, self.forfeited_at) = (outcome, None);
-        let settled = outcome.settled();
-        self.believed = (self.believed).clamp(settled.saturating_sub(outcome.doubtful), settled);
-        let least = sum([
-            outcome.live,
-            outcome.overhead,
-            SOFT_LIMIT_ROOM[0].of(outcome.live),
-        ]);
-        self.squeezed = match self.soft_goal(settings) < least {
-            true => self.squeezed.saturating_add(1),
-            false => 0,
+        self.runways[0] = match outcome.was_unaided {
+            true => UNAIDED_RUNWAY.of(sum([outcome.settled(), outcome.uncounted])),
+            false => outcome.floating.saturating_add(hidden),
         };
+        (self.last, self.forfeited_at) = (outcome, None);
+        let believe = |before: usize, found: usize, doubtful| {
+            before.clamp(found.saturating_sub(doubtful), found)
+        };
+        self.believed = believe(self.believed, outcome.settled(), outcome.doubtful);
+        self.believed_owned = believe(self.believed_owned, outcome.owned, outcome.doubtful_owned);
     }
 
     /// Takes away the room that small buffers have earned, but for a runway from `size` on.
@@ -103,7 +108,7 @@ impl Pacer {
     fn soft_goal(&self, settings: &Settings) -> usize {
         let roots = self.last.roots.saturating_sub(UNCOUNTED_ALLOWANCE);
         SOFT_LIMIT_USED
-            .of(settings.soft_limit)
+            .of(settings.soft_limit_in_force())
             .saturating_sub(roots)
     }
 
@@ -117,10 +122,24 @@ impl Pacer {
             size,
             footprint: self.course(sum([live, overhead]), self.limit_goal(settings, overhead)),
             pressure: limit::pressure(settings.memory_limit, &self.last),
+            owned_rate: self.owned_rate(settings, size, without),
             most_owners: (with > without && self.forfeited_at.is_none())
                 .then(|| FEW_OWNERS.of(without - live)),
             upgrade_patience: upgrade_patience(self.last.revived, size.goal - live),
         }
+    }
+
+    /// `goal` is what the percentage gives with no room for small buffers.
+    fn owned_rate(&self, settings: &Settings, size: Course, goal: usize) -> Rate {
+        if settings.percent == u32::MAX {
+            return Rate::NOTHING;
+        }
+        let last = &self.last;
+        // Large buffers with pointers have earned their room already.
+        let earning =
+            (self.believed_owned).saturating_sub(last.uncounted.saturating_sub(last.roots));
+        let earned = Share(settings.percent as usize, 100).of(earning);
+        Rate::new(size.goal - last.live, sum([goal - last.live, earned]))
     }
 
     fn percent_goal(&self, settings: &Settings, small_buffers: usize) -> usize {
@@ -145,16 +164,16 @@ impl Pacer {
             last.settled() - self.believed,
         ]);
         let least_goal = (settings.min_heap).saturating_add(lingering);
-        last.live.saturating_add(room).max(least_goal)
+        let for_crowd = last.without_core.saturating_mul(ROOM_PER_WAITING_MUTATOR);
+        sum([last.live.saturating_add(room).max(least_goal), for_crowd])
     }
 
     /// The goal that the limits ask for, on a scale that counts `overhead` beside the size.
     fn limit_goal(&self, settings: &Settings, overhead: usize) -> usize {
         let (live, mut goal) = (sum([self.last.live, overhead]), usize::MAX);
-        if settings.soft_limit != usize::MAX {
-            let step = (self.squeezed.saturating_sub(1)).min(SOFT_LIMIT_ROOM.len() - 1);
-            goal = (self.soft_goal(settings))
-                .max(sum([live, SOFT_LIMIT_ROOM[step].of(self.last.live)]));
+        if settings.soft_limit_in_force() != usize::MAX {
+            let least = sum([live, SOFT_LIMIT_ROOM.of(self.last.live)]);
+            goal = self.soft_goal(settings).max(least);
         }
         let floating = self.last.floating.min(self.last.live);
         goal.min(limit::goal(settings.memory_limit, live, floating))
@@ -185,6 +204,7 @@ impl Pacer {
     pub fn mark_schedule(&self, plan: &Plan, size: usize, footprint: usize) -> MarkSchedule {
         let by_size = plan.size.goal.saturating_sub(size);
         let by_footprint = plan.footprint.goal.saturating_sub(footprint);
-        MarkSchedule::new(size, by_size.min(by_footprint), self.last.work)
+        let is_urgent = by_footprint <= by_size && plan.footprint.goal != usize::MAX;
+        MarkSchedule::new(size, by_size.min(by_footprint), self.last.work, is_urgent)
     }
 }

@@ -14,9 +14,11 @@ const DENSEST: u64 = 16;
 const OVERSHOOT: Share = Share(1, 10);
 /// The sweep should be over when this share of the way to the next trigger is gone.
 const SWEEP_RUNWAY: Share = Share(1, 2);
+/// The same where no worker will end it sooner. No nursery opens until it is over.
+const UNAIDED_SWEEP_RUNWAY: Share = Share(1, 8);
 
 /// Two points on one scale.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Course {
     /// Where the next cycle starts.
     pub trigger: usize,
@@ -44,11 +46,13 @@ pub(crate) struct MarkSchedule {
     runway: usize,
     expected_work: u64,
     worst_work: u64,
+    /// A limit has set its goal, which so matters more than short assists do.
+    is_urgent: bool,
 }
 
 impl MarkSchedule {
     /// For marking that begins at `size`, with `runway` left to its goal.
-    pub(super) fn new(size: usize, runway: usize, last_work: u64) -> Self {
+    pub(super) fn new(size: usize, runway: usize, last_work: u64, is_urgent: bool) -> Self {
         let worst_work = (size as u64 / DENSEST).max(last_work * 2);
         Self {
             start: size,
@@ -58,6 +62,7 @@ impl MarkSchedule {
                 work => work,
             },
             worst_work,
+            is_urgent,
         }
     }
 
@@ -74,8 +79,21 @@ impl MarkSchedule {
         expected.saturating_add(Share(past, OVERSHOOT.of(self.goal())).of(surprise)) as u64
     }
 
+    /// The work that falls to so many bytes before the goal, if that must be met.
+    pub fn urgent_work_for(&self, bytes: usize) -> u64 {
+        let work = Share(bytes, self.runway).of(saturated(self.expected_work));
+        if self.is_urgent { work as u64 } else { 0 }
+    }
+
     pub fn goal(&self) -> usize {
         self.start.saturating_add(self.runway)
+    }
+
+    pub fn course(&self) -> Course {
+        Course {
+            trigger: self.start,
+            goal: self.goal(),
+        }
     }
 }
 
@@ -85,20 +103,23 @@ pub(crate) struct SweepSchedule {
     total: usize,
     runway: usize,
     live: usize,
-    trigger: usize,
-    goal: usize,
+    next: Course,
 }
 
 impl SweepSchedule {
     /// For `total` bytes of pages, of which `live` have survived. The sweep ends well before the
     /// trigger of `next`, and at the latest when as much has been allocated as there is to sweep.
-    pub fn new(total: usize, live: usize, next: Course) -> Self {
+    pub fn new(total: usize, live: usize, next: Course, is_unaided: bool) -> Self {
+        let share = if is_unaided {
+            UNAIDED_SWEEP_RUNWAY
+        } else {
+            SWEEP_RUNWAY
+        };
         Self {
             total,
-            runway: (SWEEP_RUNWAY.of(next.trigger.saturating_sub(live))).clamp(1, total.max(1)),
+            runway: (share.of(next.trigger.saturating_sub(live))).clamp(1, total.max(1)),
             live,
-            trigger: next.trigger,
-            goal: next.goal,
+            next,
         }
     }
 
@@ -112,11 +133,11 @@ impl SweepSchedule {
 
     /// Whether the next cycle should have started by then.
     pub fn is_overdue(&self, allocated: usize) -> bool {
-        self.size_and_goal(allocated).0 >= self.trigger
+        self.size_and_course(allocated).0 >= self.next.trigger
     }
 
-    /// What the size would be by then with all the dead gone, and the next goal.
-    pub fn size_and_goal(&self, allocated: usize) -> (usize, usize) {
-        (self.live.saturating_add(allocated), self.goal)
+    /// What the size would be by then with all the dead gone, and the next cycle's course.
+    pub fn size_and_course(&self, allocated: usize) -> (usize, Course) {
+        (self.live.saturating_add(allocated), self.next)
     }
 }

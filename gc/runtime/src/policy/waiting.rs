@@ -4,6 +4,7 @@
 //! for is endless. And a wait buys nothing but memory, so it is in proportion to real growth.
 
 use super::Share;
+use super::schedule::Course;
 use std::time::Duration;
 
 /// Who is keeping a cycle from its next step.
@@ -17,18 +18,15 @@ pub(crate) enum Holdup {
     Mutator,
 }
 
-impl Holdup {
-    /// The wait for each byte allocated, at twice the goal. It grows by as much with each doubling.
-    fn nanos_per_byte(self) -> usize {
-        match self {
-            // 200 MB/s, a tenth of what a mutator can allocate: a scheduler's tick costs a megabyte.
-            Self::Marker | Self::Sweeper => 5,
-            // Waiting does not hurry that thread, so this only keeps growth from being explosive.
-            Self::Mutator => 1,
-        }
-    }
-}
+/// The wait for each byte allocated while a thread that needs only a core holds the cycle up, once the heap
+/// is one runway past its goal. That is 200 MB/s, a tenth of what a mutator can allocate.
+const NANOS_PER_BYTE: usize = 5;
+/// The same for a mutator, at twice the goal, and as much more with each doubling. Waiting may not hurry it,
+/// so this only keeps growth from being explosive.
+const NANOS_FOR_A_MUTATOR: usize = 1;
 
+/// Two of a scheduler's time slices.
+const TURN_OF_A_CORE: Duration = Duration::from_millis(8);
 /// A sleep costs about this much whatever its length, so shorter delays are saved up.
 pub(crate) const LEAST_SLEEP: Duration = Duration::from_micros(100);
 /// A thread that waits for another to finish something short spins at first, then yields, then sleeps.
@@ -46,9 +44,8 @@ const RESPITE_OF_GOAL: Share = Share(1, 16);
 /// How long a thread at the memory limit waits for other mutators, or for one destructor, before it
 /// does without them. It is many scheduler ticks.
 pub(crate) const LIMIT_PATIENCE: Duration = Duration::from_millis(200);
-/// Upgrades wait once what they alone have kept is this many times the room, so one cycle in three
-/// or four at most; and never for less than `LEAST_REVIVED`.
-const REVIVED_ROOMS: usize = 2;
+/// Upgrades wait once what they alone have kept comes to the room, so in one cycle of two or three at most;
+/// and never for less than this.
 const LEAST_REVIVED: usize = 1 << 20;
 
 /// How often `goal` must double to reach `size`, with straight lines between the whole numbers.
@@ -60,21 +57,58 @@ fn doublings(size: usize, goal: usize) -> Share {
     Share(whole as usize * PARTS + parts, PARTS)
 }
 
-fn wait_for(bytes: usize, size: usize, goal: usize, holdup: Holdup) -> Duration {
-    let Share(times, parts) = doublings(size, goal);
+fn wait_for(bytes: usize, nanos_per_byte: usize, Share(times, parts): Share) -> Duration {
     // Not in a `usize`, which may hold only four seconds.
-    let nanos = bytes as u128 * holdup.nanos_per_byte() as u128 * times as u128 / parts as u128;
-    Duration::from_nanos(nanos.try_into().unwrap_or(u64::MAX))
+    let nanos = (bytes as u128 * times as u128).saturating_mul(nanos_per_byte as u128);
+    Duration::from_nanos(
+        (nanos / parts.max(1) as u128)
+            .try_into()
+            .unwrap_or(u64::MAX),
+    )
 }
 
-/// How long an allocation of `bytes` is delayed while another thread holds the cycle up.
-pub(crate) fn delay(bytes: usize, size: usize, goal: usize, holdup: Holdup) -> Duration {
-    wait_for(bytes, size, goal, holdup).min(MOST_DELAY)
+/// How many mutators there are for each core.
+pub(crate) fn crowd(running: usize, cores: usize) -> usize {
+    running.div_ceil(cores).max(1)
+}
+
+impl Holdup {
+    /// What it counts as, to a mutator in that `crowd` which has `slept` so long in this cycle. In a crowd, a
+    /// late mutator too probably needs only a core, and gets one when the others leave some idle.
+    pub fn as_treated(self, slept: Duration, crowd: usize) -> Self {
+        let turns = (crowd - 1).try_into().unwrap_or(u32::MAX);
+        match slept < TURN_OF_A_CORE.saturating_mul(turns) {
+            true => Self::Marker,
+            false => self,
+        }
+    }
+}
+
+/// How long an allocation of `bytes` is delayed while another thread holds the cycle up. It grows with the
+/// `crowd`, since one that sleeps only makes way for the next.
+pub(crate) fn delay(
+    bytes: usize,
+    size: usize,
+    course: Course,
+    holdup: Holdup,
+    crowd: usize,
+) -> Duration {
+    let (nanos, times) = match holdup {
+        Holdup::Marker | Holdup::Sweeper => {
+            let runway = course.goal - course.trigger;
+            (
+                NANOS_PER_BYTE,
+                Share(size.saturating_sub(course.goal), runway),
+            )
+        }
+        Holdup::Mutator => (NANOS_FOR_A_MUTATOR, doublings(size, course.goal)),
+    };
+    wait_for(bytes, nanos.saturating_mul(crowd), times).min(MOST_DELAY)
 }
 
 /// See `Plan::upgrade_patience`. It grows with the pile, so that slow mutators cannot defeat it.
 pub(super) fn upgrade_patience(revived: usize, room: usize) -> Option<Duration> {
-    let piles = revived / room.saturating_mul(REVIVED_ROOMS).max(LEAST_REVIVED);
+    let piles = revived / room.max(LEAST_REVIVED);
     (piles > 0).then(|| LIMIT_PATIENCE.saturating_mul(piles.try_into().unwrap_or(u32::MAX)))
 }
 
@@ -123,6 +157,6 @@ impl Meeting {
             let respite = (RESPITE_OF_GOAL.of(goal.min(size))).max(LEAST_RESPITE);
             self.retry_at = size.saturating_add(overshoot.max(respite));
         }
-        wait_for(overshoot, size, goal, Holdup::Marker).max(LEAST_PATIENCE)
+        wait_for(overshoot, NANOS_PER_BYTE, doublings(size, goal)).max(LEAST_PATIENCE)
     }
 }

@@ -3,6 +3,7 @@
 //! Marking is counted in *work*: one for each object traced and for each item of a collection, which
 //! is 5 to 50 ns. Sweeping is counted in bytes of pages.
 
+use super::Share;
 use crate::address::PAGE;
 use std::time::Duration;
 
@@ -10,12 +11,23 @@ use std::time::Duration;
 /// millisecond, since a short stretch of a program may take spans of several classes.
 const LEAST_ASSIST: u64 = 2 << 10;
 const MOST_ASSIST: u64 = 4 << 10;
+/// Where a limit leaves so little room that this would not keep to the schedule, an assist may do up to this much.
+const MOST_HURRIED_ASSIST: u64 = 16 << 10;
 /// A large allocation may assist with one for every so many bytes, or it could outrun marking.
 const BYTES_PER_WORK: u64 = 2;
 /// A mutator does less marking than this itself, sooner than a worker could wake.
 pub(crate) const WORTH_A_MARKER: u64 = 4 << 10;
-/// Without workers: the marking that each safepoint does, so that a cycle ends without allocation.
+/// Without workers: the marking of a safepoint that carries the cycle on.
 pub(crate) const SAFEPOINT_WORK: u64 = 256;
+/// So many in a row do, which comes to one assist. Then the gap between them doubles, up to `WIDEST_GAP`.
+const FIRST_STEPS: u32 = (MOST_ASSIST / SAFEPOINT_WORK) as u32;
+const WIDEST_GAP: u32 = 4 << 10;
+/// One step of marking in a host's spare time, after which the clock is read.
+pub(crate) const SPARE_TIME_STEP: u64 = 2 << 10;
+/// Where there is no clock, each step of spare time is taken to last this long.
+pub(crate) const USUAL_STEP_TIME: Duration = Duration::from_micros(40);
+/// A cycle starts in spare time once no more than this share of the way to its trigger is left.
+const NEARLY_DUE: Share = Share(1, 8);
 /// One step of marking, for a thread that has nothing else to do.
 pub(crate) const MARK_STEP: u64 = 16 << 10;
 
@@ -51,9 +63,10 @@ pub(crate) fn least_assist(stepped: bool) -> u64 {
     if stepped { 0 } else { LEAST_ASSIST }
 }
 
-/// The marking that an allocation of `bytes` does when marking is `debt` behind.
-pub(crate) fn assist(debt: u64, bytes: usize, stepped: bool) -> u64 {
-    let most = MOST_ASSIST.max(bytes as u64 / BYTES_PER_WORK);
+/// The marking that an allocation of `bytes` does when marking is `debt` behind, and the schedule has
+/// `urgent` work for so many bytes.
+pub(crate) fn assist(debt: u64, bytes: usize, urgent: u64, stepped: bool) -> u64 {
+    let most = (urgent.clamp(MOST_ASSIST, MOST_HURRIED_ASSIST)).max(bytes as u64 / BYTES_PER_WORK);
     debt.clamp(least_assist(stepped).max(1), most)
 }
 
@@ -75,4 +88,36 @@ pub(crate) fn worth_reclaiming(bytes: usize) -> usize {
 /// As many workers as the heap may use, and as there are cores that no mutator is using.
 pub(crate) fn spare_workers(workers: usize, cores: usize, running_mutators: usize) -> usize {
     workers.min(cores.saturating_sub(running_mutators))
+}
+
+/// Which safepoints carry a cycle's marking or its sweep on, in a heap with no workers.
+///
+/// Allocation sets the pace, and these only see to it that a cycle ends without any. At first each does, which
+/// is enough for a small heap. Then they grow so rare that they take less time than the safepoints between.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Carrying {
+    /// Those so far.
+    steps: u32,
+    /// The safepoints to pass before the next.
+    wait: u32,
+}
+
+impl Carrying {
+    /// Counts a safepoint. True if it is one of them, until `take_step`.
+    #[inline]
+    pub fn count(&mut self) -> bool {
+        self.wait = self.wait.saturating_sub(1);
+        self.wait == 0
+    }
+
+    pub fn take_step(&mut self) {
+        self.wait = 1 << (self.steps.saturating_sub(FIRST_STEPS)).min(WIDEST_GAP.ilog2());
+        self.steps = self.steps.saturating_add(1);
+    }
+}
+
+/// Whether spare time should start a cycle, with `left` of `room` to go to the trigger, if `lately` has been
+/// allocated since the last spare time. Otherwise the trigger would probably come before the next.
+pub(crate) fn is_nearly_due(left: usize, room: usize, lately: usize) -> bool {
+    left < room && left <= NEARLY_DUE.of(room).max(lately)
 }

@@ -13,6 +13,7 @@ use crate::allocator::arena::Arena;
 use crate::allocator::size_class::{SPAN_CLASSES, SpanClass};
 use crate::allocator::span::young::DoomedOwner;
 use crate::allocator::span::{DeadObject, Span, Unmarked};
+use crate::allocator::young::YoungSpans;
 use crate::sync::unpoisoned;
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -62,7 +63,30 @@ impl Sweeper {
         }
     }
 
-    /// Runs the destructors of a parked nursery's doomed objects, until `is_late` for the number that
+    /// Runs those destructors of a nursery's doomed objects that only free memory, and lists the `handles`.
+    /// Returns how many it has run, or `None` if there are more handles than `most`.
+    ///
+    /// # Safety
+    ///
+    /// Nothing reaches the doomed objects, and the nursery is not parked.
+    pub unsafe fn destroy_all_but_handles(
+        &self,
+        spans: &YoungSpans,
+        handles: &mut Vec<DoomedOwner>,
+        most: usize,
+    ) -> Option<usize> {
+        let (destructors, mut count) = (&self.destructors, 0);
+        let destroy = |dead| {
+            count += 1;
+            // SAFETY: passed on from the caller, who alone can free its slot.
+            unsafe { destructors.run(dead) };
+        };
+        let has_room =
+            (destructors.panics).destroying(|| spans.sort_out_doomed(handles, most, destroy));
+        has_room.then_some(count)
+    }
+
+    /// Runs the destructors of a parked nursery's doomed handles, until `is_late` for the number that
     /// have run, or until `call` is taken back. False if any is left.
     ///
     /// # Safety
@@ -100,6 +124,11 @@ impl Sweeper {
         if call.take_back().is_some() {
             state.calls.push(call.clone());
         }
+    }
+
+    /// Whether the latest sweep has spared an object.
+    pub fn has_spared(&self) -> bool {
+        self.destructors.lock().has_spared
     }
 
     /// Waits for the destructors of the objects that are spared now. True if the latest sweep has

@@ -76,6 +76,20 @@ fn idle_cycles_that_free_little_grow_rare_whatever_else_goes_on() {
 }
 
 #[test]
+fn a_small_heap_has_one_only_once_it_has_stopped_allocating() {
+    let small = Sighting {
+        is_small: true,
+        ..suspect()
+    };
+    let (stops, mut first) = (Duration::from_secs(600), None);
+    for_an_hour(&mut IdlePolicy::default(), small, |_, seen, chores| {
+        seen.intake += u64::from(seen.now < stops);
+        first = first.or(chores.start_cycle.then_some(seen.now));
+    });
+    assert!((stops..stops + Duration::from_secs(10)).contains(&first.unwrap()));
+}
+
+#[test]
 fn new_live_data_brings_them_back() {
     let mut policy = IdlePolicy::default();
     for_an_hour(&mut policy, suspect(), |policy, seen, chores| {

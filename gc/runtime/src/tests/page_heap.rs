@@ -5,7 +5,6 @@ use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::allocator::Allocator;
 use crate::allocator::arena::HEADER_PAGES;
 use crate::allocator::page_heap::{PageCache, PageHeap, PageRun, ReleaseCursor, USABLE_PAGES};
-use crate::allocator::stack_pool::MIN_STACK;
 use crate::nursery::arenas::{ArenaMap, Place};
 use crate::platform;
 use crate::policy::allocator::UNCACHED_PAGES;
@@ -215,7 +214,7 @@ fn earlier_arenas_are_filled_first_and_empty_ones_are_unmapped() {
     assert_eq!(small.base, first.base + pages * PAGE);
     // SAFETY: we took these runs, and never used them.
     unsafe { heap.give(&[first, second, huge, small].map(|run| (run.base, run.pages))) };
-    heap.unmap_dead();
+    heap.unmap_dead(usize::MAX);
     assert_eq!(heap.released_bytes(), 2 * ARENA as u64);
     while release_step(&heap, usize::MAX) > 0 {}
     assert_eq!((heap.resident_bytes(), heap.idle_bytes()), (0, 0));
@@ -303,12 +302,13 @@ fn spans_are_chosen_and_visited_in_an_order_that_addresses_do_not_decide() {
     let allocator = Allocator::new();
     allocator.ledger.set_limit(usize::MAX);
     let (pages, stacks) = (&allocator.pages, allocator.stacks());
-    let small = || stacks.take(MIN_STACK).unwrap();
+    let block = 2 << 10;
+    let small = || stacks.take(block).unwrap();
     let early: Vec<_> = (0..16).map(|_| small()).collect();
     while pages.take(4, 1).unwrap().base.arena_base() == early[0].arena_base() {}
     assert_ne!(small().arena_base(), early[0].arena_base());
     // SAFETY: it came from there, and was never used.
-    unsafe { stacks.give(early[3], MIN_STACK, crate::user_code::Caller::Program) };
+    unsafe { stacks.give(early[3], block, crate::user_code::Caller::Program) };
     assert_eq!(small(), early[3]);
 
     let huge = [(); 3].map(|()| stacks.take(ARENA).unwrap());

@@ -43,8 +43,12 @@ impl Model {
             run.start = slot + size;
             if span.class().contents() == Contents::Destructor {
                 // SAFETY: that is its class.
-                unsafe { span.descriptor().record(span.class(), slot - span.base()) }
-                    .set(|_, _| ());
+                unsafe { span.descriptor().record(span.class(), slot - span.base()) }.set(
+                    &crate::Destructor {
+                        run: |_, _| (),
+                        is_handle: true,
+                    },
+                );
             }
         }
         if expected.len() < wanted {

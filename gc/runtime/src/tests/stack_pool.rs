@@ -8,7 +8,9 @@ use crate::user_code::Caller;
 use quickcheck::quickcheck;
 use std::collections::BTreeMap;
 
-const SPAN: usize = 32 << 10;
+fn span_bytes(size: usize) -> usize {
+    if size < 2 << 10 { 8 << 10 } else { 32 << 10 }
+}
 
 /// The bytes that are taken in each span.
 fn by_span(blocks: &[(Address, usize)]) -> BTreeMap<(usize, Address), usize> {
@@ -28,8 +30,8 @@ quickcheck! {
         for (kind, number) in steps {
             for _ in 0..number % 8 {
                 if kind % 2 == 0 || blocks.is_empty() {
-                    let (size, before) = (MIN_STACK << (kind / 2 % 4), by_span(&blocks));
-                    let has_room = before.iter().any(|(span, &taken)| span.0 == size && taken < SPAN);
+                    let (size, before) = (MIN_STACK << (kind / 2 % 8), by_span(&blocks));
+                    let has_room = before.iter().any(|(span, &taken)| span.0 == size && taken < span_bytes(size));
                     let block = allocator.stacks.take(size).unwrap();
                     assert!(blocks.iter().all(|&(at, len)| at + len <= block || block + size <= at));
                     blocks.push((block, size));
@@ -39,7 +41,8 @@ quickcheck! {
                     // SAFETY: it came from there, and was never used.
                     unsafe { allocator.stacks.give(block, size, Caller::Program) };
                 }
-                assert_eq!(allocator.ledger.footprint(), by_span(&blocks).len() * SPAN);
+                let spans = by_span(&blocks).into_keys().map(|(size, _)| span_bytes(size));
+                assert_eq!(allocator.ledger.footprint(), spans.sum());
             }
         }
     }

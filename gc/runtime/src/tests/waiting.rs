@@ -1,5 +1,6 @@
 //! The waiting policy, with simulated mutators.
 
+use crate::policy::schedule::Course;
 use crate::policy::waiting::{Holdup, LEAST_PATIENCE, Meeting, delay};
 use quickcheck::quickcheck;
 use std::time::Duration;
@@ -115,11 +116,17 @@ fn slow_growth_makes_for_little_waiting() {
 #[test]
 fn a_delay_takes_growth_past_the_goal_and_rises_with_it() {
     for holdup in [Holdup::Marker, Holdup::Sweeper, Holdup::Mutator] {
-        let at = |size| delay(8 << 10, size, GOAL, holdup);
+        let course = |goal| Course {
+            trigger: goal / 2,
+            goal,
+        };
+        let at = |size| delay(8 << 10, size, course(GOAL), holdup, 1);
         assert_eq!([at(0), at(GOAL)], [Duration::ZERO; 2]);
         let delays = [5, 6, 8, 12, 16, 1024].map(|mib| at(mib * MIB));
-        assert!(delays.is_sorted_by(|a, b| a < b) && delays[5] == 8 * delays[2]);
-        assert!(delay(usize::MAX, usize::MAX, 1, holdup) <= Duration::from_millis(10));
+        assert!(delays.is_sorted_by(|a, b| a < b));
+        assert!(holdup != Holdup::Mutator || delays[5] == 8 * delays[2]);
+        let most = delay(usize::MAX, usize::MAX, course(1), holdup, usize::MAX);
+        assert!(most <= Duration::from_millis(10));
     }
 }
 

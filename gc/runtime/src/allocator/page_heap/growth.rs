@@ -6,7 +6,7 @@ use crate::address::{ARENA, ARENA_PAGES, Address, PAGE};
 use crate::allocator::arena::{Arena, HEADER_PAGES};
 use crate::allocator::page_bitmap::PageBitmap;
 use crate::platform::{Mapping, try_box};
-use crate::policy::allocator::{ARENA_GROWTH, ARENA_STEP};
+use crate::policy::allocator::{ARENA_GROWTH, ARENA_STEP, UNMAP_STEP};
 use std::sync::atomic::Ordering::Relaxed;
 
 /// Neighbouring addresses that are either one whole arena of a heap, or in none of its arenas.
@@ -34,9 +34,11 @@ impl PageHeap {
         }
     }
 
-    fn map(&self, len: usize) -> Option<Mapping> {
-        self.unmap_dead();
-        let mapping = Mapping::new(len)?;
+    /// The program is about to use `in_use` bytes of it, and dead objects give back as much first.
+    fn map(&self, len: usize, in_use: usize) -> Option<Mapping> {
+        self.unmap_dead(in_use.max(UNMAP_STEP));
+        let again = || self.unmap_dead(usize::MAX).then(|| Mapping::new(len))?;
+        let mapping = Mapping::new(len).or_else(again)?;
         // Some systems give them unasked.
         mapping.advise_huge_pages(0..len, false);
         Some(mapping)
@@ -64,7 +66,7 @@ impl PageHeap {
         drop(state);
         let halved = |&pages: &usize| (length(pages) > length(room)).then(|| room.max(pages / 2));
         let mut attempts = std::iter::successors(Some(wanted.min(ARENA_PAGES)), halved);
-        let mapping = attempts.find_map(|pages| self.map(length(pages)))?;
+        let mapping = attempts.find_map(|pages| self.map(length(pages), room * PAGE))?;
         let (base, pages) = (mapping.base(), mapping.len() / PAGE);
         Arena::create(&mapping, pages)?;
         let arena = try_box(ArenaPages {
@@ -90,7 +92,7 @@ impl PageHeap {
     pub(super) fn map_oversized(&self, pages: usize, align_pages: usize) -> Option<PageRun> {
         let offset = HEADER_PAGES.next_multiple_of(align_pages) * PAGE;
         let len = pages.checked_mul(PAGE)?.checked_add(offset)?;
-        let mapping = self.map(len).filter(|it| it.commit(offset..len))?;
+        let mapping = self.map(len, len).filter(|it| it.commit(offset..len))?;
         let header = Arena::create(&mapping, (len / PAGE).min(ARENA_PAGES))?;
         let base = mapping.base() + offset;
         let mut state = self.lock();

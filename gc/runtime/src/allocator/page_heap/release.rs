@@ -1,6 +1,6 @@
 //! Giving the page heap's memory back to the OS.
 
-use super::state::PageHeap;
+use super::state::{Oversized, PageHeap};
 use crate::address::{ARENA_PAGES, PAGE};
 use crate::allocator::arena::HEADER_PAGES;
 use crate::policy::allocator::RELEASE_STEP;
@@ -23,13 +23,46 @@ impl Default for ReleaseCursor {
     }
 }
 
-impl PageHeap {
-    /// Unmaps the oversized objects that have been freed.
-    pub fn unmap_dead(&self) {
-        for dead in std::iter::from_fn(|| self.lock().dead.pop()) {
-            drop(dead.mapping);
-            self.count_released(dead.pages);
+impl Oversized {
+    /// For a dead one: gives back at least `pages` from its end. False if it has no more than that, or if
+    /// the OS refuses.
+    fn release_last(&mut self, pages: usize) -> bool {
+        let first = (self.object - self.mapping.base()) / PAGE;
+        let end = first + self.pages;
+        let start = end.saturating_sub(pages) / RELEASE_STEP * RELEASE_STEP;
+        let bytes =
+            start * PAGE..(end.next_multiple_of(RELEASE_STEP) * PAGE).min(self.mapping.len());
+        // SAFETY: the object is dead, and has the mapping to itself.
+        let is_released = start > first && unsafe { self.mapping.release(bytes) };
+        if is_released {
+            self.pages = start - first;
         }
+        is_released
+    }
+}
+
+impl PageHeap {
+    /// Gives back about `most_bytes` of the oversized objects that have been freed, and unmaps those that
+    /// are then gone. False if there was none.
+    pub fn unmap_dead(&self, most_bytes: usize) -> bool {
+        let (mut left, mut has_found) = (most_bytes.div_ceil(PAGE), false);
+        while left > 0
+            && let Some(mut dead) = { self.lock().dead.pop() }
+        {
+            let before = dead.pages;
+            let kept = (dead.release_last(left).then(|| self.lock())).and_then(|mut state| {
+                let room = state.oversized.len() + 1;
+                state.dead.try_reserve(room).is_ok().then_some(state)
+            });
+            let gone = before - kept.as_ref().map_or(0, |_| dead.pages);
+            match kept {
+                Some(mut state) => state.dead.push(dead),
+                None => drop(dead.mapping),
+            }
+            self.count_released(gone);
+            (left, has_found) = (left.saturating_sub(gone), true);
+        }
+        has_found
     }
 
     fn count_released(&self, pages: usize) {

@@ -82,7 +82,7 @@ pub(crate) enum Unmarked {
 pub(crate) struct DeadObject {
     pub address: Address,
     slot_size: usize,
-    destructor: Destructor,
+    destructor: &'static Destructor,
 }
 
 impl DeadObject {
@@ -94,7 +94,7 @@ impl DeadObject {
     #[inline]
     pub unsafe fn destroy(self) {
         // SAFETY: it was recorded for this object, and a table gives each record out once.
-        unsafe { (self.destructor)(self.address, self.slot_size) };
+        unsafe { (self.destructor.run)(self.address, self.slot_size) };
     }
 }
 

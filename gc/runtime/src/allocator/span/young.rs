@@ -28,7 +28,7 @@ pub(crate) struct Tally {
     pub free_at_first: usize,
 }
 
-/// A doomed object whose record is still in its span's table, for a cycle to find if we do not get to it.
+/// A doomed handle, whose record is still in its span's table, for a cycle to find if we do not get to it.
 pub(crate) struct DoomedOwner {
     pub address: Address,
     slot_size: usize,
@@ -84,10 +84,12 @@ fn painted_words(span: &Descriptor) -> usize {
 }
 
 impl Span {
+    #[inline]
     fn young_bits(&self) -> &[AtomicU64] {
         (self.arena()).young_bits(self.base(), painted_words(self.descriptor()))
     }
 
+    #[inline]
     fn old_bits(&self) -> &[AtomicU64] {
         (self.arena()).alloc_bits(self.base(), self.class().slot_starts().len())
     }
@@ -105,9 +107,9 @@ impl Span {
         self.paint_free_slots();
     }
 
-    /// Sets the young bits of the free slots, and clears the others.
+    /// Sets the young bits of the free slots, and clears those of the others.
     fn paint_free_slots(&self) {
-        if self.class().is_large() {
+        if self.class().is_large() || self.descriptor().free_slots() == self.class().slots() {
             return (self.young_bits().iter()).for_each(|word| word.store(!0, Relaxed));
         }
         // Read as one long number, a bit where a slot ends less a bit where it starts is all its bits.
@@ -115,7 +117,8 @@ impl Span {
         let starts = |word: usize, back| word.checked_sub(back).map_or(0, |at| slots.free(at));
         let mut borrow = 0;
         for (index, word) in self.young_bits().iter().enumerate() {
-            let [high, low] = [0, 1].map(|back| u128::from(starts(index, granules / 64 + back)));
+            let high = u128::from(starts(index, granules / 64));
+            let low = u128::from(starts(index, granules / 64 + 1));
             let ends = ((high << 64 | low) << (granules % 64) >> 64) as u64;
             let bits = i128::from(ends) - i128::from(slots.free(index)) - borrow;
             word.store(bits as u64, Relaxed);
@@ -129,28 +132,47 @@ impl Span {
     }
 
     /// Whether nothing has been allocated in it in this round.
+    #[inline]
     pub fn is_untouched(&self) -> bool {
         self.slots().free_index == 0
     }
 
-    /// Lists the doomed objects of a span of a destructor class.
-    pub fn list_doomed_owners(&self, list: &mut Vec<DoomedOwner>) -> Result<(), OutOfMemory> {
+    /// Goes through the doomed objects of a span of a destructor class. It lists the handles, and gives the
+    /// others to `destroy`.
+    #[inline]
+    pub fn sort_out_doomed(
+        &self,
+        handles: &mut Vec<DoomedOwner>,
+        mut destroy: impl FnMut(DeadObject),
+    ) -> Result<(), OutOfMemory> {
         let (descriptor, class, base) = (self.descriptor(), self.class(), self.base());
         let slot_size = descriptor.slot_size();
-        list.try_reserve(class.slots())?;
+        handles.try_reserve(class.slots())?;
+        // SAFETY: that is its class.
+        let records = unsafe { descriptor.records(class) };
         self.for_each_doomed(|address| {
-            // SAFETY: that is its class.
-            let record = unsafe { descriptor.record(class, address - base) }.into();
-            list.push(DoomedOwner {
-                address,
-                slot_size,
-                record,
-            });
+            let record = &records[class.slot_index(address - base)];
+            match record.take() {
+                None => {}
+                Some(destructor) if destructor.is_handle => {
+                    record.set(destructor);
+                    handles.push(DoomedOwner {
+                        address,
+                        slot_size,
+                        record: record.into(),
+                    });
+                }
+                Some(destructor) => destroy(DeadObject {
+                    address,
+                    slot_size,
+                    destructor,
+                }),
+            }
         });
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn for_each_doomed(&self, mut visit: impl FnMut(Address)) {
         let slots = self.slots();
         for (index, old) in self.old_bits().iter().enumerate() {

@@ -40,12 +40,20 @@ impl Tracer {
         }
     }
 
+    /// Counts what an object owns from `malloc`. `estimate` is told whether it must be the same in every run.
+    #[inline]
+    pub fn count_owned(&mut self, estimate: impl FnOnce(bool) -> usize) {
+        self.counts.owned = (self.counts.owned).wrapping_add(estimate(self.shared.repeatable));
+    }
+
     /// Calls `trace` on a value whose memory is on the heap's accounts, whatever it says itself.
     #[inline]
     pub fn counted(&mut self, trace: impl FnOnce(&mut Self)) {
-        let before = (self.counts.uncounted, self.counts.small_buffers);
+        let (counts, owned) = (&self.counts, self.counts.owned);
+        let before = (counts.uncounted, counts.small_buffers);
         trace(self);
         (self.counts.uncounted, self.counts.small_buffers) = before;
+        self.counts.owned = owned;
     }
 
     pub(crate) fn count_roots(&mut self, slots: usize, bytes: usize) {

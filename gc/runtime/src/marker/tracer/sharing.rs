@@ -114,7 +114,7 @@ impl Tracer {
             }
         }
         let counts = mem::take(&mut self.counts);
-        if counts.marked != 0 || counts.work != 0 {
+        if counts.marked != 0 || counts.work != 0 || counts.owned != 0 {
             self.shared.add(&counts);
         }
     }

@@ -64,6 +64,8 @@ impl WorkItem {
 pub struct ObjectType {
     /// Whether it can hold pointers.
     pub scan: bool,
+    /// Whether it can own memory from `malloc`, which `trace` counts.
+    pub owns: bool,
     /// Whether its destructor, if it has one, may release something other than memory.
     pub is_handle: bool,
     /// Traces it.
@@ -242,7 +244,7 @@ impl Tracer {
         if of.is_handle {
             self.count_handle(arena, address);
         }
-        if of.scan {
+        if of.scan || of.owns {
             let run = of.trace;
             self.push(WorkItem { words, run });
         }

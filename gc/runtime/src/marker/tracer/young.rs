@@ -124,6 +124,11 @@ impl YoungTracer {
         self.tracer.counts.handles
     }
 
+    /// What the objects that it has traced own, since it was last asked.
+    pub fn take_owned(&mut self) -> usize {
+        mem::take(&mut self.tracer.counts.owned)
+    }
+
     /// Adds what `work` costs to `account`, even if it fails.
     #[inline]
     pub fn charging<R>(&mut self, account: &mut Ticks, work: impl FnOnce(&mut Self) -> R) -> R {

@@ -94,6 +94,12 @@ impl Mutator {
 /// Taking out. A call that gives true has kept its target for the running cycle. After false, the
 /// target is dead.
 impl Mutator {
+    /// Comes when a holder loses an entry, or an entry its value.
+    #[inline]
+    pub fn note_removal(&self) {
+        self.part.stop_watching();
+    }
+
     /// Gives out what a holder keeps alive. The marker may not have got to it, and never will if its
     /// entry goes.
     #[inline]
