@@ -7,7 +7,7 @@ use spangc::{FinalizationQueue, Gc, GcCell, Trace};
 
 use crate::figures::Figures;
 use crate::job::Job;
-use crate::nodes::{NODE, list, rc_list};
+use crate::nodes::{NODE, churn, list, rc_churn, rc_list};
 use crate::sweep::{KIB, Sweep};
 
 pub const SWEEPS: &[Sweep] = &[
@@ -22,6 +22,12 @@ pub const SWEEPS: &[Sweep] = &[
         parameter: "short-lived objects that own a Vec, for each KiB",
         range: (1, 32),
         program: with_vec,
+    },
+    Sweep {
+        name: "owners/buffer",
+        parameter: "bytes in each Vec that a short-lived object owns",
+        range: (KIB, 4 * KIB * KIB),
+        program: with_buffer,
     },
     Sweep {
         name: "owners/finalizers",
@@ -82,6 +88,24 @@ fn with_vec(job: Job) -> Figures {
             for _ in 0..job.value {
                 black_box(cx.alloc(owner()));
             }
+        },
+    )
+}
+
+/// The buffers take as many bytes as the list's nodes do.
+fn with_buffer(job: Job) -> Figures {
+    let (job, buffer) = (job.with_steps_of(2 * job.value), || vec![1u8; job.value]);
+    if job.is_rc() {
+        return job.on_rc(|_| {
+            black_box(Rc::new(buffer()));
+            rc_churn(job.value);
+        });
+    }
+    job.on_heap(
+        |_| (),
+        |cx, (), _| {
+            black_box(cx.alloc(buffer()));
+            churn(cx, job.value);
         },
     )
 }

@@ -1,4 +1,4 @@
-//! The worst step by the thread's CPU clock, which stands still while the thread is off its core.
+//! The time of each step by the thread's CPU clock, which stands still while the thread is off its core.
 //!
 //! Reading that clock is a system call, and gives the scheduler an extra chance to switch threads.
 //! So it is read only after a slow step, and otherwise once in [`WINDOW`]. The quick steps between
@@ -16,8 +16,6 @@ pub(crate) struct CpuSteps {
     reading: u64,
     /// Nanoseconds of wall time in the quick steps since then.
     quick: u64,
-    /// Nanoseconds of CPU time in the worst step.
-    pub(crate) worst: u64,
 }
 
 impl CpuSteps {
@@ -25,13 +23,12 @@ impl CpuSteps {
         Self {
             reading: thread_cpu_nanos(),
             quick: 0,
-            worst: 0,
         }
     }
 
-    /// Ends a step that took `wall` nanoseconds by the wall clock.
+    /// Ends a step that took `wall` nanoseconds by the wall clock, and returns its CPU time.
     #[inline]
-    pub(crate) fn tick(&mut self, wall: u64) {
+    pub(crate) fn tick(&mut self, wall: u64) -> u64 {
         let mut cpu = wall;
         if wall < SLOW && self.quick < WINDOW {
             self.quick += wall;
@@ -40,7 +37,7 @@ impl CpuSteps {
             cpu = wall.min((reading - self.reading).saturating_sub(self.quick));
             (self.reading, self.quick) = (reading, 0);
         }
-        self.worst = self.worst.max(cpu);
+        cpu
     }
 }
 

@@ -5,6 +5,7 @@
 
 mod command;
 mod cpu_steps;
+mod frames;
 mod outcome;
 mod requests;
 mod rng;
@@ -13,6 +14,7 @@ pub mod walker;
 mod workload;
 
 pub use command::command_line;
+pub use frames::{Frames, Turn};
 pub use outcome::Outcome;
 pub use requests::{Request, Requests, Text};
 pub use rng::{Rng, text_digest};

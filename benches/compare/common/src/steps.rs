@@ -1,6 +1,6 @@
 //! The time from each step to the next.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::Outcome;
 use crate::cpu_steps::CpuSteps;
@@ -9,6 +9,7 @@ use crate::cpu_steps::CpuSteps;
 pub struct Steps {
     last: Instant,
     worst: u64,
+    worst_cpu: u64,
     cpu: CpuSteps,
     buckets: [u64; 2048],
 }
@@ -19,6 +20,7 @@ impl Steps {
         Self {
             buckets: [0; 2048],
             worst: 0,
+            worst_cpu: 0,
             cpu: CpuSteps::start(),
             last: Instant::now(),
         }
@@ -27,11 +29,32 @@ impl Steps {
     /// Ends a step and begins the next on one reading of the clock, so no stall goes unseen.
     #[inline]
     pub fn tick(&mut self) {
+        let (wall, cpu) = self.lap();
+        self.record(wall, cpu);
+    }
+
+    /// Ends a step and calls `between`. What that takes beyond `gap` is added to the step.
+    pub fn tick_with_gap(&mut self, gap: Duration, between: impl FnOnce()) {
+        let (wall, cpu) = self.lap();
+        between();
+        let (gap_wall, gap_cpu) = self.lap();
+        let overrun = |nanos: u64| nanos.saturating_sub(gap.as_nanos() as u64);
+        self.record(wall + overrun(gap_wall), cpu + overrun(gap_cpu));
+    }
+
+    /// Nanoseconds since the last lap, by the wall clock and by the CPU clock.
+    #[inline]
+    fn lap(&mut self) -> (u64, u64) {
         let now = Instant::now();
         let nanos = (now - self.last).as_nanos() as u64;
         self.last = now;
+        (nanos, self.cpu.tick(nanos))
+    }
+
+    #[inline]
+    fn record(&mut self, nanos: u64, cpu: u64) {
         self.worst = self.worst.max(nanos);
-        self.cpu.tick(nanos);
+        self.worst_cpu = self.worst_cpu.max(cpu);
         let shift = (nanos | 32).ilog2() - 5;
         self.buckets[shift as usize * 32 + (nanos >> shift) as usize] += 1;
     }
@@ -40,7 +63,7 @@ impl Steps {
     pub fn outcome(&self, checksum: u64) -> Outcome {
         Outcome::new(checksum)
             .with("worst_ns", self.worst)
-            .with("worst_cpu_ns", self.cpu.worst)
+            .with("worst_cpu_ns", self.worst_cpu)
             .with("tail_ns", self.tail())
     }
 

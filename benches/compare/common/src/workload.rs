@@ -3,8 +3,8 @@
 //! The scale multiplies both the live data and the work. Trees are sized by their leaves, not
 //! their depth, so that they scale by any factor: `n` leaves make `2n - 1` nodes.
 
-use crate::Requests;
 use crate::outcome::mean_nanos;
+use crate::{Frames, Requests};
 
 /// One long-lived binary tree of 16-byte nodes, and many short-lived ones of several depths.
 #[derive(Clone, Copy)]
@@ -144,12 +144,13 @@ pub enum Workload {
     Splay(Splay),
     Requests(Requests),
     RequestsVec(Requests),
+    Frames(Frames),
     GcBench(GcBench),
 }
 
 impl Workload {
     /// The names that [`Workload::new`] knows.
-    pub const NAMES: [&str; 9] = [
+    pub const NAMES: [&str; 10] = [
         "trees",
         "records",
         "queue",
@@ -157,6 +158,7 @@ impl Workload {
         "splay",
         "requests",
         "requests-vec",
+        "frames",
         "gcbench",
         "gcbench2",
     ];
@@ -201,6 +203,10 @@ impl Workload {
             "requests" => Self::Requests(requests(4_000_000)),
             // Fewer, because each costs more.
             "requests-vec" => Self::RequestsVec(requests(2_000_000)),
+            "frames" => Self::Frames(Frames {
+                rooms: scaled(2048),
+                steps: scaled(5_000),
+            }),
             "gcbench" | "gcbench2" => Self::GcBench(GcBench {
                 threads: if name == "gcbench" { 1 } else { 2 },
                 live_leaves: scaled(1 << 16),
@@ -221,6 +227,7 @@ impl Workload {
             Self::Splay(it) => ("splay", vec![it.nodes, it.steps]),
             Self::Requests(it) => ("requests", vec![it.accounts, it.hot, it.steps]),
             Self::RequestsVec(it) => ("requests-vec", vec![it.accounts, it.hot, it.steps]),
+            Self::Frames(it) => ("frames", vec![it.rooms, it.steps]),
             Self::GcBench(it) => (
                 "gcbench",
                 vec![it.threads, it.live_leaves, it.doubles, it.leaves_per_depth],
@@ -243,6 +250,7 @@ impl Workload {
             Self::Requests(it) | Self::RequestsVec(it) => {
                 3 * it.accounts + 2 * Requests::ITEMS * Requests::BATCH * it.steps
             }
+            Self::Frames(it) => it.objects(),
             Self::GcBench(it) => {
                 let short_lived = 2 * it.short_lived().map(nodes).sum::<usize>();
                 it.threads * (nodes(4 * it.live_leaves) + nodes(it.live_leaves) + short_lived)

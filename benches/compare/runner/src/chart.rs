@@ -31,7 +31,9 @@ fn panels(results: &Results) -> Vec<Panel<'_>> {
             Task::Heap("trees" | "records" | "requests" | "requests-vec") => {
                 &[Figure::Wall, Figure::Cpu, Figure::PeakRss]
             }
-            Task::Heap("queue" | "splay") => &[Figure::Wall, Figure::WorstStep, Figure::PeakRss],
+            Task::Heap("queue" | "splay" | "frames") => {
+                &[Figure::Wall, Figure::WorstStep, Figure::PeakRss]
+            }
             Task::Heap("graph") => &[Figure::Collection],
             Task::Heap(_) | Task::OneCore(_) | Task::Script(_) => &[Figure::Wall],
             Task::Scheme(_) | Task::Walker => &[],
@@ -60,7 +62,7 @@ pub fn svg(results: &Results) -> String {
         "font-size=\"16\" font-weight=\"bold\"",
         "spangc beside its peers",
     );
-    let key = "Medians; shorter is better. In brackets, the ratio to Go, or to Lua. \
+    let key = "Medians; shorter is better. In brackets, the ratio to Go, to Lua, or in frames to box. \
                A pointed bar is cut short.";
     body += &text(MARGIN, 47, "fill=\"#59636e\"", key);
     let mut top = HEADER;

@@ -67,7 +67,7 @@ pub fn tables(small: &Results, large: &Results) -> String {
     }
 
     let mut targets = Vec::new();
-    for (task, _) in small.by_task() {
+    for (task, _) in small.by_task().filter(|&(task, _)| Peer::Go.runs(task)) {
         let both = growth(task, Peer::Spangc).zip(growth(task, Peer::Go));
         let time = both.as_ref().map(|(ours, go)| (ours.time(), go.time()));
         let memory = both.as_ref().map(|(ours, go)| (ours.memory(), go.memory()));

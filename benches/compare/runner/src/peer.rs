@@ -87,6 +87,10 @@ impl Peer {
                 self,
                 Self::Spangc | Self::Release | Self::Go | Self::Boehm | Self::Jvm | Self::Box
             ),
+            (_, Task::Heap("frames")) => matches!(
+                self,
+                Self::Spangc | Self::SmallPages | Self::Box | Self::GcArena
+            ),
             (Self::Bumpalo, Task::Heap(name)) => name == "trees",
             (Self::Box, Task::Heap(name)) => name != "graph",
             _ => true,

@@ -12,7 +12,9 @@ use crate::setup::{Program, Programs};
 use crate::task::Task;
 
 const KEY: &str = "\nA workload that ends in `-1core` is pinned to one core. A step of `requests` \
-    is 16 requests. The Rust peers also time steps by the thread's CPU clock, which they read only \
+    is 16 requests. A step of `frames` is a frame's own work, plus whatever the collecting after \
+    it takes beyond 2 ms; wall and CPU time include all collecting. \
+    The Rust peers also time steps by the thread's CPU clock, which they read only \
     after a step of over 100 µs and otherwise every 5 ms; the quicker steps in between count as \
     all CPU time. Context switches are those of all the threads of a process.\n";
 
@@ -86,7 +88,11 @@ pub fn tables(results: &Results) -> String {
             .into_iter()
             .chain(figures.iter().map(Figure::to_string))
             .collect();
-        text += &section(&format!("`{task}` (ratio to Go)"), &header, &rows);
+        let baseline = match task.baseline() {
+            Peer::Box => "`Rc`",
+            _ => "Go",
+        };
+        text += &section(&format!("`{task}` (ratio to {baseline})"), &header, &rows);
     }
     text += &allocators(results);
     text += &scaling(results);

@@ -150,7 +150,8 @@ fn release() -> Result<Program, String> {
     let mut copy = Command::new("cp");
     copy.args(["-Rp", "common", "spangc"]).arg(&folder);
     run(copy.current_dir(source_dir()))?;
-    run(cargo_build(&folder.join("spangc"), &target).args(["--bin", "bench-spangc"]))?;
+    let selection = ["--bin", "bench-spangc", "--no-default-features"];
+    run(cargo_build(&folder.join("spangc"), &target).args(selection))?;
     Ok(of_the_release(Program {
         words: vec![target.join("release/bench-spangc").into(), "default".into()],
         version: first_line("rustc", &["-V"])?,

@@ -60,6 +60,7 @@ impl Task {
     /// The peer that ratios are taken to.
     pub fn baseline(self) -> Peer {
         match self {
+            Self::Heap("frames") => Peer::Box,
             Self::Heap(_) | Self::OneCore(_) => Peer::Go,
             Self::Script(_) => Peer::Lua,
             Self::Scheme(_) => Peer::SchemeRelease,

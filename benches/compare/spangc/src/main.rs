@@ -2,6 +2,8 @@
 
 #![forbid(unsafe_code)]
 
+#[cfg(feature = "frames")]
+mod frames;
 mod gcbench;
 mod graph;
 mod queue;
@@ -16,10 +18,14 @@ use spangc::Heap;
 
 fn main() {
     let (variant, workload) = command_line(&["default", "small-pages"]);
-    let heap = match variant.as_str() {
-        "default" => Heap::new(),
-        _ => Heap::builder().huge_pages(false).build(),
-    };
+    let mut builder = Heap::builder();
+    if variant == "small-pages" {
+        builder = builder.huge_pages(false);
+    }
+    if let Workload::Frames(_) = workload {
+        builder = builder.workers(0);
+    }
+    let heap = builder.build();
     match workload {
         Workload::Trees(size) => heap.mutator().enter(|cx| trees::run(cx, size)),
         Workload::Records(size) => heap.mutator().enter(|cx| records::run(cx, size)),
@@ -28,6 +34,13 @@ fn main() {
         Workload::Splay(size) => heap.mutator().enter(|cx| splay::run(cx, size)),
         Workload::Requests(size) => heap.mutator().enter(|cx| requests::run(cx, size)),
         Workload::RequestsVec(size) => heap.mutator().enter(|cx| requests_vec::run(cx, size)),
+        #[cfg(feature = "frames")]
+        Workload::Frames(size) => heap.mutator().enter(|cx| frames::run(cx, size)),
+        #[cfg(not(feature = "frames"))]
+        Workload::Frames(_) => {
+            eprintln!("this build does not run frames");
+            std::process::exit(64);
+        }
         Workload::GcBench(size) => gcbench::run(&heap, size),
     }
 }

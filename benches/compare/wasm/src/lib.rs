@@ -10,6 +10,7 @@ mod outcome;
 
 #[path = "../../common/src"]
 mod common {
+    pub mod frames;
     pub mod requests;
     pub mod rng;
     pub mod workload;
@@ -35,6 +36,7 @@ mod owned {
     pub mod trees;
 }
 
+use common::frames::Frames;
 use common::requests::{Request, Requests, Text};
 use common::rng::{self, Rng};
 use common::workload::{Trees, Workload};

@@ -1,5 +1,7 @@
 //! Stands in for the native peers' clocks and output. The host times the whole run.
 
+use std::time::Duration;
+
 #[link(wasm_import_module = "host")]
 unsafe extern "C" {
     /// It throws, so that no peer is charged for freeing its heap.
@@ -26,6 +28,10 @@ impl Steps {
     }
 
     pub fn tick(&mut self) {}
+
+    pub fn tick_with_gap(&mut self, _: Duration, _: impl FnOnce()) {
+        unreachable!("only `frames` has gaps")
+    }
 
     pub fn outcome(&self, checksum: u64) -> Outcome {
         Outcome(checksum)

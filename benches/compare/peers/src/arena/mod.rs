@@ -3,6 +3,7 @@
 //! It paces by the number of objects, not their bytes, so it lets much garbage build up in `queue`.
 
 mod debt;
+mod frames;
 mod gcbench;
 mod graph;
 mod queue;
@@ -24,6 +25,7 @@ pub fn run(workload: Workload) {
         Workload::Splay(size) => splay::run(size),
         Workload::Requests(size) => requests::run(size),
         Workload::RequestsVec(size) => requests_vec::run(size),
+        Workload::Frames(size) => frames::run(size),
         Workload::GcBench(size) => gcbench::run(size),
     }
 }

@@ -20,6 +20,8 @@ pub fn run(workload: Workload) {
         Workload::Splay(size) => splay::run(size),
         Workload::Requests(size) => requests::run(size),
         Workload::RequestsVec(size) => requests_vec::run(size),
+        // It cannot collect a little at a time.
+        Workload::Frames(_) => {}
         Workload::GcBench(size) => gcbench::run(size),
     }
 }

@@ -1,6 +1,8 @@
 //! No collector: `Box`, and `Rc` where an object is shared. The two forms of `requests` model an
-//! interpreter, which cannot know what will be shared, so there every object is in an `Rc`.
+//! interpreter, and `frames` a game's scripts. Those cannot know what will be shared, so there
+//! every object is in an `Rc`.
 
+mod frames;
 mod gcbench;
 mod queue;
 mod records;
@@ -21,6 +23,7 @@ pub fn run(workload: Workload) {
         Workload::Splay(size) => splay::run(size),
         Workload::Requests(size) => requests::run(size),
         Workload::RequestsVec(size) => requests_vec::run(size),
+        Workload::Frames(size) => frames::run(size),
         Workload::GcBench(size) => gcbench::run(size),
     }
 }
