@@ -30,8 +30,10 @@ impl Steward {
     fn step(&self, outsider: &mut Outsider<'_>) -> Step {
         let collector = &*self.collector;
         let (huge_pages, reports) = (&collector.background.huge_pages, &collector.reports);
-        if collector.world.running() > 0 && huge_pages.wants_one(&pages::usage(collector)) {
-            huge_pages.fault_one(&collector.allocator.pages);
+        if collector.world.running() > 0
+            && let Some(wanted) = pages::wanted_ahead(collector)
+        {
+            huge_pages.fault(&collector.allocator.pages, wanted);
             return Step::Taken;
         }
         let next = collector.next();

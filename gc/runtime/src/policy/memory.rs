@@ -1,4 +1,4 @@
-//! How much memory a heap keeps resident: which idle pages go back, and when it takes huge pages.
+//! How much memory a heap keeps resident: which idle pages go back, and when it faults new ones in early.
 
 use super::Share;
 use std::time::Duration;
@@ -16,7 +16,7 @@ const RELEASED_PER_BYTE: usize = 2;
 
 /// A heap with fewer resident bytes than this has no huge pages, which would bloat it.
 const LARGE_HEAP: usize = 4 << 20;
-/// Huge pages are kept ready for this share of the resident bytes, up to `MOST_AHEAD`.
+/// Pages are kept ready for this share of the resident bytes, up to `MOST_AHEAD`.
 const AHEAD: Share = Share(1, 8);
 const MOST_AHEAD: usize = 16 << 20;
 /// A huge page that takes longer than this was dearer than small ones: the kernel had to compact
@@ -57,40 +57,66 @@ pub(crate) fn release_for_allocation(usage: &Usage, keep: usize, bytes: usize) -
     }
 }
 
-/// The resident bytes from which huge pages are faulted in ahead of allocation.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct HugePagesFrom(pub usize);
+/// What a stretch of memory is faulted in as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Pages {
+    Huge,
+    /// These gain nothing but that a spare core takes the faults.
+    Small,
+}
 
-impl HugePagesFrom {
+/// The resident bytes from which memory is faulted in ahead of allocation.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FaultAhead {
+    pub from: usize,
+    /// Below this, huge pages have been slow to come.
+    pub huge_from: usize,
+}
+
+impl FaultAhead {
     pub fn new(enabled: bool) -> Self {
-        Self(if enabled { LARGE_HEAP } else { usize::MAX })
+        Self {
+            from: if enabled { LARGE_HEAP } else { usize::MAX },
+            huge_from: 0,
+        }
     }
 
-    /// Whether to fault in one more, of `huge_page` bytes: only if the heap is going to use it.
-    pub fn wants_one(self, usage: &Usage, huge_page: usize) -> bool {
+    /// How to fault in `stretch` more bytes, if the heap is going to use them.
+    pub fn next(self, usage: &Usage, stretch: usize, has_spare_core: bool) -> Option<Pages> {
         let overrun = OVERRUN.of(usage.size) > usage.goal;
         let peak = if overrun { usize::MAX } else { usage.goal };
-        usage.resident >= self.0
-            && usage.idle < AHEAD.of(usage.resident).clamp(huge_page, MOST_AHEAD)
-            && usage.resident.saturating_add(huge_page) <= peak.min(usage.limit)
+        let is_wanted = usage.resident >= self.from
+            && usage.idle < AHEAD.of(usage.resident).clamp(stretch, MOST_AHEAD)
+            && usage.resident.saturating_add(stretch) <= peak.min(usage.limit);
+        match usage.resident >= self.huge_from {
+            true => is_wanted.then_some(Pages::Huge),
+            false => (is_wanted && has_spare_core).then_some(Pages::Small),
+        }
     }
 
-    /// After a fault that took so long, or `None` if the OS refused.
-    pub fn after_fault(self, resident: usize, took: Option<Duration>) -> Self {
-        match took {
-            Some(took) if took <= SLOW_FAULT => self,
-            _ => Self(BACK_OFF.of(resident)),
+    /// After an attempt that took so long, or `None` if the OS refused.
+    pub fn after_fault(self, pages: Pages, resident: usize, took: Option<Duration>) -> Self {
+        let later = BACK_OFF.of(resident);
+        match (pages, took) {
+            (_, None) => Self {
+                from: later,
+                ..self
+            },
+            (Pages::Huge, Some(took)) if took > SLOW_FAULT => Self {
+                huge_from: later,
+                ..self
+            },
+            _ => self,
         }
     }
 
     /// After a large object of `bytes`. Much of one may never be touched, and it would take the
     /// pages that are made ready, so small objects must grow the heap by as much first.
     pub fn after_large_object(self, resident: usize, bytes: usize) -> Self {
-        let owed = self
-            .0
-            .saturating_add(bytes)
-            .max(resident)
-            .saturating_add(bytes);
-        Self(owed.min(resident.saturating_add(MOST_AHEAD)).max(self.0))
+        let owed = (self.from.saturating_add(bytes).max(resident)).saturating_add(bytes);
+        Self {
+            from: owed.min(resident.saturating_add(MOST_AHEAD)).max(self.from),
+            ..self
+        }
     }
 }

@@ -1,14 +1,15 @@
 //! The policy of resident memory, with a simulated heap that grows.
 
-use crate::policy::memory::{HugePagesFrom, SLACK, Usage, kept_for, release_for_allocation};
+use crate::policy::memory::{FaultAhead, Pages, SLACK, Usage, kept_for, release_for_allocation};
 use std::time::Duration;
 
 const MIB: usize = 1 << 20;
 const HUGE_PAGE: usize = 2 * MIB;
 
-/// Grows a heap to 256 MiB by turns of `small` and `large` bytes. Returns the huge pages' bytes.
-fn grow(small: usize, large: usize, fault_time: Duration) -> usize {
-    let (mut from, mut huge) = (HugePagesFrom::new(true), 0);
+/// Grows a heap to 256 MiB by turns of `small` and `large` bytes. Returns the bytes that were faulted in
+/// ahead, as huge pages and as small ones.
+fn grow(small: usize, large: usize, fault_time: Duration, has_spare_core: bool) -> [usize; 2] {
+    let (mut from, mut faulted) = (FaultAhead::new(true), [0; 2]);
     let mut usage = Usage {
         goal: 256 * MIB,
         limit: usize::MAX,
@@ -22,24 +23,33 @@ fn grow(small: usize, large: usize, fault_time: Duration) -> usize {
             if is_large && bytes > 0 {
                 from = from.after_large_object(usage.resident, bytes);
             }
-            while !is_large && from.wants_one(&usage, HUGE_PAGE) {
+            while !is_large && let Some(pages) = from.next(&usage, HUGE_PAGE, has_spare_core) {
                 usage.resident += HUGE_PAGE;
                 usage.idle += HUGE_PAGE;
-                huge += HUGE_PAGE;
-                from = from.after_fault(usage.resident, Some(fault_time));
+                faulted[usize::from(pages == Pages::Small)] += HUGE_PAGE;
+                from = from.after_fault(pages, usage.resident, Some(fault_time));
                 assert!(usage.resident <= usage.goal && usage.idle <= 18 * MIB);
             }
         }
     }
-    huge
+    faulted
 }
 
 #[test]
 fn huge_pages_are_for_small_objects_and_only_while_they_come_quickly() {
     let (quick, slow) = (Duration::from_micros(100), Duration::from_millis(5));
-    assert!(grow(MIB / 2, 0, quick) > 240 * MIB);
-    assert!(grow(MIB / 2, 0, slow) < 40 * MIB);
-    assert_eq!(grow(8 << 10, MIB, quick), 0);
+    for has_spare_core in [false, true] {
+        assert!(grow(MIB / 2, 0, quick, has_spare_core)[0] > 240 * MIB);
+        assert!(grow(MIB / 2, 0, slow, has_spare_core)[0] < 40 * MIB);
+        assert_eq!(grow(8 << 10, MIB, quick, has_spare_core), [0, 0]);
+    }
+}
+
+#[test]
+fn only_a_spare_core_faults_in_small_pages_where_huge_ones_are_slow() {
+    let slow = Duration::from_millis(5);
+    assert!(grow(MIB / 2, 0, slow, true)[1] > 200 * MIB);
+    assert_eq!(grow(MIB / 2, 0, slow, false)[1], 0);
 }
 
 #[test]

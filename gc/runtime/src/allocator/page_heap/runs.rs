@@ -6,6 +6,7 @@ use crate::address::{ARENA, Address, PAGE};
 use crate::allocator::page_bitmap::BLOCK;
 use crate::platform;
 use crate::policy::allocator::LONG_RUN;
+use crate::policy::memory::Pages;
 use std::ops::Range;
 use std::sync::MutexGuard;
 use std::sync::atomic::Ordering::Relaxed;
@@ -146,13 +147,14 @@ impl PageHeap {
         }
     }
 
-    /// Makes the next untouched 2 MiB idle pages, backed by one huge page. False if there is none.
+    /// Makes the next untouched 2 MiB idle pages, backed by `pages`. False if there are none.
     ///
-    /// The fault can take milliseconds, so arenas decline huge pages but for this moment, and an
+    /// A huge page's fault can take milliseconds, so arenas decline them but for this moment, and an
     /// allocation that gets ahead of the caller takes small ones. It also keeps the kernel from
     /// filling released holes in again.
-    pub fn fault_huge_page(&self) -> bool {
+    pub fn fault_ahead(&self, pages: Pages) -> bool {
         const PAGES: usize = platform::HUGE_PAGE / PAGE;
+        const SMALLEST_OS_PAGE: usize = 4 << 10;
         const { assert!(!(platform::HAS_HUGE_PAGES && platform::MUST_COMMIT)) };
         let taken = self.take_with(PAGES, |arena| {
             let first = arena.bitmap.find_released(PAGES)?;
@@ -167,14 +169,22 @@ impl PageHeap {
             mapping.base() + offset,
             offset..offset + platform::HUGE_PAGE,
         );
-        let supported = mapping.advise_huge_pages(bytes.clone(), true);
-        platform::set_accessible(base, 1, true);
-        // SAFETY: we have taken the pages, and give them back unused.
-        unsafe {
-            base.as_ptr::<u8>().write_volatile(0);
-            mapping.advise_huge_pages(bytes, false);
-            self.give(&[(base, PAGES)]);
+        let is_huge = pages == Pages::Huge;
+        let supported = !is_huge || mapping.advise_huge_pages(bytes.clone(), true);
+        let step = match pages {
+            Pages::Huge => platform::HUGE_PAGE,
+            Pages::Small => SMALLEST_OS_PAGE,
+        };
+        for at in (0..platform::HUGE_PAGE).step_by(step) {
+            platform::set_accessible(base + at, 1, true);
+            // SAFETY: we have taken the pages.
+            unsafe { (base + at).as_ptr::<u8>().write_volatile(0) };
         }
+        if is_huge {
+            mapping.advise_huge_pages(bytes, false);
+        }
+        // SAFETY: we give them back unused.
+        unsafe { self.give(&[(base, PAGES)]) };
         supported
     }
 
