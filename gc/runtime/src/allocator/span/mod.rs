@@ -62,6 +62,18 @@ fn bits(words: &[AtomicU64]) -> &BitSlice<AtomicUsize> {
     BitSlice::from_slice(unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), len) })
 }
 
+/// `words` as plain ones, on which the compiler uses vector instructions where there are any.
+///
+/// # Safety
+///
+/// Nothing else accesses them while the result is in use.
+#[allow(clippy::mut_from_ref, reason = "atomics may be written through `&`")]
+#[inline(always)]
+unsafe fn unshared(words: &[AtomicU64]) -> &mut [u64] {
+    // SAFETY: they have the same size, and are aligned no less.
+    unsafe { std::slice::from_raw_parts_mut(words.as_ptr().cast_mut().cast(), words.len()) }
+}
+
 /// Ownership of a span of objects.
 pub(crate) struct Span {
     base: NonZeroUsize,
@@ -291,24 +303,18 @@ impl Span {
             });
         }
 
-        let count = |word: &AtomicU64| word.load(Relaxed).count_ones() as usize;
-        let any = marks.iter().fold(0, |any, word| any | word.load(Relaxed)) != 0;
-        let survivors = if any {
-            marks.iter().map(count).sum()
-        } else {
-            0
-        };
+        let alloc_bits = self.arena().alloc_bits(self.base(), marks.len());
+        // SAFETY: we own the span. Others use these bits only while their barriers are on, or with the world
+        // stopped, and a sweep comes at neither time.
+        let (marks, alloc_bits) = unsafe { (unshared(marks), unshared(alloc_bits)) };
+        let survivors = marks.iter().map(|word| word.count_ones()).sum::<u32>() as usize;
         let full = survivors == class.slots();
-        let has_alloc_bits = any && !full;
+        let has_alloc_bits = survivors > 0 && !full;
         if has_alloc_bits {
-            let alloc_bits = self.arena().alloc_bits(self.base(), marks.len());
-            alloc_bits
-                .iter()
-                .zip(marks)
-                .for_each(|(to, from)| to.store(from.load(Relaxed), Relaxed));
+            alloc_bits.copy_from_slice(marks);
         }
-        if any {
-            marks.iter().for_each(|word| word.store(0, Relaxed));
+        if survivors > 0 {
+            marks.fill(0);
         }
         self.descriptor().clear_tiny_marks();
         if (0..class.pages().max(1)).any(|page| self.arena().is_watched(self.base() + page * PAGE))
