@@ -248,8 +248,14 @@ impl Tracer {
     pub(crate) fn slice_in_pieces<'gc, T: Trace<'gc>>(&mut self, mut items: &[T]) {
         while holds_pointers::<T>() && items.len() > PIECE {
             let (kept, later) = items.split_at(items.len() / 2);
-            // SAFETY: the items stay where they are, and `Trace` lets any thread trace them.
-            let later = unsafe { WorkItem::new(to_words(later), trace_object::<[T]>) };
+            // SAFETY: the items stay where they are, and `Trace` lets any thread trace them. They have a
+            // size, so there are not too many.
+            let later = unsafe {
+                WorkItem::part(later.as_ptr(), later.len(), |a, b, to| {
+                    let (first, len) = WorkItem::of_part::<T>([a, b]);
+                    Self::wrap(to).slice_in_pieces(std::slice::from_raw_parts(first, len));
+                })
+            };
             if !self.0.take_for_later(later) {
                 break;
             }

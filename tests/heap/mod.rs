@@ -26,6 +26,7 @@ mod keys;
 mod limits;
 mod malloc;
 mod maps;
+mod marking;
 mod mutators;
 #[cfg(feature = "testing")]
 mod nursery;

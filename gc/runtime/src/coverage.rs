@@ -16,7 +16,7 @@ events! {
     RefillPartialSwept RefillPartialUnswept RefillFullUnswept RefillFresh LargeObject Extended
     SweptToCached CachedToSwept StaleToUnswept UnsweptToSweeping SweepingToSwept SweepingToFree
     ProbeSpoiled Ephemerons EphemeronWoken Finalizers UpgradeShaded UpgradeRefused
-    StampByMutator Assist LimitReached DestructorPanic JoinedWhileRunning VoidCycle Revivals
+    StampByMutator MarkedAlone MarksQueued Assist LimitReached DestructorPanic JoinedWhileRunning VoidCycle Revivals
     NurseryOpened NurseryForcedOpen NurseryInherited RoundsReused
     YoungCollection YoungDestructors YoungSpanRested YoungLargeObject
     YoungEphemeronWoken YoungFinalized YoungCleared MovedToChange MovedToRemove

@@ -17,6 +17,13 @@ pub fn unpoisoned<Guard>(result: LockResult<Guard>) -> Guard {
     result.unwrap_or_else(PoisonError::into_inner)
 }
 
+/// How many threads may be writing an atomic word. One needs no read-modify-write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Writers {
+    One,
+    Several,
+}
+
 /// Waits for another thread to finish something short: spins at first, then gives up the core.
 #[derive(Default)]
 pub struct Backoff {

@@ -8,6 +8,7 @@
 use super::descriptor::Descriptor;
 use crate::address::{ARENA_PAGES, Address, GRANULE, PAGE, PAGE_WORDS};
 use crate::platform::{self, Mapping};
+use crate::sync::Writers;
 use std::mem::offset_of;
 use std::ops::Range;
 use std::sync::atomic::{AtomicU16, AtomicU64, AtomicUsize, Ordering};
@@ -106,6 +107,12 @@ impl Arena {
         }
     }
 
+    /// Starts to fetch the mark of `object`, in order to set it.
+    #[inline]
+    pub fn prefetch_mark(&self, object: Address) {
+        platform::prefetch_to_write(Address::of(self.mark_bit(object).0).0);
+    }
+
     #[inline]
     fn mark_bit(&self, object: Address) -> (&AtomicU64, u64) {
         (
@@ -122,14 +129,19 @@ impl Arena {
     }
 
     /// Marks `object`. `None` if it was marked already.
-    #[inline]
-    pub fn mark(&self, object: Address) -> Option<NewlyMarked> {
+    #[inline(always)]
+    pub fn mark(&self, object: Address, writers: Writers) -> Option<NewlyMarked> {
         let (word, bit) = self.mark_bit(object);
-        // Relaxed: only spares the write. SeqCst, here and below: pairs with `watch` and `is_marked`.
-        if word.load(Ordering::Relaxed) & bit != 0
-            || word.fetch_or(bit, Ordering::SeqCst) & bit != 0
-        {
+        // Relaxed: a lone writer has been ordered with the others, and for them this only spares the write.
+        let bits = word.load(Ordering::Relaxed);
+        if bits & bit != 0 {
             return None;
+        }
+        match writers {
+            Writers::One => word.store(bits | bit, Ordering::Relaxed),
+            // SeqCst, here and below: pairs with `watch` and `is_marked`.
+            Writers::Several if word.fetch_or(bit, Ordering::SeqCst) & bit != 0 => return None,
+            Writers::Several => {}
         }
         Some(
             match self.page_facts[object.page()].load(Ordering::SeqCst) {

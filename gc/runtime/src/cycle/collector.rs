@@ -29,7 +29,7 @@ use crate::sweeper::{Sweeper, Swept};
 use crate::user_code::Caller;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::ptr;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -49,6 +49,8 @@ pub(crate) struct Collector {
     pub(super) faults: Faults,
     /// The running cycle's marking that mutators have done. A statistic, so Relaxed.
     assist_work: AtomicU64,
+    /// The threads that are stepped out to work until a cycle ends. A hint, so Relaxed.
+    pub(super) waiters: AtomicUsize,
 }
 
 impl Collector {
@@ -66,7 +68,7 @@ impl Collector {
             world: Arc::default(),
             pacing: Pacing::new(&config, allocator.ledger().clone()),
             allocator: Arc::new(allocator),
-            marker: Arc::new(Marker::new(config.is_repeatable())),
+            marker: Arc::new(Marker::new(config.is_repeatable(), config.verify)),
             roots: Arc::new(RootTables::new(signal.clone(), config.track_roots)),
             sweeper: Sweeper::default(),
             nurseries: Nurseries::default(),
@@ -76,6 +78,7 @@ impl Collector {
             clocks: Clocks::start(),
             faults: Faults::default(),
             assist_work: AtomicU64::default(),
+            waiters: AtomicUsize::default(),
         };
         collector.change_settings(|_| ());
         collector
@@ -222,9 +225,10 @@ impl Collector {
     }
 
     pub(super) fn spare_workers(&self) -> usize {
+        let busy = self.world.running() + self.waiters.load(Relaxed);
         match self.is_unaided() {
             true => 0,
-            false => work::spare_workers(self.config.workers, cores(), self.world.running()),
+            false => work::spare_workers(self.config.workers, cores(), busy),
         }
     }
 

@@ -326,7 +326,10 @@ mod tests {
     #[test]
     fn a_cycle_is_new_although_its_id_has_come_round_again() {
         let (world, signal) = (Arc::<World>::default(), GarbageSignal::new(|| ()));
-        let (allocator, marker) = (Arc::new(Allocator::new()), Arc::new(Marker::new(true)));
+        let (allocator, marker) = (
+            Arc::new(Allocator::new()),
+            Arc::new(Marker::new(true, false)),
+        );
         let tables = Arc::new(RootTables::new(Arc::new(signal), false));
         let part = Participant::new(&world, &allocator, &marker, &tables);
         for (cycles, is_new) in [(0, false), ((1 << 30) - 1, true), (0, false)] {

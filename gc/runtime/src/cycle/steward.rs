@@ -11,6 +11,7 @@ use crate::config::{Config, CycleCallback};
 use crate::marker::tracer::Tracer;
 use crate::policy::idle::Sighting;
 use crate::stats::Cause;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -52,6 +53,11 @@ impl Steward {
         let (jobs, watch) = (&collector.background.jobs, &collector.background.watch);
         let busy = phase != Phase::Idle || jobs.spawned() > 0 || collector.reports.are_ready();
         let phases = world.progress().started * Phase::ALL.len() as u64 + phase as u64;
+        // What assists mark is no progress, since a slow program would drag the cycle out.
+        let collected = match collector.waiters.load(Relaxed) {
+            0 => 0,
+            _ => collector.marker.work(),
+        };
         Sighting {
             now: collector.clocks.now(),
             usage,
@@ -59,7 +65,7 @@ impl Steward {
             may_hold_garbage: (collector.signal.is_raised() || world.running() > 0)
                 && watch.is_worth_a_cycle(usage.size),
             is_small: watch.is_small(usage.size),
-            progress: busy.then_some(phases + jobs.steps()),
+            progress: busy.then_some(phases + jobs.steps() + collected),
         }
     }
 

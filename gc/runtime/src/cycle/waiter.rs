@@ -9,6 +9,8 @@ use crate::marker::tracer::Tracer;
 use crate::platform::Instant;
 use crate::policy::waiting::{self, LEAST_PATIENCE, LIMIT_PATIENCE};
 use crate::stats::Cause;
+use crate::sync::OnDrop;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 /// A thread that is not running as a mutator, may call user code, and waits as long as it takes.
@@ -58,6 +60,8 @@ impl<'a> Waiter<'a> {
     fn work_until(&mut self, done: impl Fn(Progress) -> bool) {
         let (collector, cause) = (self.collector, self.cause);
         traced!("collect", cause = ?cause);
+        collector.waiters.fetch_add(1, Relaxed);
+        let _counted = OnDrop(|| _ = collector.waiters.fetch_sub(1, Relaxed));
         let (mut misses, mut waiting_since) = (0, None);
         loop {
             // In this order, so that no cycle is started for what the last one has just done.

@@ -1,6 +1,7 @@
 //! The marker: finds what is reachable. It does as much work as it is told to, and knows nothing of
 //! when cycles start or how fast they should go.
 
+pub(crate) mod company;
 pub(crate) mod packets;
 pub(crate) mod pass;
 mod reserve;

@@ -1,5 +1,6 @@
 //! What all of a heap's tracers share: the work pool, the waiting ephemerons, and the counts.
 
+use super::company::Company;
 use super::stage::Stage;
 use super::stamp::CycleId;
 use super::stripes::{StripeGuard, Stripes};
@@ -57,6 +58,7 @@ pub(crate) struct Shared<Item: Copy> {
     pub(super) pool: WorkPool<Item>,
     pub(super) waiters: Waiters<Item>,
     pub(super) stripes: Stripes,
+    pub(super) company: Company,
     /// Exact after a handshake, since that has each tracer hand over its counts.
     tally: Mutex<Tally>,
     /// The tally's `work`, for reading without the lock.
@@ -64,6 +66,8 @@ pub(crate) struct Shared<Item: Copy> {
     trace_panics: AtomicU64,
     /// The order of marking must be the same in every run.
     pub(super) repeatable: bool,
+    /// Its marks are checked, so markers take each route in turn.
+    pub(super) is_checked: bool,
 }
 
 // A panic in a `trace` abandons the cycle, so nobody trusts what it left half done. The public
@@ -71,15 +75,17 @@ pub(crate) struct Shared<Item: Copy> {
 impl<Item: Copy> std::panic::RefUnwindSafe for Shared<Item> {}
 
 impl<Item: Copy + Send> Shared<Item> {
-    pub fn new(repeatable: bool) -> Self {
+    pub fn new(repeatable: bool, is_checked: bool) -> Self {
         Self {
             pool: WorkPool::default(),
             waiters: Waiters::default(),
             stripes: Stripes::default(),
+            company: Company::default(),
             tally: Mutex::default(),
             work: AtomicU64::default(),
             trace_panics: AtomicU64::default(),
             repeatable,
+            is_checked,
         }
     }
 

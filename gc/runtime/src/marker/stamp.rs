@@ -1,8 +1,8 @@
 //! Cycle stamps: how the marker and a writer agree that a cell is traced once, before it changes.
 
 use crate::coverage::{Event, hit};
-use crate::sync::Backoff;
 use crate::sync::atomic::{AtomicU32, Ordering};
+use crate::sync::{Backoff, Writers};
 
 /// Names a cycle. It is a multiple of 4, and never 0, which stands for a cell that was never traced.
 ///
@@ -120,21 +120,19 @@ impl Stamp {
 
     /// `None` if somebody has traced the contents in this cycle, or is doing so.
     #[inline]
-    pub fn try_claim(&self, cycle: CycleId) -> Option<Claim<'_>> {
+    pub(crate) fn try_claim(&self, cycle: CycleId, writers: Writers) -> Option<Claim<'_>> {
         // Relaxed: the contents have not changed since their mutator joined the cycle, and a
         // marker has come by way of the unsealed pool.
         let (seen, order) = (self.0.load(Ordering::Relaxed), Ordering::Relaxed);
-        let ours = seen | 1 != cycle.claimed()
-            && self
-                .0
-                .compare_exchange(seen, cycle.claimed(), order, order)
-                .is_ok();
+        let claim = || self.0.compare_exchange(seen, cycle.claimed(), order, order);
+        // A lone marker has nobody to show its claim to.
+        let ours = seen | 1 != cycle.claimed() && (writers == Writers::One || claim().is_ok());
         ours.then(|| Claim(self, cycle))
     }
 
     /// For a writer: the claim, or `None` once whoever has it is done.
     pub fn claim_or_wait(&self, cycle: CycleId) -> Option<Claim<'_>> {
-        let (claim, mut backoff) = (self.try_claim(cycle), Backoff::default());
+        let (claim, mut backoff) = (self.try_claim(cycle, Writers::Several), Backoff::default());
         while claim.is_none() && !self.is_published(cycle) {
             backoff.snooze();
         }

@@ -4,6 +4,7 @@
 //! The protocols are the engine's own code. What they guard is stood in for by a [`Guarded`], which
 //! fails the model if an ordering is too weak to keep two accesses apart.
 
+mod company;
 mod cycle;
 mod marking;
 mod nursery;

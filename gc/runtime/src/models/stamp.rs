@@ -2,6 +2,7 @@
 
 use super::{Guarded, explore};
 use crate::marker::stamp::{CycleId, Stamp};
+use crate::sync::Writers;
 use std::sync::Arc;
 
 #[derive(Default)]
@@ -13,7 +14,9 @@ struct Cell {
 impl Cell {
     /// As `Tracer::stamped`. Returns what it saw, if it traced.
     fn mark(&self, cycle: CycleId) -> Option<usize> {
-        self.stamp.try_claim(cycle).map(|_claim| self.writes.get())
+        self.stamp
+            .try_claim(cycle, Writers::Several)
+            .map(|_claim| self.writes.get())
     }
 
     /// As `Mutator::secure`, followed by a write. Returns what it saw, if it traced.

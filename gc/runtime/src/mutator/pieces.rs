@@ -217,10 +217,10 @@ impl Tracer {
             if first + count < buffer.stamps().len() {
                 // SAFETY: a heap object lasts until marking is over, and `run` is given what it expects.
                 self.push(unsafe {
-                    WorkItem::at(buffer, 2 * (first + count) + count, |buffer, both, to| {
-                        let count = 1 << both.addr().trailing_zeros();
-                        let first = (both.addr() - count) / 2;
-                        to.some_pieces(&*buffer.cast::<B>(), first, count);
+                    WorkItem::part(buffer, 2 * (first + count) + count, |a, b, to| {
+                        let (buffer, both) = WorkItem::of_part::<B>([a, b]);
+                        let count = 1 << both.trailing_zeros();
+                        to.some_pieces(&*buffer, (both - count) / 2, count);
                     })
                 });
             }

@@ -17,7 +17,7 @@ pub use memory::{OutOfMemory, Scratch};
 pub(crate) use memory::{free_side_table, new_side_table};
 pub(crate) use memory::{release_unit, set_accessible, zero_sparingly};
 pub use processor::equal_bytes;
-pub(crate) use processor::prefetch;
+pub(crate) use processor::{prefetch, prefetch_to_write};
 pub use threads::cores;
 pub(crate) use threads::{Body, Crew, HAS_THREADS, MAY_JOIN_ANYWHERE, Placement, Thread};
 pub(crate) use threads::{at_exit, has_room, process_id, spawn};

@@ -20,6 +20,29 @@ pub(crate) fn prefetch(_address: usize) {
     }
 }
 
+/// As [`prefetch`], and takes the line from the other cores' caches.
+#[inline(always)]
+pub(crate) fn prefetch_to_write(_address: usize) {
+    // SAFETY: as above. Intel's processors from before the instruction take it for a no-op.
+    #[cfg(target_arch = "x86_64")]
+    unsafe {
+        std::arch::asm!(
+            "prefetchw [{}]",
+            in(reg) _address,
+            options(nostack, readonly, preserves_flags),
+        );
+    }
+    // SAFETY: as above.
+    #[cfg(target_arch = "aarch64")]
+    unsafe {
+        std::arch::asm!(
+            "prfm pstl1keep, [{}]",
+            in(reg) _address,
+            options(nostack, readonly, preserves_flags),
+        );
+    }
+}
+
 /// Compares each byte of `bytes` with `byte`. The high bit of a byte of the result is set where they
 /// are equal. It may also be set where they differ only in their lowest bit.
 #[inline]

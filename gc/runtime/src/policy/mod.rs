@@ -14,6 +14,7 @@ pub(crate) mod obstacle;
 pub(crate) mod outcome;
 pub(crate) mod owned;
 pub(crate) mod pacer;
+pub(crate) mod route;
 pub(crate) mod schedule;
 pub(crate) mod threads;
 pub(crate) mod waiting;

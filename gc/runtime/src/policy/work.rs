@@ -85,9 +85,10 @@ pub(crate) fn worth_reclaiming(bytes: usize) -> usize {
     bytes.max(LEAST_RECLAIMED)
 }
 
-/// As many workers as the heap may use, and as there are cores that no mutator is using.
-pub(crate) fn spare_workers(workers: usize, cores: usize, running_mutators: usize) -> usize {
-    workers.min(cores.saturating_sub(running_mutators))
+/// As many workers as the heap may use, and as there are cores that no mutator is using, to run or to
+/// collect.
+pub(crate) fn spare_workers(workers: usize, cores: usize, busy_mutators: usize) -> usize {
+    workers.min(cores.saturating_sub(busy_mutators))
 }
 
 /// Which safepoints carry a cycle's marking or its sweep on, in a heap with no workers.

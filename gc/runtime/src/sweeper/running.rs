@@ -6,7 +6,7 @@ use crate::allocator::Allocator;
 use crate::allocator::arena::Arena;
 use crate::allocator::span::{DeadObject, Unmarked};
 use crate::allocator::span_set::SpanList;
-use crate::sync::unpoisoned;
+use crate::sync::{Writers, unpoisoned};
 use crate::user_code::{DestructorPanics, contain_panic};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 
@@ -64,6 +64,6 @@ impl Destructors {
 pub(super) unsafe fn spare(allocator: &Allocator, object: Address) {
     // SAFETY: the slot is in use, so its arena is mapped.
     let arena = unsafe { Arena::of(object) };
-    arena.mark(object);
+    arena.mark(object, Writers::Several);
     (allocator.ledger).keep_dead(arena.span_of(object).slot_size());
 }

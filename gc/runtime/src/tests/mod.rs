@@ -8,6 +8,7 @@ mod nursery;
 mod pacer;
 mod page_bitmap;
 mod page_heap;
+mod routes;
 mod scratch;
 mod size_classes;
 mod span_sets;

@@ -67,7 +67,9 @@ impl Model {
         for (index, &object) in self.used.iter().enumerate() {
             if pattern >> (index / stretch % 16) & 1 == 1 {
                 // SAFETY: the allocator outlives the model.
-                let newly = unsafe { Arena::of(object) }.mark(object).is_some();
+                let newly = unsafe { Arena::of(object) }
+                    .mark(object, crate::sync::Writers::Several)
+                    .is_some();
                 assert_eq!(newly, self.marked.insert(object));
             }
         }

@@ -7,6 +7,7 @@ use crate::allocator::arena::Arena;
 use crate::marker::stamp::Stamp;
 use crate::marker::stripes::StripeGuard;
 use crate::policy::marker::LARGE_BUFFER;
+use crate::sync::Writers;
 use std::{mem, ptr};
 
 impl Tracer {
@@ -79,12 +80,14 @@ impl Tracer {
         if !self.shared.repeatable || !self.takes_pieces() {
             return trace(self);
         }
+        self.mark_all_queued();
         // If `trace` panics, `guarded` resets this, or the nursery ends.
         let (start, share_at) = (
             self.stack.len(),
             mem::replace(&mut self.share_at, usize::MAX),
         );
         trace(self);
+        self.mark_all_queued();
         self.share_at = share_at;
         self.sort_from(start);
     }
@@ -102,7 +105,7 @@ impl Tracer {
     #[inline]
     pub fn stamped(&mut self, stamp: &Stamp, trace: impl FnOnce(&mut Self)) {
         let claim = match self.purpose {
-            Purpose::Mark => match stamp.try_claim(self.cycle) {
+            Purpose::Mark | Purpose::MarkSoon => match stamp.try_claim(self.cycle, self.writers) {
                 None => return,
                 claim => claim,
             },
@@ -123,7 +126,8 @@ impl Tracer {
         // SAFETY: `self.shared` is never replaced, and `trace` cannot move or drop `self` for lack
         // of another tracer to put in its place.
         let stripes = unsafe { &*ptr::from_ref(&self.shared.stripes) };
-        let _guard: Option<StripeGuard<'_>> = self.marks().then(|| stripes.lock(cell));
+        let may_be_written = self.marks() && self.writers == Writers::Several;
+        let _guard: Option<StripeGuard<'_>> = may_be_written.then(|| stripes.lock(cell));
         trace(self);
     }
 }

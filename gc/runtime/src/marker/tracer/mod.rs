@@ -4,7 +4,9 @@
 
 mod contents;
 mod drain;
+mod mark_queue;
 mod marks;
+mod queued_route;
 mod sharing;
 mod surveying;
 mod visit;

@@ -1,5 +1,6 @@
 //! The tracer, its work items, and what it does with an object that it is shown.
 
+use super::mark_queue::MarkQueue;
 use crate::address::Address;
 use crate::allocator::arena::{Arena, NewlyMarked};
 use crate::allocator::size_class::Contents;
@@ -11,6 +12,8 @@ use crate::marker::stamp::CycleId;
 use crate::marker::walk::Survey;
 use crate::platform::{OutOfMemory, Scratch};
 use crate::policy::marker::{FIRST_STACK_ITEMS, STACK_ITEMS};
+use crate::policy::route::Routes;
+use crate::sync::Writers;
 use std::ptr;
 use std::sync::Arc;
 
@@ -52,6 +55,35 @@ impl WorkItem {
             words: [object.cast(), ptr::without_provenance(number)],
             run,
         }
+    }
+
+    /// An item for a part of a long object, which lies at or is found from `start` and a `number` of at most
+    /// `isize::MAX`. `run` gets those back from [`of_part`](Self::of_part).
+    ///
+    /// Such an item is not begun before those above it on the stack, so an array is traced from its start
+    /// to its end. Its targets were often allocated in that order, and often point to earlier ones.
+    ///
+    /// # Safety
+    ///
+    /// As for [`new`](Self::new).
+    #[inline]
+    pub unsafe fn part<T>(start: *const T, number: usize, run: WorkFn) -> Self {
+        Self {
+            words: [ptr::without_provenance(2 * number + 1), start.cast()],
+            run,
+        }
+    }
+
+    /// What [`part`](Self::part) was given.
+    #[inline]
+    pub fn of_part<T>([number, start]: Words) -> (*const T, usize) {
+        (start.cast(), number.addr() / 2)
+    }
+
+    /// A hint, since a tiny object may lie at an odd address too.
+    #[inline(always)]
+    pub(super) fn is_part(&self) -> bool {
+        self.words[0].addr() % 2 == 1
     }
 
     pub(super) const NOTHING: Self = Self {
@@ -103,8 +135,10 @@ pub(crate) struct Findings {
 /// What a tracer does with the objects that it is shown.
 #[repr(u8)]
 pub(super) enum Purpose {
-    /// A cycle marks them. Only this one runs beside mutators, and so needs stamps and stripes.
+    /// A cycle marks them. Only this and the next run beside mutators, and so need stamps and stripes.
     Mark,
+    /// The same by way of the mark queue, for one slice of `drain`.
+    MarkSoon,
     /// A walk notes them, and changes nothing.
     Note(Box<Findings>),
     /// A young collection promotes those that are young.
@@ -120,6 +154,8 @@ pub(super) enum Purpose {
 pub struct Tracer {
     pub(super) stack: Scratch<WorkItem>,
     pub(super) purpose: Purpose,
+    /// Of marks, stamps and cells. It is `One` only within `drain`, while it is alone.
+    pub(super) writers: Writers,
     /// Whether an old object is nothing to it.
     pub(super) skips_old: bool,
     /// What it has not yet handed over.
@@ -130,8 +166,29 @@ pub struct Tracer {
     pub(super) is_starved: bool,
     /// The length past which the stack shares its older half.
     pub(super) share_at: usize,
+    /// Empty outside `drain`.
+    pub(super) unmarked: MarkQueue<Found>,
+    pub(super) routes: Routes,
     pub(super) deferred: [Scratch<WorkItem>; STAGES.len()],
     pub(super) shared: Arc<Marker>,
+    /// Only a tracer that marks has one.
+    pub(super) _membership: Option<Membership>,
+}
+
+/// A tracer's place in the company of its heap.
+pub(super) struct Membership(Arc<Marker>);
+
+impl Membership {
+    fn new(shared: &Arc<Marker>) -> Self {
+        shared.company.join();
+        Self(shared.clone())
+    }
+}
+
+impl Drop for Membership {
+    fn drop(&mut self) {
+        self.0.company.leave();
+    }
 }
 
 impl Tracer {
@@ -139,19 +196,27 @@ impl Tracer {
         Self {
             stack: Scratch::new(),
             purpose: Purpose::Mark,
+            writers: Writers::Several,
             skips_old: false,
             counts: MarkCounts::default(),
             cycle: CycleId::default(),
             taker: Taker::default(),
             is_starved: false,
             share_at: STACK_ITEMS,
+            unmarked: MarkQueue::new(),
+            routes: Routes::default(),
             deferred: Default::default(),
             shared: shared.clone(),
+            _membership: None,
         }
     }
 
+    /// It waits while another marks alone.
     pub(crate) fn for_marking(shared: &Arc<Marker>) -> Result<Self, OutOfMemory> {
-        let mut tracer = Self::new(shared);
+        let mut tracer = Self {
+            _membership: Some(Membership::new(shared)),
+            ..Self::new(shared)
+        };
         tracer.stack.reserve(FIRST_STACK_ITEMS).map(|()| tracer)
     }
 
@@ -187,7 +252,7 @@ impl Tracer {
     /// Whether it marks for a cycle. If not, nobody is writing what it is shown.
     #[inline]
     pub(crate) fn marks(&self) -> bool {
-        matches!(self.purpose, Purpose::Mark)
+        matches!(self.purpose, Purpose::Mark | Purpose::MarkSoon)
     }
 
     /// Whether it traces for a young collection.
@@ -219,18 +284,26 @@ impl Tracer {
     ) {
         // SAFETY: the object keeps its arena mapped. A walk may be shown one that has been freed.
         let arena = || unsafe { Arena::of(address) };
-        if !self.marks() {
-            if !self.skips_old || arena().is_young(address) {
-                // SAFETY: passed on from the caller.
-                unsafe { self.visit_without_marking(address, words[0], words[1], object_type) };
-            }
-            return;
+        if tiny && self.marks() {
+            arena().span_of(address).mark_tiny(address);
         }
-        let arena = arena();
-        if tiny {
-            arena.span_of(address).mark_tiny(address);
+        if matches!(self.purpose, Purpose::Mark) {
+            self.mark(arena(), address, words, object_type);
+        } else if !self.skips_old || arena().is_young(address) {
+            // SAFETY: passed on from the caller.
+            unsafe { self.visit_without_marking(address, words[0], words[1], object_type) };
         }
-        match arena.mark(address) {
+    }
+
+    #[inline(always)]
+    pub(super) fn mark(
+        &mut self,
+        arena: &Arena,
+        address: Address,
+        words: Words,
+        object_type: &ObjectType,
+    ) {
+        match arena.mark(address, self.writers) {
             None => return,
             Some(NewlyMarked::Ordinary(bytes)) => self.counts.marked += bytes,
             Some(NewlyMarked::Special) => self.marked_special(arena, address),
@@ -257,7 +330,7 @@ impl Tracer {
         self.counts.handles += u64::from(contents == Contents::Destructor);
     }
 
-    /// Apart, so that the marker's copy of each `trace` is short.
+    /// Apart, so that the marker's copy of each `trace` is short. It only jumps, and so saves no register.
     #[inline(never)]
     unsafe fn visit_without_marking(
         &mut self,
@@ -269,7 +342,8 @@ impl Tracer {
         // SAFETY: passed on from the caller.
         unsafe {
             match self.purpose {
-                Purpose::Promote { .. } => self.promote(address, [a, b], of),
+                Purpose::Promote { .. } => self.promote_apart(address, a, b, of),
+                Purpose::MarkSoon => self.mark_soon(address, a, b, of),
                 _ => self.list(address, a, b, of),
             }
         }
@@ -286,13 +360,19 @@ impl Tracer {
         }
     }
 
+    #[inline(never)]
+    unsafe fn promote_apart(&mut self, at: Address, a: *const (), b: *const (), of: &ObjectType) {
+        // SAFETY: passed on from the caller.
+        unsafe { self.promote(at, [a, b], of) };
+    }
+
     /// The same, for a barrier or a walk.
     #[inline(never)]
     fn list(&mut self, address: Address, a: *const (), b: *const (), of: &'static ObjectType) {
         let (list, is_partial) = match &mut self.purpose {
             Purpose::Look(young) => (young, &mut self.is_starved),
             Purpose::Note(findings) => (&mut findings.strong, &mut findings.is_partial),
-            Purpose::Mark | Purpose::Promote { .. } => unreachable!("it keeps no list"),
+            _ => unreachable!("it keeps no list"),
         };
         let found = Found {
             address,

@@ -1,0 +1,103 @@
+//! The order in which the marker traces, and who marks beside whom.
+
+use crate::support::*;
+use spangc::{Context, Gc, GcVec, Rebind, Trace, Tracer};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex, mpsc};
+use std::thread;
+use std::time::Duration;
+
+pub type Watcher = Arc<dyn Fn(usize) + Send + Sync>;
+
+/// Tells its watcher its number whenever it is traced.
+pub struct Watched(usize, Watcher);
+
+// SAFETY: it holds no pointer, and no watcher uses the heap.
+unsafe impl Trace<'_> for Watched {
+    const NEEDS_TRACE: bool = true;
+
+    fn trace(&self, _: &mut Tracer) {
+        self.1(self.0);
+    }
+}
+
+// SAFETY: it has no lifetime.
+unsafe impl Rebind<'_> for Watched {
+    type Out = Self;
+}
+
+pub fn watched_array<'gc>(
+    cx: &'gc Context,
+    len: usize,
+    watcher: &Watcher,
+) -> Gc<'gc, [Gc<'gc, Watched>]> {
+    cx.alloc_slice_with(len, |number| cx.alloc(Watched(number, watcher.clone())))
+}
+
+fn unhurried() -> spangc::Heap {
+    plain().gc_percent(u32::MAX).workers(0).build()
+}
+
+#[test]
+fn a_long_array_is_traced_from_its_start_to_its_end() {
+    const LEN: usize = 20_000;
+    let order = Arc::new(Mutex::new(Vec::new()));
+    let noted = order.clone();
+    let watcher: Watcher = Arc::new(move |number| noted.lock().unwrap().push(number));
+    let check = |cx: &mut Context| {
+        order.lock().unwrap().clear();
+        cx.collect();
+        let order = order.lock().unwrap();
+        assert_eq!(order.len(), LEN);
+        // Within a piece of the array, any order will do.
+        let furthest = order.iter().enumerate().map(|(at, &it)| at.abs_diff(it));
+        assert!(furthest.max() < Some(LEN / 20));
+    };
+    unhurried().mutator().enter(|cx| {
+        let array = cx.root(watched_array(cx, LEN, &watcher));
+        check(cx);
+        let vector = cx.alloc(GcVec::new());
+        array.get(cx).iter().for_each(|&it| vector.push(cx, it));
+        let _vector = cx.root(vector);
+        drop(array);
+        check(cx);
+    });
+}
+
+/// The only mutator marks with plain stores, which could undo the marks of a second one.
+#[test]
+#[cfg_attr(target_family = "wasm", ignore = "needs threads")]
+fn a_new_mutator_waits_for_one_that_marks_alone_but_not_until_the_end() {
+    const LEN: usize = 4000;
+    without_hanging(|| {
+        let (heap, has_joined) = (unhurried(), Arc::new(AtomicBool::new(false)));
+        let (begin, begun) = mpsc::channel();
+        let (joined, seen) = (has_joined.clone(), Arc::new(Mutex::new(Vec::new())));
+        let noted = seen.clone();
+        let watcher: Watcher = Arc::new(move |number| {
+            if number == 0 {
+                begin.send(()).unwrap();
+                thread::sleep(Duration::from_millis(50));
+                noted.lock().unwrap().push(joined.load(SeqCst));
+            } else if !joined.load(SeqCst) {
+                // Seconds in all, for a newcomer that gets no core.
+                thread::sleep(Duration::from_millis(number as u64 / 1000));
+            } else if number == LEN - 1 {
+                noted.lock().unwrap().push(true);
+            }
+        });
+        thread::scope(|scope| {
+            let (heap, has_joined) = (&heap, &has_joined);
+            scope.spawn(move || {
+                begun.recv().unwrap();
+                let _second = heap.mutator();
+                has_joined.store(true, SeqCst);
+            });
+            heap.mutator().enter(|cx| {
+                let _array = cx.root(watched_array(cx, LEN, &watcher));
+                cx.collect();
+            });
+        });
+        assert_eq!(*seen.lock().unwrap(), [false, true]);
+    });
+}
