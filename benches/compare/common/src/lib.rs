@@ -15,8 +15,8 @@ mod workload;
 
 pub use command::command_line;
 pub use frames::{Frames, Turn};
-pub use outcome::Outcome;
+pub use outcome::{Outcome, time_collections};
 pub use requests::{Request, Requests, Text};
 pub use rng::{Rng, text_digest};
 pub use steps::Steps;
-pub use workload::{GcBench, Graph, Queue, Records, Splay, Trees, Workload};
+pub use workload::{Accounts, GcBench, Graph, Queue, Records, Splay, Trees, Workload};

@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use crate::workload::COLLECTIONS;
+
 /// A workload's checksum and its own figures, as `name=value` pairs.
 #[must_use]
 pub struct Outcome(String);
@@ -27,9 +29,10 @@ impl Outcome {
     }
 }
 
-/// The mean time of `count` calls, in nanoseconds.
-pub(crate) fn mean_nanos(count: usize, mut call: impl FnMut()) -> u64 {
+/// Nanoseconds per collection, after an untimed one that clears what building left behind.
+pub fn time_collections(mut collect: impl FnMut()) -> u64 {
+    collect();
     let start = Instant::now();
-    (0..count).for_each(|_| call());
-    start.elapsed().as_nanos() as u64 / count as u64
+    (0..COLLECTIONS).for_each(|_| collect());
+    start.elapsed().as_nanos() as u64 / COLLECTIONS as u64
 }

@@ -3,8 +3,10 @@
 //! The scale multiplies both the live data and the work. Trees are sized by their leaves, not
 //! their depth, so that they scale by any factor: `n` leaves make `2n - 1` nodes.
 
-use crate::outcome::mean_nanos;
 use crate::{Frames, Requests};
+
+/// How many collections [`Graph`] and [`Accounts`] time.
+pub(crate) const COLLECTIONS: usize = 3;
 
 /// One long-lived binary tree of 16-byte nodes, and many short-lived ones of several depths.
 #[derive(Clone, Copy)]
@@ -54,18 +56,15 @@ impl Queue {
 pub struct Graph {
     /// Vertices built.
     pub vertices: usize,
-    /// Collections timed.
-    pub collections: usize,
     /// Steps of the random walk that gives the checksum.
     pub walk: usize,
 }
 
-impl Graph {
-    /// Nanoseconds per collection, after an untimed one that clears what building left behind.
-    pub fn time(self, mut collect: impl FnMut()) -> u64 {
-        collect();
-        mean_nanos(self.collections, collect)
-    }
+/// Full collections of the long-lived accounts of [`Requests`], which an array leads to.
+#[derive(Clone, Copy)]
+pub struct Accounts {
+    /// Accounts built.
+    pub accounts: usize,
 }
 
 /// A splay tree in which each step removes a random node and inserts a new one. A node's payload
@@ -141,6 +140,7 @@ pub enum Workload {
     Records(Records),
     Queue(Queue),
     Graph(Graph),
+    Accounts(Accounts),
     Splay(Splay),
     Requests(Requests),
     RequestsVec(Requests),
@@ -150,11 +150,12 @@ pub enum Workload {
 
 impl Workload {
     /// The names that [`Workload::new`] knows.
-    pub const NAMES: [&str; 10] = [
+    pub const NAMES: [&str; 11] = [
         "trees",
         "records",
         "queue",
         "graph",
+        "accounts",
         "splay",
         "requests",
         "requests-vec",
@@ -193,8 +194,10 @@ impl Workload {
             }),
             "graph" => Self::Graph(Graph {
                 vertices: scaled(4_000_000),
-                collections: 3,
                 walk: scaled(100_000),
+            }),
+            "accounts" => Self::Accounts(Accounts {
+                accounts: requests(0).accounts,
             }),
             "splay" => Self::Splay(Splay {
                 nodes: scaled(8_000),
@@ -223,7 +226,8 @@ impl Workload {
             Self::Trees(it) => ("trees", vec![it.live_leaves, it.leaves_per_depth]),
             Self::Records(it) => ("records", vec![it.slots, it.steps]),
             Self::Queue(it) => ("queue", vec![it.live_leaves, it.slots, it.steps]),
-            Self::Graph(it) => ("graph", vec![it.vertices, it.collections, it.walk]),
+            Self::Graph(it) => ("graph", vec![it.vertices, COLLECTIONS, it.walk]),
+            Self::Accounts(it) => ("accounts", vec![it.accounts]),
             Self::Splay(it) => ("splay", vec![it.nodes, it.steps]),
             Self::Requests(it) => ("requests", vec![it.accounts, it.hot, it.steps]),
             Self::RequestsVec(it) => ("requests-vec", vec![it.accounts, it.hot, it.steps]),
@@ -246,6 +250,7 @@ impl Workload {
             Self::Records(it) => 2 * (it.slots + it.steps),
             Self::Queue(it) => nodes(it.live_leaves) + it.steps,
             Self::Graph(it) => it.vertices,
+            Self::Accounts(it) => 3 * it.accounts,
             Self::Splay(it) => (it.nodes + it.steps) * (2 + 3 * Splay::ITEMS),
             Self::Requests(it) | Self::RequestsVec(it) => {
                 3 * it.accounts + 2 * Requests::ITEMS * Requests::BATCH * it.steps

@@ -4,12 +4,10 @@ use crate::figure::{Figure, number};
 use crate::peer::Peer;
 use crate::process::Failure;
 use crate::results::{Entry, Results};
+use crate::svg::{HEADER, MARGIN, PANEL_WIDTH, colour, document, heading, text};
 use crate::task::Task;
 
 const COLUMNS: usize = 3;
-const MARGIN: usize = 20;
-const HEADER: usize = 64;
-const PANEL_WIDTH: usize = 370;
 const LABEL_WIDTH: usize = 128;
 const BAR_WIDTH: f64 = 120.0;
 const LINE: usize = 18;
@@ -24,7 +22,12 @@ struct Panel<'a> {
 
 fn panels(results: &Results) -> Vec<Panel<'_>> {
     // The chart goes in the manual, which describes only the present version.
-    let is_shown = |entry: &&Entry| !matches!(entry.peer, Peer::Release | Peer::LoxRelease);
+    let is_shown = |entry: &&Entry| {
+        !matches!(
+            entry.peer,
+            Peer::Release | Peer::LoxRelease | Peer::Percent(_)
+        )
+    };
     let mut panels = Vec::new();
     for (task, rivals) in results.by_task() {
         let figures: &[Figure] = match task {
@@ -35,6 +38,7 @@ fn panels(results: &Results) -> Vec<Panel<'_>> {
                 &[Figure::Wall, Figure::WorstStep, Figure::PeakRss]
             }
             Task::Heap("graph") => &[Figure::Collection],
+            _ if task.times_collections() => &[],
             Task::Heap(_) | Task::OneCore(_) | Task::Script(_) => &[Figure::Wall],
             Task::Scheme(_) | Task::Walker => &[],
         };
@@ -56,29 +60,16 @@ fn panels(results: &Results) -> Vec<Panel<'_>> {
 }
 
 pub fn svg(results: &Results) -> String {
-    let mut body = text(
-        MARGIN,
-        28,
-        "font-size=\"16\" font-weight=\"bold\"",
-        "spangc beside its peers",
-    );
     let key = "Medians; shorter is better. In brackets, the ratio to Go, to Lua, or in frames to box. \
                A pointed bar is cut short.";
-    body += &text(MARGIN, 47, "fill=\"#59636e\"", key);
-    let mut top = HEADER;
+    let (mut body, mut top) = (String::new(), HEADER);
     for row in panels(results).chunks(COLUMNS) {
         for (column, panel) in row.iter().enumerate() {
             body += &draw(results, panel, MARGIN + column * PANEL_WIDTH, top);
         }
         top += (row.iter().map(|panel| panel.bars.len()).fold(0, usize::max) + 2) * LINE + 6;
     }
-    let width = 2 * MARGIN + COLUMNS * PANEL_WIDTH;
-    format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{top}\" \
-         viewBox=\"0 0 {width} {top}\" font-family=\"sans-serif\" font-size=\"11\" \
-         fill=\"#1f2328\">\n\
-         <rect width=\"100%\" height=\"100%\" fill=\"#ffffff\"/>\n{body}</svg>\n"
-    )
+    document("spangc beside its peers", key, COLUMNS, top, &body)
 }
 
 fn draw(results: &Results, panel: &Panel<'_>, left: usize, top: usize) -> String {
@@ -93,12 +84,7 @@ fn draw(results: &Results, panel: &Panel<'_>, left: usize, top: usize) -> String
         .filter(|&value| value > 0.0);
     let full = baseline.map_or(largest, |baseline| largest.min(LONGEST * baseline));
 
-    let mut svg = text(
-        left,
-        top + 13,
-        "font-size=\"13\" font-weight=\"bold\"",
-        &panel.title,
-    );
+    let mut svg = heading(left, top, &panel.title);
     let x = left + LABEL_WIDTH;
     for (index, entry) in panel.bars.iter().enumerate() {
         let y = top + (index + 1) * LINE + 4;
@@ -127,21 +113,4 @@ fn draw(results: &Results, panel: &Panel<'_>, left: usize, top: usize) -> String
         svg += &text(x + length as usize + 9, y + 10, "", &note);
     }
     svg
-}
-
-fn colour(peer: Peer) -> &'static str {
-    match peer {
-        Peer::Spangc | Peer::Mimalloc | Peer::Lox => "#d9480f",
-        Peer::SmallPages => "#f5a572",
-        Peer::Go | Peer::Lua => "#1c6fb8",
-        _ => "#adb5bd",
-    }
-}
-
-fn text(x: usize, y: usize, attributes: &str, content: &str) -> String {
-    let content = content
-        .replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;");
-    format!("<text x=\"{x}\" y=\"{y}\" {attributes}>{content}</text>\n")
 }

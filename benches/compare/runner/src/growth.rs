@@ -21,7 +21,7 @@ struct Growth {
 impl Growth {
     fn new(runs: [&Results; 2], task: Task, peer: Peer) -> Option<Self> {
         let Task::Heap(name) = task else { return None };
-        let time = if name == "graph" {
+        let time = if task.times_collections() {
             Figure::Collection
         } else {
             Figure::Wall

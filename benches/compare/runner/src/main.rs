@@ -2,6 +2,7 @@
 
 mod affinity;
 mod chart;
+mod curve;
 mod figure;
 mod growth;
 mod markdown;
@@ -12,6 +13,7 @@ mod report;
 mod results;
 mod rounds;
 mod setup;
+mod svg;
 mod targets;
 mod task;
 
@@ -60,6 +62,7 @@ fn compare(options: &Options) -> Result<ExitCode, Box<dyn Error>> {
                 method + &report::tables(&small) + &targets::table(&small),
             ),
             ("results.svg", chart::svg(&small)),
+            ("curve.svg", curve::svg(&small)),
         ],
     };
     for (name, text) in &files {
@@ -77,6 +80,8 @@ fn compare(options: &Options) -> Result<ExitCode, Box<dyn Error>> {
             Peer::Spangc
                 | Peer::SmallPages
                 | Peer::Mimalloc
+                | Peer::Percent(_)
+                | Peer::PlainLoop
                 | Peer::Lox
                 | Peer::Scheme
                 | Peer::Walker

@@ -14,7 +14,7 @@ const FLAGS: &str = "\
 usage: benches/compare/run [FLAGS]
 
   --workloads A,B  default: all; `heap`, `one-core`, `lox` and `walkers` each stand for their group
-  --peers A,B      default: all, or spangc and go with --growth
+  --peers A,B      default: all, or spangc and go with --growth; `curve` stands for each spangc-N%
   --rounds N       for every peer; default: 5 and fewer for slow runs, or 1 with --growth
   --scale X        multiplies the live data and the work of the heap workloads; default: 1
   --growth         runs the heap workloads at the scale and at ten times it
@@ -48,7 +48,10 @@ impl Options {
                     tasks = select(&parser.value()?.string()?, &Task::all(), named)?;
                 }
                 Long("peers") => {
-                    let named = |peer: Peer, name: &str| name == peer.to_string();
+                    let named = |peer: Peer, name: &str| {
+                        name == peer.to_string()
+                            || name == "curve" && matches!(peer, Peer::Percent(_))
+                    };
                     peers = Some(select(&parser.value()?.string()?, &Peer::ALL, named)?);
                 }
                 Long("rounds") => rounds = Some(parser.value()?.parse()?),
@@ -69,7 +72,7 @@ impl Options {
         }
 
         let (usual_peers, usual_rounds, max_scale) = if growth {
-            tasks.retain(|task| matches!(task, Task::Heap(_)));
+            tasks.retain(|task| matches!(task, Task::Heap(name) if *name != "accounts"));
             (
                 vec![Peer::Spangc, Peer::Go],
                 1,

@@ -11,6 +11,10 @@ pub enum Peer {
     SmallPages,
     /// spangc in a program whose global allocator is mimalloc.
     Mimalloc,
+    /// spangc with this `gc_percent`, for the curve of time against memory.
+    Percent(u32),
+    /// A loop that reads the objects which the marker would, in the same order.
+    PlainLoop,
     /// The last release of spangc.
     Release,
     Go,
@@ -41,10 +45,17 @@ pub enum Peer {
 }
 
 impl Peer {
-    pub const ALL: [Self; 22] = [
+    pub const ALL: [Self; 29] = [
         Self::Spangc,
         Self::SmallPages,
         Self::Mimalloc,
+        Self::Percent(50),
+        Self::Percent(35),
+        Self::Percent(25),
+        Self::Percent(20),
+        Self::Percent(15),
+        Self::Percent(10),
+        Self::PlainLoop,
         Self::Release,
         Self::Go,
         Self::Boehm,
@@ -83,6 +94,11 @@ impl Peer {
             (Self::Mimalloc | Self::BoxSystem, Task::Heap(name) | Task::OneCore(name)) => {
                 name == "requests-vec"
             }
+            (Self::Percent(_), _) => Task::ON_CURVE.contains(&task),
+            (Self::PlainLoop, _) => task.is_pinned() && task.times_collections(),
+            (_, Task::Heap("accounts") | Task::OneCore("accounts" | "graph")) => {
+                matches!(self, Self::Spangc | Self::Release)
+            }
             (_, Task::OneCore(_)) => matches!(
                 self,
                 Self::Spangc | Self::Release | Self::Go | Self::Boehm | Self::Jvm | Self::Box
@@ -104,6 +120,8 @@ impl fmt::Display for Peer {
             Self::Spangc => "spangc",
             Self::SmallPages => "spangc-small-pages",
             Self::Mimalloc => "spangc-mimalloc",
+            Self::Percent(percent) => return f.pad(&format!("spangc-{percent}%")),
+            Self::PlainLoop => "plain-loop",
             Self::Release => "release",
             Self::Go => "go",
             Self::Boehm => "boehm",

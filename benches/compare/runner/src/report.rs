@@ -37,7 +37,7 @@ pub fn method(options: &Options, programs: &Programs, faults: &[String]) -> Stri
     let versions: Vec<_> = programs.0.iter().map(version).collect();
     format!(
         "# spangc beside its peers\n\n\
-         Medians of whole processes, interleaved, with default settings. \
+         Medians of whole processes, interleaved, with default settings unless a name has a `gc_percent`. \
          Rounds: {rounds}. Scale: {scale}.{shortening}\n\n\
          Machine: {}.\n\n{verdict}\n{}",
         machine(),
@@ -90,6 +90,7 @@ pub fn tables(results: &Results) -> String {
             .collect();
         let baseline = match task.baseline() {
             Peer::Box => "`Rc`",
+            Peer::Spangc => "spangc",
             _ => "Go",
         };
         text += &section(&format!("`{task}` (ratio to {baseline})"), &header, &rows);

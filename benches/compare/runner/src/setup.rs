@@ -88,13 +88,17 @@ impl Programs {
                 command.env_remove(name);
             }
         }
+        if let Peer::Percent(percent) = peer {
+            command.env("SPANGC_PERCENT", percent.to_string());
+        }
         Some(command)
     }
 }
 
 fn build(peer: Peer) -> Result<Program, String> {
     match peer {
-        Peer::Spangc => rust("spangc", "spangc", Some("default")),
+        Peer::PlainLoop => rust("spangc", "spangc-plain-loop", Some("default")),
+        Peer::Spangc | Peer::Percent(_) => rust("spangc", "spangc", Some("default")),
         Peer::SmallPages => rust("spangc", "spangc", Some("small-pages")),
         Peer::Mimalloc => rust("spangc", "spangc-mimalloc", Some("default")),
         Peer::BoxSystem => rust("peers", "peers-system", Some("box")),

@@ -1,5 +1,6 @@
 //! What spangc aims for, judged against a run.
 
+use crate::curve;
 use crate::figure::{Figure, number};
 use crate::markdown::section;
 use crate::peer::Peer;
@@ -16,13 +17,16 @@ const NO_WORSE: f64 = 1.05;
 /// The most seconds of the thread's CPU time that a step of `requests` may take.
 const MAX_STEP: f64 = 1e-3;
 
+/// The most of Boehm's wall time that spangc may take, where it takes no more memory.
+const MAX_AT_EQUAL_MEMORY: f64 = 0.6;
+
 /// A figure, the peer it is compared with, and the highest ratio that meets the target.
 type Target = (Figure, Peer, f64);
 
 /// The targets of spangc as it comes, or of an interpreter on it.
 fn targets(task: Task) -> Vec<Target> {
     use Figure::{Collection, Cpu, PeakRss, Wall, WorstStep};
-    use Peer::{Go, Lua};
+    use Peer::{Go, Lua, Release};
 
     let no_worse_than = |release| Figure::COSTS.map(|figure| (figure, release, NO_WORSE));
     let script = |limit| [&[(Wall, Lua, limit)], &no_worse_than(Peer::LoxRelease)[..]].concat();
@@ -33,12 +37,20 @@ fn targets(task: Task) -> Vec<Target> {
         Task::Scheme(_) => return no_worse_than(Peer::SchemeRelease).to_vec(),
         Task::Walker => return vec![(Cpu, Peer::WalkerRc, 0.8), (Cpu, Peer::WalkerRcSystem, 0.8)],
         Task::Heap("trees") => &[(Wall, Go, 0.4), (Wall, Peer::Box, 1.0)],
-        Task::Heap("records") => &[(Wall, Go, 0.4)],
-        Task::Heap("queue") => &[(Wall, Go, 0.6), (WorstStep, Go, 0.25)],
-        Task::Heap("graph") => &[(Collection, Go, 0.15)],
-        Task::Heap("splay") => &[(Wall, Go, 0.5), (WorstStep, Go, 0.25)],
+        Task::Heap("records") => &[(Wall, Go, 0.4), (Cpu, Release, 0.85)],
+        Task::Heap("queue") => &[
+            (Wall, Go, 0.6),
+            (WorstStep, Go, 0.25),
+            (Wall, Peer::Box, 1.2),
+        ],
+        Task::Heap("graph") => &[(Collection, Go, 0.15), (Collection, Release, 0.75)],
+        Task::OneCore("graph") => &[(Collection, Release, 0.75)],
+        Task::OneCore("accounts") => &[(Collection, Release, 0.6)],
+        Task::Heap("accounts") => &[],
+        Task::Heap("splay") => &[(Wall, Go, 0.5), (WorstStep, Go, 0.25), (Cpu, Release, 0.85)],
         Task::Heap("requests") | Task::OneCore("requests") => &half_of_rc,
-        Task::Heap("requests-vec") | Task::OneCore(_) => &[],
+        Task::Heap("requests-vec") => &[(Cpu, Peer::Box, 1.0)],
+        Task::OneCore(_) => &[],
         Task::Heap("gcbench2") => &[(Wall, Go, 0.5), (Wall, Peer::Box, 0.8)],
         Task::Heap(_) => &[(Wall, Go, 0.5)],
     };
@@ -72,6 +84,7 @@ pub fn table(results: &Results) -> String {
                 rows.extend(judge(results, task, ours, (Figure::Cpu, rc, 1.0)));
             }
         }
+        rows.extend(judge_at_equal_memory(results, task));
         for target in targets(task) {
             rows.extend(judge(results, task, peer, target));
         }
@@ -107,6 +120,23 @@ fn judge_step(results: &Results, task: Task) -> Option<Vec<String>> {
     };
     let target = format!("{figure} at most {}", figure.show(MAX_STEP));
     Some(vec![task.to_string(), target, measured, verdict(met)])
+}
+
+fn judge_at_equal_memory(results: &Results, task: Task) -> Option<Vec<String>> {
+    let is_setting = |peer| matches!(peer, Peer::Percent(_));
+    (results.entries.iter()).find(|it| it.task == task && is_setting(it.peer))?;
+    let of_boehm = |figure| results.median(task, Peer::Boehm, figure);
+    let (bytes, seconds) = (of_boehm(Figure::PeakRss)?, of_boehm(Figure::Wall)?);
+    let (measured, met) = match curve::fastest_within(results, task, bytes) {
+        Some(point) => {
+            let ratio = point.seconds / seconds;
+            let measured = format!("{} by {}", number(ratio), point.peer);
+            (measured, ratio <= MAX_AT_EQUAL_MEMORY)
+        }
+        None => ("no setting takes so little".to_owned(), false),
+    };
+    let target = format!("wall at most {MAX_AT_EQUAL_MEMORY} of boehm, in no more memory");
+    Some(vec![task.to_string(), target, measured, verdict(Some(met))])
 }
 
 /// Our own failure misses a target, unless we could not be built.

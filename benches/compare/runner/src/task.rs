@@ -11,7 +11,14 @@ const SCRIPTS: [&str; 7] = [
     "trees", "objects", "strings", "calls", "methods", "fields", "requests",
 ];
 
-const ONE_CORE: [&str; 4] = ["trees", "requests", "requests-vec", "gcbench"];
+const ONE_CORE: [&str; 6] = [
+    "trees",
+    "graph",
+    "accounts",
+    "requests",
+    "requests-vec",
+    "gcbench",
+];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Task {
@@ -28,6 +35,13 @@ pub enum Task {
 }
 
 impl Task {
+    /// The workloads that get a curve of time against memory: those whose data lives long.
+    pub const ON_CURVE: [Self; 3] = [
+        Self::Heap("records"),
+        Self::Heap("splay"),
+        Self::Heap("queue"),
+    ];
+
     pub fn all() -> Vec<Self> {
         let walked = [Self::Scheme("calls"), Self::Scheme("lists"), Self::Walker];
         Workload::NAMES
@@ -57,10 +71,16 @@ impl Task {
         matches!(self, Self::OneCore(_) | Self::Scheme(_) | Self::Walker)
     }
 
+    /// Whether its figure is the time of one full collection.
+    pub fn times_collections(self) -> bool {
+        matches!(self, Self::Heap(name) | Self::OneCore(name) if ["graph", "accounts"].contains(&name))
+    }
+
     /// The peer that ratios are taken to.
     pub fn baseline(self) -> Peer {
         match self {
             Self::Heap("frames") => Peer::Box,
+            Self::Heap("accounts") | Self::OneCore("accounts" | "graph") => Peer::Spangc,
             Self::Heap(_) | Self::OneCore(_) => Peer::Go,
             Self::Script(_) => Peer::Lua,
             Self::Scheme(_) => Peer::SchemeRelease,

@@ -1,4 +1,4 @@
-use bench_common::{Graph, Outcome, Rng};
+use bench_common::{Graph, Outcome, Rng, time_collections};
 use spangc::{Context, Gc, GcCell, Trace};
 
 #[derive(Trace)]
@@ -24,7 +24,7 @@ fn build<'gc>(cx: &'gc Context, rng: &mut Rng, vertices: usize) -> Gc<'gc, Verte
 pub fn run(cx: &mut Context, size: Graph) {
     let mut rng = Rng::default();
     let first = cx.root(build(cx, &mut rng, size.vertices));
-    let nanos = size.time(|| cx.collect());
+    let nanos = time_collections(|| cx.collect());
     let mut vertex = first.get(cx);
     let mut checksum = 0;
     for _ in 0..size.walk {

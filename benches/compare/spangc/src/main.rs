@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod accounts;
 #[cfg(feature = "frames")]
 mod frames;
 mod gcbench;
@@ -31,6 +32,7 @@ fn main() {
         Workload::Records(size) => heap.mutator().enter(|cx| records::run(cx, size)),
         Workload::Queue(size) => heap.mutator().enter(|cx| queue::run(cx, size)),
         Workload::Graph(size) => heap.mutator().enter(|cx| graph::run(cx, size)),
+        Workload::Accounts(size) => heap.mutator().enter(|cx| accounts::run(cx, size)),
         Workload::Splay(size) => heap.mutator().enter(|cx| splay::run(cx, size)),
         Workload::Requests(size) => heap.mutator().enter(|cx| requests::run(cx, size)),
         Workload::RequestsVec(size) => heap.mutator().enter(|cx| requests_vec::run(cx, size)),

@@ -10,7 +10,7 @@ struct Item<'gc> {
 }
 
 #[derive(Trace)]
-struct Account<'gc> {
+pub struct Account<'gc> {
     id: u64,
     earlier: Option<Gc<'gc, Account<'gc>>>,
     item: GcCell<Gc<'gc, Item<'gc>>>,
@@ -23,7 +23,11 @@ fn new_item(cx: &Context, text: Text) -> Gc<'_, Item<'_>> {
     })
 }
 
-fn build<'gc>(cx: &'gc Context, rng: &mut Rng, count: usize) -> Gc<'gc, [Gc<'gc, Account<'gc>>]> {
+pub fn build<'gc>(
+    cx: &'gc Context,
+    rng: &mut Rng,
+    count: usize,
+) -> Gc<'gc, [Gc<'gc, Account<'gc>>]> {
     let mut accounts = Vec::with_capacity(count);
     for id in 0..count {
         accounts.push(cx.alloc(Account {
@@ -35,7 +39,7 @@ fn build<'gc>(cx: &'gc Context, rng: &mut Rng, count: usize) -> Gc<'gc, [Gc<'gc,
     cx.alloc_slice(&accounts)
 }
 
-fn read(account: &Account<'_>) -> u64 {
+pub fn read(account: &Account<'_>) -> u64 {
     Requests::digest(&account.item.get().text) + account.earlier.map_or(0, |it| it.id)
 }
 

@@ -37,7 +37,3 @@ impl Steps {
         Outcome(checksum)
     }
 }
-
-pub fn mean_nanos(_: usize, _: impl FnMut()) -> u64 {
-    unreachable!("only `graph` times single calls")
-}

@@ -1,4 +1,4 @@
-use bench_common::{Graph, Outcome, Rng};
+use bench_common::{Graph, Outcome, Rng, time_collections};
 use gc_arena::{Arena, Collect, Gc, Lock, Mutation, Rootable, barrier::field};
 
 #[derive(Collect)]
@@ -32,7 +32,7 @@ pub fn run(size: Graph) {
     let mut rng = Rng::default();
     let mut arena =
         Arena::<Rootable![Gc<'_, Vertex<'_>>]>::new(|mc| build(mc, &mut rng, size.vertices));
-    let nanos = size.time(|| arena.finish_cycle());
+    let nanos = time_collections(|| arena.finish_cycle());
     let mut checksum = 0;
     arena.mutate(|_, &first| {
         let mut vertex = first;

@@ -22,6 +22,7 @@ pub fn run(workload: Workload) {
         Workload::Records(size) => records::run(size),
         Workload::Queue(size) => queue::run(size),
         Workload::Graph(size) => graph::run(size),
+        Workload::Accounts(_) => {}
         Workload::Splay(size) => splay::run(size),
         Workload::Requests(size) => requests::run(size),
         Workload::RequestsVec(size) => requests_vec::run(size),

@@ -1,4 +1,4 @@
-use bench_common::{Graph, Outcome, Rng};
+use bench_common::{Graph, Outcome, Rng, time_collections};
 use boa_gc::{Finalize, Gc, GcRefCell, Trace};
 
 #[derive(Trace, Finalize)]
@@ -27,7 +27,7 @@ fn build(rng: &mut Rng, vertices: usize) -> Gc<Vertex> {
 pub fn run(size: Graph) {
     let mut rng = Rng::default();
     let mut vertex = build(&mut rng, size.vertices);
-    let nanos = size.time(boa_gc::force_collect);
+    let nanos = time_collections(boa_gc::force_collect);
     let mut checksum = 0;
     for _ in 0..size.walk {
         let next = vertex.edges.borrow()[rng.below(2)].clone();

@@ -21,7 +21,7 @@ pub fn run(workload: Workload) {
         Workload::Requests(size) => requests::run(size),
         Workload::RequestsVec(size) => requests_vec::run(size),
         // It cannot collect a little at a time.
-        Workload::Frames(_) => {}
+        Workload::Accounts(_) | Workload::Frames(_) => {}
         Workload::GcBench(size) => gcbench::run(size),
     }
 }

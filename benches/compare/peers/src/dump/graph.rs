@@ -1,6 +1,6 @@
 use std::cell::RefCell;
 
-use bench_common::{Graph, Outcome, Rng};
+use bench_common::{Graph, Outcome, Rng, time_collections};
 use dumpster::{Trace, unsync::Gc};
 
 /// dumpster searches the graph by recursion, so it needs a stack that grows with the graph.
@@ -32,7 +32,7 @@ fn build(rng: &mut Rng, vertices: usize) -> Gc<Vertex> {
 fn measure(size: Graph) {
     let mut rng = Rng::default();
     let mut vertex = build(&mut rng, size.vertices);
-    let nanos = size.time(|| {
+    let nanos = time_collections(|| {
         // A collection looks only at what is reachable from a dropped pointer.
         drop(vertex.clone());
         dumpster::unsync::collect();

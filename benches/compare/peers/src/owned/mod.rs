@@ -19,7 +19,7 @@ pub fn run(workload: Workload) {
         Workload::Records(size) => records::run(size),
         Workload::Queue(size) => queue::run(size),
         // There is no collection to time.
-        Workload::Graph(_) => {}
+        Workload::Graph(_) | Workload::Accounts(_) => {}
         Workload::Splay(size) => splay::run(size),
         Workload::Requests(size) => requests::run(size),
         Workload::RequestsVec(size) => requests_vec::run(size),
