@@ -19,6 +19,8 @@ const LARGE_HEAP: usize = 4 << 20;
 /// Pages are kept ready for this share of the resident bytes, up to `MOST_AHEAD`.
 const AHEAD: Share = Share(1, 8);
 const MOST_AHEAD: usize = 16 << 20;
+/// Less will do for small pages, since an allocation that gets ahead loses only a few faults.
+const MOST_SMALL_AHEAD: usize = 4 << 20;
 /// A huge page that takes longer than this was dearer than small ones: the kernel had to compact
 /// memory for it, or a hypervisor had to back it. The heap must grow by `BACK_OFF` for the next.
 const SLOW_FAULT: Duration = Duration::from_millis(2);
@@ -85,13 +87,14 @@ impl FaultAhead {
     pub fn next(self, usage: &Usage, stretch: usize, has_spare_core: bool) -> Option<Pages> {
         let overrun = OVERRUN.of(usage.size) > usage.goal;
         let peak = if overrun { usize::MAX } else { usage.goal };
+        let (pages, most_ahead) = match usage.resident >= self.huge_from {
+            true => (Pages::Huge, MOST_AHEAD),
+            false => has_spare_core.then_some((Pages::Small, MOST_SMALL_AHEAD))?,
+        };
         let is_wanted = usage.resident >= self.from
-            && usage.idle < AHEAD.of(usage.resident).clamp(stretch, MOST_AHEAD)
+            && usage.idle < AHEAD.of(usage.resident).clamp(stretch, most_ahead)
             && usage.resident.saturating_add(stretch) <= peak.min(usage.limit);
-        match usage.resident >= self.huge_from {
-            true => is_wanted.then_some(Pages::Huge),
-            false => (is_wanted && has_spare_core).then_some(Pages::Small),
-        }
+        is_wanted.then_some(pages)
     }
 
     /// After an attempt that took so long, or `None` if the OS refused.
