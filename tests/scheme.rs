@@ -2,6 +2,8 @@
 
 #[path = "common/example.rs"]
 mod example;
+#[path = "scheme/memory.rs"]
+mod memory;
 #[path = "scheme/r7rs.rs"]
 mod r7rs;
 #[path = "scheme/repl.rs"]

@@ -15,6 +15,8 @@ pub enum Error {
         message: String,
         line: Line,
     },
+    /// An allocation has failed. A collection may mend that, and if not it is the program's error.
+    NoRoom(spangc::AllocError),
     Io(io::Error),
     /// By Ctrl-C.
     Interrupted,
@@ -63,6 +65,7 @@ impl fmt::Display for Error {
                 message,
                 line: None,
             } => write!(f, "Error: {message}"),
+            Self::NoRoom(error) => write!(f, "Error: {error}"),
             Self::Io(error) => write!(f, "Error: input or output failed: {error}"),
             Self::Interrupted => f.write_str("Interrupted."),
             Self::Exit(code) => write!(f, "Exited with code {code}."),
@@ -78,12 +81,15 @@ impl From<io::Error> for Error {
 
 impl From<spangc::AllocError> for Error {
     fn from(error: spangc::AllocError) -> Self {
-        Self::new(error)
+        Self::NoRoom(error)
     }
 }
 
 impl From<spangc::StackError> for Error {
     fn from(error: spangc::StackError) -> Self {
-        Self::new(error)
+        match error {
+            spangc::StackError::OutOfMemory(error) => Self::NoRoom(error),
+            other => Self::new(other),
+        }
     }
 }

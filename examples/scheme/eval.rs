@@ -4,6 +4,9 @@
 //! bare value, beside a shared borrow of the context with which to use it, which its caller names
 //! `now`. One that takes `&Context` cannot collect, and needs no roots. Mixing the two up does not
 //! compile.
+//!
+//! An allocation cannot collect, so garbage can make it fail. All that allocates therefore runs in
+//! [`with_room`], which collects and runs it again, and changes nothing until it cannot fail.
 
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
@@ -12,7 +15,7 @@ use std::sync::atomic::Ordering;
 use spangc::{Context, Gc, Root, RootCell, Stack, StackMut, Trace, keep};
 
 use crate::builtins::{self, ANY};
-use crate::code::{Call, Env, Expr, Slot, Variable};
+use crate::code::{Env, Expr, Slot, Variable};
 use crate::compiler::{compile, defined_names};
 use crate::console::INTERRUPTED;
 use crate::error::{Error, Line, Result};
@@ -69,6 +72,15 @@ impl<'gc> Task<'gc> {
 enum Step<'gc> {
     Enter(Task<'gc>),
     Collect,
+}
+
+impl<'gc> Step<'gc> {
+    fn task(&self) -> Option<Task<'gc>> {
+        match *self {
+            Self::Enter(task) => Some(task),
+            Self::Collect => None,
+        }
+    }
 }
 
 pub struct Interpreter<'a> {
@@ -128,12 +140,16 @@ impl<'a> Interpreter<'a> {
     pub fn run<'gc>(&mut self, cx: &'gc mut Context, form: &Datum) -> Evaluated<'gc> {
         // An error may have left some behind.
         self.operands(cx).truncate(0);
+        self.ports.unclaimed = None;
         pause(cx)?;
         self.note_definitions(form);
         let on_its_line = |error: Error| error.at(form.line);
-        let expr = compile(cx, self.globals.get(cx), &self.defined, form).map_err(on_its_line)?;
-        let env = Env(None);
-        (self.eval(cx, cx.root_cell(Task { expr, env }))).map_err(on_its_line)
+        let task = with_room(cx, |cx| {
+            let expr = compile(cx, self.globals.get(cx), &self.defined, form)?;
+            let env = Env(None);
+            Ok(cx.root_cell(Task { expr, env }))
+        });
+        (self.eval(cx, task.map_err(on_its_line)?)).map_err(on_its_line)
     }
 
     fn eval<'gc>(&mut self, cx: &'gc mut Context, task: RootCell<Task<'static>>) -> Evaluated<'gc> {
@@ -161,7 +177,14 @@ impl<'a> Interpreter<'a> {
         loop {
             let Task { expr, env } = task.get(cx);
             match expr {
-                Expr::Constant(_) | Expr::Get(_) | Expr::Lambda(_) => return Ok(()),
+                Expr::Constant(_) | Expr::Get(_) => return Ok(()),
+                Expr::Lambda(_) => {
+                    return with_room(cx, |cx| {
+                        let closure = task.get(cx).at_once(cx)?.expect("a lambda has a value");
+                        task.set(cx, Task::done(closure));
+                        Ok(())
+                    });
+                }
                 Expr::Set(set) => {
                     if !set.defines {
                         read(&set.variable, env)?;
@@ -191,26 +214,20 @@ impl<'a> Interpreter<'a> {
                 Expr::Call(call) => {
                     *line = call.header().or(*line);
                     let base = self.operands(cx).len();
-                    let mut waiting = self.push_parts(cx, call, env, base)?;
-                    while let Some(part) = waiting {
+                    while let Some(part) = with_room(cx, |cx| self.push_parts(cx, task, base))? {
                         let (now, value) = self.eval(cx, part)?;
-                        self.operands(now).push(value)?;
-                        let Task {
-                            expr: Expr::Call(call),
-                            env,
-                        } = task.get(now)
-                        else {
-                            unreachable!("the task is still this call");
-                        };
-                        waiting = self.push_parts(now, call, env, base)?;
+                        *self.operands(now).last_mut().expect("it has a place") = value;
                     }
-                    match self.call(cx, base)? {
-                        Step::Enter(next) => task.set(cx, next),
-                        Step::Collect => {
-                            task.set(cx, Task::done(Value::Void));
-                            cx.collect();
-                            check_interrupt()?;
-                        }
+                    let collects = with_room(cx, |cx| {
+                        let step = self.call(cx, base);
+                        // If it has failed, the caller's variables are garbage by now.
+                        let next = step.as_ref().ok().and_then(Step::task);
+                        task.set(cx, next.unwrap_or(Task::done(Value::Void)));
+                        step.map(|step| matches!(step, Step::Collect))
+                    })?;
+                    if collects {
+                        cx.collect();
+                        check_interrupt()?;
                     }
                     // Every loop comes by here.
                     if cx.should_yield() {
@@ -221,21 +238,31 @@ impl<'a> Interpreter<'a> {
         }
     }
 
-    /// Goes on pushing the values of a call's parts, from `base` up, until one needs evaluating.
+    /// Goes on pushing the values of the parts of the call in `task`, from `base` up, until one needs
+    /// evaluating. That gets a place too, so that storing its value cannot fail.
     #[inline(always)]
-    fn push_parts<'gc>(
+    fn push_parts(
         &self,
-        cx: &'gc Context,
-        call: Gc<'gc, Call<'gc>>,
-        env: Env<'gc>,
+        cx: &Context,
+        task: &RootCell<Task<'static>>,
         base: usize,
     ) -> Result<Option<RootCell<Task<'static>>>> {
+        let Task {
+            expr: Expr::Call(call),
+            env,
+        } = task.get(cx)
+        else {
+            unreachable!("the task is still this call");
+        };
         let mut stack = self.operands(cx);
         for &expr in &call[stack.len() - base..] {
             let part = Task { expr, env };
             match part.at_once(cx)? {
                 Some(value) => stack.push(value)?,
-                None => return Ok(Some(cx.root_cell(part))),
+                None => {
+                    stack.push(Value::Void)?;
+                    return Ok(Some(cx.root_cell(part)));
+                }
             }
         }
         Ok(None)
@@ -272,6 +299,7 @@ impl<'a> Interpreter<'a> {
                     // It can loop by applying itself.
                     check_interrupt()?;
                     let (last, spread) = (values.len() - 1, args.list(values.len() - 1)?);
+                    stack.reserve(spread.len())?;
                     stack.copy_within(base + 1.., base);
                     stack.truncate(base + last);
                     stack.extend_from_slice(&spread)?;
@@ -280,6 +308,20 @@ impl<'a> Interpreter<'a> {
         };
         stack.truncate(base);
         Ok(step)
+    }
+}
+
+/// Runs `attempt`. Memory has run out only if it fails again after a collection.
+#[inline(always)]
+fn with_room<T>(cx: &mut Context, mut attempt: impl FnMut(&Context) -> Result<T>) -> Result<T> {
+    let mut has_collected = false;
+    loop {
+        match attempt(cx) {
+            Err(Error::NoRoom(error)) if has_collected => return Err(Error::new(error)),
+            Err(Error::NoRoom(_)) => cx.collect(),
+            outcome => return outcome,
+        }
+        has_collected = true;
     }
 }
 

@@ -23,9 +23,9 @@ mod value;
 
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::{env, fs, thread};
+use std::{fs, thread};
 
 use spangc::{Context, Heap};
 
@@ -37,31 +37,59 @@ use printer::{Style, print};
 use reader::Datum;
 use value::Value;
 
-const USAGE: &str =
-    "Usage: scheme [FILE]\nRuns the Scheme program in FILE. With no FILE, evaluates what is typed.";
+const USAGE: &str = "Usage: scheme [--memory-limit SIZE] [FILE]
+Runs the Scheme program in FILE. With no FILE, evaluates what is typed.
+It is an error for live data to need more than SIZE, as in 64MiB. The default is 1GiB.";
 
 /// A program that hoards gets an error, before the system runs out.
 const MEMORY_LIMIT: usize = 1 << 30;
 
+struct Options {
+    file: Option<PathBuf>,
+    memory_limit: usize,
+    help: bool,
+}
+
+fn options() -> std::result::Result<Options, lexopt::Error> {
+    use lexopt::{Arg, ValueExt};
+    let (mut file, mut memory_limit, mut help) = (None, MEMORY_LIMIT, false);
+    let mut parser = lexopt::Parser::from_env();
+    while let Some(argument) = parser.next()? {
+        match argument {
+            Arg::Long("memory-limit") => {
+                memory_limit = parser.value()?.parse_with(spangc::parse_size)?
+            }
+            Arg::Long("help") | Arg::Short('h') => help = true,
+            Arg::Value(path) if file.is_none() => file = Some(path.into()),
+            _ => return Err(argument.unexpected()),
+        }
+    }
+    Ok(Options {
+        file,
+        memory_limit,
+        help,
+    })
+}
+
 fn main() -> ExitCode {
-    let arguments: Vec<_> = env::args_os().skip(1).collect();
-    let program = match &arguments[..] {
-        [] => None,
-        [flag] if flag == "-h" || flag == "--help" => {
+    let options = match options() {
+        Ok(Options { help: true, .. }) => {
             return exit_code(writeln!(io::stdout(), "{USAGE}").map_err(Error::Io));
         }
-        [path] if !path.as_encoded_bytes().starts_with(b"-") => match load(path.as_ref()) {
-            Ok(text) => Some(text),
-            Err(code) => return code,
-        },
-        _ => return fail(64, USAGE),
+        Ok(options) => options,
+        Err(error) => return fail(64, format!("{USAGE}\nError: {error}")),
     };
+    let program = match options.file.as_deref().map(load).transpose() {
+        Ok(program) => program,
+        Err(code) => return code,
+    };
+    let run = move || run(program, options.memory_limit);
     if cfg!(target_family = "wasm") {
-        return run(program);
+        return run();
     }
     let thread = thread::Builder::new()
         .stack_size(eval::STACK_BYTES)
-        .spawn(|| run(program));
+        .spawn(run);
     match thread {
         Ok(thread) => thread.join().unwrap_or(ExitCode::FAILURE),
         Err(error) => fail(71, format!("Error: could not start a thread: {error}")),
@@ -94,8 +122,8 @@ fn fail(code: u8, message: impl Display) -> ExitCode {
     code.into()
 }
 
-fn run(program: Option<String>) -> ExitCode {
-    let heap = Heap::builder().memory_limit(MEMORY_LIMIT).build();
+fn run(program: Option<String>, memory_limit: usize) -> ExitCode {
+    let heap = Heap::builder().memory_limit(memory_limit).build();
     let shared = heap.clone();
     let force_a_safepoint = move || shared.mutator().enter(Context::collect);
     let mut ports = match program {

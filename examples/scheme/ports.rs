@@ -6,7 +6,7 @@ use spangc::Trace;
 
 use crate::console::{Console, Input};
 use crate::error::{Error, Line, Result};
-use crate::reader::{Prompt, Reader};
+use crate::reader::{Datum, Prompt, Reader};
 use crate::source::with_unix_line_ends;
 
 #[derive(Clone, Copy, PartialEq, Trace)]
@@ -19,6 +19,8 @@ pub enum Port {
 pub struct Ports {
     /// The REPL and the procedures that read take turns at it.
     pub input: Reader,
+    /// What has been read, while there is no room for it in the heap.
+    pub unclaimed: Option<Datum>,
     pub out: Box<dyn Write>,
 }
 
@@ -46,6 +48,7 @@ impl Ports {
         };
         Self {
             input: Reader::new(next_line, first_line),
+            unclaimed: None,
             // A terminal shows each line at once. Anything else takes them in blocks.
             out: match io::stdout().lock() {
                 stdout if stdout.is_terminal() => Box::new(stdout),

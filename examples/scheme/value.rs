@@ -254,7 +254,8 @@ pub enum Action {
     Collect,
 }
 
-/// It has only `&Context`, so nothing is collected while it runs, and it needs no roots.
+/// It has only `&Context`, so nothing is collected while it runs, and it needs no roots. One that
+/// runs out of memory is run again, so it changes nothing before its last allocation.
 pub type Native = for<'gc> fn(Args<'_, 'gc>) -> Result<Value<'gc>>;
 
 pub struct Args<'a, 'gc> {

@@ -4,7 +4,7 @@ use super::{native, predicate};
 use crate::error::{Error, Result};
 use crate::ports::Port;
 use crate::printer::{Style, print};
-use crate::reader::Reader;
+use crate::reader::{Datum, Reader, Shape};
 use crate::value::{Args, Builtin, Value, letters};
 
 pub const ALL: &[Builtin] = &[
@@ -45,22 +45,20 @@ pub const ALL: &[Builtin] = &[
         a.ports.out.flush()?;
         Ok(Value::Void)
     }),
-    native("read", 0..=1, |mut a| match input(&mut a, Reader::read)? {
-        Some(datum) => Value::from_datum(a.cx, a.symbols, &datum),
-        None => Ok(Value::Eof),
-    }),
+    native("read", 0..=1, |a| datum_input(a, Reader::read)),
     native("read-char", 0..=1, |mut a| {
         Ok(input(&mut a, Reader::next_char)?.map_or(Value::Eof, Value::Char))
     }),
     native("peek-char", 0..=1, |mut a| {
         Ok(input(&mut a, Reader::peek)?.map_or(Value::Eof, Value::Char))
     }),
-    native("read-line", 0..=1, |mut a| {
-        let line = input(&mut a, |reader| reader.take_while(|next| next != '\n'))?;
-        match input(&mut a, Reader::next_char)? {
-            None if line.is_empty() => Ok(Value::Eof),
-            _ => Value::text(a.cx, &line),
-        }
+    native("read-line", 0..=1, |a| {
+        datum_input(a, |reader| {
+            let text = reader.take_while(|next| next != '\n')?;
+            let is_line = reader.next_char()?.is_some() || !text.is_empty();
+            let (shape, line) = (Shape::Text(text), None);
+            Ok(is_line.then_some(Datum { shape, line }))
+        })
     }),
 ];
 
@@ -79,6 +77,22 @@ fn output<'gc>(text: &str, a: Args<'_, 'gc>, index: usize) -> Result<Value<'gc>>
         _ => a.ports.out.write_all(text.as_bytes())?,
     }
     Ok(Value::Void)
+}
+
+/// Reads a datum into the heap. If that has no room, the next attempt gets the same one.
+fn datum_input<'gc>(
+    mut a: Args<'_, 'gc>,
+    read: fn(&mut Reader) -> Result<Option<Datum>>,
+) -> Result<Value<'gc>> {
+    if a.ports.unclaimed.is_none() {
+        a.ports.unclaimed = input(&mut a, read)?;
+    }
+    let value = match &a.ports.unclaimed {
+        Some(datum) => Value::from_datum(a.cx, a.symbols, datum)?,
+        None => Value::Eof,
+    };
+    a.ports.unclaimed = None;
+    Ok(value)
 }
 
 fn input<T>(a: &mut Args, read: fn(&mut Reader) -> Result<T>) -> Result<T> {

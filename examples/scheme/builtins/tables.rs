@@ -41,7 +41,8 @@ pub const ALL: &[Builtin] = &[
             .unwrap_or(a.optional(2)))
     }),
     native("weak-table-set!", 3..=3, |a| {
-        a.weak_table(0)?.insert(a.cx, weak_key(&a)?, a.values[2]);
+        a.weak_table(0)?
+            .try_insert(a.cx, weak_key(&a)?, a.values[2])?;
         Ok(Value::Void)
     }),
     native("weak-table-delete!", 2..=2, |a| {
