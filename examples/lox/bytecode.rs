@@ -109,6 +109,18 @@ pub struct Position {
     pub line: u32,
     /// Before the instruction runs, the slots from here on hold nothing that will be read.
     pub live_slots: Reg,
+    /// Nor do those just below that are set aside for an operand, and not yet written. Bit 0 is the highest.
+    pub unwritten: u16,
+}
+
+impl Position {
+    /// Whether `slot` may still have the value of an expression or a scope that is over.
+    pub fn is_stale(self, slot: usize) -> bool {
+        match usize::from(self.live_slots).checked_sub(slot + 1) {
+            Some(bit) => bit < u16::BITS as usize && self.unwritten >> bit & 1 == 1,
+            None => true,
+        }
+    }
 }
 
 /// Where a new closure finds one of its upvalues, in the function that creates it.

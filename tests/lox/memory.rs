@@ -23,6 +23,14 @@ fn garbage_alone_never_fails() {
         &format!("{{ var s = text(20); {} }}", "s + s;".repeat(30)),
         // Each list is dead, though the slot that held it is not written again.
         "{ var a; var b; var c; var d; var e = list(90000); } list(90000);",
+        // Nor is one that is set aside for an operand which needs no copy yet, at any distance from the top.
+        "var g = text(21); { var s = g; { var dead = g + g; } s + g; }",
+        "var g = text(21); fun f(a, b) {} { var a; var dead = g + g; } f(1, g + g);",
+        &format!(
+            "var g = text(21); fun f({}) {{}} {{ var a; var dead = g + g; }} f({}g + g);",
+            Vec::from_iter((0..31).map(|at| format!("p{at}"))).join(", "),
+            "1, ".repeat(30),
+        ),
         "for (var i = 0; i < 50000; i = i + 1) { class A < Link { m() { return i; } } A(nil).m; }",
     ];
     for mode in [Mode::Plain, Mode::Verify] {

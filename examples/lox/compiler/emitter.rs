@@ -9,6 +9,9 @@ use std::mem;
 
 use crate::bytecode::{Instruction, Position, Prototype, Reg, Target};
 
+/// How far down from the top a [`Position`] can tell of operands that are not settled.
+const TRACKED_SLOTS: usize = u16::BITS as usize;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Operand {
     Slot(Reg),
@@ -47,6 +50,7 @@ impl<'src> Emitter<'src> {
             position: Position {
                 line: 0,
                 live_slots: 0,
+                unwritten: 0,
             },
         }
     }
@@ -56,10 +60,18 @@ impl<'src> Emitter<'src> {
     }
 
     pub fn begin_step(&mut self, line: u32) {
+        let operands = (0..self.depth()).zip(&self.stack).rev().take(TRACKED_SLOTS);
+        let is_unwritten = |(slot, &operand)| u16::from(operand != Operand::Slot(slot));
         self.position = Position {
             line,
-            live_slots: self.live_slots(),
+            live_slots: self.depth(),
+            unwritten: operands
+                .map(is_unwritten)
+                .rfold(0, |bits, bit| bits << 1 | bit),
         };
+        if self.stack.len() > self.settled + TRACKED_SLOTS {
+            self.settle();
+        }
     }
 
     pub fn next_address(&self) -> Target {
@@ -84,17 +96,6 @@ impl<'src> Emitter<'src> {
 
     pub fn depth(&self) -> Reg {
         self.stack.len() as Reg
-    }
-
-    /// The depth, less the operands of the coming step that are not in their slots.
-    fn live_slots(&self) -> Reg {
-        let unsettled = |&slot: &Reg| self.stack[usize::from(slot)] != Operand::Slot(slot);
-        self.depth()
-            - (0..self.depth())
-                .rev()
-                .take(2)
-                .take_while(unsettled)
-                .count() as Reg
     }
 
     pub fn pop(&mut self) -> Popped {
@@ -146,7 +147,17 @@ impl<'src> Emitter<'src> {
             Operand::Number(value) => Instruction::Number { to, value },
             Operand::String(index) => Instruction::String { to, index },
         });
-        self.position.live_slots = self.position.live_slots.max(to + 1);
+        let Position {
+            live_slots,
+            unwritten,
+            ..
+        } = &mut self.position;
+        let shifted = |bits: u16, by: Reg| bits.unbounded_shl(by.into());
+        if to < *live_slots {
+            *unwritten &= !shifted(1, *live_slots - to - 1);
+        } else {
+            (*live_slots, *unwritten) = (to + 1, shifted(*unwritten, to + 1 - *live_slots));
+        }
     }
 
     pub fn emit(&mut self, instruction: Instruction) {

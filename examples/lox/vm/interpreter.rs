@@ -41,9 +41,11 @@ pub fn interpret(runtime: &Runtime, out: &mut dyn Write) -> Result<Pause, Fault>
     }
     callers.save(runtime.cx, runtime.state, running);
     // The collector sees the whole stack, where finished expressions have left values behind.
-    let live = running.base + usize::from(running.position(running.next).live_slots);
-    if let Some(dead) = stack.get_mut(live..) {
-        dead.fill(Value::Nil);
+    let position = running.position(running.next);
+    for (slot, value) in stack.iter_mut().skip(running.base).enumerate() {
+        if position.is_stale(slot) {
+            *value = Value::Nil;
+        }
     }
     outcome
 }
