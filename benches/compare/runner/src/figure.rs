@@ -101,3 +101,9 @@ pub fn number(value: f64) -> String {
     };
     format!("{value:.decimals$}")
 }
+
+/// Of at least one value.
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+}

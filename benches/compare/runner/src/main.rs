@@ -1,6 +1,7 @@
 //! Builds spangc's peers, runs them interleaved, checks that they agree, and reports.
 
 mod affinity;
+mod build_time;
 mod chart;
 mod curve;
 mod figure;
@@ -43,6 +44,12 @@ fn compare(options: &Options) -> Result<ExitCode, Box<dyn Error>> {
     let out = &options.out;
     fs::create_dir_all(out).map_err(|error| format!("cannot create {}: {error}", out.display()))?;
     fs::create_dir_all(setup::target_dir())?;
+    if options.build_time {
+        let version =
+            setup::locked_version("gc-arena").ok_or("gc-arena is not in the lock file")?;
+        print!("{}", build_time::table(options.rounds, &version)?);
+        return Ok(ExitCode::SUCCESS);
+    }
     let programs = Programs::prepare(&options.peers);
 
     let small = rounds::run(options, &programs, options.scale)?;

@@ -18,6 +18,7 @@ usage: benches/compare/run [FLAGS]
   --rounds N       for every peer; default: 5 and fewer for slow runs, or 1 with --growth
   --scale X        multiplies the live data and the work of the heap workloads; default: 1
   --growth         runs the heap workloads at the scale and at ten times it
+  --build-time     times the build of a crate with 100 derived types instead, beside gc-arena
   --timeout S      seconds for one process, times the scale if that is above 1; default: 60
   --out DIR        default: benches/compare/target/report
 ";
@@ -30,6 +31,7 @@ pub struct Options {
     pub shorten_slow: bool,
     pub scale: f64,
     pub growth: bool,
+    pub build_time: bool,
     pub timeout: Duration,
     pub out: PathBuf,
 }
@@ -38,6 +40,7 @@ impl Options {
     pub fn from_command_line() -> Result<Self, lexopt::Error> {
         let (mut tasks, mut peers, mut rounds) = (Task::all(), None, None);
         let (mut scale, mut growth, mut timeout) = (1.0, false, 60_u32);
+        let mut build_time = false;
         let mut out = setup::target_dir().join("report");
         let mut parser = lexopt::Parser::from_env();
         while let Some(argument) = parser.next()? {
@@ -57,6 +60,7 @@ impl Options {
                 Long("rounds") => rounds = Some(parser.value()?.parse()?),
                 Long("scale") => scale = parser.value()?.parse()?,
                 Long("growth") => growth = true,
+                Long("build-time") => build_time = true,
                 Long("timeout") => timeout = parser.value()?.parse()?,
                 Long("out") => out = parser.value()?.into(),
                 Long("help") | Short('h') => {
@@ -103,6 +107,7 @@ impl Options {
             shorten_slow,
             scale,
             growth,
+            build_time,
             timeout,
             out,
         })

@@ -1,6 +1,6 @@
 //! The runs at one scale, and their medians.
 
-use crate::figure::{Figure, field};
+use crate::figure::{Figure, field, median};
 use crate::peer::Peer;
 use crate::process::{Failure, Finished};
 use crate::task::Task;
@@ -18,12 +18,8 @@ pub struct Entry {
 impl Entry {
     /// `None` after a failure in any round: the rounds before it would flatter the peer.
     pub fn median(&self, figure: Figure) -> Option<f64> {
-        let mut values: Vec<_> = self.runs.iter().filter_map(|run| figure.of(run)).collect();
-        if self.failure.is_some() || values.is_empty() {
-            return None;
-        }
-        values.sort_by(f64::total_cmp);
-        Some(values[(values.len() - 1) / 2].midpoint(values[values.len() / 2]))
+        let values: Vec<_> = self.runs.iter().filter_map(|run| figure.of(run)).collect();
+        (self.failure.is_none() && !values.is_empty()).then(|| median(values))
     }
 
     /// What each run gave as its answer.

@@ -25,7 +25,7 @@ const TUNING: [&str; 8] = [
     "LUA_",
 ];
 
-fn source_dir() -> &'static Path {
+pub fn source_dir() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
         .parent()
         .expect("the runner is inside its workspace")
@@ -111,7 +111,7 @@ fn build(peer: Peer) -> Result<Program, String> {
                 peer.to_string()
             };
             Ok(Program {
-                version: locked_version(&krate).unwrap_or_default(),
+                version: format!("{krate} {}", locked_version(&krate).unwrap_or_default()),
                 ..program
             })
         }
@@ -191,8 +191,12 @@ fn example(root: &Path, name: &str) -> Result<Program, String> {
     })
 }
 
+pub fn cargo() -> Command {
+    Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+}
+
 fn cargo_build(package: &Path, target: &Path) -> Command {
-    let mut cargo = Command::new(env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    let mut cargo = cargo();
     cargo.args(["build", "--release", "--quiet", "--manifest-path"]);
     cargo
         .arg(package.join("Cargo.toml"))
@@ -201,10 +205,10 @@ fn cargo_build(package: &Path, target: &Path) -> Command {
     cargo
 }
 
-fn locked_version(krate: &str) -> Option<String> {
+pub fn locked_version(krate: &str) -> Option<String> {
     let lock = fs::read_to_string(source_dir().join("Cargo.lock")).ok()?;
     let (_, rest) = lock.split_once(&format!("name = \"{krate}\"\nversion = \""))?;
-    Some(format!("{krate} {}", rest.split_once('"')?.0))
+    Some(rest.split_once('"')?.0.to_owned())
 }
 
 /// Prefers pip's Go, which is the current release, to the system's, which may be years old.
@@ -317,7 +321,7 @@ fn sources(folder: &str, extension: &str) -> Result<Vec<PathBuf>, String> {
 }
 
 /// Runs a tool with its output on stderr, which leaves stdout to the report.
-fn run(command: &mut Command) -> Result<(), String> {
+pub fn run(command: &mut Command) -> Result<(), String> {
     let status = command.stdin(Stdio::null()).stdout(io::stderr()).status();
     let tool = tool_name(command);
     match status {
