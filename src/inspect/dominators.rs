@@ -3,6 +3,7 @@
 //! It takes O(edges × log nodes) time for a graph of any shape, and nothing recurses. Inside, a node
 //! goes by its number in a depth-first search.
 
+use super::predecessors::Predecessors;
 use spangc_runtime::{OutOfMemory, Scratch};
 
 const NONE: u32 = u32::MAX;
@@ -17,7 +18,14 @@ where
     I: Iterator<Item = u32>,
 {
     let (mut number, parent) = search(count, &successors)?;
-    let predecessors = Predecessors::new(&number, &successors)?;
+    let edges = || {
+        let (number, successors) = (&number, &successors);
+        let nodes = (0..).zip(number.iter());
+        nodes.flat_map(move |(node, &from)| {
+            successors(node).map(move |to| (from, number[to as usize]))
+        })
+    };
+    let predecessors = Predecessors::new(count, edges)?;
     let dominator = by_number(parent, predecessors)?;
     let mut node = Scratch::filled(0, count)?;
     (0..)
@@ -51,42 +59,6 @@ where
         }
     }
     Ok((number, parent))
-}
-
-/// The edges, turned round and sorted by their targets.
-struct Predecessors {
-    starts: Scratch<u32>,
-    sources: Scratch<u32>,
-}
-
-impl Predecessors {
-    fn new<I: Iterator<Item = u32>>(
-        number: &[u32],
-        successors: &impl Fn(u32) -> I,
-    ) -> Result<Self, OutOfMemory> {
-        let edges = || {
-            (0..).zip(number).flat_map(|(node, &from)| {
-                successors(node).map(move |to| (from, number[to as usize] as usize))
-            })
-        };
-        let (mut starts, mut total) = (Scratch::filled(0, number.len() + 1)?, 0);
-        edges().for_each(|(_, to)| starts[to] += 1);
-        // Each is its list's end at first, and moves down as the list is filled.
-        for start in starts.iter_mut() {
-            total += *start;
-            *start = total;
-        }
-        let mut sources = Scratch::filled(0, total as usize)?;
-        edges().for_each(|(from, to)| {
-            starts[to] -= 1;
-            sources[starts[to] as usize] = from;
-        });
-        Ok(Self { starts, sources })
-    }
-
-    fn of(&self, node: usize) -> &[u32] {
-        &self.sources[self.starts[node] as usize..self.starts[node + 1] as usize]
-    }
 }
 
 /// The search's tree, in which the nodes that are done are linked to their parents.
@@ -150,7 +122,7 @@ fn by_number(
         }
         if at > 0 {
             let mut semi = forest.ancestor[at];
-            for &from in predecessors.of(at) {
+            for &from in predecessors.of(current) {
                 let least = forest.least_above(from, current)?;
                 semi = semi.min(forest.semi(least));
             }

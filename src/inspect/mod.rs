@@ -4,9 +4,11 @@
 
 mod calls;
 mod dominators;
+mod holders;
 mod objects;
 mod output;
 mod places;
+mod predecessors;
 mod report;
 mod retained;
 mod snapshot;

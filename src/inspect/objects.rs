@@ -47,6 +47,12 @@ impl Objects {
         &self.types[self.type_indices[node.type_name.index()] as usize]
     }
 
+    /// What a node is counted under: the index of its type, and its label. A string's text is not one.
+    pub fn kind(&self, node: &Node) -> (usize, Option<TextId>) {
+        let of_type = self.type_of(node);
+        (of_type.index, node.label.filter(|_| !of_type.is_text))
+    }
+
     pub fn text(&self, id: TextId) -> &str {
         self.graph.names.text(id)
     }

@@ -158,6 +158,11 @@ macro_rules! leaves {
                 let $this = self;
                 bytes_label($bytes)
             }
+
+            fn __text(&self) -> Option<&[u8]> {
+                let $this = self;
+                Some($bytes)
+            }
         }
 
         // SAFETY: it has no lifetime.

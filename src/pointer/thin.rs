@@ -113,25 +113,27 @@ unsafe impl<'gc, T: Trace<'gc>, H: Trace<'gc>> Trace<'gc> for ThinSlice<T, H> {
 
     #[inline]
     fn __trace_object(&self, tracer: &mut Tracer) {
-        match Self::NEEDS_TRACE {
-            true => self.trace(tracer),
-            false => tracer.weigh::<[T]>(self),
-        }
+        self.header.trace(tracer);
+        tracer.slice_in_pieces(self);
         tracer.weigh(self);
     }
 
     #[inline]
     fn trace(&self, tracer: &mut Tracer) {
         self.header.trace(tracer);
-        tracer.slice_in_pieces(self);
+        tracer.slice(self);
     }
 
     fn snapshot_label(&self) -> Option<String> {
-        if !Self::is_bytes() {
-            return self.header.snapshot_label();
+        match self.__text() {
+            Some(bytes) => bytes_label(bytes),
+            None => self.header.snapshot_label(),
         }
+    }
+
+    fn __text(&self) -> Option<&[u8]> {
         // SAFETY: that is its type.
-        bytes_label(unsafe { &*ptr::from_ref(self).cast::<ThinSlice<u8>>() })
+        Self::is_bytes().then(|| &**unsafe { &*ptr::from_ref(self).cast::<ThinSlice<u8>>() })
     }
 
     fn __inspect(&self, to: &mut Inspector<'_>) {

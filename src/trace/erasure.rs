@@ -1,5 +1,6 @@
 //! Turns values of a `Trace` type into what the engine takes: addresses, words and functions.
 
+use super::impls::make_distinct;
 use super::inspector::Inspector;
 use crate::{Trace, Tracer};
 use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, RootValue};
@@ -200,8 +201,15 @@ impl Tracer {
                     from_words::<T>([a, b]).__inspect(&mut Inspector::new(tracer))
                 },
                 name: std::any::type_name::<T>,
-                // SAFETY: as above.
-                label: |words| unsafe { from_words::<T>(words) }.snapshot_label(),
+                label: |words, is_distinct| {
+                    // SAFETY: as above.
+                    let object = unsafe { from_words::<T>(words) };
+                    let mut label = object.snapshot_label()?;
+                    if let Some(text) = object.__text().filter(|_| is_distinct) {
+                        make_distinct(&mut label, text);
+                    }
+                    Some(label)
+                },
             }
         };
         // SAFETY: passed on from the caller. Only the pointer's metadata is looked at.

@@ -125,6 +125,13 @@ pub unsafe trait Trace<'gc> {
         to.traced(|tracer| self.trace(tracer));
     }
 
+    /// Not for users. All the bytes of a string, whose label is their start.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn __text(&self) -> Option<&[u8]> {
+        None
+    }
+
     /// Not for users. Names the items of a `ThinSlice` whose header this is.
     #[doc(hidden)]
     fn __slot_names(&self) -> SlotNames {

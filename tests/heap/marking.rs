@@ -1,16 +1,17 @@
 //! The order in which the marker traces, and who marks beside whom.
 
 use crate::support::*;
-use spangc::{Context, Gc, GcVec, Rebind, Trace, Tracer};
+use spangc::{Context, Gc, GcVec, Rebind, ThinSlice, Trace, Tracer};
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
 use std::time::Duration;
 
-pub type Watcher = Arc<dyn Fn(usize) + Send + Sync>;
+type Watcher = Arc<dyn Fn(usize) + Send + Sync>;
 
 /// Tells its watcher its number whenever it is traced.
-pub struct Watched(usize, Watcher);
+struct Watched(usize, Watcher);
 
 // SAFETY: it holds no pointer, and no watcher uses the heap.
 unsafe impl Trace<'_> for Watched {
@@ -26,7 +27,7 @@ unsafe impl Rebind<'_> for Watched {
     type Out = Self;
 }
 
-pub fn watched_array<'gc>(
+fn watched_array<'gc>(
     cx: &'gc Context,
     len: usize,
     watcher: &Watcher,
@@ -71,12 +72,15 @@ fn a_new_mutator_waits_for_one_that_marks_alone_but_not_until_the_end() {
     const LEN: usize = 4000;
     without_hanging(|| {
         let (heap, has_joined) = (unhurried(), Arc::new(AtomicBool::new(false)));
-        let (begin, begun) = mpsc::channel();
+        let ((begin, begun), (made, is_made)) = (mpsc::channel(), mpsc::channel());
+        let is_made = Mutex::new(is_made);
         let (joined, seen) = (has_joined.clone(), Arc::new(Mutex::new(Vec::new())));
         let noted = seen.clone();
         let watcher: Watcher = Arc::new(move |number| {
             if number == 0 {
                 begin.send(()).unwrap();
+                // Making a mutator waits for nobody.
+                is_made.lock().unwrap().recv().unwrap();
                 thread::sleep(Duration::from_millis(50));
                 noted.lock().unwrap().push(joined.load(SeqCst));
             } else if !joined.load(SeqCst) {
@@ -90,8 +94,9 @@ fn a_new_mutator_waits_for_one_that_marks_alone_but_not_until_the_end() {
             let (heap, has_joined) = (&heap, &has_joined);
             scope.spawn(move || {
                 begun.recv().unwrap();
-                let _second = heap.mutator();
-                has_joined.store(true, SeqCst);
+                let mut second = heap.mutator();
+                made.send(()).unwrap();
+                second.enter(|_| has_joined.store(true, SeqCst));
             });
             heap.mutator().enter(|cx| {
                 let _array = cx.root(watched_array(cx, LEN, &watcher));
@@ -99,5 +104,31 @@ fn a_new_mutator_waits_for_one_that_marks_alone_but_not_until_the_end() {
             });
         });
         assert_eq!(*seen.lock().unwrap(), [false, true]);
+    });
+}
+
+/// With no workers, what a map's values queue is sorted by address, and a part of an array has none.
+#[test]
+fn a_thin_slice_may_be_traced_again_by_what_points_to_it() {
+    struct Twice<'gc>(Gc<'gc, ThinSlice<Gc<'gc, u64>>>);
+    // SAFETY: it traces its pointer, and then the target, which never changes.
+    unsafe impl<'gc> Trace<'gc> for Twice<'gc> {
+        const NEEDS_TRACE: bool = true;
+
+        fn trace(&self, tracer: &mut Tracer) {
+            self.0.trace(tracer);
+            (*self.0).trace(tracer);
+        }
+    }
+    // SAFETY: only the lifetime changes.
+    unsafe impl<'a> Rebind<'a> for Twice<'_> {
+        type Out = Twice<'a>;
+    }
+    manual().mutator().enter(|cx| {
+        let items = Vec::from_iter((0..5000).map(|number| cx.alloc(number)));
+        let map = HashMap::from([(0, Twice(cx.alloc_thin_slice_copy((), &items)))]);
+        let map = cx.root(cx.alloc(map));
+        cx.collect();
+        assert_eq!(*map.get(cx)[&0].0[4999], 4999);
     });
 }

@@ -131,21 +131,6 @@ fn a_leak_at_the_end_of_a_long_chain_is_found_and_its_path_is_folded() {
 }
 
 #[test]
-fn what_two_fields_share_is_retained_by_their_holder_and_one_is_named() {
-    let page = report_of(|cx, app| {
-        for job in (0..1_000).map(|_| list(cx, 100)) {
-            app.jobs.push(cx, job);
-            app.handlers.get_mut().push(job);
-        }
-    });
-    assert_opens_with(&page, &["App"]);
-    assert_says(
-        &page,
-        "Most of this has several holders, such as App . handlers",
-    );
-}
-
-#[test]
 fn a_place_says_what_it_retains_with_those_inside_it() {
     let page = report_of(|cx, app| {
         let len = |at| if at == 0 { 1 << 15 } else { 16 };

@@ -43,3 +43,16 @@ fn a_field_that_has_no_slot_goes_by_its_name_too() {
     );
     assert_opens_with(&page, &["State.globals.values.server.overflow.late"]);
 }
+
+#[test]
+fn a_loop_variable_that_also_holds_the_leak_does_not_take_the_blame_alone() {
+    let page = report_after(
+        "var last;
+        for (var i = 0; i < 40000; i = i + 1) {
+            last = Listener(nil, server.listeners);
+            server.listeners = last;
+        }",
+    );
+    let both = "State.globals.values.last & State.globals.values.server.listeners";
+    assert_opens_with(&page, &[both]);
+}

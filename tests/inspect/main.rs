@@ -7,6 +7,7 @@ mod events;
 #[path = "../common/example.rs"]
 mod example;
 mod hand_written;
+mod holders;
 mod leaks;
 mod lox;
 mod names;

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 use spangc::Context;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug)]
 pub struct Entry {
@@ -62,7 +62,22 @@ impl Snapshot {
         assert_eq!(edges.next(), None);
         let ids: BTreeSet<_> = entries.iter().map(|entry| entry.id).collect();
         assert_eq!(ids.len(), entries.len());
-        Self(entries)
+        let snapshot = Self(entries);
+        snapshot.check_for_devtools(rows("node").map(|row| get("node", row, "name")));
+        snapshot
+    }
+
+    /// What DevTools' loader takes for granted. `names` has each node's place in the string table.
+    fn check_for_devtools(&self, names: impl Iterator<Item = usize>) {
+        let targets = BTreeSet::from_iter(self.0[0].edges.iter().map(|edge| edge.1));
+        assert_eq!(targets.len(), self.0[0].edges.len(), "a repeated target");
+        let mut classes = BTreeMap::from([("(string)", usize::MAX)]);
+        for (entry, at) in self.0.iter().zip(names) {
+            if entry.kind == "object" || entry.kind == "native" {
+                let first = *classes.entry(&entry.name).or_insert(at);
+                assert_eq!(first, at, "two classes are called `{}`", entry.name);
+            }
+        }
     }
 
     pub fn named(&self, name: &str) -> Vec<&Entry> {
@@ -123,7 +138,7 @@ pub fn assert_says(page: &str, expected: &str) {
     assert!(words.contains(expected), "no `{expected}` in: {words}");
 }
 
-/// The path and the percentage of each place with which a report opens.
+/// The paths, with `&` between them, and the percentage of each place with which a report opens.
 pub fn places(page: &str) -> Vec<(String, f64)> {
     let first_section = page.split("<section").nth(1).unwrap();
     let places = first_section
@@ -139,8 +154,11 @@ pub fn places(page: &str) -> Vec<(String, f64)> {
                     .unwrap()
                     .0
             };
-            let pieces = between("<h3", "</h3>").split('<');
-            let path = String::from_iter(pieces.map(|piece| piece.split_once('>').unwrap().1));
+            let path_of = |heading: &str| {
+                let pieces = heading.split_once("</h3>").unwrap().0.split('<');
+                String::from_iter(pieces.map(|piece| piece.split_once('>').unwrap().1))
+            };
+            let path = Vec::from_iter(place.split("<h3").skip(1).map(path_of)).join(" & ");
             let path = (path.replace("&#60;", "<").replace("&#62;", ">")).replace("&#34;", "\"");
             (
                 path.trim().to_owned(),

@@ -1,6 +1,7 @@
 use crate::reading::Snapshot;
 use crate::{HOSTILE, in_heap, instances, list};
 use spangc::{Context, External, GcMap, GcVec, Heap, Interner, Stack, Trace, WeakMap};
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 #[test]
@@ -44,10 +45,75 @@ fn strings_are_strings_and_any_text_survives() {
         // A label that is also a type's full name must not be shortened with it.
         let _root = cx.root(cx.alloc((strings, instances(cx, ["inspect::Instance<'_>"]))));
         let snapshot = Snapshot::take(cx);
-        for text in [HOSTILE, "thin", "caf\u{FFFD}", &"🦀".repeat(200), "owned"] {
-            assert_eq!(snapshot.only(text).kind, "string");
-        }
+        let (lossy, cut) = ("caf\u{FFFD}… (4 bytes", "🦀".repeat(200) + "… (4000 bytes");
+        let strings = snapshot.0.iter().filter(|it| it.kind == "string");
+        let names = strings.map(|it| it.name.split(", #").next().unwrap());
+        assert_eq!(
+            Vec::from_iter(names),
+            [HOSTILE, "thin", lossy, &cut, "owned"]
+        );
         assert_eq!(snapshot.only("inspect::Instance<'_>").kind, "object");
+    });
+}
+
+#[test]
+fn long_strings_have_one_name_only_if_they_are_equal() {
+    in_heap(|cx| {
+        let interner = Interner::new(cx);
+        let texts = ["a", "b", "a"].map(|end| "x".repeat(300) + end);
+        let _roots = texts.map(|text| {
+            let bytes = cx.alloc_thin_slice_copy((), text.as_bytes());
+            let (plain, thin) = (cx.alloc_str(&text), cx.alloc_thin_str(&text));
+            cx.root(cx.alloc((
+                plain,
+                thin,
+                bytes,
+                interner.intern(cx, &text),
+                cx.alloc(text),
+            )))
+        });
+        let mut counts = BTreeMap::new();
+        for entry in Snapshot::take(cx)
+            .0
+            .into_iter()
+            .filter(|it| it.kind == "string")
+        {
+            *counts.entry(entry.name).or_insert(0) += 1;
+        }
+        let mut counts = Vec::from_iter(counts.into_values());
+        counts.sort_unstable();
+        // The two equal texts have one symbol.
+        assert_eq!(counts, [5, 9]);
+    });
+}
+
+#[test]
+fn many_roots_of_one_object_are_one_edge_of_the_first_node() {
+    in_heap(|cx| {
+        let object = list(cx, 1);
+        let _roots = ["a", "a", "b"].map(|name| cx.root(object).named(name));
+        let snapshot = Snapshot::take(cx);
+        assert_eq!(
+            snapshot.edges(""),
+            [("[1]", "(GC roots)"), ("shortcut a", "Node")]
+        );
+        assert_eq!(
+            snapshot.edges("(GC roots)"),
+            [("a", "Node"), ("a", "Node"), ("b", "Node")]
+        );
+    });
+}
+
+#[test]
+fn a_label_that_is_a_class_already_joins_that_class() {
+    in_heap(|cx| {
+        let labels = ["Node", "(string)", "(other external memory)"];
+        let _root = cx.root(cx.alloc((list(cx, 1), instances(cx, labels), cx.alloc_str("Node"))));
+        let _hidden = External::new(cx, vec![0u8; 100]);
+        // Taking it checks that each class has one place in the string table.
+        let snapshot = Snapshot::take(cx);
+        assert_eq!(snapshot.named("Node").len(), 3);
+        assert_eq!(snapshot.named("(other external memory)").len(), 2);
     });
 }
 

@@ -2,7 +2,7 @@
 
 use super::html::Text;
 use super::path::Path;
-use super::types::{Group, Ranking, grouping_label};
+use super::types::{Group, Ranking};
 use crate::heap::size::Bytes;
 use crate::inspect::objects::Objects;
 use crate::inspect::output::Output;
@@ -17,8 +17,7 @@ fn typical(objects: &Objects, group: &Group<'_>) -> Option<NodeId> {
     let (label, tally) = group.labels.first()?;
     let mut nearer = 0u64;
     let found = objects.graph.objects().find(|(_, object)| {
-        let of_type = objects.type_of(object);
-        if of_type.index != group.of_type.index || grouping_label(object, of_type) != *label {
+        if objects.kind(object) != (group.of_type.index, *label) {
             return false;
         }
         nearer = nearer.saturating_add(objects.bytes(object));

@@ -1,6 +1,7 @@
 //! The shortest path from a root to a node: as one line of names, and as a row of objects.
 
 use super::html::{Count, Text, counted};
+use crate::inspect::holders::Holder;
 use crate::inspect::objects::Objects;
 use crate::inspect::output::Output;
 use crate::inspect::spelling::{push_name, push_step};
@@ -14,8 +15,8 @@ const END_HOPS: usize = 5;
 const HOP_BYTES: usize = 160;
 
 /// Nodes that follow each other on a path, with one type, one label and one name for the way there.
-struct Hop<'a> {
-    node: &'a Node,
+struct Hop {
+    node: Node,
     count: usize,
 }
 
@@ -23,23 +24,34 @@ pub(super) struct Path<'a> {
     objects: &'a Objects,
     /// The name of the root, or where it was made.
     origin: Option<&'a str>,
-    hops: Vec<Hop<'a>>,
+    hops: Vec<Hop>,
     /// How many nodes are left out after the first [`END_HOPS`].
     folded: usize,
 }
 
 impl<'a> Path<'a> {
     pub fn to(target: NodeId, objects: &'a Objects) -> Self {
+        Self::ending_with(*objects.graph.node(target), objects)
+    }
+
+    /// The shortest whose last step is that pointer.
+    pub fn through(Holder { from, edge }: Holder, objects: &'a Objects) -> Self {
+        let mut last = *objects.graph.node(edge.to);
+        (last.parent, last.reached_by) = (from, edge.name);
+        Self::ending_with(last, objects)
+    }
+
+    fn ending_with(last: Node, objects: &'a Objects) -> Self {
         let graph = &objects.graph;
         let look = |node: &Node| (node.type_name, node.label, node.reached_by);
-        let (mut hops, mut origin, mut folded) = (Vec::<Hop<'_>>::new(), None, 0);
-        for node in iter::successors(Some(graph.node(target)), |it| Some(graph.node(it.parent))) {
+        let (mut hops, mut origin, mut folded) = (Vec::<Hop>::new(), None, 0);
+        for node in iter::successors(Some(last), |it| Some(*graph.node(it.parent))) {
             match (node.kind, hops.last_mut()) {
                 (NodeKind::Top | NodeKind::Roots, _) => {
                     origin = node.label.map(|label| objects.text(label));
                     break;
                 }
-                (_, Some(hop)) if look(hop.node) == look(node) => hop.count += 1,
+                (_, Some(hop)) if look(&hop.node) == look(&node) => hop.count += 1,
                 _ => hops.push(Hop { node, count: 1 }),
             }
             // As it goes, since a path may be as long as the heap is large.
@@ -70,7 +82,7 @@ impl<'a> Path<'a> {
             write!(out, "<span>{}</span>", Text(origin))?;
             path += "root";
         }
-        for (at, &Hop { node, count }) in self.hops.iter().enumerate() {
+        for (at, &Hop { ref node, count }) in self.hops.iter().enumerate() {
             if self.is_folded_before(at) {
                 write!(out, "<em> … </em>")?;
             }
@@ -118,7 +130,7 @@ impl<'a> Path<'a> {
             out,
             "<ol class=path><li class=root><span><bdi>{origin}</bdi></span>"
         )?;
-        for (at, &Hop { node, count }) in self.hops.iter().enumerate() {
+        for (at, &Hop { ref node, count }) in self.hops.iter().enumerate() {
             if self.is_folded_before(at) {
                 let folded = counted(self.folded, "more object");
                 write!(out, "<li class=folded><span>{folded}</span>")?;

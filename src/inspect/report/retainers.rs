@@ -2,8 +2,9 @@
 
 use super::html::{Count, Text, counted, percent};
 use super::path::Path;
-use super::types::{Tally, grouping_label};
+use super::types::Tally;
 use crate::heap::size::Bytes;
+use crate::inspect::holders::{Holders, Search};
 use crate::inspect::objects::Objects;
 use crate::inspect::output::Output;
 use crate::inspect::places::{Place, Places};
@@ -14,6 +15,7 @@ use std::cmp::Reverse;
 use std::io::{self, Write};
 
 const PLACES_SHOWN: usize = 5;
+const HOLDERS_SHOWN: usize = 4;
 const CONTENTS_SHOWN: usize = 3;
 
 struct Section<'a> {
@@ -30,8 +32,9 @@ pub(super) fn write(objects: &Objects, out: &mut Output<'_>) -> io::Result<()> {
         retained,
     };
     writeln!(out, "<section><header><h2>What retains most</h2></header>")?;
+    let search = Search::new(objects, &section.retained, &section.places)?;
     for place in section.places.ranked.iter().take(PLACES_SHOWN) {
-        section.write_place(place, out)?;
+        section.write_place(place, search.holders_of(place)?, out)?;
     }
     let is_unknown = |origin: NodeId| objects.graph.node(origin).label.is_none();
     let origins = objects.graph.edges(ObjectGraph::TOP);
@@ -57,17 +60,39 @@ pub(super) fn write(objects: &Objects, out: &mut Output<'_>) -> io::Result<()> {
 }
 
 impl Section<'_> {
-    fn write_place(&self, place: &Place, out: &mut Output<'_>) -> io::Result<()> {
+    fn write_place(
+        &self,
+        place: &Place,
+        holders: Option<Holders>,
+        out: &mut Output<'_>,
+    ) -> io::Result<()> {
         let share = percent(place.bytes, self.retained.bytes(ObjectGraph::TOP));
         write!(
             out,
             "<div class=place><div><b>{}</b><span class=bar style='--fill:{share:.1}%'></span>\
-             {share:.1}%</div><div><h3 class=names>",
+             {share:.1}%</div><div>",
             Bytes(place.bytes)
         )?;
-        let path = Path::to(place.node, self.objects);
-        path.write_names(out)?;
-        write!(out, "</h3><p>")?;
+        let paths = match &holders {
+            Some(holders) => (holders.all.iter().take(HOLDERS_SHOWN))
+                .map(|&holder| Path::through(holder, self.objects))
+                .collect(),
+            None => vec![Path::to(place.node, self.objects)],
+        };
+        for path in &paths {
+            write!(out, "<h3 class=names>")?;
+            path.write_names(out)?;
+            write!(out, "</h3>")?;
+        }
+        write!(out, "<p>")?;
+        if let Some(Holders { all, freed_bytes }) = &holders {
+            match all.len() - paths.len() {
+                0 => write!(out, "<b>These {} hold it", all.len())?,
+                rest => write!(out, "<b>These and {} more hold it", Count(rest))?,
+            }
+            let freed = Bytes(*freed_bytes);
+            write!(out, ", and all must let go.</b> That frees {freed}. ")?;
+        }
         self.write_contents(place, out)?;
         let whole = self.retained.bytes(place.node);
         if whole > place.bytes {
@@ -77,16 +102,8 @@ impl Section<'_> {
                 Bytes(whole)
             )?;
         }
-        if let Some(holder) = self.typical_sharer(place) {
-            write!(
-                out,
-                " Most of this has several holders, such as <span class=names>"
-            )?;
-            Path::to(holder, self.objects).write_names(out)?;
-            write!(out, "</span>.")?;
-        }
         write!(out, "</p>")?;
-        path.write_objects(out)?;
+        paths.iter().try_for_each(|path| path.write_objects(out))?;
         writeln!(out, "</div></div>")
     }
 
@@ -97,9 +114,7 @@ impl Section<'_> {
         for id in graph.ids().filter(|&id| self.places.home(id) == place.node) {
             let (node, bytes) = (graph.node(id), objects.own_bytes(id));
             if node.kind == NodeKind::Object {
-                let of_type = objects.type_of(node);
-                let kind = (of_type.index, grouping_label(node, of_type));
-                tallies::entry(&mut tallies, kind)?.add(Tally { objects: 1, bytes });
+                tallies::entry(&mut tallies, objects.kind(node))?.add(Tally { objects: 1, bytes });
             } else {
                 buffers = buffers.saturating_add(bytes);
             }
@@ -123,21 +138,5 @@ impl Section<'_> {
         }
         let entries = (entries.iter()).map(|(text, bytes)| format!("{text} ({})", Bytes(*bytes)));
         write!(out, "Holds {}.", Vec::from_iter(entries).join(", "))
-    }
-
-    /// A node on the way to the middle of what several paths from the place share, if that is most
-    /// of it. No field retains such memory, so the place's own path stops short of any.
-    fn typical_sharer(&self, place: &Place) -> Option<NodeId> {
-        let (graph, mut nearer) = (&self.objects.graph, 0u64);
-        let mut shared = graph.ids().filter(|&id| {
-            self.retained.dominator(id) == place.node
-                && graph.node(id).parent != place.node
-                && self.places.home(id) == place.node
-        });
-        let middle = shared.find(|&id| {
-            nearer = nearer.saturating_add(self.retained.bytes(id));
-            nearer > place.bytes / 2
-        });
-        middle.map(|id| graph.node(id).parent)
     }
 }

@@ -5,7 +5,7 @@ use crate::heap::size::Bytes;
 use crate::inspect::objects::{Objects, Type};
 use crate::inspect::output::Output;
 use crate::inspect::tallies::{self, Tallies};
-use spangc_runtime::{Node, OutOfMemory, TextId};
+use spangc_runtime::{OutOfMemory, TextId};
 use std::cmp::Reverse;
 use std::io::{self, Write};
 
@@ -29,7 +29,7 @@ impl Tally {
 pub(super) struct Group<'a> {
     pub of_type: &'a Type,
     pub total: Tally,
-    /// By [`grouping_label`], largest first. Never empty.
+    /// As in [`Objects::kind`], largest first. Never empty.
     pub labels: Vec<(Option<TextId>, Tally)>,
 }
 
@@ -39,17 +39,11 @@ pub(super) struct Ranking<'a> {
     pub groups: Vec<Group<'a>>,
 }
 
-/// The label that an object is counted under. A string's text is not one.
-pub(super) fn grouping_label(object: &Node, of_type: &Type) -> Option<TextId> {
-    object.label.filter(|_| !of_type.is_text)
-}
-
 impl<'a> Ranking<'a> {
     pub fn new(objects: &'a Objects) -> Result<Self, OutOfMemory> {
         let mut tallies = Tallies::<_, Tally>::default();
         for (_, object) in objects.graph.objects() {
-            let (of_type, bytes) = (objects.type_of(object), objects.bytes(object));
-            let key = (of_type.index, grouping_label(object, of_type));
+            let (key, bytes) = (objects.kind(object), objects.bytes(object));
             tallies::entry(&mut tallies, key)?.add(Tally { objects: 1, bytes });
         }
         let mut total = Tally::default();

@@ -13,6 +13,7 @@ use super::output::Output;
 use edges::{EdgeNames, Naming};
 use json::{NODE_FIELDS, write_row, write_string};
 use spangc_runtime::{NodeId, NodeKind, ObjectGraph, Scratch, TextId};
+use std::collections::HashMap;
 use std::io::{self, Write};
 
 const META: &str = concat!(
@@ -39,12 +40,20 @@ const PROPERTY: usize = 2;
 const SHORTCUT: usize = 5;
 const WEAK: usize = 6;
 
-const OWN_STRINGS: [&str; 5] = ["", "(GC roots)", "root", "weak", "(other external memory)"];
+const OWN_STRINGS: [&str; 6] = [
+    "",
+    "(GC roots)",
+    "root",
+    "weak",
+    "(other external memory)",
+    "(string) label",
+];
 const NO_NAME: usize = 0;
 const GC_ROOTS_NAME: usize = 1;
 const ROOT_EDGE_NAME: usize = 2;
 const WEAK_EDGE_NAME: usize = 3;
 const OTHER_EXTERNAL_NAME: usize = 4;
+const STRING_LABEL_NAME: usize = 5;
 
 /// The nodes that come before the objects.
 const FIRST_OBJECT: usize = 2;
@@ -61,8 +70,34 @@ struct Snapshot<'a> {
     object_count: usize,
     /// The origin and the target of each root.
     roots: Scratch<(Option<TextId>, NodeId)>,
+    /// The same with one root for each object, since DevTools queues the top's targets unchecked.
+    distinct_roots: Scratch<(Option<TextId>, NodeId)>,
+    classes: Classes<'a>,
     /// 1 if there is a node for other external memory, or else 0.
     extra_nodes: usize,
+}
+
+/// The names that are classes in DevTools whatever the labels are, with their places in the string table.
+///
+/// DevTools tells classes apart by those places, and then keeps only one of each name. So a label that equals
+/// such a name must use its place.
+struct Classes<'a>(HashMap<&'a str, usize>);
+
+impl<'a> Classes<'a> {
+    fn new(objects: &'a Objects) -> Self {
+        let types = objects.types.iter();
+        let types = types.map(|it| (it.name.as_str(), OWN_STRINGS.len() + it.index));
+        let others = [
+            (OWN_STRINGS[OTHER_EXTERNAL_NAME], OTHER_EXTERNAL_NAME),
+            // DevTools gives all strings this class, at a place of its own.
+            ("(string)", STRING_LABEL_NAME),
+        ];
+        Self(types.chain(others).collect())
+    }
+
+    fn get(&self, label: &str) -> Option<usize> {
+        self.0.get(label).copied()
+    }
 }
 
 pub(super) fn write(objects: &Objects, out: &mut Output<'_>) -> io::Result<()> {
@@ -76,12 +111,19 @@ pub(super) fn write(objects: &Objects, out: &mut Output<'_>) -> io::Result<()> {
         let label = graph.node(origin.to).label;
         graph.edges(origin.to).iter().map(move |it| (label, it.to))
     });
+    let roots = Scratch::collect(roots)?;
+    let mut is_rooted = Scratch::filled(false, graph.nodes.len())?;
+    let is_first = |root: &(_, NodeId)| !std::mem::replace(&mut is_rooted[root.1 as usize], true);
+    let distinct_roots = Scratch::collect(roots.iter().copied().filter(is_first))?;
+    drop(is_rooted);
     let snapshot = Snapshot {
         objects,
         graph,
         ranks,
         object_count: count as usize,
-        roots: Scratch::collect(roots)?,
+        roots,
+        distinct_roots,
+        classes: Classes::new(objects),
         extra_nodes: usize::from(objects.other_external_bytes > 0),
     };
     snapshot.write(out)
@@ -96,7 +138,8 @@ impl Snapshot<'_> {
         let graph = self.graph;
         let nodes = FIRST_OBJECT + self.object_count + self.extra_nodes;
         let strong: usize = graph.objects().map(|(id, _)| edges::count(graph, id)).sum();
-        let edges = 1 + 2 * self.roots.len() + self.extra_nodes + strong + graph.weak_edges.len();
+        let of_roots = self.distinct_roots.len() + self.roots.len();
+        let edges = 1 + of_roots + self.extra_nodes + strong + graph.weak_edges.len();
         write!(
             out,
             r#"{{"snapshot":{{"meta":{META},"node_count":{nodes},"edge_count":{edges},"#
@@ -136,7 +179,8 @@ impl Snapshot<'_> {
 
     fn write_nodes(&self, out: &mut Output<'_>) -> io::Result<()> {
         let ([top, gc_roots, other], roots) = (OWN_IDS, self.roots.len());
-        writeln!(out, "{SYNTHETIC},{NO_NAME},{top},0,{},0", 1 + roots)?;
+        let of_top = 1 + self.distinct_roots.len();
+        writeln!(out, "{SYNTHETIC},{NO_NAME},{top},0,{of_top},0")?;
         let edges = roots + self.extra_nodes;
         write_row([SYNTHETIC, GC_ROOTS_NAME, gc_roots, 0, edges, 0], out)?;
         let by_address = self.addresses_are_ids();
@@ -145,7 +189,9 @@ impl Snapshot<'_> {
             let of_type = self.objects.type_of(object);
             let kind = if of_type.is_text { STRING } else { OBJECT };
             let name = match object.label {
-                Some(label) => self.string(label.index()),
+                Some(label) if of_type.is_text => self.string(label.index()),
+                Some(label) => (self.classes.get(self.objects.text(label)))
+                    .unwrap_or(self.string(label.index())),
                 None => OWN_STRINGS.len() + of_type.index,
             };
             let node_id = match by_address {
@@ -166,7 +212,7 @@ impl Snapshot<'_> {
         let node = |id: NodeId| (FIRST_OBJECT + self.ranks[id as usize] as usize) * NODE_FIELDS;
         writeln!(out, "{ELEMENT},1,{NODE_FIELDS}")?;
         // DevTools counts distances from the targets of these, and takes all else for V8's own.
-        for &(origin, root) in self.roots.iter() {
+        for &(origin, root) in self.distinct_roots.iter() {
             let name = origin.map_or(ROOT_EDGE_NAME, |it| self.string(it.index()));
             write_row([SHORTCUT, name, node(root)], out)?;
         }

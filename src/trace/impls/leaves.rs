@@ -8,6 +8,7 @@ use std::borrow::Cow;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::convert::Infallible;
 use std::ffi::{CStr, CString, OsStr, OsString};
+use std::hash::BuildHasher;
 use std::mem::needs_drop;
 use std::num::NonZero;
 use std::ops::{Deref, RangeFull};
@@ -80,7 +81,7 @@ macro_rules! integers {
 /// Leaves that may be text: each with its `$text` as a key, whether it `$owns` a buffer and its `$bytes`,
 /// and the type that it may drop beside that.
 macro_rules! texts {
-    ($([$($generics:tt)*] $ty:ty: |$this:ident| $text:expr, $owns:literal $bytes:expr, $drops:ty $(, $method:item)?;)+) => {
+    ($([$($generics:tt)*] $ty:ty: |$this:ident| $text:expr, $owns:literal $bytes:expr, $drops:ty $(, $method:item)*;)+) => {
         $(leaf!([$($generics)*] $ty, fn __inspect(&self, to: &mut Inspector<'_>) {
             let $this = self;
             to.text(|| $text);
@@ -92,7 +93,7 @@ macro_rules! texts {
             let $this = self;
             let _ = $this;
             scale.buffer($bytes);
-        } $(, $method)?);)+
+        } $(, $method)*);)+
     };
 }
 
@@ -104,6 +105,16 @@ fn label(text: &str) -> Option<String> {
 pub(crate) fn bytes_label(bytes: &[u8]) -> Option<String> {
     let most = LABEL_CHARS * char::MAX.len_utf8();
     label(&String::from_utf8_lossy(&bytes[..bytes.len().min(most)]))
+}
+
+/// Makes the `label` of a string differ from that of any other string, which DevTools would take for its
+/// duplicate. It reads all of one that the label does not spell out.
+#[inline(never)]
+pub(crate) fn make_distinct(label: &mut String, text: &[u8]) {
+    if label.as_bytes() != text {
+        let hash = foldhash::quality::FixedState::default().hash_one(text);
+        *label += &format!("… ({} bytes, #{hash:016x})", text.len());
+    }
 }
 
 /// The text behind a pointer to a string. Its type is generic, so only `Any` can tell.
@@ -160,9 +171,11 @@ leaves!(atomic::AtomicI8, atomic::AtomicI16, atomic::AtomicI32);
 leaves!(atomic::AtomicU64, atomic::AtomicI64);
 
 texts! {
-    [] str: |it| label(it), false 0, (), fn snapshot_label(&self) -> Option<String> { label(self) };
+    [] str: |it| label(it), false 0, (), fn snapshot_label(&self) -> Option<String> { label(self) },
+        fn __text(&self) -> Option<&[u8]> { Some(self.as_bytes()) };
     [] String: |it| label(it), true it.capacity(), (),
-        fn snapshot_label(&self) -> Option<String> { label(self) };
+        fn snapshot_label(&self) -> Option<String> { label(self) },
+        fn __text(&self) -> Option<&[u8]> { Some(self.as_bytes()) };
     [] CStr: |it| label(&it.to_string_lossy()), false 0, ();
     [] CString: |it| label(&it.to_string_lossy()), true it.count_bytes() + 1, ();
     [] OsStr: |it| label(&it.to_string_lossy()), false 0, ();

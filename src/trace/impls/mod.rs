@@ -132,4 +132,4 @@ mod optional;
 mod sequences;
 mod wrappers;
 
-pub(crate) use leaves::bytes_label;
+pub(crate) use leaves::{bytes_label, make_distinct};

@@ -5,7 +5,7 @@ use super::collector::Collector;
 use crate::allocator::SpanShape;
 use crate::allocator::size_class::SpanClass;
 use crate::allocator::span::Span;
-use crate::policy::memory::{Pages, Usage};
+use crate::policy::memory::Usage;
 use crate::policy::work::{self, SEARCH_SPANS};
 use crate::sweeper::Swept;
 
@@ -42,17 +42,14 @@ pub(crate) fn note_taken(collector: &Collector, shape: SpanShape) {
     let (huge_pages, pages) = (&collector.background.huge_pages, &collector.allocator.pages);
     if shape.class.is_large() {
         huge_pages.note_large_object(pages, shape.bytes());
-    } else if let Some(wanted) = wanted_ahead(collector) {
-        match collector.spare_workers() {
-            0 => huge_pages.fault(pages, wanted),
-            _ => collector.background.jobs.spawn(1),
+    } else {
+        let has_spare_core = collector.spare_workers() > 0;
+        match huge_pages.wanted(&usage(collector), has_spare_core) {
+            Some(_) if has_spare_core => collector.background.jobs.spawn(1),
+            Some(wanted) => huge_pages.fault(pages, wanted),
+            None => {}
         }
     }
-}
-
-/// What should be faulted in ahead of allocation, if anything.
-pub(super) fn wanted_ahead(collector: &Collector) -> Option<Pages> {
-    (collector.background.huge_pages).wanted(&usage(collector), collector.spare_workers() > 0)
 }
 
 /// Gives back idle pages that there is no room for, now that `bytes` more are in use.

@@ -14,6 +14,7 @@ use crate::marker::tracer::Tracer;
 use crate::user_code::Caller;
 use std::alloc::{Layout, handle_alloc_error};
 use std::cell::{Cell, RefCell, RefMut};
+use std::ops::Add;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -65,7 +66,7 @@ impl Participant {
         marker: &Arc<Marker>,
         tables: &Arc<RootTables>,
     ) -> Self {
-        let tracer = Tracer::for_marking(marker)
+        let tracer = Tracer::for_mutator(marker)
             .unwrap_or_else(|_| handle_alloc_error(Layout::new::<Tracer>()));
         let (key, roots) = tables.add();
         Self {
@@ -285,10 +286,11 @@ impl Participant {
         self.make_roots_ready();
     }
 
-    /// Starts running, and says how long it had to wait for a stop, if at all. `resume` comes before
-    /// the mode changes, and is told whether a cycle has begun meanwhile.
+    /// Starts running, and says how long it had to wait, if at all. `resume` comes before the
+    /// mode changes, and is told whether a cycle has begun meanwhile.
     pub(super) fn step_in(&self, resume: impl FnOnce(bool)) -> Option<Duration> {
-        let (mode, waited) = self.world.step_in(&self.poll, self.is_sharer());
+        let for_marker = self.tracer().await_company();
+        let (mode, for_stop) = self.world.step_in(&self.poll, self.is_sharer());
         let is_new_cycle = mode.cycles != self.cycles.get();
         resume(is_new_cycle);
         self.adopt(mode);
@@ -297,7 +299,7 @@ impl Participant {
         }
         // SAFETY: a mutator that has stepped in is borrowed on this thread until it steps out.
         unsafe { self.owner.begin_running() };
-        waited
+        for_marker.into_iter().chain(for_stop).reduce(Add::add)
     }
 
     /// Hands over all that it holds, and stops running. `park` sees to its spans.

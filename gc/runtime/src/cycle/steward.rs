@@ -32,7 +32,8 @@ impl Steward {
         let collector = &*self.collector;
         let (huge_pages, reports) = (&collector.background.huge_pages, &collector.reports);
         if collector.world.running() > 0
-            && let Some(wanted) = pages::wanted_ahead(collector)
+            && let Some(wanted) =
+                huge_pages.wanted(&pages::usage(collector), collector.spare_workers() > 0)
         {
             huge_pages.fault(&collector.allocator.pages, wanted);
             return Step::Taken;
@@ -96,7 +97,7 @@ impl Client for Steward {
     fn work(&self) {
         let (collector, jobs) = (&*self.collector, &self.collector.background.jobs);
         let must_tear_down = jobs.on_worker(|| {
-            let Ok(mut tracer) = Tracer::for_marking(&collector.marker) else {
+            let Ok(mut tracer) = Tracer::for_worker(&collector.marker) else {
                 // The mutators go on without this job, and the timer has another made.
                 jobs.take_turn(|| Step::NoneLeft);
                 return;

@@ -3,7 +3,7 @@
 //! Every mutator has such a tracer for its whole life, and a worker has one for each job. No other thread
 //! sets a mark, claims a stamp or locks a stripe while there is marking to do. So on one core, or with no
 //! workers, a heap's only mutator marks alone. A newcomer waits until it has noticed, which takes it one
-//! slice of work.
+//! slice of work, or one long `trace`. A worker is never alone, since it may have lost its core.
 
 use crate::sync::atomic::AtomicUsize;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -17,13 +17,23 @@ const MEMBER: usize = 2;
 pub(crate) struct Company(Padded<AtomicUsize>);
 
 impl Company {
-    /// Makes the caller a member, once nobody is alone.
+    /// Makes the caller a member. It must [`wait`](Self::wait) before it touches the heap.
     pub fn join(&self) {
-        // Acquire, twice: pairs with `end_alone`, so no plain store can undo a mark of the newcomer's.
-        let (mut state, mut backoff) = (self.0.fetch_add(MEMBER, Acquire), Backoff::default());
-        while state & ALONE != 0 {
+        // Relaxed: `wait` does the ordering.
+        self.0.fetch_add(MEMBER, Relaxed);
+    }
+
+    /// For a member that is not alone itself: whether another still is.
+    #[inline]
+    pub fn must_wait(&self) -> bool {
+        // Acquire: pairs with `end_alone`, so no plain store can undo a mark of the newcomer's.
+        self.0.load(Acquire) & ALONE != 0
+    }
+
+    pub fn wait(&self) {
+        let mut backoff = Backoff::default();
+        while self.must_wait() {
             backoff.snooze();
-            state = self.0.load(Acquire);
         }
     }
 
@@ -32,7 +42,7 @@ impl Company {
         self.0.fetch_sub(MEMBER, Release);
     }
 
-    /// For a member: whether it is the only one. If so, nobody joins before its `end_alone`.
+    /// For a member: whether it is the only one. If so, newcomers wait for its `end_alone`.
     pub fn begin_alone(&self) -> bool {
         // Acquire: pairs with `leave`, so its plain loads miss no mark of those who have left.
         !self.has_several()

@@ -25,6 +25,7 @@ impl Heap {
     /// As a worker's job, or the life of a second mutator.
     fn visit(&self) {
         self.company.join();
+        self.company.wait();
         self.marks.increment();
         self.company.leave();
     }

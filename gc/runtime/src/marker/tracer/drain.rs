@@ -18,7 +18,7 @@ impl Tracer {
         while done < budget && self.shared.pool.take(&mut self.taker, &mut self.stack) {
             self.cycle = self.shared.cycle();
             let mut allowed = budget - done;
-            if self.shared.company.begin_alone() {
+            if self.may_be_alone && self.shared.company.begin_alone() {
                 hit(Event::MarkedAlone);
                 self.writers = Writers::One;
             }

@@ -82,7 +82,7 @@ impl Tracer {
     pub(crate) fn guarded(&mut self, trace: impl FnOnce(&mut Self)) {
         if let Err(payload) = catch_unwind(AssertUnwindSafe(|| trace(self))) {
             self.share_at = STACK_ITEMS;
-            // The payload's destructor may make a mutator.
+            // The payload's destructor may take any time.
             self.end_alone();
             self.shared.abandon_after(payload);
         }

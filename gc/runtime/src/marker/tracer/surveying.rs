@@ -47,6 +47,6 @@ impl Tracer {
         // SAFETY: a walk is shown only reachable objects, each with its own functions, and nobody
         // is writing them.
         (self.findings().strong.iter())
-            .filter_map(|found| unsafe { (found.object_type.label)(found.words) })
+            .filter_map(|found| unsafe { (found.object_type.label)(found.words, false) })
     }
 }

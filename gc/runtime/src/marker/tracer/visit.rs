@@ -10,12 +10,13 @@ use crate::marker::shared::{MarkCounts, Shared};
 use crate::marker::stage::STAGES;
 use crate::marker::stamp::CycleId;
 use crate::marker::walk::Survey;
-use crate::platform::{OutOfMemory, Scratch};
+use crate::platform::{Instant, OutOfMemory, Scratch};
 use crate::policy::marker::{FIRST_STACK_ITEMS, STACK_ITEMS};
 use crate::policy::route::Routes;
 use crate::sync::Writers;
 use std::ptr;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// What all of a heap's tracers share.
 pub(crate) type Marker = Shared<WorkItem>;
@@ -106,8 +107,9 @@ pub struct ObjectType {
     pub inspect: WorkFn,
     /// The name of the Rust type.
     pub name: fn() -> &'static str,
-    /// What the embedder calls this object.
-    pub label: unsafe fn(Words) -> Option<String>,
+    /// What the embedder calls this object. The flag asks that different strings get different labels, which
+    /// takes reading all of them.
+    pub label: unsafe fn(Words, bool) -> Option<String>,
 }
 
 /// A pointer that a walk has come across.
@@ -156,6 +158,7 @@ pub struct Tracer {
     pub(super) purpose: Purpose,
     /// Of marks, stamps and cells. It is `One` only within `drain`, while it is alone.
     pub(super) writers: Writers,
+    pub(super) may_be_alone: bool,
     /// Whether an old object is nothing to it.
     pub(super) skips_old: bool,
     /// What it has not yet handed over.
@@ -197,6 +200,7 @@ impl Tracer {
             stack: Scratch::new(),
             purpose: Purpose::Mark,
             writers: Writers::Several,
+            may_be_alone: false,
             skips_old: false,
             counts: MarkCounts::default(),
             cycle: CycleId::default(),
@@ -211,10 +215,34 @@ impl Tracer {
         }
     }
 
-    /// It waits while another marks alone.
-    pub(crate) fn for_marking(shared: &Arc<Marker>) -> Result<Self, OutOfMemory> {
+    /// A tracer for one job. It waits while a mutator marks alone.
+    pub(crate) fn for_worker(shared: &Arc<Marker>) -> Result<Self, OutOfMemory> {
+        Self::for_marking(shared, false).inspect(|_| shared.company.wait())
+    }
+
+    /// [`await_company`](Self::await_company) comes before its mutator runs.
+    pub(crate) fn for_mutator(shared: &Arc<Marker>) -> Result<Self, OutOfMemory> {
+        Self::for_marking(shared, true)
+    }
+
+    /// Waits while another mutator marks alone, and says for how long, if at all. That happens only once in
+    /// a heap.
+    #[inline]
+    pub(crate) fn await_company(&self) -> Option<Duration> {
+        let company = &self.shared.company;
+        company.must_wait().then(|| {
+            let began = Instant::now();
+            // A member that never leaves.
+            company.join();
+            company.wait();
+            began.elapsed()
+        })
+    }
+
+    fn for_marking(shared: &Arc<Marker>, may_be_alone: bool) -> Result<Self, OutOfMemory> {
         let mut tracer = Self {
             _membership: Some(Membership::new(shared)),
+            may_be_alone,
             ..Self::new(shared)
         };
         tracer.stack.reserve(FIRST_STACK_ITEMS).map(|()| tracer)

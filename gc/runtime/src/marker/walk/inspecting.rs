@@ -55,7 +55,7 @@ pub(crate) unsafe fn walk(
             // SAFETY: the object is reachable, these are its own functions, and nobody is writing it.
             let label = unsafe {
                 (object_type.inspect)(words[0], words[1], &mut tracer);
-                (detail == Detail::Full).then(|| (object_type.label)(words))
+                (detail == Detail::Full).then(|| (object_type.label)(words, true))
             };
             tracer.survey().end_object(label.flatten().as_deref());
             check(&mut tracer)?;
