@@ -13,7 +13,13 @@ const start = (name) => new WebAssembly.Instance(new WebAssembly.Module(read(nam
 
 test("the smallest module", (t) => {
   assert.equal(start("smallest").through_the_heap(7), 7);
-  t.diagnostic(`${read("smallest").length} bytes, ${gzipSync(read("smallest")).length} with gzip`);
+  const module = read("smallest");
+  t.diagnostic(`${module.length} bytes, ${gzipSync(module).length} with gzip`);
+  assert.ok(module.length <= 210 * 1024);
+  // The name of a field, and of files whose code could panic.
+  for (const unused of ["known_to_inspectors", "survey.rs", "background/pool.rs"]) {
+    assert.ok(!module.includes(unused), `it has ${unused}`);
+  }
 });
 
 const MOST_MIB = {

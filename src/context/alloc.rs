@@ -61,6 +61,12 @@ pub(crate) unsafe fn drop_each<T>(first: *mut T, len: usize) {
     }
 }
 
+/// A `T` lies at `object`, and is given up.
+unsafe fn drop_object<T>(object: Address, _slot_size: usize) {
+    // SAFETY: passed on from the caller.
+    unsafe { object.as_ptr::<T>().drop_in_place() };
+}
+
 /// Where a slice with a destructor keeps its length: the last word of its slot.
 fn length_word(object: Address, slot_size: usize) -> *mut usize {
     (object + (slot_size - size_of::<usize>())).as_ptr()
@@ -132,10 +138,10 @@ impl Context {
             object.as_ptr::<T>().write(value);
             // At once, while the compiler still knows what it has written there.
             let owned = self.weigh(&*object.as_ptr::<T>());
-            if needs_drop::<T>() {
+            if const { needs_drop::<T>() } {
                 let destructor = const {
                     &Destructor {
-                        run: |object, _| object.as_ptr::<T>().drop_in_place(),
+                        run: drop_object::<T>,
                         is_handle: T::__IS_HANDLE,
                     }
                 };

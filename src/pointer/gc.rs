@@ -1,6 +1,7 @@
 //! The pointer to a collected object.
 
 use crate::trace::erasure::slot_address;
+use crate::trace::inspector::Inspector;
 use crate::trace::shape::part;
 use crate::{Rebind, Share, Trace, Tracer};
 use std::borrow::Borrow;
@@ -153,6 +154,12 @@ unsafe impl<'gc, T: ?Sized + Trace<'gc>> Trace<'gc> for Gc<'gc, T> {
     fn trace(&self, tracer: &mut Tracer) {
         // SAFETY: a tracer sees only what is reachable in its own heap.
         unsafe { tracer.object(self.pointer) };
+    }
+
+    #[inline]
+    fn __inspect(&self, to: &mut Inspector<'_>) {
+        // SAFETY: likewise.
+        unsafe { to.object(self.pointer) };
     }
 }
 

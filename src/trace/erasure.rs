@@ -6,6 +6,7 @@ use crate::{Trace, Tracer};
 use spangc_runtime::{self as rt, Address, GRANULE, ObjectType, PIECE, RootValue};
 use spangc_runtime::{WeakTarget, Words, WorkItem};
 use std::fmt::Display;
+use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
 /// A thin or wide pointer as the two words of a work item.
@@ -41,6 +42,96 @@ unsafe fn trace_object<'gc, T: ?Sized + Trace<'gc>>(
 ) {
     // SAFETY: nothing is swept before marking ends.
     unsafe { from_words::<T>([a, b]) }.__trace_object(Tracer::wrap(to));
+}
+
+/// What the engine is told of `T`. A user's crate compiles these functions for each of its types, so they leave
+/// all that they can to others that are not generic.
+struct TypeOf<'gc, T: ?Sized>(PhantomData<(&'gc (), T)>);
+
+impl<'gc, T: ?Sized + Trace<'gc>> TypeOf<'gc, T> {
+    const OBJECTS: &'static ObjectType = &ObjectType {
+        scan: T::NEEDS_TRACE,
+        owns: T::__OWNS,
+        is_handle: T::__IS_HANDLE,
+        trace: trace_object::<T>,
+        inspect: Self::inspect,
+        name: std::any::type_name::<T>,
+        label: match T::__MAY_HAVE_LABEL {
+            true => Self::label,
+            false => no_label,
+        },
+    };
+
+    /// The words stand for a reachable `T`, here and below.
+    unsafe fn inspect(a: *const (), b: *const (), to: &mut rt::Tracer) {
+        if rt::is_any_heap_inspected() {
+            // SAFETY: passed on from the caller.
+            unsafe { with_inspector([a, b], to, Self::show) };
+        }
+    }
+
+    unsafe fn show(words: Words, to: &mut Inspector<'_>) {
+        // SAFETY: passed on from the caller.
+        unsafe { from_words::<T>(words) }.__inspect(to);
+    }
+
+    unsafe fn label(words: Words, is_distinct: bool) -> Option<String> {
+        // SAFETY: passed on from the caller.
+        let object = unsafe { from_words::<T>(words) };
+        match rt::is_any_heap_inspected() {
+            true => finish_label(object.snapshot_label(), object.__text(), is_distinct),
+            false => None,
+        }
+    }
+}
+
+/// `show` takes `words`.
+#[inline(never)]
+unsafe fn with_inspector(
+    words: Words,
+    to: &mut rt::Tracer,
+    show: unsafe fn(Words, &mut Inspector<'_>),
+) {
+    // SAFETY: passed on from the caller.
+    unsafe { show(words, &mut Inspector::new(to)) };
+}
+
+fn no_label(_: Words, _: bool) -> Option<String> {
+    None
+}
+
+#[inline(never)]
+fn finish_label(label: Option<String>, text: Option<&[u8]>, is_distinct: bool) -> Option<String> {
+    let mut label = label?;
+    if let Some(text) = text.filter(|_| is_distinct) {
+        make_distinct(&mut label, text);
+    }
+    Some(label)
+}
+
+impl Inspector<'_> {
+    /// As [`Tracer::object`].
+    #[inline]
+    pub(crate) unsafe fn object<'gc, T: ?Sized + Trace<'gc>>(&mut self, pointer: NonNull<T>) {
+        // SAFETY: passed on from the caller.
+        unsafe {
+            let address = slot_address(pointer.as_ref());
+            self.any_object(address, to_words(pointer.as_ptr()), TypeOf::<T>::OBJECTS);
+        }
+    }
+
+    #[inline(never)]
+    unsafe fn any_object(
+        &mut self,
+        address: Option<Address>,
+        words: Words,
+        of: &'static ObjectType,
+    ) {
+        // SAFETY: these are the object's own words and functions. Only marking minds tiny ones.
+        self.traced(|to| {
+            _ = address.map(|address| unsafe { to.0.visit(address, words, of, false) })
+        });
+    }
 }
 
 /// An object as the engine's protocol for weak pointers takes it.
@@ -190,28 +281,6 @@ impl Tracer {
     /// `pointer` is to a whole object of this tracer's heap that has not been swept.
     #[inline(always)]
     pub(crate) unsafe fn object<'gc, T: ?Sized + Trace<'gc>>(&mut self, pointer: NonNull<T>) {
-        let object_type = const {
-            &ObjectType {
-                scan: T::NEEDS_TRACE,
-                owns: T::__OWNS,
-                is_handle: T::__IS_HANDLE,
-                trace: trace_object::<T>,
-                // SAFETY: a walk calls this with the words below, while the object is reachable.
-                inspect: |a, b, tracer| unsafe {
-                    from_words::<T>([a, b]).__inspect(&mut Inspector::new(tracer))
-                },
-                name: std::any::type_name::<T>,
-                label: |words, is_distinct| {
-                    // SAFETY: as above.
-                    let object = unsafe { from_words::<T>(words) };
-                    let mut label = object.snapshot_label()?;
-                    if let Some(text) = object.__text().filter(|_| is_distinct) {
-                        make_distinct(&mut label, text);
-                    }
-                    Some(label)
-                },
-            }
-        };
         // SAFETY: passed on from the caller. Only the pointer's metadata is looked at.
         let object = unsafe { pointer.as_ref() };
         if let Some(address) = slot_address(object) {
@@ -219,7 +288,7 @@ impl Tracer {
             // SAFETY: these are the object's own words and functions.
             unsafe {
                 self.0
-                    .visit(address, words, object_type, may_be_tiny(object))
+                    .visit(address, words, TypeOf::<T>::OBJECTS, may_be_tiny(object))
             };
         }
     }

@@ -227,8 +227,12 @@ impl Context {
     /// can own nothing.
     #[inline(always)]
     pub(crate) fn weigh<'gc, T: ?Sized + Trace<'gc>>(&self, object: &T) -> Option<usize> {
-        T::__OWNS
-            .then(|| Scale::weigh(object, Weigher::Maker, self.engine().is_repeatable()).total())
+        match T::__OWNS {
+            true => {
+                Some(Scale::weigh(object, Weigher::Maker, self.engine().is_repeatable()).total())
+            }
+            false => None,
+        }
     }
 
     /// Counts that, once the object is complete. It may do what an allocation does.

@@ -78,6 +78,10 @@ pub unsafe trait Trace<'gc> {
     #[doc(hidden)]
     const __OWNS: bool = false;
 
+    /// Not for users. False only if `snapshot_label` gives none.
+    #[doc(hidden)]
+    const __MAY_HAVE_LABEL: bool = true;
+
     /// Not for users. Estimates that memory, in constant time.
     #[doc(hidden)]
     #[inline(always)]

@@ -33,6 +33,10 @@ pub fn methods(input: &Input) -> TokenStream {
                 #to.end_label(#key);
             };
         }
+    } else {
+        methods.extend(quote!(
+            const __MAY_HAVE_LABEL: ::core::primitive::bool = false;
+        ));
     }
     if let Some(path) = &input.options.slot_names {
         let names = slot_names(input, path);

@@ -53,7 +53,7 @@ pub use heap::Heap;
 pub use marker::pass::Pass;
 pub use marker::roots::{RootSlot, RootValue, SoleSlot};
 pub use marker::stamp::Stamp;
-pub use marker::tracer::{ObjectType, Tracer, Words, WorkItem, is_young};
+pub use marker::tracer::{ObjectType, Tracer, Words, WorkItem, is_any_heap_inspected, is_young};
 pub use marker::walk::{Detail, Edge, Node, NodeId, NodeKind, ObjectGraph};
 pub use marker::walk::{Name, Names, Step, Survey, TextId};
 pub use mutator::{Admission, Recent, Settling, WeakHolder, WeakState, WeakStep, WeakTarget};

@@ -17,7 +17,11 @@ fn position(index: usize) -> u32 {
 
 /// How many of `len` items are worth inspecting.
 pub(crate) fn worthwhile<'gc, T: Trace<'gc>>(len: usize) -> usize {
-    if is_worth_inspecting::<T>() { len } else { 0 }
+    if const { is_worth_inspecting::<T>() } {
+        len
+    } else {
+        0
+    }
 }
 
 impl Inspector<'_> {
@@ -28,6 +32,7 @@ impl Inspector<'_> {
     }
 
     /// Shows a value that has a buffer of `bytes`, and so many [`worthwhile`] items.
+    #[inline(never)]
     pub(crate) fn collection(
         &mut self,
         type_name: &'static str,
@@ -66,19 +71,32 @@ impl Inspector<'_> {
         &mut self,
         items: impl IntoIterator<Item = &'a T>,
     ) {
+        let mut items = items.into_iter();
+        self.any_items(&mut |to| {
+            match items.next() {
+                Some(item) if const { is_worth_inspecting::<T>() } => item.__inspect(to),
+                _ => return false,
+            }
+            true
+        });
+    }
+
+    /// `show_next` shows one item, or says that there is none.
+    #[inline(never)]
+    fn any_items(&mut self, show_next: &mut dyn FnMut(&mut Self) -> bool) {
         let mut names = std::mem::take(&mut self.slot_names).into_iter().peekable();
-        if !is_worth_inspecting::<T>() {
-            return;
-        }
-        for (index, item) in items.into_iter().enumerate() {
+        for index in 0.. {
             while names.next_if(|&(named, _)| named < index).is_some() {}
             let step = match names.next_if(|&(named, _)| named == index) {
                 Some((_, name)) => Step::Key(name),
                 None => Step::Index(position(index)),
             };
             self.survey().enter(step);
-            item.__inspect(self);
+            let was_shown = show_next(self);
             self.leave();
+            if !was_shown {
+                break;
+            }
         }
     }
 

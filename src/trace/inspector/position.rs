@@ -29,24 +29,28 @@ pub(crate) trait Owner {
     fn show_contents(&self, to: &mut Inspector<'_>);
 }
 
-/// For the derive.
+/// For the derive. None is inlined, or a user's crate would compile it again for each field.
 impl Inspector<'_> {
     /// What follows is in this field, until `leave`.
+    #[inline(never)]
     pub fn field(&mut self, name: &'static str) {
         self.survey().enter(Step::Field(name));
     }
 
     /// What follows is in this variant, until `leave`.
+    #[inline(never)]
     pub fn variant(&mut self, name: &'static str) {
         self.survey().enter(Step::Variant(name));
     }
 
     /// A variant without fields, which is its own text in a key.
+    #[inline(never)]
     pub fn unit_variant(&mut self, name: &'static str) {
         self.text(|| Some(name.to_owned()));
     }
 
     /// Ends a field or a variant.
+    #[inline(never)]
     pub fn leave(&mut self) {
         self.survey().leave();
     }
@@ -60,6 +64,7 @@ impl Inspector<'_> {
     }
 
     /// Drops the names that no sequence has taken.
+    #[inline(never)]
     pub fn forget_slots(&mut self) {
         self.slot_names.clear();
     }
@@ -84,6 +89,7 @@ impl Inspector<'_> {
     }
 
     /// Ends a value that has a label.
+    #[inline(never)]
     pub fn end_label(&mut self, key: Option<Vec<String>>) {
         self.survey().key = key;
     }
@@ -135,6 +141,7 @@ impl<'a> Inspector<'a> {
     }
 
     /// Shows the buffer of a value that has nothing else to show.
+    #[inline(never)]
     pub(crate) fn buffer(&mut self, type_name: &'static str, bytes: usize) {
         self.collection(type_name, bytes, 0, &|_| {});
     }

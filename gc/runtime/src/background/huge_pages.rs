@@ -42,7 +42,7 @@ impl HugePages {
 
     pub fn wanted(&self, usage: &Usage, has_spare_core: bool) -> Option<Pages> {
         let wanted = self.policy().next(usage, HUGE_PAGE, has_spare_core);
-        wanted.filter(|_| !self.is_faulting.load(Relaxed))
+        wanted.filter(|_| HAS_HUGE_PAGES && !self.is_faulting.load(Relaxed))
     }
 
     pub fn fault(&self, heap: &PageHeap, pages: Pages) {

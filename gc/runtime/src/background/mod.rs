@@ -12,6 +12,7 @@ mod scavenger;
 
 use crate::allocator::page_heap::PageHeap;
 use crate::config::Config;
+use crate::platform::Threads;
 use crate::policy::idle::{Chores, Sighting};
 use alarm::Alarm;
 pub(crate) use client::Client;
@@ -31,7 +32,7 @@ pub(crate) struct Background {
 
 impl Background {
     pub fn new(config: &Config, client: Weak<dyn Client>) -> Self {
-        let lease = (config.workers > 0).then(Lease::take);
+        let lease = (Threads::HERE.filter(|_| config.workers > 0)).map(Lease::take);
         Self {
             jobs: Jobs::new(lease, client.clone()),
             watch: IdleWatch::new(Alarm::new(lease, client), &config.settings),

@@ -14,7 +14,7 @@
 
 use super::client::Client;
 use super::roster::{CrewId, Roster};
-use crate::platform::{self, Crew, Instant, Placement, Thread};
+use crate::platform::{self, Crew, Instant, Placement, Thread, Threads};
 use crate::policy::threads::{HEADROOM_FOR_JOB, LINGER, RECENTLY, WAIT_FOR_START};
 use crate::policy::threads::{ROOM_TO_START, TIMER_STACK, WORKER_STACK};
 use crate::sync::unpoisoned;
@@ -317,14 +317,14 @@ extern "C" fn end_lingering_threads() {
 
 /// One heap's use of the pool, until `end`.
 #[derive(Clone, Copy)]
-pub(super) struct Lease(&'static Pool);
+pub(super) struct Lease(&'static Pool, Threads);
 
 impl Lease {
-    pub fn take() -> Self {
+    pub fn take(threads: Threads) -> Self {
         platform::prepare_for_threads();
         let pool = Pool::get();
         pool.lock().leases += 1;
-        Self(pool)
+        Self(pool, threads)
     }
 
     /// Whether this is not the process that took it, but the child of a `fork`.

@@ -9,6 +9,7 @@ use crate::background::Client;
 use crate::background::jobs::Step;
 use crate::config::{Config, CycleCallback};
 use crate::marker::tracer::Tracer;
+use crate::platform::Threads;
 use crate::policy::idle::Sighting;
 use crate::stats::Cause;
 use std::sync::atomic::Ordering::Relaxed;
@@ -93,8 +94,10 @@ impl Steward {
     }
 }
 
+/// Where there are no threads nobody calls these, but the trait object would keep their code.
 impl Client for Steward {
     fn work(&self) {
+        assert!(Threads::HERE.is_some());
         let (collector, jobs) = (&*self.collector, &self.collector.background.jobs);
         let must_tear_down = jobs.on_worker(|| {
             let Ok(mut tracer) = Tracer::for_worker(&collector.marker) else {
@@ -118,6 +121,7 @@ impl Client for Steward {
     }
 
     fn tick(&self) {
+        assert!(Threads::HERE.is_some());
         let (collector, background) = (&*self.collector, &self.collector.background);
         background.jobs.on_timer(|| {
             background.jobs.retry_threads();

@@ -30,7 +30,7 @@ impl Mutator {
     ///
     /// With a constant placement, a hit is a load, a compare with memory, a branch, an add and a
     /// store.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn allocate(&self, placement: Placement, layout: Layout) -> Result<Address, Refusal> {
         match placement {
             Placement::Nowhere => Ok(Address(layout.align())),

@@ -19,7 +19,7 @@ pub(crate) use memory::{release_unit, set_accessible, zero_sparingly};
 pub use processor::equal_bytes;
 pub(crate) use processor::{prefetch, prefetch_to_write};
 pub use threads::cores;
-pub(crate) use threads::{Body, Crew, HAS_THREADS, MAY_JOIN_ANYWHERE, Placement, Thread};
+pub(crate) use threads::{Body, Crew, HAS_THREADS, MAY_JOIN_ANYWHERE, Placement, Thread, Threads};
 pub(crate) use threads::{at_exit, has_room, process_id, spawn};
 pub(crate) use threads::{must_end_with_last_heap, prepare_for_threads};
 

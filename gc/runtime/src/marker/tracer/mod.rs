@@ -13,5 +13,7 @@ mod visit;
 pub(crate) mod young;
 
 pub use marks::{is_marked, is_marked_itself, is_young, track_tiny};
+pub use surveying::is_any_heap_inspected;
+pub(crate) use surveying::note_inspection;
 pub(crate) use visit::{Found, Marker};
 pub use visit::{ObjectType, Tracer, Words, WorkFn, WorkItem};

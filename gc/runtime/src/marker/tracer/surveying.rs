@@ -3,8 +3,24 @@
 use super::visit::{Purpose, Tracer};
 use crate::marker::walk::Survey;
 use std::mem::take;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 const NO_SURVEY: &str = "not a tracer made for a survey";
+
+/// Relaxed: only the thread that has set it relies on it.
+static IS_INSPECTED: AtomicBool = AtomicBool::new(false);
+
+/// Comes before a survey.
+pub(crate) fn note_inspection() {
+    IS_INSPECTED.store(true, Relaxed);
+}
+
+/// False unless this process has made a survey. Where it never can, an optimiser that sees the whole program
+/// leaves out the code that this guards.
+#[inline]
+pub fn is_any_heap_inspected() -> bool {
+    IS_INSPECTED.load(Relaxed)
+}
 
 impl Tracer {
     /// Whether an object is showing itself to this tracer's [`survey`](Self::survey).
@@ -12,6 +28,7 @@ impl Tracer {
     pub(crate) fn is_inspecting(&self) -> bool {
         matches!(&self.purpose, Purpose::Note(findings)
             if findings.survey.as_ref().is_some_and(Survey::is_in_object))
+            && is_any_heap_inspected()
     }
 
     /// The walk that this tracer was made for.

@@ -302,7 +302,7 @@ impl Tracer {
     ///
     /// An object of this heap starts at `address`, and `words` is what `object_type`'s functions
     /// take for it. `tiny` is true if it is smaller than a granule.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub unsafe fn visit(
         &mut self,
         address: Address,

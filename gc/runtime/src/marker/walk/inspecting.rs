@@ -4,7 +4,7 @@ use super::graph::ObjectGraph;
 use super::survey::{Detail, Survey};
 use crate::marker::Marker;
 use crate::marker::root_tables::RootTables;
-use crate::marker::tracer::{Found, Tracer};
+use crate::marker::tracer::{Found, Tracer, note_inspection};
 use crate::platform::{OutOfMemory, Scratch};
 use std::mem;
 use std::sync::Arc;
@@ -19,6 +19,7 @@ pub(crate) unsafe fn walk(
     roots: &RootTables,
     detail: Detail,
 ) -> Result<ObjectGraph, OutOfMemory> {
+    note_inspection();
     let (mut tracer, tables) = (Tracer::for_walk(marker), roots.all());
     tracer.findings().survey = Some(Survey::new(detail)?);
     // SAFETY: only a marker, or a mutator that joins a cycle, prunes a table.

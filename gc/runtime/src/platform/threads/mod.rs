@@ -22,7 +22,25 @@ pub use placement::cores;
 pub(crate) use unloading::{Thread, must_end_with_last_heap, prepare_for_threads};
 
 /// Whether heaps may have background threads. A browser forbids its main thread to wait for one.
-pub(crate) const HAS_THREADS: bool = cfg!(not(target_family = "wasm"));
+pub(crate) const HAS_THREADS: bool = Threads::HERE.is_some();
+
+/// Has a value only where there are threads. Elsewhere the compiler leaves out all code that needs one.
+#[cfg(not(target_family = "wasm"))]
+#[derive(Clone, Copy)]
+pub(crate) struct Threads;
+#[cfg(target_family = "wasm")]
+#[derive(Clone, Copy)]
+pub(crate) enum Threads {}
+
+impl Threads {
+    pub const HERE: Option<Self> = {
+        #[cfg(not(target_family = "wasm"))]
+        let here = Some(Self);
+        #[cfg(target_family = "wasm")]
+        let here = None;
+        here
+    };
+}
 
 /// Whether a thread may wait for another to exit, wherever it drops a heap. Windows runs the
 /// destructors of thread-locals under a lock that an exiting thread needs too.
