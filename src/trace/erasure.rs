@@ -34,7 +34,8 @@ unsafe fn from_words<'a, T: ?Sized>(words: Words) -> &'a T {
 }
 
 /// Traces the `T` that the words stand for. Marking has not ended since they were reachable.
-#[inline]
+///
+/// With `#[inline]`, each unit of code generation that names it would get a copy, and of all that it leads to.
 unsafe fn trace_object<'gc, T: ?Sized + Trace<'gc>>(
     a: *const (),
     b: *const (),
