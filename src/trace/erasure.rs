@@ -128,9 +128,11 @@ impl Inspector<'_> {
         words: Words,
         of: &'static ObjectType,
     ) {
-        // SAFETY: these are the object's own words and functions. Only marking minds tiny ones.
         self.traced(|to| {
-            _ = address.map(|address| unsafe { to.0.visit(address, words, of, false) })
+            if let Some(address) = address {
+                // SAFETY: these are the object's own words and functions. Only marking minds tiny ones.
+                unsafe { to.0.visit(address, words, of, false) };
+            }
         });
     }
 }
