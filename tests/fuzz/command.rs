@@ -1,6 +1,15 @@
 //! Fuzzes the collector: runs random programs against a model of the heap.
 //!
 //! `cargo run --release --example fuzz -- --seconds 60`
+//!
+//! A failure is shrunk, and printed with the command that replays it. A seed gives the same program on
+//! every platform, but for the threads and panics that WebAssembly lacks. Replay is exact, except that
+//! one program in 50 uses background threads, and one in 50 several threads of its own.
+//!
+//! A run of 5000 programs or more also fails if it never reached some phase, change of a span's sweep
+//! state, way to refill a cache, or way to end a nursery. To count those, the command first rebuilds
+//! itself with `--features coverage`, unless you pass that to Cargo. `cargo test --test fuzz` runs seeds
+//! 0 to 4999.
 
 #![forbid(unsafe_code)]
 

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 type Watcher = Arc<dyn Fn(usize) + Send + Sync>;
 
@@ -70,6 +70,10 @@ fn a_long_array_is_traced_from_its_start_to_its_end() {
 #[cfg_attr(target_family = "wasm", ignore = "needs threads")]
 fn a_new_mutator_waits_for_one_that_marks_alone_but_not_until_the_end() {
     const LEN: usize = 4000;
+    const PAST_ONE_SLICE: usize = 1500;
+    /// A list has no part to share, so its marker never runs out of work on the way.
+    #[derive(Trace)]
+    struct Link<'gc>(Watched, Option<Gc<'gc, Link<'gc>>>);
     without_hanging(|| {
         let (heap, has_joined) = (unhurried(), Arc::new(AtomicBool::new(false)));
         let ((begin, begun), (made, is_made)) = (mpsc::channel(), mpsc::channel());
@@ -83,11 +87,12 @@ fn a_new_mutator_waits_for_one_that_marks_alone_but_not_until_the_end() {
                 is_made.lock().unwrap().recv().unwrap();
                 thread::sleep(Duration::from_millis(50));
                 noted.lock().unwrap().push(joined.load(SeqCst));
-            } else if !joined.load(SeqCst) {
-                // Seconds in all, for a newcomer that gets no core.
-                thread::sleep(Duration::from_millis(number as u64 / 1000));
-            } else if number == LEN - 1 {
-                noted.lock().unwrap().push(true);
+            } else if number == PAST_ONE_SLICE {
+                let deadline = Instant::now() + Duration::from_secs(20);
+                while !joined.load(SeqCst) && Instant::now() < deadline {
+                    thread::sleep(Duration::from_millis(1));
+                }
+                noted.lock().unwrap().push(joined.load(SeqCst));
             }
         });
         thread::scope(|scope| {
@@ -99,7 +104,9 @@ fn a_new_mutator_waits_for_one_that_marks_alone_but_not_until_the_end() {
                 second.enter(|_| has_joined.store(true, SeqCst));
             });
             heap.mutator().enter(|cx| {
-                let _array = cx.root(watched_array(cx, LEN, &watcher));
+                let link =
+                    |next, number| Some(cx.alloc(Link(Watched(number, watcher.clone()), next)));
+                let _list = cx.root_cell((0..LEN).rev().fold(None, link));
                 cx.collect();
             });
         });

@@ -68,7 +68,7 @@ fn check(fill: for<'gc> fn(&'gc Context, &Vm<'gc>), paths: &str, clears: &[Clear
             page
         })
     };
-    (0..clears.len()).map(try_from).last().unwrap()
+    Vec::from_iter((0..clears.len()).map(try_from)).remove(0)
 }
 
 fn clear<'gc, T: Trace<'gc>>(cx: &'gc Context, link: &Link<'gc, T>) -> usize {
