@@ -1,6 +1,11 @@
 //! Runs mixed threads on one heap under `verify`, and checks contents, destructors and memory.
 //!
 //! `cargo run --release --example soak -- --seconds 1200`
+//!
+//! Some threads have nurseries and some do not. It fails if an object loses its contents, the count of
+//! destructor calls is wrong, cycles stop, or memory grows. Memory counts as growing if its median in the
+//! last quarter of the run exceeds that in the second quarter by more than a fifth plus 2 MiB. It
+//! measures resident memory, or the heap's own pages where there is no `/proc`.
 
 #![forbid(unsafe_code)]
 

@@ -38,6 +38,75 @@ const DEFAULT_MAX_BYTES: usize = 256 << 20;
 /// assert!(values.push(cx.alloc_str("one too many")).is_err());
 /// # });
 /// ```
+///
+/// # Open upvalues
+///
+/// As in Lua, an *upvalue* is the object through which a closure reaches a variable that it has captured.
+/// The upvalue is *open* while the variable is still on a stack. If it pointed to that stack, it would
+/// keep the whole coroutine alive, so let an open upvalue hold only an index into the running stack. When
+/// a coroutine is suspended, copy each captured variable into its upvalue; when the coroutine is resumed,
+/// copy the variables back. An abandoned coroutine then dies, and leaves only what was captured. A switch
+/// costs one copy for each open upvalue.
+///
+/// ```
+/// use spangc::{Context, Gc, GcCell, GcVec, Heap, Stack, Trace};
+///
+/// type Value<'gc> = Gc<'gc, [u8]>;
+///
+/// #[derive(Clone, Copy, Trace)]
+/// enum Variable<'gc> {
+///     /// At this index of the running stack.
+///     Open(usize),
+///     Closed(Value<'gc>),
+/// }
+///
+/// type Upvalue<'gc> = Gc<'gc, GcCell<Variable<'gc>>>;
+///
+/// #[derive(Trace)]
+/// struct Coroutine<'gc> {
+///     stack: Stack<'gc, Value<'gc>>,
+///     captured: GcVec<'gc, (usize, Upvalue<'gc>)>,
+/// }
+///
+/// impl<'gc> Coroutine<'gc> {
+///     /// Comes before any other coroutine runs: at a yield, and when this one resumes another.
+///     fn suspend(&self, cx: &'gc Context) {
+///         let stack = self.stack.open(cx);
+///         for (index, upvalue) in &self.captured {
+///             upvalue.set(cx, Variable::Closed(stack[index]));
+///         }
+///     }
+///
+///     fn resume(&self, cx: &'gc Context) {
+///         let mut stack = self.stack.open(cx);
+///         for (index, upvalue) in &self.captured {
+///             if let Variable::Closed(value) = upvalue.replace(cx, Variable::Open(index)) {
+///                 stack[index] = value;
+///             }
+///         }
+///     }
+/// }
+///
+/// let heap = Heap::new();
+/// heap.mutator().enter(|cx| {
+///     let abandon = |_| {
+///         let upvalue = cx.alloc(GcCell::new(Variable::Open(0)));
+///         let coroutine = Coroutine { stack: Stack::new(cx), captured: GcVec::from_iter(cx, [(0, upvalue)]) };
+///         let locals = [cx.alloc_slice(b"captured"), cx.alloc_slice(&[0; 10_000])];
+///         coroutine.stack.open(cx).extend_from_slice(&locals).unwrap();
+///         coroutine.suspend(cx);
+///         // Another coroutine assigns to the variable, and this one sees that when it goes on.
+///         upvalue.set(cx, Variable::Closed(cx.alloc_slice(b"assigned")));
+///         coroutine.resume(cx);
+///         assert_eq!(*coroutine.stack.open(cx)[0], *b"assigned");
+///         coroutine.suspend(cx);
+///         upvalue
+///     };
+///     let _upvalues = cx.root(cx.alloc_slice_with(2000, abandon));
+///     cx.collect();
+///     assert!(heap.stats().heap_bytes < 2000 * 64);
+/// });
+/// ```
 #[repr(transparent)]
 pub struct Stack<'gc, T: Copy>(Gc<'gc, State<T>>, PhantomData<Cell<Gc<'gc, T>>>);
 

@@ -37,6 +37,59 @@ impl Context {
     /// ```
     ///
     /// A panic passes through, as it does through any call.
+    ///
+    /// # A value that is thrown
+    ///
+    /// An error that carries a script's value holds it in a root. The host's error type holds its text
+    /// too, since `Display` has no context.
+    ///
+    /// ```
+    /// use spangc::{Context, Gc, GcVec, Heap, Root, RootCell};
+    /// use std::{error::Error, fmt};
+    ///
+    /// type Value<'gc> = Gc<'gc, str>;
+    /// type Frames = Root<GcVec<'static, u32>>;
+    /// type Evaluated<'gc> = Result<(&'gc Context, Value<'gc>), Thrown>;
+    ///
+    /// struct Thrown(RootCell<Value<'static>>);
+    ///
+    /// fn eval(cx: &mut Context) -> Evaluated<'_> {
+    ///     cx.safepoint();
+    ///     Err(Thrown(cx.root_cell(cx.alloc_str("boom"))))
+    /// }
+    ///
+    /// fn call<'gc>(cx: &'gc mut Context, frames: &Frames, line: u32) -> Evaluated<'gc> {
+    ///     frames.get(cx).push(cx, line);
+    ///     let (now, result) = cx.attempt::<Value, _>(|cx| eval(cx));
+    ///     frames.get(now).pop(now);
+    ///     Ok((now, result?))
+    /// }
+    ///
+    /// /// What the host sees. It can throw `value` again in the same VM.
+    /// #[derive(Debug)]
+    /// struct Uncaught {
+    ///     text: String,
+    ///     value: RootCell<Value<'static>>,
+    /// }
+    ///
+    /// impl fmt::Display for Uncaught {
+    ///     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    ///         write!(f, "uncaught: {}", self.text)
+    ///     }
+    /// }
+    ///
+    /// impl Error for Uncaught {}
+    ///
+    /// fn run(cx: &mut Context) -> Result<String, Box<dyn Error + Send + Sync>> {
+    ///     let frames = cx.root(cx.alloc(GcVec::<u32>::new()));
+    ///     match call(cx, &frames, 1) {
+    ///         Ok((_, value)) => Ok(value.to_string()),
+    ///         Err(Thrown(value)) => Err(Uncaught { text: value.get(cx).to_string(), value }.into()),
+    ///     }
+    /// }
+    ///
+    /// assert_eq!(Heap::new().mutator().enter(run).unwrap_err().to_string(), "uncaught: boom");
+    /// ```
     #[inline(always)]
     pub fn attempt<'gc, T, E>(
         &'gc mut self,

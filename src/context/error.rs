@@ -4,6 +4,35 @@ use spangc_runtime::Refusal;
 use std::fmt;
 
 /// An allocation failed. The heap is unharmed, and goes on working.
+///
+/// Unwind to where you can drop the script's state, drop it, and pass a safepoint. The first one after a
+/// failure collects in full, and then allocation works again.
+///
+/// # When the system runs out
+///
+/// If the OS or `malloc` refuses memory, as under `ulimit -v`, the `try_` calls return an `AllocError` of
+/// kind `System` and the heap goes on working. Whatever the collector needs in proportion to the heap can
+/// be refused, and no refusal loses an object:
+///
+/// | No memory for | Then |
+/// |---|---|
+/// | objects, stacks, a table of destructors, or the growth of a `GcVec`, `GcMap`, `WeakMap`, `Interner`, `FinalizationQueue` or `RootSet` | The call fails. |
+/// | the marker's work | It uses a reserve. If that runs out too, the cycle frees nothing. |
+/// | a nursery, or what it remembers | The nursery ends. |
+/// | sending a dead `ThreadBound` to its thread | Its value is dropped when that thread exits. |
+/// | a snapshot or a report | The call returns an `io::Error` of kind `OutOfMemory`. |
+/// | verify mode's tables | That collection is not checked. |
+///
+/// Sweeping, queuing the dead to be finalized, ending a nursery and dropping a heap need no table. These
+/// still abort if `malloc` refuses them, as any `Box` does:
+///
+/// - a new heap, mutator, root or `ThreadBound`, and a few small records for each cycle and thread, which
+///   a `try_` call may be the one to ask for;
+/// - the temporary copies that `GcVec`'s `to_vec`, `retain` and sorts make, `try_sort_by` included, and
+///   `WeakMap::iter`.
+///
+/// So that the small ones succeed, the heap [stops short](crate::manual::platforms#address-space) of the
+/// process's last addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct AllocError(Refusal);
 

@@ -20,6 +20,23 @@ impl Context {
 
     /// Lets the collector start a cycle or run destructors, if it wants to. When it does not, this
     /// is one load and a branch.
+    ///
+    /// # A thread that is slow to reach one
+    ///
+    /// A cycle can mark once every *running* mutator, one that is inside `enter` and not in `blocking`,
+    /// has passed a safepoint. They need not do so at the same moment. While one is late, nothing is
+    /// freed and the other mutators keep running. Once the heap is past its goal, their allocations
+    /// sleep: 1 ns per byte at twice the goal, 1 ns more with each further doubling, and at most 10 ms in
+    /// one allocation. A thread that allocates nothing is not slowed.
+    ///
+    /// With more running mutators than cores, a late one probably only lacks a core. The others then give
+    /// theirs up while they wait for it, and past the goal they sleep for far longer, so the heap stays
+    /// near its goal. In each cycle, each does that for at most 8 ms for every mutator that shares its
+    /// core.
+    ///
+    /// Mutators that have made or read a `SharedRoot` must all be at safepoints at the same moment for a
+    /// cycle to start. They wait 1 ms for each other. If that fails they try again as the heap grows, and
+    /// wait longer the more it has grown.
     #[inline(always)]
     pub fn safepoint(&mut self) {
         // It takes the engine, so that the context need not be in memory.
@@ -56,8 +73,9 @@ impl Context {
     /// do, or if the cycle is waiting for another mutator. It is a safepoint.
     ///
     /// It takes at least one step, of some tens of microseconds; a step that is [long
-    /// anywhere](crate::manual::tuning#what-makes-pauses-long) is long here too. Where there is no clock, it
-    /// counts steps. Where there is one, a heap with `workers(0)` no longer does the same in every run.
+    /// anywhere](crate::Stats::max_pause) is long here too. Where there is no clock, it
+    /// counts steps of about 40 µs. Where there is one, a heap with `workers(0)` no longer does the same in
+    /// every run.
     ///
     /// ```
     /// use std::time::{Duration, Instant};

@@ -10,6 +10,9 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 /// A heap that holds little is cheap, and all heaps of the process share the background threads, so
 /// one per plugin, tenant or request is fine.
 ///
+/// It maps nothing until it allocates. Each busy heap may fill [`min_heap`](crate::HeapBuilder::min_heap)
+/// with garbage, so lower that when there are thousands.
+///
 /// When the last `Heap` and [`Mutator`](crate::Mutator) are dropped, every remaining destructor runs and the memory
 /// is unmapped, before that drop returns. If a destructor drops them while a background thread is
 /// working for the heap, that thread does it when it is done. Roots do not keep a heap alive.
@@ -57,6 +60,21 @@ impl Heap {
     /// heap.release_memory();
     /// assert!(heap.stats().released_bytes > 0);
     /// ```
+    ///
+    /// # What the heap does unasked
+    ///
+    /// - A busy heap keeps enough pages to reach its goal, and a tenth more. One that has stopped
+    ///   allocating gives its idle pages back to the OS by itself, unless they come to under 256 KiB.
+    /// - A heap that may hold garbage starts an *idle cycle* 3 seconds after its last cycle, or after ten
+    ///   times that cycle's marking time if that is longer. One that has stayed under `min_heap` does so
+    ///   only once it has allocated nothing for 3 seconds, and one under 256 KiB never. While idle cycles
+    ///   free little they grow rarer, up to 2 minutes apart, until the live data grows by an eighth. They
+    ///   are off when `gc_percent` is off, and they need every mutator inside `enter` to reach a
+    ///   safepoint.
+    /// - A dead object of over 60 MiB goes back 4 MiB at a time.
+    /// - Pages that the OS will not take back, such as locked ones, are offered again later. They do not
+    ///   hold up the return of other pages.
+    /// - A large `alloc_zeroed_bytes` becomes resident only where the program writes to it.
     pub fn release_memory(&self) {
         self.0.release_memory();
     }

@@ -21,27 +21,32 @@ use std::fmt;
 pub enum NurseryObstacle {
     /// The heap has `nursery(false)`, or its `gc_percent` is off.
     TurnedOff,
-    /// The goal or a limit leaves too little room for each running mutator.
+    /// The goal or a limit leaves under 256 KiB of room for each running mutator.
     LittleRoom,
-    /// Too much of what is allocated stays alive.
+    /// Over about a quarter of what is allocated stays alive.
     Survivors,
-    /// Pointers are written to old places so often that the barriers cost more than cycles do.
+    /// Pointers are written to old places several times for each new object, so that the barriers cost
+    /// more than cycles do. Writing numbers is free.
     OldWrites,
     /// A deep `Stack`, or a large std collection in a cell, is traced by each young collection.
     LargeCells,
-    /// Cells are written that lie in a `Box` or a `Vec`, where the heap cannot see whose they are.
+    /// Cells are written that lie in a `Box` or a `Vec`, where the heap cannot see whose they are. Their
+    /// last values survive even if their owner is dead, and with `workers(0)` all their values do.
     LooseCells,
     /// A cell is borrowed whose type has a hand-written `Trace`, and has never shown a pointer.
     OpaqueCells,
-    /// New objects are often put where another mutator could find them.
+    /// New objects are often shared, or stored in an `AtomicGc`, `GcMutex` or weak table of a type that
+    /// something shared can lead to. If such an object holds pointers, all the young ones become old with
+    /// it.
     Publishing,
     /// A shared object may lead to a trait object, a hand-written `Trace`, or a cell that is not `Share`.
+    /// A mutator that has shared or opened one never has a nursery again.
     OpaqueSharing,
-    /// Tens of MiB are allocated with no safepoint.
+    /// 32 MiB of small objects are allocated with no safepoint.
     RareSafepoints,
     /// The garbage is objects that are too large for an arena: over 60 MiB, or 960 KiB on 32 bits.
     GiantObjects,
-    /// The dead objects' destructors would make too long a pause.
+    /// The dead objects' own `Drop`s take over a millisecond for one collection, or number over 32,000.
     Destructors,
 }
 

@@ -29,14 +29,36 @@ pub struct Stats {
     pub idle_bytes: usize,
     /// Pages ever given back to the OS.
     pub released_bytes: u64,
-    /// Memory outside the heap that [`External`](crate::External) values, weak maps, interners and
-    /// finalization queues own.
+    /// Memory outside the heap that [`External`](crate::External) and
+    /// [`ExternalBytes`](crate::ExternalBytes) values, weak maps, interners, finalization queues and root
+    /// sets own.
     pub external_bytes: usize,
     /// Time that mutators have been stopped to start or join a cycle, for a young collection, for
     /// verification, to collect at the memory limit, or to upgrade a weak pointer. Collections
     /// that they asked for do not count.
     pub total_pause: Duration,
     /// The longest of those pauses.
+    ///
+    /// No pause grows with the size of the heap, or with the number of roots, weak entries, spans, or
+    /// mutators that are not running. These are the exceptions:
+    ///
+    /// | Cause | Remedy |
+    /// |---|---|
+    /// | A mutator that uses `SharedRoot`s waits for another that is slow to reach a safepoint, or has no core to run on | Call `safepoint` in its loops, and wait inside `blocking` |
+    /// | Each time that a cycle changes phase, it sets a flag for every running mutator | Run no more threads in one heap than there are cores |
+    /// | A large `Vec` or `HashMap` in a `GcRefCell` or `GcMutex` is traced in one step. A young collection traces it too, if it was borrowed mutably. If its cell is in a `Box` or a `Vec`, or shared, so does dropping that borrow | Use `GcVec`, `GcMap` or `Gc<[T]>`, which are traced in pieces |
+    /// | A vector, map or weak table is copied when it grows, and a `GcMap` rebuilds its index after many removals | Reserve capacity beforehand |
+    /// | During marking, `GcVec`'s `insert`, `remove`, `truncate` and similar methods first trace the items that they move or drop | Use `push`, `pop`, `swap_remove` and `clear` |
+    /// | `WeakMap::iter` copies all the entries, and holds up whoever else needs that map | Walk large weak maps rarely |
+    /// | A deep `Stack` is traced whole when it is first opened in a cycle, and by a young collection if it was opened | Bound it with `set_max_len` |
+    /// | Upgrades of weak pointers, or walks of a `WeakMap`, have kept so much garbage alive that the next upgrade or walk waits for marking to end | To see whether a weak pointer is dead, ask `is_cleared` |
+    /// | A mutator allocates faster than the workers mark, so it must do some marking itself, an *assist* (`Stats::max_assist`). Close under a limit, assists are up to four times as long | Raise `gc_percent` or the limit, leave a core free, or call `collect_for` |
+    /// | Once in a heap's life, the first `enter` of a second mutator may wait for the first to finish tracing an object | Make the mutators before the heap is large |
+    /// | A thread loses its core in the middle of marking, and the heap passes its goal, so allocations wait for it | Leave a core free |
+    /// | The heap grows while no core is spare for a worker, or with `workers(0)`, so the allocating thread waits while the kernel supplies a huge page | Leave a core free, or set `huge_pages(false)` |
+    /// | Slow destructors and callbacks, which may run at a safepoint and delay that thread alone | Hand slow cleanup to a thread of your own |
+    /// | The heap nears `memory_limit`, and a safepoint collects in full | Raise the limit, or set a soft limit below it |
+    /// | `collect`, the `stress` and `verify` settings, snapshots and reports | Keep them for tests and quiet moments |
     pub max_pause: Duration,
     /// Time that mutators have spent keeping the collector on schedule: marking, sweeping, giving
     /// pages back, or waiting past the goal for another thread. What they do in
@@ -192,6 +214,24 @@ pub enum CycleCause {
 /// ```
 ///
 /// Its figures are the fields below, in order. Sizes count as [`Stats::heap_bytes`] does.
+///
+/// # The `tracing` feature
+///
+/// Everything is at the debug level, with the target `spangc`. Marking and sweeping also happen on
+/// background threads, which only a global subscriber sees.
+///
+/// | Name | Kind | Covers |
+/// |---|---|---|
+/// | `pause` | span, with `cause` | Starting a cycle, or an upgrade waiting for its marks. |
+/// | `mark`, `sweep` | spans | A stretch of that work on one thread. |
+/// | `young` | span | A young collection. |
+/// | `assist` | span | A mutator marking to pay for its allocation. |
+/// | `collect` | span, with `cause` | A mutator waiting for a whole cycle, and working on it. |
+/// | `cycle finished` | event | One for each cycle. |
+///
+/// The event has a field for each field of this type, such as `number`, `cause` and `live_bytes`. All but
+/// `cause` and `nursery_obstacle` are integers. A time is in nanoseconds, and has `_ns` after its name,
+/// as in `pause_ns`. The field `record` has them all as one text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct CycleReport {

@@ -126,7 +126,7 @@ impl<T: ExternalSize> ExternalSize for Option<T> {
 
 /// A value whose memory outside the heap drives collection and counts toward the limits.
 ///
-/// The collector only [estimates](crate::manual::tuning#memory-outside-the-heap) what an object owns, and
+/// The collector only [estimates](#what-is-counted-without-it) what an object owns, and
 /// the limits leave that out. Wrapped in this, a `Vec` is measured when it is made and after every change,
 /// and is taken off the account when it is dropped. There is no way to change it without measuring. For
 /// memory that is known only by its size, there is [`ExternalBytes`](crate::ExternalBytes).
@@ -141,6 +141,19 @@ impl<T: ExternalSize> ExternalSize for Option<T> {
 /// assert_eq!(cx.heap().stats().external_bytes, 0);
 /// # });
 /// ```
+///
+/// # What is counted without it
+///
+/// The heap estimates what objects own in std's strings, vectors, boxes, sets and maps, when an object is
+/// made and around each mutable borrow of a `GcRefCell` or `GcMutex`. So a `Gc<GcRefCell<Vec<u8>>>` needs
+/// no wrapper: new buffers bring collections on, and live ones make room for `gc_percent` more. The
+/// estimate is in no statistic and no limit. It takes constant time, and so misses some things:
+///
+/// | It does not see | Unless |
+/// |---|---|
+/// | what the items of a collection own | the items are like the first and the last. The lighter of those stands for the rest. Of a hash table it takes any two, or with `workers(0)` all of up to eight and none of more. |
+/// | boxes and collections nested over five deep in a new object, or over two in a borrow | |
+/// | the inside of a std `RefCell`, `Mutex` or `Arc`, a hand-written `Trace`, or a `#[trace(skip)]` field | that field is itself a `String`, `Vec`, `VecDeque`, `Box`, `HashMap` or `HashSet`, or an `Option` of one |
 pub struct External<T> {
     value: T,
     charge: Charge,

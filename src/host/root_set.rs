@@ -25,6 +25,9 @@ use std::{fmt, mem};
 /// no cycle through it is ever freed. Give it a key, and give its owner the set. An object lives while
 /// both a clone of its key and the set do, so the cycle is freed with the owner.
 ///
+/// Put the set in the object that owns the closure. In a set that outlives the closure, such as one for
+/// the whole VM, a key leaks a cycle as a root does.
+///
 /// It is a `Copy` handle, for one mutator. Its slots count as external memory. That of a dropped key
 /// is used again, so a set has as many slots as it has ever had keys at once.
 ///

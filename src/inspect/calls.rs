@@ -26,6 +26,60 @@ impl Context {
     /// });
     /// ```
     ///
+    /// # In the file
+    ///
+    /// - A path that ends at `(GC roots)` ends at a `Root`, `RootCell` or `SharedRoot` that the host
+    ///   still holds.
+    /// - `Weak` pointers, and the keys of weak maps and interners, are weak edges. A weak map's values
+    ///   show as held by the map.
+    /// - An object's id comes from its address, so the Comparison view works on two snapshots of one run.
+    ///   A new object in a dead one's slot passes for the old one. If the heap is spread over more than 4
+    ///   GiB of addresses, ids are serial numbers, and only the counts and sizes can be compared.
+    /// - A `ThinSlice<u8>` counts as a string. A string shows up to 200 characters. One that is cut, or
+    ///   is not UTF-8, ends with its length and a hash, so that only equal strings pass for duplicates.
+    ///
+    /// # Names
+    ///
+    /// | A pointer in | Is called |
+    /// |---|---|
+    /// | a field of a struct or a tuple | `parent`, `0`; the only field of a tuple struct adds nothing |
+    /// | a variant | `head::Pair` |
+    /// | a slice, `Vec`, `GcVec`, `Stack`, set or other sequence | `items[3]` |
+    /// | the value of a `GcMap`, `WeakMap`, `HashMap` or other map | `variables.server`, `files["a b"]`, `ports[80]` |
+    /// | the same, if the key has no text | `table[#3]`, by the entry's position |
+    /// | a map's key | `table[key #3]` |
+    /// | a cell, `Box` or `Option` | what that is called |
+    ///
+    /// A key's text is its label if it has one. Otherwise it comes from the strings, integers, characters
+    /// and fieldless variants in the key, and from the text or label of objects that the key points to. A
+    /// `WeakMap` goes by the label or text of the key's object. A key or label is cut at 256 characters.
+    /// Names and strings are escaped, but they are the program's data, so share snapshots and reports
+    /// with care.
+    ///
+    /// # Sizes
+    ///
+    /// An object's size in a snapshot or report is the sum of these:
+    ///
+    /// | Memory | Counted as | Also in `Stats` and limits |
+    /// |---|---|---|
+    /// | its slot | the whole slot; objects under 8 bytes split the block that they share | yes |
+    /// | a `Stack`'s values, a weak table's entries, a `RootSet`'s slots | what the heap has set aside | yes |
+    /// | an `External` | what it has declared, or its buffers if they are more | what it has declared |
+    /// | an `ExternalBytes` | what it has declared | yes |
+    /// | the buffer of a `Vec`, `String`, `Box`, `VecDeque` or `PathBuf` | its capacity, and what its items own | no |
+    /// | the table of a `HashMap`, `BTreeMap` or other map or set | an estimate, and what its entries own | no |
+    ///
+    /// A `GcVec` or `GcMap` is one object, with its buffer in its size. If it is all that another object
+    /// holds, through cells and newtypes, or if it has `slot_names`, it is counted with that object.
+    ///
+    /// Nothing is seen in a skipped field, behind an `Arc` or a `ThreadBound`, or in std's `Cell`,
+    /// `RefCell` and locks: use `GcRefCell` or `GcMutex`. `External` memory in such a place, or in the
+    /// host's hands, is given as one sum, which a snapshot calls `(other external memory)`.
+    ///
+    /// A snapshot or report reads the cells of a derived type without taking any lock of yours. So if you
+    /// implement `Sync` by hand around a `GcCell` or `GcRefCell` that holds no pointer, mark that field
+    /// `#[trace(skip)]`.
+    ///
     /// # Errors
     ///
     /// The first error from `out`, or [`OutOfMemory`](io::ErrorKind::OutOfMemory) if the OS refuses
@@ -58,6 +112,27 @@ impl Context {
     ///     assert!(String::from_utf8(page).unwrap().contains(">log<"));
     /// });
     /// ```
+    ///
+    /// # On the page
+    ///
+    /// | Section | Shows |
+    /// |---|---|
+    /// | What retains most | Up to five places, each with its path from a root and what it holds. |
+    /// | Types by live bytes | The largest types, each with its largest labels. |
+    /// | What keeps them alive | For the five largest types, the shortest path from a root to a typical object. |
+    /// | Size over time | The heap's size against its goal, with each pause. Hover over a cycle for its figures. |
+    /// | Pages | A map of pages by span class, occupancy and sweep state. Hover over a page for its figures. |
+    ///
+    /// Something *retains* the memory that would be freed with it: its own, and that of every object to
+    /// which all paths from the roots go through it. A *place* is where that memory stops having names of
+    /// its own: a large collection or buffer, the head of a list or a tree, or many roots of one origin.
+    /// A place has at least 1% of what is reachable. Its figure leaves out the places inside it, so no
+    /// byte counts twice.
+    ///
+    /// What several fields share, none retains alone. The report then names four of them, counts the
+    /// rest, and gives the bytes that are freed once all have let go. A weak map's values count as held
+    /// by the map. In a path, `next × 500` stands for 500 equal steps, and the middle of a long path is
+    /// left out.
     ///
     /// # Errors
     ///

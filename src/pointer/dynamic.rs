@@ -38,6 +38,57 @@ use std::ptr;
 /// # });
 /// ```
 ///
+/// # A method that may collect
+///
+/// A method's `&self` comes from a `Gc`, which borrows the context, so the method cannot take `&mut
+/// Context` too. Instead, have the method return a plain function, and call that function with a root of
+/// the object. After each call that may collect, the function reads the object's fields again through the
+/// root.
+///
+/// ```
+/// use spangc::{Context, DynTrace, Gc, Heap, Root, Trace};
+///
+/// type Code = for<'gc> fn(&'gc mut Context, &Root<dyn Native<'static>>, f64) -> (&'gc Context, f64);
+///
+/// trait Native<'gc>: DynTrace<'gc> {
+///     fn code(&self) -> Code;
+/// }
+/// spangc::dyn_trace!(Native);
+///
+/// fn call<'gc>(cx: &'gc mut Context, native: Root<dyn Native<'static>>, argument: f64) -> (&'gc Context, f64) {
+///     cx.safepoint();
+///     native.get(cx).code()(cx, &native, argument)
+/// }
+///
+/// #[derive(Trace)]
+/// struct Halve;
+///
+/// impl Native<'_> for Halve {
+///     fn code(&self) -> Code {
+///         |cx, _, argument| (cx, argument / 2.0)
+///     }
+/// }
+///
+/// #[derive(Trace)]
+/// struct Twice<'gc>(Gc<'gc, dyn Native<'gc> + 'gc>);
+///
+/// impl<'gc> Native<'gc> for Twice<'gc> {
+///     fn code(&self) -> Code {
+///         |cx, this, argument| {
+///             let this = this.downcast::<Twice>(cx).expect("it is passed its own root");
+///             let (_, once) = call(cx, cx.root(this.get(cx).0), argument);
+///             call(cx, cx.root(this.get(cx).0), once)
+///         }
+///     }
+/// }
+///
+/// Heap::builder().stress(true).build().mutator().enter(|cx| {
+///     let twice = cx.alloc(Twice(Gc::unsize(cx.alloc(Halve), |it| it as _)));
+///     let twice = cx.root(Gc::unsize::<dyn Native>(twice, |it| it as _));
+///     assert_eq!(call(cx, twice, 12.0).1, 3.0);
+/// });
+/// ```
+///
 /// # Safety
 ///
 /// Not to be implemented: its methods are not for users, and may change.

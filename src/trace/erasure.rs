@@ -236,6 +236,10 @@ impl Tracer {
     /// This is for a hand-written [`Trace`]. It costs the marker one test, and `name` is formatted
     /// only while the heap is being inspected.
     ///
+    /// Without this, the pointers that a hand-written `trace` shows take the name of the field that the
+    /// value is in, or else are numbered, and of the value's buffers only those with pointers in them are
+    /// counted.
+    ///
     /// ```
     /// use spangc::{Gc, Rebind, Trace, Tracer};
     ///

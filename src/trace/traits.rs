@@ -50,6 +50,10 @@ pub unsafe trait Trace<'gc> {
     /// The derive writes it from `#[trace(label = path)]`. It is called only while the heap is being
     /// inspected, and a hand-written one only for whole objects. A map whose key has a label, or
     /// points to an object that has one, names that key's value by it.
+    ///
+    /// The heap's mutators are stopped meanwhile, so this and `slot_names` must not wait for one. If one
+    /// panics, so does the call that writes the snapshot or report, and the heap is unharmed. Only a key
+    /// whose label panics just goes without a name.
     fn snapshot_label(&self) -> Option<String> {
         None
     }

@@ -1,4 +1,6 @@
 //! Counts of the rarer paths taken, so that a fuzzer can tell that it reached them all.
+//!
+//! Only a debug build counts, or one with the `coverage` feature, so benchmarks do not pay for it.
 
 macro_rules! events {
     ($($name:ident)*) => {

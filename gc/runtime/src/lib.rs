@@ -5,6 +5,16 @@
 //! one way: `mutator` → `cycle` → `background` and `nursery` → `marker` and `sweeper` → `allocator` →
 //! `platform` → `policy`. The architecture page in the repository has a glossary, the protocols and
 //! the lock order.
+//!
+//! # The packages
+//!
+//! | Package | Its work here |
+//! |---|---|
+//! | memmap2 | Maps the arenas on Unix, and gives the advice that releases pages and asks for huge ones. It cannot align, so `libc` trims a map, or asks for an address when there is no room to trim. It also maps each large `Scratch`, the collector's growable array, which so goes back to the OS when it is dropped. |
+//! | bitvec | The page heap's maps of free and released pages, the free blocks of stacks, the marks of tiny objects, the verifier's view of a span, and the sets of a walk and a report. Allocating, marking and sweeping work on whole words of the spans' bitmaps instead. |
+//! | crossbeam-epoch | Frees the nodes of the work pool's lock-free stack once no marker can be reading them. Each heap has its own epochs, and a thread registers with them for one job or one `enter`. |
+//! | rayon | The workers that mark and sweep, in pools of spangc's own that all heaps share. WebAssembly has no workers, and leaves it out. |
+//! | quickcheck | Generates and shrinks the fuzzer's programs, the inputs of the engine's properties, and the `Schedule`s of the `testing` feature. |
 
 /// Enters a `tracing` span until the end of the block, if that feature is on.
 macro_rules! traced {

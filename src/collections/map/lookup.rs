@@ -16,9 +16,6 @@ use std::hash::Hash;
 /// Its order differs from run to run, but in a heap without [`workers`](crate::HeapBuilder::workers).
 /// It holds up to 1.8 billion entries.
 ///
-/// It hashes with foldhash, by secrets that each heap draws at random. So keys that are prepared
-/// beforehand do not collide, though a script that can time lookups may still find some that do.
-///
 /// ```
 /// # spangc::Heap::new().mutator().enter(|cx| {
 /// let ages = cx.alloc(spangc::GcMap::new());
@@ -27,6 +24,21 @@ use std::hash::Hash;
 /// assert_eq!(ages.remove(cx, "elm"), None);
 /// # });
 /// ```
+///
+/// # Keys from a script
+///
+/// `GcMap` and `Interner` hash with foldhash, by two secret seeds that each heap draws from the OS.
+/// `WeakMap` and `FinalizationQueue` hash addresses, by a third. So nobody can prepare keys that collide,
+/// as a request's headers or a JSON document might, and what collides in one heap does not in the next.
+/// The order of a table does not depend on any hash, so iterating tells nothing of the seeds.
+///
+/// foldhash is not cryptographic, and this does not resist:
+///
+/// - a script that can time its own lookups in one long-lived heap, and so search for collisions. Give
+///   such a script a heap of its own, and a limit on its time;
+/// - a `Hash` of yours that feeds the hasher the same bytes for different keys, or that shows a script a
+///   symbol's hash;
+/// - anybody, where the seeds are known: on `wasm32-unknown-unknown`, and in a `testing::heap()`.
 pub struct GcMap<'gc, K: Copy, V: Copy>(pub(super) GcCell<Option<MapTable<'gc, K, V>>>);
 
 pub(super) type MapTable<'gc, K, V> = Gc<'gc, Table<(K, V)>>;

@@ -1,6 +1,10 @@
 //! The spans of one nursery. They stay off the central lists, so that nobody else allocates in them.
 //!
 //! They are linked through their descriptors, so sweeping or giving them up needs no memory.
+//!
+//! After a young collection the mutator allocates in the same spans again, while they are in the
+//! processor's cache. Once survivors have taken a quarter of a span's free slots, the span *rests*: it
+//! goes back to the central list until the next cycle.
 
 use super::size_class::{Contents, SPAN_CLASSES, SpanClass};
 use super::span::young::DoomedOwner;

@@ -1,8 +1,21 @@
 //! What becomes of a mutator's spans while it is stepped out.
 //!
-//! Its nursery is parked. So is its cache, if it leaves while no cycle marks and finds a berth, which
-//! makes a short `enter` cheap. A cycle empties the parked caches before it marks, and ending the parked
-//! nurseries is part of its marking.
+//! Its nursery is *parked*, under one lock that decides who ends it: a cycle, as part of its marking, or
+//! the mutator, if it steps in and finds that a cycle has begun.
+//!
+//! - A mutator that leaves while no cycle marks parks its cache too, so that a short `enter` is cheap. A
+//!   cycle empties the parked caches before it reads its accounts. So do a census, a refused allocation
+//!   and `release_memory`. `Stats` only subtracts their free slots.
+//! - There are 32 berths for that. A mutator that finds none collects its nursery, and leaves the warm
+//!   spans to whoever opens one next. A berth that has long been unused is taken away.
+//! - A dropped mutator's roots are removed first. Nothing leads to its young objects after that, so its
+//!   nursery too is left to the next mutator, garbage and all. If a marker has those roots already, a
+//!   cycle has begun, and ends the nursery before anybody can open one.
+//! - A young destructor that only frees memory runs at once. Those of handles run while the mutator is
+//!   stepped out, so a cycle may end its nursery in the middle of them. Before each destructor, the
+//!   mutator writes that object's address in an atomic word. A cycle that ends the nursery claims the
+//!   word, which stops the mutator from starting another destructor. The cycle spares the object that the
+//!   word names, and destroys the remaining ones as it would any garbage.
 
 use super::collector::Collector;
 use super::nurseries::Parked;

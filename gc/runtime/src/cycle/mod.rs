@@ -4,6 +4,14 @@
 //! the work of each step. Which steps a thread may take depends on where it is: see `participant`,
 //! `assists`, `safepoint`, `steward` and `waiter`, from the one that may do least. `rounds` tells a whole
 //! round of a nursery.
+//!
+//! | Type | Is | May |
+//! |---|---|---|
+//! | `Participant` | a mutator's mode | answer a handshake |
+//! | `Assists`, `Limit` | a mutator in an allocation | also mark, change the phase, and sweep plain spans |
+//! | `Safepoint` | a mutator that holds no pointer | also start, join and finish cycles, collect its nursery, use spare time, and step out to run user code |
+//! | `Steward` | a worker or the timer | take any step that waits for nobody |
+//! | `Waiter` | a thread in `collect` | take any step, and wait |
 
 mod accounts;
 pub(crate) mod assists;

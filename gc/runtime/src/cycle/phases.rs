@@ -22,6 +22,10 @@
 //! pointers that no snapshot covers, and could leave them where the marker never looks. So
 //! [`World::begin_sharing`] makes that cycle *void*: it frees nothing, and is not reported. The next
 //! start then stops everybody, so two in a row cannot be void.
+//!
+//! Go avoids the sharers' stop with a barrier on every write. That cannot work here: a type that
+//! implements `Share` by hand may guard a `GcRefCell` with a lock of its own, and another thread can then
+//! read a pointer from that cell with no barrier.
 
 use super::poll::{Poll, Request};
 use super::progress::Phase;

@@ -4,6 +4,8 @@
 //! sets a mark, claims a stamp or locks a stripe while there is marking to do. So on one core, or with no
 //! workers, a heap's only mutator marks alone. A newcomer waits until it has noticed, which takes it one
 //! slice of work, or one long `trace`. A worker is never alone, since it may have lost its core.
+//!
+//! Once a second mutator has had to wait, nobody is alone in that heap again.
 
 use crate::sync::atomic::AtomicUsize;
 use crate::sync::atomic::Ordering::{Acquire, Relaxed, Release};

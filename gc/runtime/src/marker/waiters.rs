@@ -1,6 +1,10 @@
 //! Work that waits for an object to be marked: the entries of weak maps, each for its key.
 //!
 //! Every entry waits once and is woken once, so a chain of any order is marked in linear time.
+//!
+//! An entry whose key is unmarked waits in a table, indexed by the key's slot, and the key's page is
+//! flagged. Marking an object on a flagged page wakes those that wait for it. The flag is in the word
+//! that holds the page's slot size, which marking reads anyway, so other pages pay nothing for it.
 
 use crate::address::Address;
 use crate::platform::{OutOfMemory, Scratch};

@@ -3,6 +3,11 @@
 //!
 //! The protocols are the engine's own code. What they guard is stood in for by a [`Guarded`], which
 //! fails the model if an ordering is too weak to keep two accesses apart.
+//!
+//! The models cover claiming a span to sweep, the end of sweeping, taking work back from a thread that is
+//! in a destructor (in a sweep or a young collection), parking nurseries and caches, publishing, stamps,
+//! marking alone, stops, joins, void cycles, handshakes, the work pool's stack and reserve, the end of
+//! marking, and weak upgrades.
 
 mod company;
 mod cycle;

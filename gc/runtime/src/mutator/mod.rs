@@ -5,6 +5,13 @@
 //! its place is traced, both are in one file.
 //!
 //! It does not know which phase a cycle is in. Its slow paths leave that to its parts in `cycle`.
+//!
+//! | Types | To change one | To trace one | File |
+//! |---|---|---|---|
+//! | `GcCell`, `AtomicGc` | `write_cell`, `write_atomic` | `cell`, `cells` | `cells.rs` |
+//! | `GcRefCell`, `GcOnceCell`, `GcMutex`, `Stack` | `before_writing`, `after_locking`, and what they return | `stamped` | `guards.rs` |
+//! | `GcVec`, `GcMap` | `write_item`, `before_removing`, `before_moving` | `pieces` | `pieces.rs` |
+//! | `Weak`, `WeakMap`, `Interner`, `FinalizationQueue` | `admit` to put in; `upgrade`, `reuse`, `hand_out` to take out | `weak_holder`, and then each `WeakStep` that the holder asks for | `weak/` |
 
 mod allocation;
 mod barrier;

@@ -2,6 +2,15 @@
 //!
 //! A batch counts as young or old by the object that completes it. That is right on the whole, and spares
 //! the others the question.
+//!
+//! A value's *weight* is the estimate of what it owns. A mutator adds that of each new object to a
+//! running total, and the change in a cell's over each mutable borrow. A young collection takes off what
+//! it has freed. Nothing is weighed as it dies, and the total is used only as growth since the last
+//! marking, so errors do not add up.
+//!
+//! The marker weighs the objects that it reaches, those with no pointers included. It may not read a cell
+//! that holds no pointer, since no barrier guards that. Such a cell has no other use for its stamp, so
+//! its writers leave its weight there.
 
 use super::Mutator;
 use crate::address::Address;

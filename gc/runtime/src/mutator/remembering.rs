@@ -1,4 +1,24 @@
 //! What every kind of write is made of while there is a nursery: keeping the remembered set whole.
+//!
+//! A write first asks whether it moves a pointer, and whether its place is in a young object. Usually
+//! that settles it. The place may also be on a thread's stack or in memory from `malloc`, so the bitmap
+//! is read only for an address inside a known arena. Any other place is *outside*.
+//!
+//! | Place that is not young | Remembered | Argument |
+//! |---|---|---|
+//! | `GcCell` or `AtomicGc` in an old object | its address, if it is given a young pointer | The collection reads it as it is then. It can move only when a cell around it is mutably borrowed, and then that cell is remembered too. Only the outermost places are read. |
+//! | `GcRefCell`, `GcOnceCell`, `GcMutex`, `Stack` in an old object | its address and size, once a round, which its stamp records | The same. But a std `Mutex` may drop a cell unseen if the cell's type holds no pointers. So a cell is remembered only if its type is known to hold a `Gc`, from its definition or from a value seen earlier. Otherwise the nursery ends. |
+//! | an item of a `GcVec` or `GcMap` | its buffer and index; for items that shift, their pieces | A buffer is a whole object. The collection reads only the items that still exist. |
+//! | any cell outside | the young pointers that it holds after each write, or when its guard is dropped | It may move or be freed unseen, so it is never read. The next write to the same address replaces the entry: if the cell has moved, it has gone into a young object or into a mutably borrowed cell, and its pointers are found there. With `workers(0)` they are promoted at once, since addresses differ from run to run. |
+//! | a cell that has moved outside | nothing more | Its stamp may name this round, so that it would skip its barrier with nobody to trace it. Looking at the cell that it has moved into clears that stamp. |
+//! | a cell whose guard is forgotten | nothing: the nursery ends | Guards that still owe a look are counted, and the count must be zero at a collection. |
+//! | a root | its chunk, once a round | Chunks are freed only when a cycle begins. |
+//! | a slot of a `RootSet` | its group of 64 slots, once a round | The slots are outside the heap, under a lock that keys take too. Each group is a `GcRefCell` in the heap that traces them, and inserting borrows it. |
+//! | an entry of a weak map, interner or finalization queue | the table | A table keeps the entries that the round has added or changed together at the end of its list, whatever is removed meanwhile. |
+//! | a new object that is too large for an arena | nothing: the nursery ends | It is filled with no barrier. If it has no pointers and no destructor, it is born old and the nursery goes on. |
+//!
+//! Rounds and cycles have different numbers, so a stamp cannot mistake one for the other. The numbers of
+//! rounds are used again only after a cycle has overwritten every reachable stamp.
 
 use super::Mutator;
 use super::value::{Value, show_at};

@@ -3,6 +3,16 @@
 //! Another mutator can see a write only through a shared root, or through a place of an
 //! [exposed](crate::nursery::types) type that is not young. Putting a pointer there *publishes* it: its
 //! object is made old first. Such a place is never remembered, since others write it too.
+//!
+//! | Event | Rule | Argument |
+//! |---|---|---|
+//! | `share`, or a write to an exposed place that is not young | Publish first: a young object that holds no pointer is made old alone, and any other ends the nursery. | Its young bits are clear before the store or the unlock that lets another thread find it. Promoting would not do, since a promoted object keeps those bits, and the other thread's barrier would take it for its own. |
+//! | An exposed `GcMutex` is unlocked | Look at the contents, if they were written, or if any other guard still owes a look. Ignore its stamp, and never remember it. | The stamp may have another mutator's round. The other guard may be a forgotten one of a lock inside, which the next holder could take out. |
+//! | More types become exposed | End the nursery, if the round has remembered any place of those kinds. | Until then such a place was private, and may have a young pointer. |
+//! | The walk finds a trait object, a hand-written `Trace`, or a cell or collection that is not `Share` | This mutator has no nursery, for good. | A hand-written `Share` may guard any of those with a lock of its own, and nobody would ask before a write. |
+//!
+//! In verify mode a sharer checks a young collection only while no other mutator runs, since that walk
+//! takes no lock.
 
 use super::Mutator;
 use crate::address::Address;

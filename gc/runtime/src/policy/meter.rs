@@ -3,6 +3,16 @@
 //! What a young collection frees pays in, at what cycles would have cost for those bytes. Barriers and
 //! tracing draw on it. The nursery ends when the account is overdrawn, and allocation then pays the debt
 //! off slowly, so that the wait for the next is in proportion to what was lost.
+//!
+//! The debt is paid at 1/64 of the rate, so failed tries cost a small share of the run.
+//!
+//! The meter also sizes the nursery, so that what every round has to do becomes a small share of it:
+//! tracing a deep `Stack`, or promoting what merely happens to be in use. The latter is measured as the
+//! excess of survivors in the later half of a round over those in the earlier.
+//!
+//! Pauses are bounded apart from the meter. A collection comes early when many places are remembered, and
+//! gives up past a budget of tracing. One long step, which a cycle would take whole too, stretches that
+//! budget.
 
 use super::Share;
 use super::nursery::{COLD_ROOM, NurseryLimits};

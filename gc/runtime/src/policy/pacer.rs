@@ -1,12 +1,33 @@
 //! The pacer: at what size the next cycle starts, and by what size its marking should be over.
 //!
-//! Marking costs in proportion to what it traces, so the *room* that a cycle leaves for allocation
-//! is a percentage of that. The room comes on top of all that survived. But what survived although
-//! it is probably dead earns no room, or garbage would make room for more garbage.
+//! It answers three questions after each cycle. Each rule below has a program in `tests::pacer` that
+//! fails without it.
 //!
-//! Small buffers from `malloc` are traced too, but new ones are never seen until they survive. So
-//! they earn room only for as long as the program makes few *owners*, which are objects with a
-//! destructor. Else each slot of that room might be filled by one that brings another buffer.
+//! **How much room?** `gc_percent` of what the next cycle must trace and is believed to be alive.
+//!
+//! | Rule | Because |
+//! |---|---|
+//! | Root tables and buffers that hold pointers count, beyond 64 KiB. | They are traced, although they are no part of the size. |
+//! | Buffers under 64 KiB stop counting if the program makes many *owners*, which are objects with destructors. | Each may own another, which a hand-written `Trace` hides from the estimate of owned memory. |
+//! | Survivors that are probably dead earn nothing, and take nothing from `min_heap`. These are what only upgrades of weak pointers have kept, what is kept to be finalized, and, if a destructor has dropped a root, all that is newer than the last cycle. | Garbage would make room for more garbage. The first two are marked after all that the roots reach, so they can be counted apart. When the first comes to the room, upgrades in the next cycle wait until its marks are final. |
+//! | Floating garbage earns nothing beyond 4 MiB, and what passes half the room comes out of the next. | The same. The 4 MiB save a small heap a quarter of its time. |
+//! | Each mutator beyond the number of cores adds 256 KiB. | Every handshake has to give it a core. |
+//! | It is at most half of the addresses that are left. | On 32 bits they run out. |
+//!
+//! One rule could replace those for garbage: only what has been marked in two cycles running earns room.
+//! In the simulation, a growing heap then marks 1.4 times as much.
+//!
+//! **How long a runway?** The longest that the last five cycles would have needed with no assist, from 5%
+//! to 30% of the room. With no workers it is an eighth of what is traced.
+//!
+//! **What do the limits ask?** They have a trigger and a goal of their own, on the footprint, and
+//! whichever trigger is reached first starts the cycle. The soft limit's goal is 15/16 of it, less the
+//! root tables, and leaves at least 1/16 of the live size. [`limit`](super::limit) keeps cycles clear of
+//! the memory limit.
+//!
+//! A nursery can keep the size from ever reaching a trigger, and old garbage must still be freed, so a
+//! cycle also starts once 32 times the room has been allocated. It starts after one room, as with no
+//! nursery, once more handles have become old than 200, and than the last cycle found alive.
 
 use super::limit::{self, Pressure};
 use super::nursery::{NurseryLimits, NurseryPlan};

@@ -2,6 +2,19 @@
 //!
 //! Whoever holds a cycle up may be waiting for the waiter, so no wait that the program has not asked
 //! for is endless. And a wait buys nothing but memory, so it is in proportion to real growth.
+//!
+//! Only `collect`, a walk of the heap and a collection at the memory limit wait without a bound.
+//!
+//! - Below the goal, nobody sleeps. Past it, each allocation sleeps in proportion to its bytes, and wakes
+//!   as soon as the cycle can go on. For a marker or a sweeper, which needs only a core, the sleep grows
+//!   with each runway that the heap is past its goal. For a mutator it grows only with each doubling.
+//! - In a *crowd*, with more running mutators than cores, one that is held up yields its core. Its sleeps
+//!   are as many times longer as there are mutators to a core, and for a while it treats a late mutator
+//!   as it would a marker.
+//! - A sharer waits 1 ms at a stop for the other sharers. If some do not come, the last of them to reach
+//!   a safepoint makes a second attempt. After that, the heap must grow before there are two more
+//!   attempts. The wait grows with the heap, so sharers meet in the end however rare their safepoints
+//!   are.
 
 use super::Share;
 use super::schedule::Course;

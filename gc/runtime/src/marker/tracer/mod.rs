@@ -1,6 +1,10 @@
 //! The tracer: one marker's stack of grey objects.
 //!
 //! An object is marked when it is found, and traced later, so nothing recurses.
+//!
+//! A long array is traced in pieces, from its start to its end. A marker that is not alone may have each
+//! mark wait in a queue while its cache line comes from another core (`policy::route`). That queue is
+//! empty whenever the marker hands its work back, and a barrier never uses it.
 
 mod contents;
 mod drain;

@@ -1,4 +1,10 @@
 //! What the collector does with a holder of weak pointers.
+//!
+//! A young collection takes the same steps as a cycle, with "old or promoted" for "marked": ephemerons to
+//! a fixed point, then finalization, then clearing. They run for each remembered table, which counts as
+//! alive, and for each young table or `Weak` that is promoted. An old `Weak` has no young target. A
+//! collection that gives up does so before it clears anything, so no object is ever dead to one weak
+//! pointer and alive to another.
 
 use super::recent::Recent;
 use super::target::{WeakState, WeakTarget};

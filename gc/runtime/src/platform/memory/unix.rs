@@ -2,6 +2,15 @@
 //!
 //! memmap2 can neither unmap a part of a map nor ask for an address. Aligning an arena takes one or
 //! the other, so `libc` does those two.
+//!
+//! # Assumptions
+//!
+//! | Of | Assumption |
+//! |---|---|
+//! | `mmap` | New anonymous memory is zero, and any whole pages of a mapping can be unmapped. Without `MAP_FIXED`, an address is only a hint. |
+//! | memmap2 | A map's advice touches only the range that is named, so it may be given for what is left of a trimmed map. spangc never drops such a map, and unmaps the rest of it itself. A refused `remap` leaves the map as it was. |
+//! | `madvise` | Advice is rounded outward to OS pages, so spangc releases only whole OS pages. Released pages read as zero on Linux; spangc does not rely on that on any other Unix. |
+//! | macOS | `MADV_FREE_REUSABLE` takes pages out of the footprint at once. `MADV_FREE_REUSE` must come before they are used again, and is harmless on other pages. Go's runtime and mimalloc rely on this too. spangc has not been run on macOS. |
 
 use crate::address::{ARENA, Address};
 use crate::policy::allocator::ADDRESS_SPACE_SPARE;

@@ -3,6 +3,9 @@
 //!
 //! Linear memory is seen as *blocks* of an arena's size, and a mapping is some blocks in a row.
 //! `malloc` grows the same memory, and whatever it has a part of is not ours.
+//!
+//! We assume that new linear memory is zero, and that `malloc` uses only what it has grown itself, copes
+//! with gaps, and keeps what is freed.
 
 use crate::address::{ARENA, Address};
 use crate::policy::allocator::{LINEAR_MEMORY_GROWTH, LINEAR_MEMORY_SPARE};

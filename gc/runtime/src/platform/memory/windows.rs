@@ -1,4 +1,8 @@
 //! Memory from `VirtualAlloc`. Windows charges for every committed page, touched or not.
+//!
+//! We rely on what Microsoft documents: a newly committed page is zero; committing or decommitting a page
+//! twice is no error, and a second commit keeps the contents; a reservation is released only whole; and
+//! pages are 4 KiB.
 
 use crate::address::{ARENA, Address};
 use crate::policy::allocator::ADDRESS_SPACE_SPARE;

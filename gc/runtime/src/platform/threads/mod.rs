@@ -1,5 +1,14 @@
 //! Threads that leave the process as they found it: its signals, its priority and cores, and its
 //! freedom to unload the library that holds us.
+//!
+//! # Assumptions
+//!
+//! | Of | Assumption |
+//! |---|---|
+//! | Linux | A thread inherits the CPU mask, the priority and the signal mask of the one that starts it. A program's functions in `.init_array` run before `main`, when these are still what the process was given. |
+//! | glibc | `dlclose` keeps a library loaded while a thread has yet to destroy one of its thread-locals. Registering such a destructor takes the loader's lock, and running it does not. |
+//! | rayon | A worker registers its thread-locals when it first looks for a task, and `ThreadPool::spawn` registers none for its caller. `tests/plugin` checks that. |
+//! | Windows | Destructors of thread-locals run under a lock that an exiting thread needs too, so on Windows, dropping a heap never waits for a thread to end. |
 
 mod crew;
 #[cfg(all(target_os = "linux", not(miri)))]
