@@ -39,6 +39,7 @@
 //! | point without keeping alive | [`Weak`], [`WeakMap`], [`FinalizationQueue`] |
 //! | hold the host's objects | [`DynTrace`], [`ThinDyn`], [`External`], [`ExternalBytes`], [`ThreadBound`], [`RootSet`] |
 //! | share between threads | [`SharedRoot`], [`AtomicGc`], [`GcMutex`], [`Context::blocking`] |
+//! | copy, send or save a graph | [`Parcel`], [`#[derive(Transfer)]`](macro@Transfer) |
 //! | see inside | [`Stats`], [`CycleReport`], [`Context::write_heap_snapshot`], [`Context::write_report`] |
 //!
 //! The cells, `GcVec` and `GcMap` are fields: a script's table is a `Gc<GcMap<K, V>>`, or a struct
@@ -56,7 +57,8 @@
 //!
 //! | Feature | Adds |
 //! |---|---|
-//! | `hashbrown`, `indexmap`, `smallvec` | [`Trace`](trait@Trace) for those crates' collections; of hashbrown, 0.16 and 0.17 |
+//! | `hashbrown`, `indexmap`, `smallvec` | [`Trace`](trait@Trace) and [`Transfer`](trait@Transfer) for those crates' collections; of hashbrown, 0.16 and 0.17 |
+//! | `serde` | `Serialize` and `Deserialize` for a [`Parcel`] |
 //! | `testing` | the `testing` module, to fuzz your types and interpreter with quickcheck |
 //! | `tracing` | debug-level spans and an event per cycle, with the target `spangc` |
 //! | `web-time` | a clock for [`Stats`] on `wasm32-unknown-unknown`, by way of wasm-bindgen |
@@ -71,6 +73,7 @@ mod host;
 mod inspect;
 #[cfg(any(doc, test))]
 pub mod manual;
+mod parcel;
 mod pointer;
 #[cfg(feature = "testing")]
 pub mod testing;
@@ -88,11 +91,15 @@ pub use context::{AllocError, AllocErrorKind, Context, Mutator, Root, RootCell, 
 pub use heap::{CycleCause, CycleReport, Heap, HeapBuilder, SizeClassStats, Stats};
 pub use heap::{NurseryObstacle, ParseSizeError, parse_size};
 pub use host::{External, ExternalBytes, ExternalSize, RootKey, RootSet, ThreadBound};
+pub use parcel::{DynTransfer, Parcel, ParcelCatalog, ParcelError, ParcelErrorKind};
+pub use parcel::{ParcelNames, Transfer};
 pub use pointer::{ByteSymbol, DynTrace, Gc, Symbol, ThinDyn, ThinSlice, ThinStr};
 pub use pointer::{Pack, Packed};
 #[doc = include_str!("pointer/pack.md")]
 pub use spangc_derive::Pack;
 #[doc = include_str!("trace/derive.md")]
 pub use spangc_derive::Trace;
+#[doc = include_str!("parcel/derive.md")]
+pub use spangc_derive::Transfer;
 pub use trace::{Rebind, Share, Trace, Tracer};
 pub use weak::{FinalizationQueue, Interner, Weak, WeakMap};

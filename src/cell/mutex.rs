@@ -125,6 +125,10 @@ impl<T> GcMutex<T> {
         self.update(cx, |old| std::mem::replace(old, value))
     }
 
+    pub(crate) fn get_mut(&mut self) -> &mut T {
+        self.value.get_mut()
+    }
+
     /// The value.
     pub fn into_inner(self) -> T {
         self.value.into_inner()

@@ -83,6 +83,10 @@ impl<T> GcOnceCell<T> {
         self.get().expect("it has been filled")
     }
 
+    pub(crate) fn get_mut(&mut self) -> &mut Option<T> {
+        self.value.get_mut()
+    }
+
     /// The value, if there is one.
     pub fn into_inner(self) -> Option<T> {
         self.value.into_inner()

@@ -6,6 +6,7 @@ use spangc_runtime::{Address, Contents, Destructor, DestructorPanics, Placement,
 use std::alloc::Layout;
 use std::any::TypeId;
 use std::cell::Cell;
+use std::convert::Infallible;
 use std::mem::{self, ManuallyDrop, needs_drop};
 use std::ptr;
 
@@ -17,7 +18,7 @@ pub(crate) const fn contents(needs_trace: bool, needs_drop: bool) -> Contents {
     }
 }
 
-const fn placement_of<'gc, T: Trace<'gc>>() -> Placement {
+pub(crate) const fn placement_of<'gc, T: Trace<'gc>>() -> Placement {
     let contents = contents(T::NEEDS_TRACE, needs_drop::<T>());
     Placement::of(size_of::<T>(), align_of::<T>(), contents)
 }
@@ -26,6 +27,17 @@ const fn placement_of<'gc, T: Trace<'gc>>() -> Placement {
 /// it has written; the slot, to which no pointer exists yet, is then garbage like any other.
 #[inline(always)]
 pub(crate) unsafe fn fill<T>(first: *mut T, len: usize, mut item: impl FnMut(usize) -> T) {
+    // SAFETY: passed on from the caller.
+    let Ok(()) = unsafe { try_fill::<T, Infallible>(first, len, |index| Ok(item(index))) };
+}
+
+/// The same for an `item` that may fail, which has the effect of a panic.
+#[inline(always)]
+pub(crate) unsafe fn try_fill<T, E>(
+    first: *mut T,
+    len: usize,
+    mut item: impl FnMut(usize) -> Result<T, E>,
+) -> Result<(), E> {
     struct Written<T>(*mut T, usize);
     impl<T> Drop for Written<T> {
         fn drop(&mut self) {
@@ -35,12 +47,13 @@ pub(crate) unsafe fn fill<T>(first: *mut T, len: usize, mut item: impl FnMut(usi
     }
     let mut written = Written(first, 0);
     for index in 0..len {
-        let value = item(index);
+        let value = item(index)?;
         // SAFETY: the caller has room for `len` items.
         unsafe { first.add(index).write(value) };
         written.1 += 1;
     }
     mem::forget(written);
+    Ok(())
 }
 
 /// Drops `len` items from `first`, and lets no panic out. Dropping them as a slice would abort the
@@ -121,7 +134,7 @@ impl Context {
 
     /// `object` is a new slot with the placement of a `T`.
     #[inline(always)]
-    unsafe fn initialise<'gc, T: Trace<'gc>>(
+    pub(crate) unsafe fn initialise<'gc, T: Trace<'gc>>(
         &'gc self,
         placement: Placement,
         object: Address,
@@ -227,18 +240,39 @@ impl Context {
         len: usize,
         item: impl FnMut(usize) -> T,
     ) -> Result<Gc<'gc, [T]>, AllocError> {
+        let object = self.reserve_slice::<T>(len)?;
+        // SAFETY: the slot fits the items. `item` cannot reach a safepoint, so it is not swept meanwhile.
+        unsafe {
+            fill(object.as_ptr(), len, item);
+            Ok(self.finish_slice(object, len))
+        }
+    }
+
+    /// A slot for `len` items, and for the length word if they need one.
+    #[inline(always)]
+    pub(crate) fn reserve_slice<'gc, T: Trace<'gc>>(
+        &'gc self,
+        len: usize,
+    ) -> Result<Address, AllocError> {
         let drops = needs_drop::<T>() && len > 0;
         let mut layout = Layout::array::<T>(len);
         if drops {
             layout = layout.and_then(|items| Ok(items.extend(Layout::new::<usize>())?.0));
         }
         let layout = layout.map_err(|_| AllocError::TOO_LARGE)?;
-        let object = self.allocate(layout, contents(T::NEEDS_TRACE, drops))?;
-        // SAFETY: the slot is new, and fits the items and, after them, the length word. `item`
-        // cannot reach a safepoint, so the slot is not swept meanwhile.
+        self.allocate(layout, contents(T::NEEDS_TRACE, drops))
+    }
+
+    /// `object` has come from `reserve_slice` since the last safepoint, and its items are written.
+    #[inline(always)]
+    pub(crate) unsafe fn finish_slice<'gc, T: Trace<'gc>>(
+        &'gc self,
+        object: Address,
+        len: usize,
+    ) -> Gc<'gc, [T]> {
+        // SAFETY: passed on from the caller.
         unsafe {
-            fill(object.as_ptr(), len, item);
-            if drops {
+            if needs_drop::<T>() && len > 0 {
                 length_word(object, self.engine().slot_size(object)).write(len);
                 let destructor = const {
                     &Destructor {
@@ -253,7 +287,7 @@ impl Context {
             }
             let items = ptr::slice_from_raw_parts(object.as_ptr::<T>(), len);
             self.note_owned(self.weigh(&*items));
-            Ok(Gc::from_ptr(items))
+            Gc::from_ptr(items)
         }
     }
 

@@ -166,6 +166,28 @@ impl<T: ExternalSize> External<T> {
         Ok(Self { value, charge })
     }
 
+    /// A value that is not on the account yet, since it cannot be measured before it is complete.
+    pub(crate) fn unmeasured(cx: &Context, value: T) -> Self {
+        let charge = Charge::new(cx);
+        Self { value, charge }
+    }
+
+    /// Puts such a value on the account. Nobody holds a reference to `this`, or writes it meanwhile.
+    pub(crate) unsafe fn measure(this: *mut Self, cx: &Context) -> Result<(), AllocError> {
+        // SAFETY: passed on from the caller. The user's code has returned before the write.
+        unsafe {
+            let charge = Charge::try_new(cx, (*this).value.external_size().min(MOST))?;
+            (*this).charge = charge;
+        }
+        Ok(())
+    }
+
+    /// The value at `this`, which is valid.
+    pub(crate) unsafe fn value_ptr(this: *mut Self) -> *mut T {
+        // SAFETY: passed on from the caller.
+        unsafe { &raw mut (*this).value }
+    }
+
     /// Changes the value and measures it again, also if `change` panics.
     ///
     /// The memory exists by then, so growth is counted even past the memory limit, after which the

@@ -10,6 +10,6 @@ mod places;
 mod report;
 mod retained;
 mod snapshot;
-mod spelling;
+pub(crate) mod spelling;
 mod tallies;
-mod type_name;
+pub(crate) mod type_name;

@@ -5,6 +5,15 @@ use std::fmt::Write;
 
 /// Appends `step` to `path`, with the dot or the brackets that it needs there.
 pub(super) fn push_step(path: &mut String, step: Step, names: &Names) {
+    push_step_by(path, step, |key| names.text(key));
+}
+
+/// The same, where `text_of` gives the text of a key.
+pub(crate) fn push_step_by<'a, Text>(
+    path: &mut String,
+    step: Step<Text>,
+    text_of: impl FnOnce(Text) -> &'a str,
+) {
     let (dot, colons) = if path.is_empty() {
         ("", "")
     } else {
@@ -17,7 +26,7 @@ pub(super) fn push_step(path: &mut String, step: Step, names: &Names) {
         Step::Entry(position) => write!(path, "[#{position}]"),
         Step::KeyOf(position) => write!(path, "[key #{position}]"),
         Step::Elided => write!(path, "…"),
-        Step::Key(key) => match names.text(key) {
+        Step::Key(key) => match text_of(key) {
             key if key.parse::<i128>().is_ok() => write!(path, "[{key}]"),
             key if is_word(key) => write!(path, "{dot}{key}"),
             key => write!(path, "[\"{key}\"]"),

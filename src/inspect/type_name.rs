@@ -50,6 +50,11 @@ pub(super) fn short(long: &str) -> String {
     without_modules(long, |path| !path.starts_with("::"))
 }
 
+/// The name of a Rust type for a message.
+pub(crate) fn plain(name: &str) -> String {
+    short(&long(name))
+}
+
 fn without_modules(name: &str, shortens: impl Fn(&str) -> bool) -> String {
     let in_path = |c: char| c.is_alphanumeric() || c == '_' || c == ':';
     let pieces = name.split_inclusive(|c| !in_path(c)).map(|piece| {

@@ -77,8 +77,12 @@ impl<T, H> ThinSlice<T, H> {
         typeid::of::<Self>() == TypeId::of::<ThinSlice<u8>>()
     }
 
+    pub(crate) fn header_ptr(object: Address) -> *mut H {
+        (object + offset_of!(Self, header)).as_ptr()
+    }
+
     #[inline]
-    fn items(object: Address, len: usize) -> *mut [T] {
+    pub(crate) fn items(object: Address, len: usize) -> *mut [T] {
         ptr::slice_from_raw_parts_mut((object + offset_of!(Self, items)).as_ptr(), len)
     }
 }
@@ -283,22 +287,44 @@ impl Context {
         len: usize,
         write: impl FnOnce(*mut T),
     ) -> Result<Gc<'gc, ThinSlice<T, H>>, AllocError> {
+        let object = self.reserve_thin_slice::<T, H>(len)?;
+        // SAFETY: the slot fits the items, and `write` cannot reach a safepoint.
+        unsafe {
+            write(ThinSlice::<T, H>::items(object, len).cast());
+            Ok(self.finish_thin_slice(object, header, len))
+        }
+    }
+
+    /// A slot for a header and `len` items.
+    #[inline(always)]
+    pub(crate) fn reserve_thin_slice<'gc, T: Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        len: usize,
+    ) -> Result<Address, AllocError> {
         let head = Layout::new::<ThinSlice<T, H>>();
         let size = size_of::<T>()
             .saturating_mul(len)
             .saturating_add(offset_of!(ThinSlice<T, H>, items));
         let layout = Layout::from_size_align(size.max(head.size()), head.align());
-        let drops = needs_drop::<(T, H)>();
-        let contents = contents(ThinSlice::<T, H>::NEEDS_TRACE, drops);
-        let object = self.allocate(layout.map_err(|_| AllocError::TOO_LARGE)?, contents)?;
+        let contents = contents(ThinSlice::<T, H>::NEEDS_TRACE, needs_drop::<(T, H)>());
+        self.allocate(layout.map_err(|_| AllocError::TOO_LARGE)?, contents)
+    }
+
+    /// `object` has come from `reserve_thin_slice` since the last safepoint, and its items are written.
+    #[inline(always)]
+    pub(crate) unsafe fn finish_thin_slice<'gc, T: Trace<'gc>, H: Trace<'gc>>(
+        &'gc self,
+        object: Address,
+        header: H,
+        len: usize,
+    ) -> Gc<'gc, ThinSlice<T, H>> {
         let this = object.as_ptr::<ThinSlice<T, H>>();
-        // SAFETY: the slot is new and fits both. The fields are written singly, since the first
-        // items may lie in the struct's padding. `write` cannot reach a safepoint.
+        // SAFETY: passed on from the caller. The fields are written singly, since the first items may
+        // lie in the struct's padding.
         unsafe {
-            write(ThinSlice::<T, H>::items(object, len).cast());
             (&raw mut (*this).len).write(len);
             (&raw mut (*this).header).write(header);
-            if drops {
+            if needs_drop::<(T, H)>() {
                 let destructor = const {
                     &Destructor {
                         run: |object, _| {
@@ -313,7 +339,7 @@ impl Context {
                 self.engine().set_destructor(object, destructor);
             }
             self.note_owned(self.weigh(&*this));
-            Ok(Gc::from_ptr(this))
+            Gc::from_ptr(this)
         }
     }
 }

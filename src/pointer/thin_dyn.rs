@@ -7,7 +7,7 @@ use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
 use crate::trace::shape::made_of;
 use crate::{AllocError, Context, DynTrace, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::Destructor;
+use spangc_runtime::{Address, Destructor, Words};
 use std::alloc::Layout;
 use std::cmp::Ordering;
 use std::fmt;
@@ -54,8 +54,32 @@ pub struct ThinDyn<T: ?Sized> {
     _opaque: Opaque,
 }
 
+/// Room for any header, and the value.
 #[repr(C)]
-struct Object<T: ?Sized, V>(ThinDyn<T>, V);
+struct Object<V>(Words, V);
+
+impl<V> Object<V> {
+    #[inline(always)]
+    fn value_in(object: Address) -> *mut V {
+        (object + offset_of!(Self, 1)).as_ptr()
+    }
+}
+
+impl<T: ?Sized> ThinDyn<T> {
+    /// `object` has come from `reserve_thin_dyn`, and `value` points to the place that came with it.
+    #[inline(always)]
+    pub(crate) unsafe fn write_header(object: Address, value: NonNull<T>) {
+        const { assert!(size_of::<Self>() <= size_of::<Words>()) };
+        let _opaque = Opaque::new(());
+        // SAFETY: passed on from the caller.
+        unsafe { object.as_ptr::<Self>().write(Self { value, _opaque }) };
+    }
+
+    /// Where the value is.
+    pub(crate) fn value_ptr(this: &Self) -> NonNull<T> {
+        this.value
+    }
+}
 
 impl<T: ?Sized> Deref for ThinDyn<T> {
     type Target = T;
@@ -183,31 +207,44 @@ impl Context {
         V: Trace<'gc> + DynTrace<'gc> + 'gc,
         T: ?Sized + Trace<'gc> + DynTrace<'gc> + 'gc,
     {
-        let contents = contents(T::NEEDS_TRACE, needs_drop::<V>());
-        let object = self.allocate(Layout::new::<Object<T, V>>(), contents)?;
+        let (object, place) = self.reserve_thin_dyn::<V>(T::NEEDS_TRACE)?;
         // SAFETY: the slot is new and fits both. `coerce` cannot reach a safepoint, and if it
         // panics, the object is garbage whose header nobody reads.
         unsafe {
-            let place = (object + offset_of!(Object<T, V>, 1)).as_ptr::<V>();
+            self.finish_thin_dyn(object, value);
+            ThinDyn::write_header(object, coerced(&*place, coerce, "alloc_thin_dyn").into());
+            Ok(Gc::from_ptr(object.as_ptr()))
+        }
+    }
+
+    /// A slot for a header and a `V`, and the place of the `V` in it.
+    #[inline(always)]
+    pub(crate) fn reserve_thin_dyn<V>(
+        &self,
+        needs_trace: bool,
+    ) -> Result<(Address, *mut V), AllocError> {
+        let contents = contents(needs_trace, needs_drop::<V>());
+        let object = self.allocate(Layout::new::<Object<V>>(), contents)?;
+        Ok((object, Object::value_in(object)))
+    }
+
+    /// Writes the value of an `object` that has come from `reserve_thin_dyn` since the last safepoint.
+    #[inline(always)]
+    pub(crate) unsafe fn finish_thin_dyn<'gc, V: Trace<'gc>>(&'gc self, object: Address, value: V) {
+        let place = Object::<V>::value_in(object);
+        // SAFETY: passed on from the caller.
+        unsafe {
             place.write(value);
             if needs_drop::<V>() {
                 let destructor = const {
                     &Destructor {
-                        run: |object, _| {
-                            (&raw mut (*object.as_ptr::<Object<T, V>>()).1).drop_in_place();
-                        },
+                        run: |object, _| Object::<V>::value_in(object).drop_in_place(),
                         is_handle: V::__IS_HANDLE,
                     }
                 };
                 self.engine().set_destructor(object, destructor);
             }
             self.note_owned(self.weigh(&*place));
-            let value = coerced(&*place, coerce, "alloc_thin_dyn").into();
-            let _opaque = Opaque::new(());
-            object
-                .as_ptr::<ThinDyn<T>>()
-                .write(ThinDyn { value, _opaque });
-            Ok(Gc::from_ptr(object.as_ptr()))
         }
     }
 }

@@ -6,6 +6,7 @@ use std::marker::PhantomData;
 pub use std::string::String;
 
 pub use crate::context::keep::Kept;
+pub use crate::parcel::for_macros::*;
 pub use crate::pointer::packed::{PackField, Word};
 pub use crate::trace::inspector::{Inspector, SlotNames};
 pub use crate::trace::scale::{Scale, Skipped, SkippedFallback};

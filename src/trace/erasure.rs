@@ -14,7 +14,7 @@ union Parts<T: ?Sized> {
 }
 
 #[inline(always)]
-fn to_words<T: ?Sized>(pointer: *const T) -> Words {
+pub(crate) fn to_words<T: ?Sized>(pointer: *const T) -> Words {
     const { assert!(size_of::<*const T>() <= size_of::<Words>()) };
     let mut parts = Parts {
         words: [ptr::null(); 2],
@@ -24,11 +24,18 @@ fn to_words<T: ?Sized>(pointer: *const T) -> Words {
     unsafe { parts.words }
 }
 
+/// `words` came from `to_words::<T>`, but for the address.
+#[inline(always)]
+pub(crate) unsafe fn pointer_from_words<T: ?Sized>(words: Words) -> *const T {
+    // SAFETY: passed on from the caller.
+    unsafe { Parts::<T> { words }.pointer }
+}
+
 /// `words` came from `to_words::<T>`, and the object is still there.
 #[inline(always)]
 unsafe fn from_words<'a, T: ?Sized>(words: Words) -> &'a T {
     // SAFETY: passed on from the caller.
-    unsafe { &*Parts::<T> { words }.pointer }
+    unsafe { &*pointer_from_words(words) }
 }
 
 /// Traces the `T` that the words stand for. Marking has not ended since they were reachable.

@@ -7,7 +7,7 @@ use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::handle::handle;
 use crate::trace::shape::{drops, part};
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};
-use spangc_runtime::{self as rt, Caller, Identify, PIECE};
+use spangc_runtime::{self as rt, Address, Caller, Identify, PIECE};
 use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep};
 use std::cmp::Reverse;
 
@@ -251,6 +251,41 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
         let hand_out = |object| cx.engine().hand_out(Stored(object)).0;
         objects.extend(members.iter().map(|member| hand_out(member.object)));
         Ok(objects)
+    }
+}
+
+/// For parcels.
+impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
+    /// The members that wait to be popped or that the caller `holds`, oldest first, each with whether
+    /// it waits. `holds` must not use the heap.
+    ///
+    /// # Safety
+    ///
+    /// `holds` is true only of objects to which this mutator has had a `Gc` since its last safepoint.
+    pub(crate) unsafe fn members(
+        &self,
+        cx: &'gc Context,
+        holds: impl Fn(Address) -> bool,
+    ) -> Result<Vec<(Gc<'gc, T>, bool)>, AllocError> {
+        let (mut found, registry) = (Vec::new(), self.0.0.lock());
+        (found.try_reserve_exact(registry.members().len())).map_err(|_| AllocError::SYSTEM)?;
+        let members = registry.members().iter();
+        let wanted =
+            members.filter(|it| it.is_ready() || holds(Address::of(Gc::as_ptr(it.object))));
+        found.extend(wanted.map(|it| (it.serial, it.object, it.is_ready())));
+        drop(registry);
+        found.sort_unstable_by_key(|&(serial, ..)| serial);
+        let hand_out = |(_, object, is_ready)| (cx.engine().hand_out(Stored(object)).0, is_ready);
+        Ok(found.into_iter().map(hand_out).collect())
+    }
+
+    /// Queues a member as if it had died. The queue has been made since the last safepoint.
+    pub(crate) unsafe fn make_ready(&self, object: Gc<'gc, T>) {
+        let mut registry = self.0.0.lock();
+        let found = slot_address(&*object).and_then(|address| registry.find(address));
+        if let Some(at) = found.filter(|&at| !registry.members()[at].is_ready()) {
+            registry.make_ready(at);
+        }
     }
 }
 

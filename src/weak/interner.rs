@@ -5,6 +5,7 @@ use crate::context::error::or_panic;
 use crate::pointer::text::symbol_hash;
 use crate::trace::handle::handle;
 use crate::{AllocError, ByteSymbol, Context, Gc, Rebind, Share, Symbol};
+use spangc_runtime::Address;
 use std::cell::Cell;
 use std::marker::PhantomData;
 
@@ -134,6 +135,11 @@ impl<'gc> Interner<'gc> {
         let theirs =
             (self.0).add_unless(cx, entry, |entries, _| Self::find(cx, entries, bytes, hash))?;
         Ok(theirs.unwrap_or(symbol))
+    }
+
+    /// Shows `visit` where each symbol is, dead or alive. It must not use the heap.
+    pub(crate) fn for_each_address(&self, mut visit: impl FnMut(Address)) {
+        (self.0.lock().iter()).for_each(|entry| visit(entry.object()));
     }
 
     /// The number of symbols, including those that have died since the last collection.

@@ -31,16 +31,24 @@ handle!(Weak<'gc, T> where T: ?Sized);
 /// Only ever a heap object.
 struct WeakCell<'gc, T: ?Sized> {
     state: WeakState,
-    /// Dangles once the state is cleared.
-    target: Gc<'gc, T>,
+    /// Dangles once the state is cleared. It is `None` only if the state always has been.
+    target: Option<Gc<'gc, T>>,
 }
 
 impl<'gc, T: ?Sized + Trace<'gc>> WeakCell<'gc, T> {
+    #[inline(always)]
+    fn new(target: Gc<'gc, T>) -> Self {
+        Self {
+            state: WeakState::new(slot_address(&*target).is_some()),
+            target: Some(target),
+        }
+    }
+
     /// The state is not cleared.
     #[inline(always)]
     unsafe fn target(&self) -> WeakTarget {
         // SAFETY: then it has survived every sweep so far.
-        unsafe { weak_target(Gc::as_non_null(self.target)) }
+        unsafe { weak_target(Gc::as_non_null(self.target.unwrap_unchecked())) }
     }
 }
 
@@ -100,12 +108,23 @@ impl Context {
         &'gc self,
         gc: Gc<'gc, T>,
     ) -> Result<Weak<'gc, T>, AllocError> {
-        let state = WeakState::new(slot_address(&*gc).is_some());
-        self.try_alloc(WeakCell { state, target: gc }).map(Weak)
+        self.try_alloc(WeakCell::new(gc)).map(Weak)
     }
 }
 
 impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
+    /// One that is cleared from the start.
+    pub(crate) fn try_cleared(cx: &'gc Context) -> Result<Self, AllocError> {
+        let (state, target) = (WeakState::cleared(), None);
+        cx.try_alloc(WeakCell { state, target }).map(Weak)
+    }
+
+    /// Gives it a target. It has been made since the last safepoint, and nobody has used it.
+    pub(crate) unsafe fn aim(self, target: Gc<'gc, T>) {
+        // SAFETY: so there is no reference to it, and as for any new object no barrier is due.
+        unsafe { Gc::as_ptr(self.0).cast_mut().write(WeakCell::new(target)) };
+    }
+
     /// The object, if it is alive. At any moment of a cycle this gives a whole object or nothing.
     ///
     /// An object that is upgraded to during a cycle survives that cycle. If a program keeps much
@@ -114,7 +133,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
     pub fn upgrade(&self, cx: &'gc Context) -> Option<Gc<'gc, T>> {
         // SAFETY: `upgrade` asks for the target only while the state is not cleared.
         let is_alive = (cx.engine()).upgrade(&self.0.state, || unsafe { self.0.target() });
-        is_alive.then_some(self.0.target)
+        self.0.target.filter(|_| is_alive)
     }
 
     /// Whether a collection has found the object dead. Unlike [`upgrade`](Self::upgrade), this keeps nothing
@@ -137,7 +156,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> Weak<'gc, T> {
     /// one at the same address for its own.
     #[inline]
     pub fn points_to(&self, gc: Gc<'gc, T>) -> bool {
-        !self.is_cleared() && Gc::ptr_eq(self.0.target, gc)
+        !self.is_cleared() && self.0.target.is_some_and(|target| Gc::ptr_eq(target, gc))
     }
 }
 

@@ -112,14 +112,14 @@ fn for_each_option(
     named("trace", attributes).try_for_each(|attribute| attribute.parse_nested_meta(&mut visit))
 }
 
-fn set_flag(slot: &mut Option<()>, option: &ParseNestedMeta) -> Result<()> {
+pub fn set_flag(slot: &mut Option<()>, option: &ParseNestedMeta) -> Result<()> {
     if !option.input.is_empty() && !option.input.peek(syn::Token![,]) {
         return Err(option.error("this option takes no value"));
     }
     set_once(slot, (), option)
 }
 
-fn set_once<T>(slot: &mut Option<T>, value: T, option: &ParseNestedMeta) -> Result<()> {
+pub fn set_once<T>(slot: &mut Option<T>, value: T, option: &ParseNestedMeta) -> Result<()> {
     match slot.replace(value) {
         Some(_) => Err(option.error("this option is given twice: remove one")),
         None => Ok(()),

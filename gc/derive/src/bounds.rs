@@ -66,24 +66,8 @@ impl<'a> Bounds<'a> {
         bounds
     }
 
-    /// The type's own parameters and bounds, and no others.
-    pub fn declared(&self) -> Header {
-        let parameters = self.input.generics.params.iter().map(|it| match it {
-            GenericParam::Lifetime(it) => it.lifetime.to_token_stream(),
-            GenericParam::Type(it) => it.ident.to_token_stream(),
-            GenericParam::Const(it) => {
-                let (name, ty) = (&it.ident, &it.ty);
-                quote!(const #name: #ty)
-            }
-        });
-        Header {
-            parameters: parameters.collect(),
-            predicates: (self.input.declared.iter().map(ToTokens::to_token_stream)).collect(),
-        }
-    }
-
     pub fn for_trace(&self) -> Header {
-        let mut header = self.declared();
+        let mut header = declared(self.input);
         if self.input.lifetime().is_none() {
             let gc = self.input.gc_lifetime();
             header.parameters.insert(0, quote!(#gc));
@@ -94,7 +78,7 @@ impl<'a> Bounds<'a> {
 
     pub fn for_share(&self) -> Header {
         let spangc = &self.input.options.spangc;
-        let mut header = self.declared();
+        let mut header = declared(self.input);
         let traced = self
             .traced
             .iter()
@@ -110,7 +94,7 @@ impl<'a> Bounds<'a> {
     /// repeated without knowing which trait has the `Item`.
     pub fn for_rebind(&self, out: &Lifetime) -> (Header, TokenStream) {
         let spangc = &self.input.options.spangc;
-        let mut header = self.declared();
+        let mut header = declared(self.input);
         header.parameters.insert(0, quote!(#out));
         header.predicates.clear();
         for name in &self.rebound {
@@ -254,6 +238,22 @@ impl<'a> Bounds<'a> {
             Name::Type(it) if self.rebound.contains(&it) => Some(twin_of(it).into_token_stream()),
             _ => None,
         })
+    }
+}
+
+/// The type's own parameters and bounds, and no others.
+pub fn declared(input: &Input) -> Header {
+    let parameters = input.generics.params.iter().map(|it| match it {
+        GenericParam::Lifetime(it) => it.lifetime.to_token_stream(),
+        GenericParam::Type(it) => it.ident.to_token_stream(),
+        GenericParam::Const(it) => {
+            let (name, ty) = (&it.ident, &it.ty);
+            quote!(const #name: #ty)
+        }
+    });
+    Header {
+        parameters: parameters.collect(),
+        predicates: (input.declared.iter().map(ToTokens::to_token_stream)).collect(),
     }
 }
 

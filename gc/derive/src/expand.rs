@@ -6,7 +6,7 @@ use proc_macro2::{Span, TokenStream};
 use quote::{ToTokens, quote, quote_spanned};
 use syn::{Ident, Lifetime};
 
-use crate::bounds::Bounds;
+use crate::bounds::{Bounds, declared};
 use crate::emit::{at, generated, implement, match_fields, placed};
 use crate::input::{Field, Input};
 use crate::{inspect, shape, syntax};
@@ -31,7 +31,7 @@ pub fn implementations(input: &Input) -> TokenStream {
             };
         });
     } else {
-        output.extend(drop_ban(input, &bounds));
+        output.extend(drop_ban(input));
     }
     output
 }
@@ -205,8 +205,8 @@ fn share(input: &Input, bounds: &Bounds) -> TokenStream {
 }
 
 /// Conflicts with the implementation for all that is `Drop`.
-fn drop_ban(input: &Input, bounds: &Bounds) -> TokenStream {
+fn drop_ban(input: &Input) -> TokenStream {
     let spangc = &input.options.spangc;
     let name = quote!(#spangc::__derive::NoDropOnGenericTypes_MoveItToAFieldWithoutGenerics);
-    implement(input, quote!(), &bounds.declared(), name, quote!())
+    implement(input, quote!(), &declared(input), name, quote!())
 }

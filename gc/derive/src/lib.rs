@@ -20,6 +20,7 @@ mod pack;
 mod recursion;
 mod shape;
 mod syntax;
+mod transfer;
 
 /// Implements `Trace` and `Rebind`, and on request `Share`, for a struct or an enum.
 #[proc_macro_derive(Trace, attributes(trace))]
@@ -35,6 +36,12 @@ pub fn derive_pack(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
     (input::Input::parse(item.into()).and_then(|input| pack::implementation(&input)))
         .unwrap_or_else(syn::Error::into_compile_error)
         .into()
+}
+
+/// Implements `Transfer` for a struct or an enum.
+#[proc_macro_derive(Transfer, attributes(trace, transfer))]
+pub fn derive_transfer(item: proc_macro::TokenStream) -> proc_macro::TokenStream {
+    (transfer::derive(item.into()).unwrap_or_else(syn::Error::into_compile_error)).into()
 }
 
 /// Not for users. The text of a page of spangc's manual, with links that work in rustdoc.

@@ -8,7 +8,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::{Error, GenericParam, Result};
 
-use crate::bounds::Bounds;
+use crate::bounds::declared;
 use crate::emit::{at, generated, implement, placed};
 use crate::input::Input;
 
@@ -72,7 +72,7 @@ pub fn implementation(input: &Input) -> Result<TokenStream> {
             unsafe { ::core::hint::unreachable_unchecked() }
         }
     };
-    let header = Bounds::new(input).declared();
+    let header = declared(input);
     let mut output = implement(input, quote!(unsafe), &header, quote!(#spangc::Pack), body);
     let (lifetimes, allowance) = (&header.parameters, &input.allowance);
     output.extend(quote! {

@@ -3,7 +3,9 @@
 mod index;
 mod iter;
 mod lookup;
+mod rebuild;
 mod table;
 
 pub use iter::GcMapIter;
 pub use lookup::GcMap;
+pub(crate) use rebuild::Rebuilt;

@@ -300,6 +300,50 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         }
     }
 
+    /// Has a traversal begin at the first position, so that ranks are positions. The table is new, and
+    /// nobody has a reference to it.
+    #[inline]
+    pub unsafe fn start_at_zero(this: Gc<'gc, Self>) {
+        // SAFETY: passed on from the caller.
+        unsafe { (*Gc::as_ptr(this).cast_mut()).start = 0 };
+    }
+
+    /// Adds a hole at the end, and returns its position. Only `add` can fill one that `is_free`, and only
+    /// `fill` any other. The table is new, so no marker reads it.
+    #[inline]
+    pub unsafe fn push_hole(&self, is_free: bool) -> u32 {
+        let position = self.end();
+        assert!(position < self.capacity, "added to a full table");
+        // SAFETY: the position is in the table.
+        unsafe {
+            let mut next = NOWHERE;
+            if is_free {
+                next = self.first_hole.replace(position);
+                (*self.place(position)).removed = [0; 8];
+            }
+            self.hash(position).write(HOLE | next);
+        }
+        self.end.store(position + 1, Relaxed);
+        position
+    }
+
+    /// Puts an entry whose key is not there in a hole that is not free, with no barrier and no look at it.
+    /// The table has been made since the last safepoint, and nothing has been added or removed.
+    #[inline]
+    pub unsafe fn fill(&self, position: u32, hash: u64, entry: E) {
+        let hash = ShortHash::of(hash);
+        // SAFETY: passed on from the caller.
+        unsafe {
+            self.entry(position).write(entry);
+            self.hash(position).write(hash.0);
+        }
+        self.len.update(|len| len + 1);
+        if let Some(index) = self.index() {
+            index.insert(hash, position);
+            self.index_room.update(|room| room - 1);
+        }
+    }
+
     /// `position` is below the capacity.
     #[inline(always)]
     unsafe fn write(&self, cx: &'gc Context, position: u32, entry: E) {

@@ -1,6 +1,7 @@
 //! The vector itself, and all that has to touch its buffer.
 
 use super::buffer::Buffer;
+use crate::context::alloc::try_fill;
 use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
 use crate::{AllocError, Context, Gc, GcCell, Rebind, Trace, Tracer};
@@ -99,6 +100,26 @@ impl<'gc, T: Copy + Trace<'gc>> GcVec<'gc, T> {
         let vec = Self::new();
         vec.reserve(cx, capacity);
         vec
+    }
+
+    /// A vector of `len` results of `item`. It never looks at them, so they may point to slots that are
+    /// not written yet.
+    #[inline]
+    pub(crate) fn try_from_fn<E: From<AllocError>>(
+        cx: &'gc Context,
+        len: usize,
+        mut item: impl FnMut() -> Result<T, E>,
+    ) -> Result<Self, E> {
+        if len == 0 {
+            return Ok(Self::new());
+        }
+        let buffer = Buffer::<T>::new(cx, len, None)?;
+        // SAFETY: there is room for them. The buffer is new, so it needs no barrier.
+        unsafe {
+            try_fill(buffer.item(0), len, |_| item())?;
+            buffer.set_len(len);
+        }
+        Ok(Self(GcCell::new(Some(buffer))))
     }
 
     /// Makes room for `additional` more items.

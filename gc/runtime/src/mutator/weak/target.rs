@@ -71,6 +71,11 @@ impl WeakState {
         Self(AtomicU32::new(if has_slot { MORTAL } else { IMMORTAL }))
     }
 
+    /// For a pointer that has no target.
+    pub fn cleared() -> Self {
+        Self(AtomicU32::new(CLEARED))
+    }
+
     /// Whether a collection has found the target dead. It may be freed from then on.
     #[inline]
     pub fn is_cleared(&self) -> bool {
