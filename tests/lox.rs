@@ -22,6 +22,8 @@ mod reader;
 mod repl;
 #[path = "common/runner.rs"]
 mod runner;
+#[path = "lox/saving.rs"]
+mod saving;
 #[cfg(unix)]
 #[path = "common/terminal.rs"]
 mod terminal;

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use spangc::Trace;
+use spangc::{Trace, Transfer};
 
 /// A slot of the running frame. Slot 0 is the callee or `this`, then come the arguments, the other
 /// locals and the temporaries.
@@ -18,7 +18,7 @@ pub type Target = u32;
 ///
 /// A conditional jump is taken if its test gives `when`. A `key` and an `index` are an inline
 /// cache: in the class with that key, the name was last found at that index. No class has key 0.
-#[derive(Clone, Trace)]
+#[derive(Clone, Trace, Transfer)]
 #[rustfmt::skip]
 pub enum Instruction {
     Move { to: Reg, from: Reg },
@@ -104,7 +104,7 @@ impl Instruction {
 }
 
 /// What errors and the collector need to know about one instruction.
-#[derive(Clone, Copy, Trace)]
+#[derive(Clone, Copy, Trace, Transfer)]
 pub struct Position {
     pub line: u32,
     /// Before the instruction runs, the slots from here on hold nothing that will be read.
@@ -112,7 +112,7 @@ pub struct Position {
 }
 
 /// Where a new closure finds one of its upvalues, in the function that creates it.
-#[derive(Clone, Copy, PartialEq, Trace)]
+#[derive(Clone, Copy, PartialEq, Trace, Transfer)]
 pub enum Capture {
     Local(u8),
     Upvalue(u8),

@@ -1,22 +1,22 @@
-//! The files that describe the heap once the script has ended.
+//! The files that are written once the script has ended, or is suspended.
 
 use std::fs;
 use std::io::{self, Write};
 use std::path::Path;
 
-use spangc::Context;
-
 use crate::destination::Destination;
 use crate::failure::Failure;
 use crate::options::Options;
-use crate::vm::Vm;
+use crate::vm::{Ending, Vm};
 
 struct Kind {
     option: &'static str,
     noun: &'static str,
     /// Whether a file that starts with this text is of this kind.
     recognises: fn(&str) -> bool,
-    describe: fn(&mut Context, &mut dyn Write) -> io::Result<()>,
+    /// It is written only for a program that has not ended.
+    needs_suspension: bool,
+    describe: fn(&mut Vm, &mut dyn Write) -> io::Result<()>,
 }
 
 const REPORT: Kind = Kind {
@@ -25,14 +25,25 @@ const REPORT: Kind = Kind {
     recognises: |start| {
         start.starts_with("<!doctype html>") && start.contains("<title>Heap report")
     },
-    describe: |cx, file| cx.write_report(file),
+    needs_suspension: false,
+    describe: |vm, file| vm.inspect(|cx| cx.write_report(file)),
 };
 
 const SNAPSHOT: Kind = Kind {
     option: "--heap-snapshot",
     noun: "heap snapshot",
     recognises: |start| start.starts_with(r#"{"snapshot":{"meta":"#),
-    describe: |cx, file| cx.write_heap_snapshot(file),
+    needs_suspension: false,
+    describe: |vm, file| vm.inspect(|cx| cx.write_heap_snapshot(file)),
+};
+
+const SAVE: Kind = Kind {
+    option: "--save",
+    noun: "saved program",
+    // A parcel's first byte is not UTF-8, and the names of its types come early.
+    recognises: |start| start.starts_with("\u{FFFD}spangc") && start.contains("SavedFrame"),
+    needs_suspension: true,
+    describe: |vm, file| file.write_all(&vm.save().map_err(io::Error::other)?),
 };
 
 pub struct Dump<'a> {
@@ -46,8 +57,9 @@ impl<'a> Dump<'a> {
     pub fn prepare_all(options: &'a Options) -> Result<Vec<Self>, Failure> {
         let mut in_use: Vec<_> = options.script.iter().flat_map(fs::canonicalize).collect();
         let mut dumps = Vec::new();
-        // The report is first, since both collect, and its map shows the pages before that.
+        // The report is before the snapshot, since both collect, and its map shows the pages before that.
         for (kind, path) in [
+            (SAVE, &options.save),
             (REPORT, &options.gc_report),
             (SNAPSHOT, &options.heap_snapshot),
         ] {
@@ -74,10 +86,13 @@ impl<'a> Dump<'a> {
         Ok(dumps)
     }
 
-    pub fn write(self, vm: &mut Vm) -> Result<(), Failure> {
+    pub fn write(self, vm: &mut Vm, ending: Ending) -> Result<(), Failure> {
+        if self.kind.needs_suspension && ending != Ending::Suspended {
+            return Ok(());
+        }
         // Something else may have taken the name while the script ran.
         self.check_kind()?;
-        let describe = |file: &mut dyn Write| vm.inspect(|cx| (self.kind.describe)(cx, file));
+        let describe = |file: &mut dyn Write| (self.kind.describe)(vm, file);
         let written = self.destination.write(describe);
         written.map_err(|error| Failure::file("write", self.path, error))
     }

@@ -14,6 +14,8 @@ pub enum Failure {
     Usage(String),
     Decode(DecodeError),
     Compile(Vec<CompileError>),
+    /// A file is not a saved program.
+    Resume(String),
     Runtime(RuntimeError),
     Io(String),
     /// Whoever was reading the output has seen enough, which is no error.
@@ -26,6 +28,10 @@ impl Failure {
             "Could not {verb} file \"{}\": {error}.",
             path.display()
         ))
+    }
+
+    pub fn resume(path: &Path, cause: impl Display) -> Self {
+        Self::Resume(format!("Could not resume \"{}\": {cause}.", path.display()))
     }
 
     pub fn output(error: io::Error) -> Self {
@@ -48,6 +54,7 @@ impl Failure {
                     .collect::<Vec<_>>()
                     .join("\n"),
             ),
+            Self::Resume(message) => (65, message.clone()),
             Self::Runtime(error) => (70, error.to_string()),
             Self::Io(message) => (74, message.clone()),
             Self::ClosedPipe => return ExitCode::SUCCESS,

@@ -22,12 +22,15 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use spangc::{Context, Heap};
+use spangc::{Context, Heap, ParcelErrorKind};
 
 use dump::Dump;
 use failure::{Failure, print_to_stderr};
 use options::{HELP, Options, USAGE};
-use vm::{RuntimeError, Vm};
+use vm::{Ending, Fault, RuntimeError, Unlimited, Vm};
+
+/// The exit code that asks for another try, in `sysexits.h`.
+const SUSPENDED: u8 = 75;
 
 fn main() -> ExitCode {
     match Options::from_env() {
@@ -47,24 +50,27 @@ fn run(options: &Options) -> Result<ExitCode, Failure> {
         return Ok(ExitCode::SUCCESS);
     }
 
-    let read = |path: &Path| fs::read(path).map_err(|error| Failure::file("open", path, error));
     let script = options.script.as_deref().map(read).transpose()?;
     let dumps = Dump::prepare_all(options)?;
     let heap = match options.memory_limit {
         Some(limit) => Heap::builder().memory_limit(limit).build(),
         None => Heap::new(),
     };
-    let mut vm = Vm::new(&heap).map_err(RuntimeError::from)?;
-
-    let outcome = match script {
-        Some(script) => execute(&mut vm, &script, &mut out),
-        None => repl::run(&mut vm, &mut out),
+    let mut vm = match &options.resume {
+        Some(path) => resume(&heap, path)?,
+        None => Vm::new(&heap).map_err(RuntimeError::from)?,
     };
+
+    let outcome = match (script, &options.resume) {
+        (None, None) => repl::run(&mut vm, &mut out).map(|()| Ending::Finished),
+        (script, _) => execute(&mut vm, script.as_deref(), options.save_after, &mut out),
+    };
+    let ending = *outcome.as_ref().unwrap_or(&Ending::Finished);
     let mut failed = outcome.err().map(|failure| failure.report());
     // Taken first, so that it does not count the collections below.
     let stats = options.gc_stats.then(|| heap.stats());
     for dump in dumps {
-        if let Err(failure) = dump.write(&mut vm) {
+        if let Err(failure) = dump.write(&mut vm, ending) {
             failed.get_or_insert(failure.report());
         }
     }
@@ -74,17 +80,48 @@ fn run(options: &Options) -> Result<ExitCode, Failure> {
         stats.live_bytes = heap.stats().live_bytes;
         print_to_stderr(stats.to_string().trim_end());
     }
-    Ok(failed.unwrap_or(ExitCode::SUCCESS))
+    Ok(failed.unwrap_or(match ending {
+        Ending::Finished => ExitCode::SUCCESS,
+        Ending::Suspended => ExitCode::from(SUSPENDED),
+    }))
 }
 
-/// Compiles and runs `script`. Its output is flushed, so that it comes before any error.
-fn execute(vm: &mut Vm, script: &[u8], out: &mut dyn Write) -> Result<(), Failure> {
-    let text = source::decode(script).map_err(Failure::Decode)?;
-    let program = compiler::compile(&text).map_err(Failure::Compile)?;
-    let outcome = vm.run(&program, out);
+fn read(path: &Path) -> Result<Vec<u8>, Failure> {
+    fs::read(path).map_err(|error| Failure::file("open", path, error))
+}
+
+fn resume(heap: &Heap, path: &Path) -> Result<Vm, Failure> {
+    let vm = Vm::load(heap, &read(path)?).map_err(|error| match error.kind() {
+        ParcelErrorKind::OutOfMemory(_) => RuntimeError::from(Fault::OutOfMemory).into(),
+        _ => Failure::resume(path, error),
+    })?;
+    vm.ok_or_else(|| Failure::resume(path, "no program in it is suspended"))
+}
+
+/// Compiles and runs `script`, or with `None` goes on with what is suspended, for at most so many `steps`. Its
+/// output is flushed, so that it comes before any error.
+fn execute(
+    vm: &mut Vm,
+    script: Option<&[u8]>,
+    steps: Option<u64>,
+    out: &mut dyn Write,
+) -> Result<Ending, Failure> {
+    let text = script
+        .map(source::decode)
+        .transpose()
+        .map_err(Failure::Decode)?;
+    let program = text
+        .as_deref()
+        .map(compiler::compile)
+        .transpose()
+        .map_err(Failure::Compile)?;
+    let outcome = match steps {
+        Some(steps) => vm.run(steps, program.as_ref(), out),
+        None => vm.run(Unlimited, program.as_ref(), out),
+    };
     let flushed = out.flush();
-    outcome?;
-    flushed.map_err(Failure::output)
+    let ending = outcome?;
+    flushed.map(|()| ending).map_err(Failure::output)
 }
 
 fn print_now(out: &mut dyn Write, text: &str) -> Result<(), Failure> {

@@ -38,8 +38,8 @@ pub fn run(vm: &mut Vm, out: &mut dyn Write) -> Result<(), Failure> {
         // An empty line is the way out of an entry that only lacks its semicolon.
         let may_go_on =
             || !line.trim_ascii().is_empty() || compiler::is_open(&String::from_utf8_lossy(&entry));
-        match execute(vm, &entry, out) {
-            Ok(()) => {}
+        match execute(vm, Some(&entry), None, out) {
+            Ok(_) => {}
             Err(Failure::Compile(errors))
                 if errors.first().is_some_and(CompileError::is_early_end) && may_go_on() =>
             {

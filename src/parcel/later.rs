@@ -7,6 +7,7 @@
 
 use super::error::{Outcome, ParcelError, TypeName, failure, refused, try_push};
 use super::order::Order;
+use crate::ParcelErrorKind;
 use spangc_runtime::{Address, try_box};
 use std::any::TypeId;
 
@@ -181,33 +182,54 @@ impl<'gc> Later<'gc> {
         !self.jobs.is_empty()
     }
 
-    /// Runs the jobs.
+    /// Runs the jobs. If maps lose entries in a way that another order may mend, it returns their holders.
     ///
     /// # Safety
     ///
     /// Every slot is written, from the body that `order` is of.
-    pub unsafe fn finish(&mut self, order: &Order) -> Outcome {
-        assert!(
-            !self.has_news() && self.unplaced.is_empty(),
-            "only records make jobs"
-        );
-        self.holders
-            .sort_unstable_by_key(|it| order.turn(it.number));
+    pub unsafe fn finish(&mut self, order: &Order) -> Outcome<Option<TooEarly>> {
+        let is_settled = !self.has_news() && self.unplaced.is_empty();
+        assert!(is_settled, "only records make jobs");
+        order.sort(&mut self.holders, |holder| holder.number);
+        let mut too_early: Option<TooEarly> = None;
         for group in (self.holders).chunk_by(|a, b| order.are_together(a.number, b.number)) {
-            for (run, place) in group.iter().flat_map(|it| it.jobs.clone()).map(|job| {
-                let (run, place) = &mut self.jobs[job];
-                (run.take(), *place)
-            }) {
-                run.expect("a job has one holder")(place)?;
+            // Keys are then hashed while some map that they reach is still empty.
+            let is_cyclic = order.is_reached_by_own_keys(group[0].number);
+            let mut note = |holder: &Holder, outcome: Outcome| match outcome {
+                Err(error)
+                    if error.kind() == ParcelErrorKind::Keys
+                        && (is_cyclic || too_early.is_some()) =>
+                {
+                    let holders = Vec::new();
+                    try_push(
+                        &mut too_early.get_or_insert(TooEarly { error, holders }).holders,
+                        holder.number,
+                    )
+                }
+                other => other,
+            };
+            for holder in group {
+                let mut jobs = self.jobs[holder.jobs.clone()].iter_mut();
+                note(
+                    holder,
+                    jobs.try_for_each(|(run, place)| {
+                        run.take().expect("a job has one holder")(*place)
+                    }),
+                )?;
             }
-            // Keys have then been hashed while some map that they reach was still empty.
-            if order.is_reached_by_own_keys(group[0].number) {
+            for holder in group.iter().filter(|_| is_cyclic) {
                 // SAFETY: passed on from the caller.
-                group.iter().try_for_each(|it| unsafe { it.check() })?;
+                note(holder, unsafe { holder.check() })?;
             }
         }
-        Ok(())
+        Ok(too_early)
     }
+}
+
+/// Objects whose maps may have been filled before others that their keys depend on.
+pub(super) struct TooEarly {
+    pub error: ParcelError,
+    pub holders: Vec<usize>,
 }
 
 impl Holder {

@@ -3,9 +3,14 @@
 //! A key's `Hash` may read all that the key reaches, so that is filled first. Objects that reach each other
 //! are a *component*, in which no order is sure to do. There a map comes after those that its keys reach by
 //! way of keys and of fields that cannot change, since a hash that depends on nothing else stays the same.
+//! If those form a cycle too, only `Hash` knows which comes first. So the holder of a map that turns out wrong
+//! is put off, and the parcel is opened again.
 
-use super::error::{Outcome, ParcelError, try_push, try_repeat};
+use super::FastMap;
+use super::error::{Outcome, ParcelError, refused, try_push, try_repeat};
 use super::scan::{self, Edge, Layout};
+use spangc_runtime::unpoisoned;
+use std::sync::RwLock;
 
 pub(super) struct Order {
     /// For each object. A component reaches only those with lower numbers.
@@ -14,6 +19,8 @@ pub(super) struct Order {
     ranks: Vec<u32>,
     /// For each component, whether a key in it leads back into it.
     has_key_cycle: Vec<bool>,
+    /// How often each object has been put off. It counts before the rank, and has no part in soundness.
+    delays: RwLock<FastMap<usize, u32>>,
 }
 
 impl Order {
@@ -64,11 +71,30 @@ impl Order {
                 .ranks(by_reach.into_iter())?,
             components,
             has_key_cycle,
+            delays: RwLock::default(),
         })
     }
 
-    pub fn turn(&self, object: usize) -> (u32, u32) {
-        (self.components[object], self.ranks[object])
+    pub fn sort<T>(&self, items: &mut [T], object_of: impl Fn(&T) -> usize) {
+        let delays = unpoisoned(self.delays.read());
+        let turn = |object| {
+            (
+                self.components[object],
+                delays.get(&object),
+                self.ranks[object],
+            )
+        };
+        items.sort_unstable_by_key(|item| turn(object_of(item)));
+    }
+
+    pub fn put_off(&self, objects: &[usize]) -> Outcome {
+        let mut delays = unpoisoned(self.delays.write());
+        delays.try_reserve(objects.len()).map_err(refused)?;
+        for &object in objects {
+            let delay = delays.entry(object).or_default();
+            *delay = delay.saturating_add(1);
+        }
+        Ok(())
     }
 
     pub fn are_together(&self, first: usize, second: usize) -> bool {

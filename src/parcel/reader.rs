@@ -3,7 +3,7 @@
 use super::contents::Contents;
 use super::dynamic::View;
 use super::error::{Outcome, ParcelError, TypeName, failure, refused};
-use super::later::{FindPlaces, Later};
+use super::later::{FindPlaces, Later, TooEarly};
 use super::names::Named;
 use super::traits::no_value;
 use super::wire::{Depth, Input, Mention};
@@ -17,6 +17,9 @@ use std::mem::{self, MaybeUninit};
 
 /// The table of a parcel with up to so many objects is on the stack.
 const FEW: usize = 32;
+
+/// So many orders are tried for maps whose keys lead back to them.
+const MOST_ATTEMPTS: usize = 8;
 
 /// Reads something into the object with this address and extent.
 type ReadInto<'gc> = unsafe fn(Address, usize, &mut Reader<'_, 'gc>) -> Outcome;
@@ -94,6 +97,28 @@ pub(super) fn open<'gc, P: Transfer<'gc>>(
     contents: &Contents,
     names: Option<&ParcelNames<'gc>>,
 ) -> Outcome<P> {
+    let (mut attempts, mut last_holders) = (1, Vec::new());
+    loop {
+        let (root, too_early) = attempt(cx, contents, names)?;
+        let Some(TooEarly { error, mut holders }) = too_early else {
+            return Ok(root);
+        };
+        holders.sort_unstable();
+        holders.dedup();
+        if attempts == MOST_ATTEMPTS || holders == last_holders {
+            return Err(error);
+        }
+        contents.order()?.put_off(&holders)?;
+        (attempts, last_holders) = (attempts + 1, holders);
+    }
+}
+
+#[inline(always)]
+fn attempt<'gc, P: Transfer<'gc>>(
+    cx: &'gc Context,
+    contents: &Contents,
+    names: Option<&ParcelNames<'gc>>,
+) -> Outcome<(P, Option<TooEarly>)> {
     let (mut few, mut many) = ([const { MaybeUninit::uninit() }; FEW], Vec::new());
     let objects = match contents.objects {
         count @ ..=FEW => &mut few[..count],
@@ -120,8 +145,7 @@ pub(super) fn open<'gc, P: Transfer<'gc>>(
         reader.look_up_names()?;
     }
     let root = P::__read(&mut reader)?;
-    reader.finish()?;
-    Ok(root)
+    Ok((root, reader.finish()?))
 }
 
 /// Objects.
@@ -132,7 +156,7 @@ impl<'a, 'gc> Reader<'a, 'gc> {
         Ok(())
     }
 
-    fn finish(&mut self) -> Outcome {
+    fn finish(&mut self) -> Outcome<Option<TooEarly>> {
         self.read_records()?;
         while let Some(number) = self.input.index()?.checked_sub(1) {
             let holder = *self.object(number)?;
@@ -146,11 +170,11 @@ impl<'a, 'gc> Reader<'a, 'gc> {
         if self.mentioned < self.objects.len() {
             return Err(ParcelError::invalid("it has fewer objects than it says"));
         }
-        if self.later.has_work() {
+        match self.later.has_work() {
             // SAFETY: every slot is written, and this is the order of the body that they were read from.
-            unsafe { self.later.finish(self.contents.order()?) }?;
+            true => unsafe { self.later.finish(self.contents.order()?) },
+            false => Ok(None),
         }
-        Ok(())
     }
 
     /// Returns once every slot is written.

@@ -16,6 +16,7 @@ pub struct Refusing {
 
 thread_local! {
     pub static MALLOCS: Cell<usize> = const { Cell::new(0) };
+    pub static MALLOC_BYTES: Cell<u64> = const { Cell::new(0) };
     static PLAN: Cell<Option<Refusing>> = const { Cell::new(None) };
     static COUNTED: Cell<usize> = const { Cell::new(0) };
 }
@@ -58,6 +59,7 @@ struct Malloc;
 unsafe impl GlobalAlloc for Malloc {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         MALLOCS.set(MALLOCS.get() + 1);
+        MALLOC_BYTES.set(MALLOC_BYTES.get() + layout.size() as u64);
         match PLAN.get().is_some_and(|plan| plan.refuses(layout)) {
             true => std::ptr::null_mut(),
             // SAFETY: the caller's promises are the same.

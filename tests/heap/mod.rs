@@ -35,6 +35,7 @@ mod owned;
 #[cfg(feature = "long")]
 mod pacing;
 mod packed;
+mod parcels;
 #[cfg(all(feature = "long", target_os = "linux"))]
 mod process;
 mod reentry;

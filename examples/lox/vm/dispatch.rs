@@ -8,6 +8,7 @@ use super::class::Cache;
 use super::error::Fault;
 use super::frame::{Callers, Frame};
 use super::state::State;
+use super::steps::Steps;
 use super::value::{Value, Variable};
 use crate::bytecode::Instruction;
 
@@ -28,6 +29,7 @@ pub fn dispatch<'gc>(
     stack: &mut [Value<'gc>],
     callers: &mut Callers<'gc>,
     running: &mut Frame<'gc>,
+    steps: &mut impl Steps,
 ) -> Result<Exit<'gc>, Fault> {
     let mut frame = running.clone();
     let mut slots = &mut stack[frame.base..];
@@ -66,7 +68,7 @@ pub fn dispatch<'gc>(
             ($taken:expr, $target:expr) => {
                 if $taken {
                     frame.jump($target);
-                    if cx.should_yield() {
+                    if steps.take() || cx.should_yield() {
                         exit!(Ok(Exit::Yield));
                     }
                 }
@@ -78,7 +80,7 @@ pub fn dispatch<'gc>(
                     exit!(Err(fault));
                 }
                 slots = &mut slots[usize::from($base)..];
-                if !frame.fits(slots) || cx.should_yield() {
+                if steps.take() || !frame.fits(slots) || cx.should_yield() {
                     exit!(Ok(Exit::Yield));
                 }
             }};

@@ -9,13 +9,14 @@ use super::dispatch::{Exit, dispatch};
 use super::error::Fault;
 use super::frame::{Callers, Frame};
 use super::runtime::Runtime;
+use super::steps::Steps;
 use super::value::{Closure, Value};
 use crate::bytecode::{Instruction, Reg};
 
 /// Why the interpreter returned, other than for a fault.
 pub enum Pause {
     Finished,
-    /// The collector wants a safepoint, or the stack must grow.
+    /// The collector wants a safepoint, the stack must grow, or the steps are used up.
     Yield,
 }
 
@@ -28,10 +29,14 @@ struct Call<'gc> {
 
 /// Runs the saved frames until they finish, fail or must pause, and saves them again. After a
 /// fault, the innermost one is at the instruction that failed.
-pub fn interpret(runtime: &Runtime, out: &mut dyn Write) -> Result<Pause, Fault> {
+pub fn interpret(
+    runtime: &Runtime,
+    steps: &mut impl Steps,
+    out: &mut dyn Write,
+) -> Result<Pause, Fault> {
     let mut stack = runtime.open_stack()?;
     let (mut callers, mut frame) = Callers::restore(runtime.state);
-    let outcome = run(runtime, &mut stack, &mut callers, &mut frame, out);
+    let outcome = run(runtime, &mut stack, &mut callers, &mut frame, steps, out);
 
     let mut running = frame.save();
     match outcome {
@@ -53,17 +58,18 @@ fn run<'gc>(
     stack: &mut [Value<'gc>],
     callers: &mut Callers<'gc>,
     frame: &mut Frame<'gc>,
+    steps: &mut impl Steps,
     out: &mut dyn Write,
 ) -> Result<Pause, Fault> {
     loop {
-        let instruction = match dispatch(runtime.cx, runtime.state, stack, callers, frame)? {
+        let instruction = match dispatch(runtime.cx, runtime.state, stack, callers, frame, steps)? {
             Exit::Uncommon(instruction) => instruction,
             Exit::Yield => return Ok(Pause::Yield),
             Exit::Finished => return Ok(Pause::Finished),
         };
         if let Some(call) = step(runtime, instruction, stack, frame, out)? {
             callers.enter(frame, call.closure, call.base, call.arguments)?;
-            if !frame.fits(&stack[frame.base..]) || runtime.cx.should_yield() {
+            if steps.take() || !frame.fits(&stack[frame.base..]) || runtime.cx.should_yield() {
                 return Ok(Pause::Yield);
             }
         }
@@ -71,6 +77,7 @@ fn run<'gc>(
 }
 
 /// Runs an instruction that allocates, misses its cache or fails.
+#[inline(always)]
 fn step<'gc>(
     runtime: &Runtime<'gc>,
     instruction: &Instruction,

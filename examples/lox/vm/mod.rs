@@ -13,7 +13,9 @@ mod load;
 mod native;
 mod number;
 mod runtime;
+mod saving;
 mod state;
+mod steps;
 mod value;
 
 use std::cell::Cell;
@@ -27,7 +29,15 @@ pub use error::{Fault, RuntimeError};
 use interpreter::{Pause, interpret};
 use runtime::Runtime;
 use state::{SavedFrame, State};
+pub use steps::{Steps, Unlimited};
 use value::Value;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    Finished,
+    /// Its calls are still in progress, so it can go on, or be saved.
+    Suspended,
+}
 
 /// A Lox machine. Its globals last from one program to the next.
 pub struct Vm {
@@ -61,13 +71,21 @@ impl Vm {
         move || heap.mutator().enter(Context::collect)
     }
 
-    /// Runs `program`, which prints to `out`.
-    pub fn run(&mut self, program: &Program, out: &mut dyn Write) -> Result<(), RuntimeError> {
+    /// Runs `program`, or with `None` the one that is suspended, until it ends or has taken its `steps`.
+    /// It prints to `out`.
+    pub fn run(
+        &mut self,
+        steps: impl Steps,
+        program: Option<&Program>,
+        out: &mut dyn Write,
+    ) -> Result<Ending, RuntimeError> {
         self.mutator.enter(|cx| {
-            let result = run(cx, &self.state, program, self.interrupt, out);
+            let result = run(cx, &self.state, program, steps, self.interrupt, out);
             let state = self.state.get(cx);
             let result = result.map_err(|fault| RuntimeError::new(fault, &state));
-            state.unwind(cx);
+            if !matches!(result, Ok(Ending::Suspended)) {
+                state.unwind(cx);
+            }
             result
         })
     }
@@ -81,11 +99,14 @@ impl Vm {
 fn run(
     cx: &mut Context,
     state: &Root<State<'static>>,
-    program: &Program,
+    program: Option<&Program>,
+    mut steps: impl Steps,
     interrupt: Option<&AtomicBool>,
     out: &mut dyn Write,
-) -> Result<(), Fault> {
-    if start(cx, &state.get(cx), program).is_err() {
+) -> Result<Ending, Fault> {
+    if let Some(program) = program
+        && start(cx, &state.get(cx), program).is_err()
+    {
         cx.collect();
         start(cx, &state.get(cx), program)?;
     }
@@ -96,13 +117,16 @@ fn run(
         if interrupt.is_some_and(|flag| flag.swap(false, Ordering::Relaxed)) {
             return Err(Fault::Interrupted);
         }
+        if steps.are_used_up() {
+            return Ok(Ending::Suspended);
+        }
         let runtime = Runtime {
             cx,
             state: Gc::as_ref(state.get(cx)),
             starved: &starved,
         };
-        match interpret(&runtime, out) {
-            Ok(Pause::Finished) => return Ok(()),
+        match interpret(&runtime, &mut steps, out) {
+            Ok(Pause::Finished) => return Ok(Ending::Finished),
             Ok(Pause::Yield) => cx.safepoint(),
             // Allocation never collects. Memory has run out only if it fails again after this.
             Err(Fault::OutOfMemory) if !starved.replace(true) => cx.collect(),

@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use spangc::Trace;
+use spangc::{Trace, Transfer};
 
 /// The significant digits of C's `%g`.
 const PRECISION: i32 = 6;
 
 /// An `f64` kept as its bits. With only integers and pointers as payloads, a `Value` travels in two
 /// registers; with a float among them it would be copied through memory.
-#[derive(Clone, Copy, Trace)]
+#[derive(Clone, Copy, Trace, Transfer)]
 pub struct Number(u64);
 
 impl Number {

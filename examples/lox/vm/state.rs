@@ -2,7 +2,9 @@
 
 use std::cell::Cell;
 
-use spangc::{AllocError, Context, Gc, GcCell, GcMap, GcVec, Interner, Stack, Symbol, Trace};
+use spangc::{
+    AllocError, Context, Gc, GcCell, GcMap, GcVec, Interner, Stack, Symbol, Trace, Transfer,
+};
 
 use super::value::{Closure, Upvalue, Value, Variable};
 use crate::bytecode::Position;
@@ -10,7 +12,7 @@ use crate::bytecode::Position;
 /// The deepest that calls may nest, the script included.
 pub const MAX_FRAMES: usize = 64;
 
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct State<'gc> {
     pub interner: Interner<'gc>,
     pub globals: Globals<'gc>,
@@ -53,7 +55,7 @@ impl<'gc> State<'gc> {
     }
 }
 
-#[derive(Clone, Copy, Trace)]
+#[derive(Clone, Copy, Trace, Transfer)]
 pub struct SavedFrame<'gc> {
     pub closure: Gc<'gc, Closure<'gc>>,
     /// The index of the instruction to run next.
@@ -69,7 +71,7 @@ impl SavedFrame<'_> {
 }
 
 /// Global variables. A name gets its slot when code that mentions it is loaded.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct Globals<'gc> {
     slots: GcMap<'gc, Gc<'gc, Symbol>, u32>,
     /// `None` until the variable is defined.
@@ -113,7 +115,7 @@ impl<'gc> Globals<'gc> {
 }
 
 /// The upvalues whose variables are still on the stack, each with its index there, in rising order.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct OpenUpvalues<'gc>(GcVec<'gc, (usize, Gc<'gc, Upvalue<'gc>>)>);
 
 impl<'gc> OpenUpvalues<'gc> {

@@ -3,12 +3,12 @@
 use std::cell::Cell;
 use std::fmt;
 
-use spangc::{DynTrace, Gc, GcCell, GcMap, GcVec, Symbol, ThinSlice, ThinStr, Trace};
+use spangc::{DynTransfer, Gc, GcCell, GcMap, GcVec, Symbol, ThinSlice, ThinStr, Trace, Transfer};
 
 use super::number::Number;
 use crate::bytecode::{Capture, Instruction, Name, Position, Reg};
 
-#[derive(Clone, Copy, Trace)]
+#[derive(Clone, Copy, Trace, Transfer)]
 // A tag as wide as the payload would be copied with it in one load, which stalls if the two were
 // just stored one by one.
 #[repr(u32)]
@@ -89,7 +89,7 @@ impl fmt::Display for Value<'_> {
 }
 
 /// A [`Prototype`](crate::bytecode::Prototype) that has been loaded into the heap.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[trace(label = Self::to_string)]
 pub struct Function<'gc> {
     pub name: Option<Gc<'gc, Symbol>>,
@@ -123,10 +123,10 @@ impl fmt::Display for Function<'_> {
 pub type Closure<'gc> = ThinSlice<Gc<'gc, Upvalue<'gc>>, Gc<'gc, Function<'gc>>>;
 
 /// A variable that a closure has captured.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct Upvalue<'gc>(pub GcCell<Variable<'gc>>);
 
-#[derive(Clone, Copy, Trace)]
+#[derive(Clone, Copy, Trace, Transfer)]
 pub enum Variable<'gc> {
     /// Still in scope, at this index of the stack.
     Open(usize),
@@ -134,7 +134,7 @@ pub enum Variable<'gc> {
 }
 
 /// The methods of a class, and the layout of its instances.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[trace(label = Self::label)]
 pub struct Class<'gc> {
     pub name: Gc<'gc, Symbol>,
@@ -158,7 +158,7 @@ impl Class<'_> {
 /// A header followed by one cell for each slot that the class had when the instance was made.
 pub type Instance<'gc> = ThinSlice<GcCell<Option<Value<'gc>>>, InstanceHeader<'gc>>;
 
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[trace(label = Self::label, slot_names = Self::field_names)]
 pub struct InstanceHeader<'gc> {
     pub class: Gc<'gc, Class<'gc>>,
@@ -179,19 +179,20 @@ impl InstanceHeader<'_> {
     }
 }
 
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct BoundMethod<'gc> {
     pub this: Value<'gc>,
     pub method: Gc<'gc, Closure<'gc>>,
 }
 
 /// A function written in Rust. An implementation may hold pointers of its own.
-pub trait Native<'gc>: DynTrace<'gc> {
+pub trait Native<'gc>: DynTransfer<'gc> {
     fn call(&self, arguments: &[Value<'gc>]) -> Value<'gc>;
 }
 
 spangc::dyn_trace!(Native);
+spangc::dyn_transfer!(Native);
 
 /// Keeps the two words of a trait object out of [`Value`].
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct NativeFunction<'gc>(pub Gc<'gc, dyn Native<'gc> + 'gc>);

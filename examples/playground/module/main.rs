@@ -12,7 +12,7 @@ mod compiler;
 mod host;
 #[allow(unsafe_code, reason = "an import cannot be declared without it")]
 mod imports;
-#[allow(dead_code, reason = "the REPL's part is not used")]
+#[allow(dead_code, reason = "neither the REPL's part nor saving is used")]
 #[path = "../../lox/vm/mod.rs"]
 mod vm;
 
@@ -22,7 +22,7 @@ use std::panic;
 use spangc::{Context, Heap};
 
 use host::{Input, Instant, Message, Printer};
-use vm::Vm;
+use vm::{Unlimited, Vm};
 
 fn main() {
     panic::set_hook(Box::new(|panic| Message::Panic.send(panic.to_string())));
@@ -49,8 +49,8 @@ fn execute(vm: &mut Vm, source: &str) -> Result<(), String> {
         let lines: Vec<_> = errors.iter().map(ToString::to_string).collect();
         lines.join("\n")
     })?;
-    vm.run(&program, &mut LineWriter::new(Printer))
-        .map_err(|error| error.to_string())
+    let ended = vm.run(Unlimited, Some(&program), &mut LineWriter::new(Printer));
+    ended.map(drop).map_err(|error| error.to_string())
 }
 
 fn send_report(cx: &mut Context) {

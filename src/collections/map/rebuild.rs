@@ -70,11 +70,13 @@ impl<'gc, K: Copy, V: Copy> GcMap<'gc, K, V> {
 }
 
 impl<K: Copy + Hash + Eq, V: Copy> GcMap<'_, K, V> {
-    /// Whether each key leads to its own entry.
+    /// Whether each key still has its hash, and leads to its own entry.
     pub(crate) fn finds_each_key(&self) -> bool {
         self.0.get().is_none_or(|table| {
             table.ranked(0..usize::MAX).all(|(position, (key, _))| {
-                find(&table, hash(&table, &key), &key).is_some_and(|it| it.0.position == position)
+                let hash = hash(&table, &key);
+                table.has_hash(position, hash)
+                    && find(&table, hash, &key).is_some_and(|it| it.0.position == position)
             })
         })
     }

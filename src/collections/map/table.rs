@@ -141,6 +141,11 @@ impl<E: Copy> Table<E> {
         (hash & HOLE == 0).then_some(ShortHash(hash))
     }
 
+    pub fn has_hash(&self, position: u32, hash: u64) -> bool {
+        self.hash_at(position)
+            .is_some_and(|it| it.0 == ShortHash::of(hash).0)
+    }
+
     /// The positions among `positions` that have an entry, each with its hash.
     #[inline]
     fn filled(&self, positions: Range<u32>) -> impl DoubleEndedIterator<Item = (u32, ShortHash)> {
