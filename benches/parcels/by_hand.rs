@@ -97,7 +97,7 @@ pub fn load<'gc>(cx: &'gc Context, bytes: &[u8]) -> Gc<'gc, Node<'gc>> {
             id: node.id,
             name: strings[node.name as usize],
             parent: GcCell::new(None),
-            children: Default::default(),
+            children: [GcCell::new(None), GcCell::new(None)],
             fields: GcMap::new(),
         })
     }));

@@ -53,7 +53,7 @@ fn subtree<'gc>(
         id,
         name: cx.alloc_str(&names[0]),
         parent: GcCell::new(parent),
-        children: Default::default(),
+        children: [GcCell::new(None), GcCell::new(None)],
         fields: GcMap::new(),
     });
     if id.is_multiple_of(4) {

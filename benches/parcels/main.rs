@@ -76,10 +76,15 @@ impl Subject {
 
 impl Bench {
     fn new(objects: usize) -> Self {
+        // A large graph gets room, or the heap would give its pages back to the OS between some rounds.
+        let receiver = match objects {
+            ..1000 => Heap::new(),
+            _ => Heap::builder().min_heap(256 << 20).build(),
+        };
         let (plan, mut sender, mut receiver) = (
             Plan::new(objects),
             Heap::new().mutator(),
-            Heap::new().mutator(),
+            receiver.mutator(),
         );
         let (subject, expected) = sender.enter(|cx| {
             let graph = plan.build(cx);
@@ -163,7 +168,7 @@ fn main() {
     let mut message = Bench::new(10);
     message.compare(&filter, "ten/open", Job::Open, direct, 2.0);
     message.compare(&filter, "ten/new", Job::Make, save, 1.0);
-    message.compare(&filter, "ten/open beside postcard", Job::Open, load, 1.0);
+    message.compare(&filter, "ten/beside postcard, open", Job::Open, load, 1.0);
 
     let mut large = Bench::new(1_000_000);
     large.compare(&filter, "million/open", Job::Open, direct, 2.0);

@@ -1,9 +1,8 @@
 //! Names for what bytes cannot hold: the types behind trait objects, and values that are only cloned.
 
 use super::contents::Carried;
-use super::dynamic::{Implementor, TraitObject, View};
+use super::dynamic::{Covers, View};
 use super::error::{Outcome, TypeName, failure};
-use crate::{Rebind, Transfer};
 use std::any::{Any, TypeId};
 use std::collections::{BTreeMap, HashMap};
 use std::fmt;
@@ -70,12 +69,7 @@ impl ParcelCatalog {
     /// If another implementor has that name.
     #[must_use]
     #[track_caller]
-    pub fn implementor<D, C>(mut self, name: &str) -> Self
-    where
-        C: for<'gc> Rebind<'gc, Out: Sized + Transfer<'gc>>,
-        D: ?Sized
-            + for<'gc> Rebind<'gc, Out: TraitObject<'gc> + Implementor<<C as Rebind<'gc>>::Out>>,
-    {
+    pub fn implementor<D: ?Sized + for<'gc> Covers<'gc, C>, C>(mut self, name: &str) -> Self {
         let view = View::of::<D, C>();
         let is_new = self.views.insert(name.to_owned(), view).is_none();
         assert!(is_new, "two implementors are named `{name}`");

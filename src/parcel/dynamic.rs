@@ -121,6 +121,27 @@ pub unsafe trait Implementor<C> {
     fn coerce(pointer: *const C) -> *const Self;
 }
 
+/// Says the same of the two types with `'gc` for their lifetime. Users cannot name it, which seals it.
+pub trait Covers<'gc, C> {
+    fn unchecked_view() -> UncheckedView;
+}
+
+/// It may be used only if its types are `Covers` at every lifetime.
+pub struct UncheckedView(View);
+
+impl<'gc, C, D> Covers<'gc, C> for D
+where
+    C: Rebind<'gc, Out: Sized + Transfer<'gc>>,
+    D: ?Sized + Rebind<'gc, Out: TraitObject<'gc> + Implementor<C::Out>>,
+{
+    fn unchecked_view() -> UncheckedView {
+        // SAFETY: only `View::of` unwraps it, which asks for every lifetime.
+        UncheckedView(unsafe {
+            View::new(D::Out::coerce(std::ptr::null()), Concrete::of::<C::Out>())
+        })
+    }
+}
+
 /// The functions of a sized type. Each address or pointer that they are given is that of such a value.
 pub struct Concrete<'gc> {
     id: fn() -> TypeId,
@@ -209,16 +230,9 @@ impl View {
         }
     }
 
-    /// That of a `C` as a `D`, where both are named at `'static` and the bounds hold at every lifetime.
-    pub fn of<D, C>() -> Self
-    where
-        C: for<'gc> Rebind<'gc, Out: Sized + Transfer<'gc>>,
-        D: ?Sized
-            + for<'gc> Rebind<'gc, Out: TraitObject<'gc> + Implementor<<C as Rebind<'gc>>::Out>>,
-    {
-        let pointer = <D as Rebind<'static>>::Out::coerce(std::ptr::null());
-        // SAFETY: the bounds say so.
-        unsafe { Self::new(pointer, Concrete::of::<<C as Rebind<'static>>::Out>()) }
+    /// That of a `C` as a `D`, whatever lifetime they are named with.
+    pub fn of<D: ?Sized + for<'gc> Covers<'gc, C>, C>() -> Self {
+        <D as Covers<'static, C>>::unchecked_view().0
     }
 
     /// The types of the trait object and of the value.

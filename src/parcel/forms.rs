@@ -4,6 +4,7 @@ use super::error::{Outcome, refused};
 use super::reader::{Kind, Reader};
 use super::schema::{Schema, Shape, Target};
 use super::traits::Form;
+use super::wire::copy_utf8;
 use super::writer::Writer;
 use crate::context::alloc::placement_of;
 use crate::{AllocError, Gc, ThinSlice, ThinStr, Transfer};
@@ -278,12 +279,19 @@ impl<'gc> Form<'gc, str> for Text {
         write_text(&*gc, &gc, to)
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_pointer(from: &mut Reader<'_, 'gc>) -> Outcome<Gc<'gc, str>> {
-        let (object, len) = from.pointer(const { &Kind::of::<str>() }, |from| {
-            let text = from.cx.try_alloc_str(from.input.text()?)?;
-            Ok((Address::of(Gc::as_ptr(text)), text.len()))
-        })?;
+        let (object, len) = from.pointer(
+            const { &Kind::of::<str>() },
+            #[inline(always)]
+            |from| {
+                let text = from.input.bytes()?;
+                let object = from.cx.reserve_slice::<u8>(text.len())?;
+                // SAFETY: the slot is new and fits the bytes, which have no destructor.
+                unsafe { copy_utf8(text, object.as_ptr()) }?;
+                Ok((object, text.len()))
+            },
+        )?;
         // SAFETY: that is its type and its length.
         Ok(unsafe { Gc::from_ptr(slice_at::<u8>(object, len) as *const str) })
     }
@@ -309,10 +317,20 @@ impl<'gc> Form<'gc, ThinStr> for Text {
 
     #[inline]
     fn read_pointer(from: &mut Reader<'_, 'gc>) -> Outcome<Gc<'gc, ThinStr>> {
-        let (object, _) = from.pointer(const { &Kind::of::<ThinStr>() }, |from| {
-            let text = from.cx.try_alloc_thin_str(from.input.text()?)?;
-            Ok((Address::of(Gc::as_ptr(text)), 0))
-        })?;
+        let (object, _) = from.pointer(
+            const { &Kind::of::<ThinStr>() },
+            #[inline(always)]
+            |from| {
+                let text = from.input.bytes()?;
+                let object = from.cx.reserve_thin_slice::<u8, ()>(text.len())?;
+                // SAFETY: the slot is new and fits the bytes, and a `ThinStr` is such a slice of UTF-8.
+                unsafe {
+                    copy_utf8(text, ThinSlice::<u8>::items(object, text.len()).cast())?;
+                    from.cx.finish_thin_slice::<u8, ()>(object, (), text.len());
+                }
+                Ok((object, 0))
+            },
+        )?;
         // SAFETY: that is its type.
         Ok(unsafe { Gc::from_ptr(object.as_ptr()) })
     }

@@ -1,15 +1,16 @@
 //! The numbers of the objects that a writer has mentioned, by address.
 //!
 //! Objects that point to each other are mostly neighbours, and a plain hash table would miss the cache for
-//! each. So only *chunks* of the address space are hashed, and a chunk has a cell for each granule.
+//! each. So only *chunks* of the address space are hashed, and a chunk has a cell for each 16 bytes.
 
 use super::FastMap;
-use super::error::{Outcome, refused, try_push};
-use spangc_runtime::{Address, GRANULE};
+use super::error::{Outcome, refused};
+use spangc_runtime::{Address, Scratch};
 
 /// Up to so many objects are searched one by one, with no memory from `malloc`.
 const FEW: usize = 32;
-const CHUNK_GRANULES: usize = 64;
+const CELL_BYTES: usize = 16;
+const CHUNK_CELLS: usize = 64;
 const VACANT: u32 = u32::MAX;
 
 #[derive(Default)]
@@ -18,16 +19,16 @@ pub(super) struct Identities {
     few_numbers: [u32; FEW],
     /// Once this is `FEW`, all are in the chunks.
     few: usize,
-    chunks: Vec<[u32; CHUNK_GRANULES]>,
+    chunks: Scratch<[u32; CHUNK_CELLS]>,
     positions: FastMap<usize, usize>,
 }
 
-/// The key of an address's chunk, and its cell there. Tiny objects share a granule, so each offset in a
-/// granule has chunks of its own.
+/// The key of an address's chunk, and its cell there. Smaller objects may share a cell's bytes, so each
+/// offset in those has chunks of its own.
 #[inline(always)]
 fn locate(Address(address): Address) -> (usize, usize) {
-    let cell = address / GRANULE % CHUNK_GRANULES;
-    (address - cell * GRANULE, cell)
+    let cell = address / CELL_BYTES % CHUNK_CELLS;
+    (address - cell * CELL_BYTES, cell)
 }
 
 impl Identities {
@@ -86,7 +87,7 @@ impl Identities {
     #[inline(never)]
     fn add_chunk(&mut self, key: usize) -> Outcome<usize> {
         self.positions.try_reserve(1).map_err(refused)?;
-        try_push(&mut self.chunks, [VACANT; CHUNK_GRANULES])?;
+        self.chunks.push([VACANT; CHUNK_CELLS]).map_err(refused)?;
         self.positions.insert(key, self.chunks.len() - 1);
         Ok(self.chunks.len() - 1)
     }

@@ -2,8 +2,9 @@
 //!
 //! A parcel's *body* is one string of bytes, in the encoding of `format.md`. An object comes into it with
 //! the first pointer to it, its *mention*, and takes the next number; later pointers give that number. An
-//! object that holds no pointer is written out there. Any other has a *record*, and the records follow in
-//! the order of the mentions, so that no depth of pointers needs a deep stack. Last come the *ties*: the
+//! object that holds no pointer is written out there. Any other has a *record*, which follows that of its
+//! holder, so that no depth of pointers needs a deep stack. Records come depth first, as programs
+//! mostly build, so that both sides go through memory in order. Last come the *ties*: the
 //! targets of weak pointers and the entries of weak tables, which depend on what else has been reached.
 //!
 //! | File | Job |

@@ -22,7 +22,7 @@ pub(super) fn explain(
     if let ParcelErrorKind::OutOfMemory(_) = error.kind() {
         return error;
     }
-    let object = |position: Option<u32>| Some(writer.queue[position? as usize]);
+    let object = |position| writer.queued(position);
     let children = iter::successors(object(writer.current), |child| object(child.parent));
     let (mut hops, mut is_folded) = (VecDeque::new(), false);
     for hop in children.filter_map(|child| Some((object(child.parent)?, child.address))) {

@@ -6,7 +6,7 @@ use super::error::{Outcome, ParcelError, TypeName, failure, refused};
 use super::later::{FindPlaces, Later, TooEarly};
 use super::names::Named;
 use super::traits::no_value;
-use super::wire::{Depth, Input, Mention};
+use super::wire::{Depth, FIRST_KNOWN, Input, Mention, NEW};
 use crate::context::alloc::try_fill;
 use crate::{AllocError, Context, Interner, ParcelNames, Transfer};
 use spangc_runtime::Address;
@@ -38,7 +38,7 @@ impl Kind<'_> {
     /// That of a `T` which is complete from its mention on.
     pub const fn of<T: ?Sized>() -> Self {
         Self {
-            id: typeid::of::<T>,
+            id: id_of::<T>,
             name: TypeName::of::<T>(),
             record: None,
             find: |_, _, _| {},
@@ -50,16 +50,27 @@ impl Kind<'_> {
     pub const fn behind<H>() -> Self {
         struct Behind<H>(H);
         Self {
-            id: typeid::of::<Behind<H>>,
+            id: id_of::<Behind<H>>,
             ..Self::of::<H>()
         }
     }
 
-    /// A constant may have several addresses, but no two types' can share one, since their `id`s differ.
+    /// True only of the same type. A function may have several addresses, but no two that differ share one.
     #[inline(always)]
-    pub fn is(&self, other: &Self) -> bool {
-        std::ptr::eq(self, other) || (self.id)() == (other.id)()
+    fn is_surely(&self, other: &Self) -> bool {
+        std::ptr::fn_addr_eq(self.id, other.id)
     }
+
+    #[inline]
+    pub fn is(&self, other: &Self) -> bool {
+        self.is_surely(other) || (self.id)() == (other.id)()
+    }
+}
+
+/// It is not inline, so that a crate has one copy of it.
+#[inline(never)]
+fn id_of<T: ?Sized>() -> TypeId {
+    typeid::of::<T>()
 }
 
 /// An object that has been mentioned. The extent is a length, or the number of a view.
@@ -70,6 +81,25 @@ pub(super) struct Object<'gc> {
     pub kind: &'gc Kind<'gc>,
 }
 
+/// Memory for a table, which for a small parcel is on the stack.
+struct Room<T>([MaybeUninit<T>; FEW], Vec<T>);
+
+impl<T> Room<T> {
+    #[inline(always)]
+    fn new() -> Self {
+        Self([const { MaybeUninit::uninit() }; FEW], Vec::new())
+    }
+
+    #[inline(always)]
+    fn take(&mut self, len: usize) -> Outcome<&mut [MaybeUninit<T>]> {
+        if len <= FEW {
+            return Ok(&mut self.0[..len]);
+        }
+        self.1.try_reserve_exact(len).map_err(refused)?;
+        Ok(&mut self.1.spare_capacity_mut()[..len])
+    }
+}
+
 /// What `Transfer` reads a value from.
 pub struct Reader<'a, 'gc> {
     pub(super) cx: &'gc Context,
@@ -78,13 +108,17 @@ pub struct Reader<'a, 'gc> {
     /// The first `mentioned` are initialised.
     objects: &'a mut [MaybeUninit<Object<'gc>>],
     mentioned: usize,
-    /// So many have had their records begun.
-    begun: usize,
+    /// The numbers of those whose records are still to come, of which the first `waiting` are initialised.
+    unwritten: &'a mut [MaybeUninit<usize>],
+    waiting: usize,
+    /// Part of the result of `find_known`, so that the rest fits in registers.
+    found_extent: usize,
     contents: &'a Contents,
     names: Option<&'a ParcelNames<'gc>>,
     /// For each of the parcel's names.
     named: Vec<&'a Named>,
-    interners: BTreeMap<u32, Interner<'gc>>,
+    /// The bytes choose the keys, so they are not hashed.
+    interners: Option<BTreeMap<u32, Interner<'gc>>>,
     /// It changes with each pointer to an object that may be incomplete, or lead to one that is.
     pub(super) deep_pointers: usize,
     pub(super) later: Later<'gc>,
@@ -119,25 +153,20 @@ fn attempt<'gc, P: Transfer<'gc>>(
     contents: &Contents,
     names: Option<&ParcelNames<'gc>>,
 ) -> Outcome<(P, Option<TooEarly>)> {
-    let (mut few, mut many) = ([const { MaybeUninit::uninit() }; FEW], Vec::new());
-    let objects = match contents.objects {
-        count @ ..=FEW => &mut few[..count],
-        count => {
-            many.try_reserve_exact(count).map_err(refused)?;
-            &mut many.spare_capacity_mut()[..count]
-        }
-    };
+    let (mut objects, mut unwritten) = (Room::new(), Room::new());
     let mut reader = Reader {
         cx,
         input: Input::new(&contents.body),
         depth: Depth::default(),
-        objects,
+        objects: objects.take(contents.objects)?,
         mentioned: 0,
-        begun: 0,
+        unwritten: unwritten.take(contents.objects)?,
+        waiting: 0,
+        found_extent: 0,
         contents,
         names,
         named: Vec::new(),
-        interners: BTreeMap::new(),
+        interners: None,
         deep_pointers: 0,
         later: Later::default(),
     };
@@ -179,11 +208,20 @@ impl<'a, 'gc> Reader<'a, 'gc> {
 
     /// Returns once every slot is written.
     pub(super) fn read_records(&mut self) -> Outcome {
-        while self.begun < self.mentioned {
-            let number = self.begun;
-            self.begun += 1;
-            // SAFETY: it has been mentioned.
-            let object = unsafe { self.objects.get_unchecked(number).assume_init() };
+        let mut earlier = 0;
+        while self.waiting > 0 {
+            match &mut self.unwritten[earlier..self.waiting] {
+                [] | [_] => {}
+                [first, last] | [first, _, last] => mem::swap(first, last),
+                many => many.reverse(),
+            }
+            self.waiting -= 1;
+            earlier = self.waiting;
+            // SAFETY: see the fields, and `add`.
+            let (number, object) = unsafe {
+                let number = self.unwritten.get_unchecked(self.waiting).assume_init();
+                (number, self.objects.get_unchecked(number).assume_init())
+            };
             if let Some(record) = object.kind.record {
                 // SAFETY: these are the object's own functions, and each record is read once.
                 unsafe {
@@ -201,6 +239,13 @@ impl<'a, 'gc> Reader<'a, 'gc> {
             }
         }
         Ok(())
+    }
+
+    #[inline(always)]
+    fn get(&self, number: usize) -> Option<Object<'gc>> {
+        // SAFETY: it has been mentioned.
+        (number < self.mentioned)
+            .then(|| unsafe { self.objects.get_unchecked(number).assume_init() })
     }
 
     #[inline(always)]
@@ -223,14 +268,42 @@ impl<'a, 'gc> Reader<'a, 'gc> {
         if kind.record.is_some() || kind.tie.is_some() {
             self.deep_pointers = self.deep_pointers.wrapping_add(1);
         }
-        match self.input.mention()? {
-            Mention::New => mention(self).and_then(|object| self.add(object, kind)),
-            Mention::Known(number) => match *self.object(number)? {
-                object if object.kind.is(kind) => Ok((object.address, object.extent)),
-                object => Err(two_types(object.kind, kind)),
-            },
-            Mention::Named(number) => self.named_object(number, kind),
+        if self.input.byte_if(|byte| byte == NEW).is_some() {
+            return mention(self).and_then(|object| self.add(object, kind));
         }
+        self.find_known(kind)
+            .map(|address| (address, self.found_extent))
+    }
+
+    /// Reads a pointer that is no mention. It is apart, so that each field's code is short.
+    #[inline(never)]
+    fn find_known(&mut self, kind: &'gc Kind<'gc>) -> Outcome<Address> {
+        if let Some((number, len)) = self.input.short_number()
+            && let Some(object) = self.get((number as usize).wrapping_sub(FIRST_KNOWN as usize))
+            && object.kind.is_surely(kind)
+        {
+            self.input.skip(len);
+            self.found_extent = object.extent;
+            return Ok(object.address);
+        }
+        self.find_any(kind)
+    }
+
+    /// All the other cases. Apart, so that its caller need save no registers.
+    #[inline(never)]
+    fn find_any(&mut self, kind: &'gc Kind<'gc>) -> Outcome<Address> {
+        let (address, extent) = match self.input.mention()? {
+            Mention::Known(number) => match self.object(number)? {
+                object if object.kind.is(kind) => (object.address, object.extent),
+                object => return Err(two_types(object.kind, kind)),
+            },
+            Mention::Named(number) => self.named_object(number, kind)?,
+            Mention::New => {
+                return Err(ParcelError::invalid("a mention is not written as one byte"));
+            }
+        };
+        self.found_extent = extent;
+        Ok(address)
     }
 
     /// Reads a pointer to the object of a handle, which `make` makes empty.
@@ -257,6 +330,11 @@ impl<'a, 'gc> Reader<'a, 'gc> {
             extent,
             kind,
         });
+        if kind.record.is_some() {
+            // SAFETY: it has as much room as `objects`, and no more items.
+            unsafe { self.unwritten.get_unchecked_mut(self.waiting) }.write(self.mentioned);
+            self.waiting += 1;
+        }
         self.mentioned += 1;
         Ok((address, extent))
     }
@@ -312,11 +390,12 @@ impl<'a, 'gc> Reader<'a, 'gc> {
                 )
             });
         }
-        if let Some(&interner) = self.interners.get(&number) {
+        let interners = self.interners.get_or_insert_default();
+        if let Some(&interner) = interners.get(&number) {
             return Ok(interner);
         }
         let interner = Interner::try_new(self.cx)?;
-        self.interners.insert(number, interner);
+        interners.insert(number, interner);
         Ok(interner)
     }
 }
@@ -364,7 +443,12 @@ impl<'gc> Reader<'_, 'gc> {
                 first.copy_from_nonoverlapping(self.input.raw(len)?.as_ptr().cast(), len);
                 return Ok(());
             }
-            try_fill(first, len, |_| T::__read(self))
+            try_fill(
+                first,
+                len,
+                #[inline(always)]
+                |_| T::__read(self),
+            )
         }
     }
 }

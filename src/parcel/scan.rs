@@ -80,8 +80,8 @@ pub(super) struct Scanner<'a> {
     depth: Depth,
     /// `None` while it only skips what it has seen before.
     census: Option<Census>,
-    /// So many objects have had their records walked.
-    begun: usize,
+    /// The objects whose records are still to come.
+    waiting: Vec<usize>,
     current: Option<usize>,
     /// It is in contents that follow a mention.
     is_inline: bool,
@@ -93,7 +93,7 @@ pub(super) fn census(body: &[u8], layout: &Layout<'_>) -> Outcome<Census> {
     scanner.value(layout.root, Within::default())?;
     scanner.records()?;
     while let Some(holder) = scanner.input.index()?.checked_sub(1) {
-        let (at, census) = (scanner.input.at, scanner.census.get_or_insert_default());
+        let (at, census) = (scanner.input.at(), scanner.census.get_or_insert_default());
         let tie = census
             .objects
             .get(holder)
@@ -115,7 +115,7 @@ impl<'a> Scanner<'a> {
             input: Input::new(body),
             depth: Depth::default(),
             census: None,
-            begun: 0,
+            waiting: Vec::new(),
             current: None,
             is_inline: false,
         }
@@ -126,18 +126,14 @@ impl<'a> Scanner<'a> {
     }
 
     fn records(&mut self) -> Outcome {
-        while let Some(object) = self
-            .census
-            .as_mut()
-            .and_then(|it| it.objects.get_mut(self.begun))
-        {
-            self.current = Some(self.begun);
-            self.begun += 1;
-            if !self.layout.target(object.pointer).is_inline {
-                object.contents_at = self.input.at;
-                let object = *object;
-                self.contents(&object)?;
-            }
+        self.waiting.reverse();
+        while let (Some(number), Some(census)) = (self.waiting.pop(), &mut self.census) {
+            self.current = Some(number);
+            census.objects[number].contents_at = self.input.at();
+            let object = census.objects[number];
+            let earlier = self.waiting.len();
+            self.contents(&object)?;
+            self.waiting[earlier..].reverse();
         }
         Ok(())
     }
@@ -221,7 +217,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn pointer(&mut self, pointer: Node, within: Within) -> Outcome {
-        let (target, mention_at) = (self.layout.target(pointer), self.input.at);
+        let (target, mention_at) = (self.layout.target(pointer), self.input.at());
         let mentioned = self.census.as_ref().map(|census| census.objects.len());
         let number = match self.input.mention()? {
             Mention::Named(_) => return Ok(()),
@@ -239,9 +235,12 @@ impl<'a> Scanner<'a> {
                     pointer,
                     extent,
                     mention_at,
-                    contents_at: self.input.at,
+                    contents_at: self.input.at(),
                 };
                 if let Some(census) = &mut self.census {
+                    if !target.is_inline {
+                        try_push(&mut self.waiting, census.objects.len())?;
+                    }
                     try_push(&mut census.objects, object)?;
                 }
                 if target.is_inline {

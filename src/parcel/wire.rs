@@ -1,6 +1,7 @@
 //! Numbers, lengths and text as bytes.
 
 use super::error::{Outcome, ParcelError, failure, refused};
+use std::slice;
 
 /// How many boxes and collections may lie one inside another in one object.
 pub(super) const MOST_DEPTH: usize = 256;
@@ -109,7 +110,7 @@ impl Output {
 
 pub(super) struct Input<'a> {
     bytes: &'a [u8],
-    pub at: usize,
+    rest: slice::Iter<'a, u8>,
     /// How many more items all lengths together may announce. Each item begins with a byte of its own, so
     /// memory is reserved only in proportion to the bytes, however many lengths come before their items.
     unclaimed: usize,
@@ -125,29 +126,35 @@ impl<'a> Input<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         Self {
             bytes,
-            at: 0,
+            rest: bytes.iter(),
             unclaimed: bytes.len(),
         }
     }
 
     /// Goes to a place that has been read before, and so is known to be sound.
     pub fn revisit(&mut self, at: usize) {
-        (self.at, self.unclaimed) = (at, self.bytes.len());
+        (self.rest, self.unclaimed) = (self.bytes[at..].iter(), self.bytes.len());
+    }
+
+    /// How many bytes have been read.
+    pub fn at(&self) -> usize {
+        self.bytes.len() - self.rest.len()
     }
 
     /// All that is left.
+    #[inline(always)]
     pub fn rest(&self) -> &'a [u8] {
-        &self.bytes[self.at..]
+        self.rest.as_slice()
     }
 
     /// What has been read from `start` on.
     pub fn since(&self, start: usize) -> &'a [u8] {
-        &self.bytes[start..self.at]
+        &self.bytes[start..self.at()]
     }
 
     #[inline]
     pub fn finish(&self) -> Outcome {
-        match self.at == self.bytes.len() {
+        match self.rest().is_empty() {
             true => Ok(()),
             false => Err(ParcelError::invalid("bytes follow its last object")),
         }
@@ -155,9 +162,7 @@ impl<'a> Input<'a> {
 
     #[inline(always)]
     pub fn byte(&mut self) -> Outcome<u8> {
-        let &byte = self.bytes.get(self.at).ok_or_else(early_end)?;
-        self.at += 1;
-        Ok(byte)
+        self.rest.next().copied().ok_or_else(early_end)
     }
 
     #[inline(always)]
@@ -170,9 +175,8 @@ impl<'a> Input<'a> {
 
     #[inline(always)]
     pub fn raw(&mut self, len: usize) -> Outcome<&'a [u8]> {
-        let rest = self.bytes.get(self.at..);
-        let bytes = (rest.and_then(|rest| rest.get(..len))).ok_or_else(early_end)?;
-        self.at += len;
+        let (bytes, rest) = self.rest().split_at_checked(len).ok_or_else(early_end)?;
+        self.rest = rest.iter();
         Ok(bytes)
     }
 
@@ -181,28 +185,69 @@ impl<'a> Input<'a> {
         Ok(self.raw(N)?.try_into().expect("it has that length"))
     }
 
+    /// Reads the next byte only if it is `wanted`.
+    #[inline(always)]
+    pub fn byte_if(&mut self, wanted: impl FnOnce(u8) -> bool) -> Option<u8> {
+        let byte = self
+            .rest
+            .clone()
+            .next()
+            .copied()
+            .filter(|&byte| wanted(byte))?;
+        self.rest.next();
+        Some(byte)
+    }
+
     #[inline(always)]
     pub fn number(&mut self) -> Outcome<u64> {
-        match self.byte()? {
-            byte @ ..0x80 => Ok(byte.into()),
-            first => self.long_number(first),
+        match self.byte_if(|byte| byte < 0x80) {
+            Some(byte) => Ok(byte.into()),
+            None => self.longer_number(),
         }
     }
 
     #[inline(never)]
-    fn long_number(&mut self, first: u8) -> Outcome<u64> {
-        let mut number = u64::from(first & 0x7F);
-        for shift in [7, 14, 21, 28, 35, 42, 49, 56] {
-            let byte = self.byte()?;
-            number |= u64::from(byte & 0x7F) << shift;
-            if byte < 0x80 {
+    fn longer_number(&mut self) -> Outcome<u64> {
+        let Some((number, len)) = self.short_number() else {
+            return self.long_number();
+        };
+        self.skip(len);
+        Ok(number.into())
+    }
+
+    /// The next number and its length, if that is at most 3. Without branches it would be
+    /// slower: all that follows would wait for the length.
+    #[inline(always)]
+    pub fn short_number(&self) -> Option<(u32, usize)> {
+        let low = |byte: u8| u32::from(byte & 0x7F);
+        match *self.rest() {
+            [first @ ..0x80, ..] => Some((low(first), 1)),
+            [first, second @ ..0x80, ..] => Some((low(first) | low(second) << 7, 2)),
+            [first, second, third @ ..0x80, ..] => {
+                Some((low(first) | low(second) << 7 | low(third) << 14, 3))
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn skip(&mut self, len: usize) {
+        self.rest.nth(len - 1);
+    }
+
+    #[inline(never)]
+    fn long_number(&mut self) -> Outcome<u64> {
+        let mut number = 0;
+        for (&byte, before) in self.rest().iter().zip(0..10) {
+            number |= u64::from(byte & 0x7F) << (7 * before);
+            if byte < 0x80 && (before < 9 || byte < 2) {
+                self.skip(before + 1);
                 return Ok(number);
             }
         }
-        match self.byte()? {
-            last @ ..2 => Ok(number | u64::from(last) << 63),
-            _ => Err(ParcelError::invalid("a number has more than 64 bits")),
-        }
+        Err(ParcelError::invalid(
+            "a number has no end, or more than 64 bits",
+        ))
     }
 
     /// A position in some table. One that is too large for this platform is in none.
@@ -233,22 +278,51 @@ impl<'a> Input<'a> {
 
     #[inline(always)]
     pub fn mention(&mut self) -> Outcome<Mention> {
-        const NEW_: usize = NEW as usize;
-        const NAMED_: usize = NAMED as usize;
-        Ok(match self.index()? {
-            NEW_ => Mention::New,
-            NAMED_ => Mention::Named(self.index()?),
-            known => Mention::Known(known - FIRST_KNOWN as usize),
+        let number = self.number()?;
+        Ok(match number.checked_sub(FIRST_KNOWN) {
+            Some(known) => Mention::Known(known.try_into().unwrap_or(usize::MAX)),
+            None if number == NAMED.into() => Mention::Named(self.index()?),
+            None => Mention::New,
         })
     }
 }
 
-#[inline(always)]
 pub(super) fn utf8(bytes: &[u8]) -> Outcome<&str> {
-    // Most text is short and ASCII, and then std's check costs more than the copy.
-    if bytes.is_ascii() {
-        // SAFETY: ASCII is UTF-8.
-        return Ok(unsafe { str::from_utf8_unchecked(bytes) });
-    }
     str::from_utf8(bytes).map_err(|_| ParcelError::invalid("some text is not UTF-8"))
+}
+
+/// Copies `bytes` to `place`, and fails unless they are UTF-8. Most text is short and ASCII, and then two words
+/// that overlap do both, for less than either call would cost.
+///
+/// # Safety
+///
+/// `place` has room for them, and is not among them.
+#[inline(always)]
+pub(super) unsafe fn copy_utf8(bytes: &[u8], place: *mut u8) -> Outcome {
+    let (first, len) = (bytes.as_ptr(), bytes.len());
+    macro_rules! is_ascii_by {
+        ($word:ty) => {{
+            let last = len - size_of::<$word>();
+            let ends = [0, last].map(|at| first.add(at).cast::<$word>().read_unaligned());
+            place.cast::<$word>().write_unaligned(ends[0]);
+            place.add(last).cast::<$word>().write_unaligned(ends[1]);
+            (ends[0] | ends[1]) & <$word>::MAX / 0xFF * 0x80 == 0
+        }};
+    }
+    // SAFETY: passed on from the caller. Each length is from one to two of its word.
+    let is_ascii = unsafe {
+        match len {
+            8..=16 => is_ascii_by!(u64),
+            4..8 => is_ascii_by!(u32),
+            2..4 => is_ascii_by!(u16),
+            _ => {
+                place.copy_from_nonoverlapping(first, len);
+                bytes.is_ascii()
+            }
+        }
+    };
+    if !is_ascii {
+        utf8(bytes)?;
+    }
+    Ok(())
 }

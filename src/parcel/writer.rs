@@ -15,6 +15,7 @@ use spangc_runtime::{Address, Step, try_box};
 use std::any::TypeId;
 use std::collections::VecDeque;
 use std::mem;
+use std::num::NonZero;
 use std::sync::Arc;
 
 /// The most objects in a parcel. One more would be the mark of a vacant cell.
@@ -33,11 +34,16 @@ pub(super) struct Queued<'gc> {
     extent: usize,
     write: WriteRecord<'gc>,
     /// The position in the queue of the object that has mentioned it.
-    pub parent: Option<u32>,
+    pub parent: Position,
+    /// That of the object whose turn comes after this one and all that it mentions.
+    next: Position,
 }
 
+/// A position in the queue, plus 1.
+pub(super) type Position = Option<NonZero<u32>>;
+
 /// Work for a weak pointer or a weak table, which is at that position in the queue.
-struct Waiting<'gc>(Option<u32>, Write<'gc>);
+struct Waiting<'gc>(Position, Write<'gc>);
 
 /// What only some graphs need.
 #[derive(Default)]
@@ -62,11 +68,15 @@ pub struct Writer<'a, 'gc> {
     depth: Depth,
     objects: u32,
     identities: Identities,
-    pub(super) queue: Vec<Queued<'gc>>,
-    /// So many of the queue have been begun.
-    begun: usize,
-    /// The position in the queue of the object at hand.
-    pub(super) current: Option<u32>,
+    /// One that has had its turn stays for as long as it may be on the way to an error.
+    queue: Vec<Queued<'gc>>,
+    /// So many stay for good, since something weak among them has work waiting.
+    pinned: usize,
+    /// The object whose turn is next, and the one at hand.
+    next: Position,
+    pub(super) current: Position,
+    /// The last that the record at hand has queued.
+    sibling: Position,
     /// Each symbol, and where the number of its interner goes.
     symbols: Vec<(Address, usize)>,
     /// A mention of this object fails, which shows the way to it.
@@ -87,7 +97,9 @@ impl<'a, 'gc> Writer<'a, 'gc> {
             objects: 0,
             identities: Identities::default(),
             queue: Vec::new(),
-            begun: 0,
+            pinned: 0,
+            next: None,
+            sibling: None,
             current: None,
             symbols: Vec::new(),
             sought: None,
@@ -115,13 +127,21 @@ impl<'a, 'gc> Writer<'a, 'gc> {
     }
 
     fn write_records(&mut self) -> Outcome {
-        while let Some(&object) = self.queue.get(self.begun) {
-            self.current = Some(self.begun as u32);
-            self.begun += 1;
+        while let Some(object) = self.queued(self.next) {
+            self.current = mem::replace(&mut self.next, object.next);
+            self.sibling = None;
+            while self.queue.len() > self.pinned
+                && self.queue.pop_if(|it| it.parent > object.parent).is_some()
+            {}
             // SAFETY: it was queued with this function, and the context is still borrowed.
             unsafe { (object.write)(object.address, object.extent, self) }?;
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn queued(&self, position: Position) -> Option<Queued<'gc>> {
+        Some(self.queue[position?.get() as usize - 1])
     }
 
     /// The error of a pointer from `parent`'s record to `child`, if there is one.
@@ -227,12 +247,18 @@ impl<'a, 'gc> Writer<'a, 'gc> {
         if self.queue.len() == self.queue.capacity() {
             self.queue.try_reserve(LEAST).map_err(refused)?;
         }
-        let parent = self.current;
+        let position = NonZero::new(self.queue.len() as u32 + 1);
+        let before = match mem::replace(&mut self.sibling, position) {
+            Some(sibling) => &mut self.queue[sibling.get() as usize - 1].next,
+            None => &mut self.next,
+        };
+        let next = mem::replace(before, position);
         self.queue.push(Queued {
             address,
             extent,
             write,
-            parent,
+            parent: self.current,
+            next,
         });
         Ok(())
     }
@@ -275,9 +301,10 @@ impl<'gc> Writer<'_, 'gc> {
     }
 
     fn waiting(
-        &self,
+        &mut self,
         write: impl FnOnce(&mut Writer<'_, 'gc>) -> Outcome + 'gc,
     ) -> Outcome<Waiting<'gc>> {
+        self.pinned = self.queue.len();
         Ok(Waiting(self.current, try_box(write).map_err(refused)?))
     }
 

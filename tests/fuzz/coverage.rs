@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Relaxed: statistics, which order nothing.
 static MOVES: [AtomicU64; PHASES.len()] = [const { AtomicU64::new(0) }; PHASES.len()];
+static COPIES: [AtomicU64; PHASES.len()] = [const { AtomicU64::new(0) }; PHASES.len()];
 
 /// What only the fuzzer can tell that a program has done.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,17 +18,31 @@ pub(crate) enum Rare {
     ShareOfYoung,
     ShareOfYoungLeaf,
     CellMovedWithYoung,
+    CopyIntoNursery,
+    CopyFromAnotherHeap,
+    CopyThroughBytes,
+    CopyOfEphemeron,
+    OpeningRefused,
+    OpeningPanicked,
+    ForgeryOpened,
     /// By a mutator that had a nursery.
     Trade(Way),
 }
 
-const RARE: [Rare; 6] = [
+const RARE: [Rare; 13] = [
     Rare::UnregisterOfRevived,
     Rare::TakeAllOfDeadWhileMarking,
     Rare::TakeAllOfDeadWhileProbing,
     Rare::ShareOfYoung,
     Rare::ShareOfYoungLeaf,
     Rare::CellMovedWithYoung,
+    Rare::CopyIntoNursery,
+    Rare::CopyFromAnotherHeap,
+    Rare::CopyThroughBytes,
+    Rare::CopyOfEphemeron,
+    Rare::OpeningRefused,
+    Rare::OpeningPanicked,
+    Rare::ForgeryOpened,
 ];
 const RARE_KINDS: usize = RARE.len() + Way::ALL.len();
 static RARE_COUNTS: [AtomicU64; RARE_KINDS] = [const { AtomicU64::new(0) }; RARE_KINDS];
@@ -41,16 +56,27 @@ pub(crate) fn note(rare: Rare) {
     found.expect("`RARE` has them all").1.fetch_add(1, Relaxed);
 }
 
-pub(crate) fn note_move(phase: Phase) {
+fn note_phase(counts: &[AtomicU64], phase: Phase) {
     let index = PHASES.iter().position(|&known| known == phase);
-    MOVES[index.expect("`PHASES` has them all")].fetch_add(1, Relaxed);
+    counts[index.expect("`PHASES` has them all")].fetch_add(1, Relaxed);
 }
 
-/// The moves made in each phase, and the times that the engine took each of its rarer paths.
+pub(crate) fn note_move(phase: Phase) {
+    note_phase(&MOVES, phase);
+}
+
+pub(crate) fn note_copy(phase: Phase) {
+    note_phase(&COPIES, phase);
+}
+
+/// The moves and copies made in each phase, and the times that the engine took each of its rarer paths.
 pub fn counts() -> Vec<(String, u64)> {
-    let phases = PHASES.iter().zip(&MOVES);
-    let phases =
-        phases.map(|(phase, count)| (format!("move while {phase:?}"), count.load(Relaxed)));
+    let phases = [("move", &MOVES), ("copy", &COPIES)]
+        .into_iter()
+        .flat_map(|(what, counts)| {
+            (PHASES.iter().zip(counts))
+                .map(move |(phase, count)| (format!("{what} while {phase:?}"), count.load(Relaxed)))
+        });
     let events =
         spangc_runtime::coverage::counts().map(|(event, count)| (format!("{event:?}"), count));
     let rare = all_rare().map(|(rare, count)| (format!("{rare:?}"), count.load(Relaxed)));

@@ -1,5 +1,5 @@
-//! Where mutators hand each other parcels, in every way that there is, and where real threads contend. No
-//! model can say who gets which parcel, so each checks itself.
+//! Where mutators hand each other gifts, in every way that there is, and where real threads contend. No
+//! model can say who gets which gift, so each checks itself.
 
 use crate::coverage::{self, Rare};
 use crate::graves::Witness;
@@ -11,15 +11,15 @@ use std::mem::{forget, replace};
 
 #[derive(Trace)]
 #[trace(shared)]
-pub struct Parcel<'gc> {
+pub struct Gift<'gc> {
     witness: Witness,
     number: Pick,
     label: Gc<'gc, str>,
 }
 
-type Tray<'gc> = Option<Gc<'gc, Parcel<'gc>>>;
+type Tray<'gc> = Option<Gc<'gc, Gift<'gc>>>;
 
-impl<'gc> Parcel<'gc> {
+impl<'gc> Gift<'gc> {
     fn new(cx: &'gc Context, number: Pick) -> Fallible<Gc<'gc, Self>> {
         let label = cx.try_alloc_str(&number.to_string())?;
         cx.try_alloc(Self {
@@ -33,16 +33,16 @@ impl<'gc> Parcel<'gc> {
     fn check(this: Gc<'gc, Self>) {
         assert!(
             !is_young(this) && !is_young(this.label),
-            "a shared parcel is young"
+            "a shared gift is young"
         );
         assert_eq!(
             this.witness.grave().deaths(),
             0,
-            "a shared parcel was destroyed"
+            "a shared gift was destroyed"
         );
         assert!(
             *this.label == this.number.to_string(),
-            "a shared parcel lost its contents"
+            "a shared gift lost its contents"
         );
     }
 }
@@ -76,13 +76,13 @@ impl<'gc> Drawer<'gc> for GcMutex<(Tray<'gc>,)> {
 #[derive(Trace)]
 #[trace(shared)]
 struct Counter<'gc> {
-    trays: [AtomicGc<'gc, Parcel<'gc>>; 3],
-    shelf: GcMutex<Vec<Gc<'gc, Parcel<'gc>>>>,
-    last_dropped: GcMutex<Option<Weak<'gc, Parcel<'gc>>>>,
+    trays: [AtomicGc<'gc, Gift<'gc>>; 3],
+    shelf: GcMutex<Vec<Gc<'gc, Gift<'gc>>>>,
+    last_dropped: GcMutex<Option<Weak<'gc, Gift<'gc>>>>,
     board: GcMutex<Option<Gc<'gc, str>>>,
     safe: GcMutex<Box<GcMutex<Tray<'gc>>>>,
     ledger: WeakMap<'gc, str, Tray<'gc>>,
-    bin: FinalizationQueue<'gc, Parcel<'gc>>,
+    bin: FinalizationQueue<'gc, Gift<'gc>>,
     names: Interner<'gc>,
 }
 
@@ -113,48 +113,48 @@ impl Exchange {
     }
 
     pub fn trade(&self, cx: &Context, way: Way, number: Pick) -> Fallible<()> {
-        let (counter, parcel) = (self.counter.get(cx), Parcel::new(cx, number)?);
-        let had_nursery = is_young(parcel);
+        let (counter, gift) = (self.counter.get(cx), Gift::new(cx, number)?);
+        let had_nursery = is_young(gift);
         let is_published = match way {
-            Way::Swap => counter.pass_along(cx, parcel).map(|()| true)?,
-            Way::Compare => counter.compare(cx, parcel),
-            Way::Lock => counter.shelve(cx, Some(parcel)).map(|()| true)?,
+            Way::Swap => counter.pass_along(cx, gift).map(|()| true)?,
+            Way::Compare => counter.compare(cx, gift),
+            Way::Lock => counter.shelve(cx, Some(gift)).map(|()| true)?,
             Way::Read => counter.read(cx),
             Way::Note => counter.pin_up(cx, note(cx, number)?),
-            Way::InnerLock | Way::ForgottenLock => counter.lock_up(cx, parcel, way),
+            Way::InnerLock | Way::ForgottenLock => counter.lock_up(cx, gift, way),
             Way::Key => counter.enter(cx, note(cx, number)?, None)?,
-            Way::Value => counter.enter(cx, counter.any_key(cx, parcel), Some(parcel))?,
-            Way::Register => counter.throw_away(cx, parcel)?,
+            Way::Value => counter.enter(cx, counter.any_key(cx, gift), Some(gift))?,
+            Way::Register => counter.throw_away(cx, gift)?,
             Way::Intern => counter.name(cx, number)?,
             Way::Opaque => {
-                (self.drawer.get(cx).swap(cx, Some(parcel)))
+                (self.drawer.get(cx).swap(cx, Some(gift)))
                     .into_iter()
-                    .for_each(Parcel::check);
+                    .for_each(Gift::check);
                 true
             }
         };
         if is_published {
-            Parcel::check(parcel);
+            Gift::check(gift);
         }
-        // Where the parcel has not gone in, what counts is that the nursery has lasted.
-        if had_nursery && (is_published || is_young(parcel)) {
+        // Where the gift has not gone in, what counts is that the nursery has lasted.
+        if had_nursery && (is_published || is_young(gift)) {
             coverage::note(Rare::Trade(way));
         }
         Ok(())
     }
 }
 
-/// Each `bool` is whether the parcel has gone in.
+/// Each `bool` is whether the gift has gone in.
 impl<'gc> Counter<'gc> {
-    /// Passes a parcel to a tray, and that tray's to the shelf. The next tray may get the one that the weak
+    /// Passes a gift to a tray, and that tray's to the shelf. The next tray may get the one that the weak
     /// pointer leads to.
-    fn pass_along(&self, cx: &'gc Context, parcel: Gc<'gc, Parcel<'gc>>) -> Fallible<()> {
-        let number = usize::from(parcel.number);
-        let mut displaced = self.trays[number % 3].swap(cx, Some(parcel));
-        Parcel::check(parcel);
+    fn pass_along(&self, cx: &'gc Context, gift: Gc<'gc, Gift<'gc>>) -> Fallible<()> {
+        let number = usize::from(gift.number);
+        let mut displaced = self.trays[number % 3].swap(cx, Some(gift));
+        Gift::check(gift);
         let weak = self.last_dropped.lock(cx).take();
         if let Some(revived) = weak.and_then(|weak| weak.upgrade(cx)) {
-            Parcel::check(revived);
+            Gift::check(revived);
             if number.is_multiple_of(2) {
                 displaced = self.trays[(number + 1) % 3].swap(cx, Some(revived));
             }
@@ -163,26 +163,26 @@ impl<'gc> Counter<'gc> {
     }
 
     /// Passes the shelf's oldest to the weak pointer.
-    fn shelve(&self, cx: &'gc Context, parcel: Tray<'gc>) -> Fallible<()> {
+    fn shelve(&self, cx: &'gc Context, gift: Tray<'gc>) -> Fallible<()> {
         let mut shelf = self.shelf.lock(cx);
-        shelf.iter().copied().for_each(Parcel::check);
-        shelf.extend(parcel);
+        shelf.iter().copied().for_each(Gift::check);
+        shelf.extend(gift);
         if shelf.len() > 3 {
             *self.last_dropped.lock(cx) = Some(cx.try_weak(shelf.remove(0))?);
         }
         Ok(())
     }
 
-    fn compare(&self, cx: &'gc Context, parcel: Gc<'gc, Parcel<'gc>>) -> bool {
-        let tray = &self.trays[usize::from(parcel.number) % 3];
-        let result = tray.compare_exchange(cx, tray.load(), Some(parcel));
+    fn compare(&self, cx: &'gc Context, gift: Gc<'gc, Gift<'gc>>) -> bool {
+        let tray = &self.trays[usize::from(gift.number) % 3];
+        let result = tray.compare_exchange(cx, tray.load(), Some(gift));
         let (Ok(found) | Err(found)) = result;
-        found.into_iter().for_each(Parcel::check);
+        found.into_iter().for_each(Gift::check);
         result.is_ok()
     }
 
     fn read(&self, cx: &'gc Context) -> bool {
-        self.shelf.lock(cx).iter().copied().for_each(Parcel::check);
+        self.shelf.lock(cx).iter().copied().for_each(Gift::check);
         self.board.lock(cx).into_iter().for_each(check_note);
         false
     }
@@ -197,15 +197,15 @@ impl<'gc> Counter<'gc> {
     }
 
     /// Writes the inner lock while it only reads the outer one.
-    fn lock_up(&self, cx: &'gc Context, parcel: Gc<'gc, Parcel<'gc>>, way: Way) -> bool {
+    fn lock_up(&self, cx: &'gc Context, gift: Gc<'gc, Gift<'gc>>, way: Way) -> bool {
         // The inner lock may be held for good, and still its value can be had.
         let inner = replace(&mut **self.safe.lock(cx), GcMutex::new(None));
-        inner.into_inner().into_iter().for_each(Parcel::check);
+        inner.into_inner().into_iter().for_each(Gift::check);
         let outer = self.safe.lock(cx);
         let Some(mut inner) = outer.try_lock(cx) else {
             return false;
         };
-        *inner = Some(parcel);
+        *inner = Some(gift);
         if way == Way::ForgottenLock {
             forget(inner);
         }
@@ -213,7 +213,7 @@ impl<'gc> Counter<'gc> {
     }
 
     /// One that has an entry already, if it can.
-    fn any_key(&self, cx: &'gc Context, or: Gc<'gc, Parcel<'gc>>) -> Gc<'gc, str> {
+    fn any_key(&self, cx: &'gc Context, or: Gc<'gc, Gift<'gc>>) -> Gc<'gc, str> {
         self.board.lock(cx).unwrap_or(or.label)
     }
 
@@ -221,7 +221,7 @@ impl<'gc> Counter<'gc> {
         self.ledger.try_insert(cx, key, value)?;
         for (key, value) in self.ledger.iter(cx) {
             assert!(!is_young(key), "a shared key is young");
-            value.into_iter().for_each(Parcel::check);
+            value.into_iter().for_each(Gift::check);
         }
         if value.is_none() {
             self.pin_up(cx, key);
@@ -229,9 +229,9 @@ impl<'gc> Counter<'gc> {
         Ok(value.is_some())
     }
 
-    fn throw_away(&self, cx: &'gc Context, parcel: Gc<'gc, Parcel<'gc>>) -> Fallible<bool> {
-        self.bin.pop(cx).into_iter().for_each(Parcel::check);
-        self.bin.try_register(cx, parcel).map(|()| true)
+    fn throw_away(&self, cx: &'gc Context, gift: Gc<'gc, Gift<'gc>>) -> Fallible<bool> {
+        self.bin.pop(cx).into_iter().for_each(Gift::check);
+        self.bin.try_register(cx, gift).map(|()| true)
     }
 
     fn name(&self, cx: &'gc Context, number: Pick) -> Fallible<bool> {

@@ -1,7 +1,9 @@
 //! The record of destructors. It is static, so that even a destructor that runs twice, or on freed
 //! memory, only counts. One program uses it at a time.
 
-use spangc::Trace;
+use crate::fuse;
+use spangc::{Trace, Transfer};
+use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize, Ordering::Relaxed};
 
 // Relaxed throughout: the heap itself must order a destructor before the return of `collect`.
@@ -13,8 +15,13 @@ static TOTAL_DEATHS: AtomicUsize = AtomicUsize::new(0);
 static TOTAL_PANICS: AtomicUsize = AtomicUsize::new(0);
 static GHOSTS: AtomicUsize = AtomicUsize::new(0);
 
+thread_local! {
+    /// The graves of the copies that this thread has made.
+    static COPIES: RefCell<Vec<Grave>> = const { RefCell::new(Vec::new()) };
+}
+
 /// Where one [`Witness`] reports its death.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Grave(usize);
 
 impl Grave {
@@ -28,8 +35,9 @@ impl Grave {
 }
 
 /// A value whose destructor is counted.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[trace(shared)]
+#[transfer(via = ())]
 pub struct Witness(u32);
 
 impl Witness {
@@ -58,7 +66,8 @@ impl Drop for Witness {
 }
 
 /// A value with a destructor and no size, which can only be counted in bulk.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
+#[transfer(via = ())]
 pub struct Ghost(());
 
 impl Ghost {
@@ -72,6 +81,52 @@ impl Drop for Ghost {
     fn drop(&mut self) {
         GHOSTS.fetch_sub(1, Relaxed);
     }
+}
+
+impl From<&Witness> for () {
+    fn from(_: &Witness) {}
+}
+
+/// A copy has a grave of its own.
+impl From<()> for Witness {
+    fn from((): ()) -> Self {
+        fuse::burn();
+        let witness = Self::new();
+        COPIES.with_borrow_mut(|graves| graves.push(witness.grave()));
+        witness
+    }
+}
+
+impl From<&Ghost> for () {
+    fn from(_: &Ghost) {}
+}
+
+impl From<()> for Ghost {
+    fn from((): ()) -> Self {
+        Self::new()
+    }
+}
+
+/// A [`Witness`], or nothing.
+pub trait Mortal {
+    fn graves(&self) -> Vec<Grave>;
+}
+
+impl Mortal for () {
+    fn graves(&self) -> Vec<Grave> {
+        Vec::new()
+    }
+}
+
+impl Mortal for Witness {
+    fn graves(&self) -> Vec<Grave> {
+        vec![self.grave()]
+    }
+}
+
+/// Also gives the graves of the witnesses that `open` has made as copies.
+pub fn dug_during<R>(open: impl FnOnce() -> R) -> (R, Vec<Grave>) {
+    (open(), COPIES.take())
 }
 
 pub fn total_deaths() -> usize {

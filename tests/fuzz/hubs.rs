@@ -1,10 +1,10 @@
 //! The objects that any mutator may reach. Their types are plainly derived, so sharing one does not cost
 //! a mutator its nursery.
 
-use crate::graves::Witness;
+use crate::graves::{Grave, Witness};
 use crate::objects::{Fallible, Object, Ref, Value};
 use crate::stores::Store;
-use spangc::{AtomicGc, Context, Gc, GcMutex, Trace};
+use spangc::{AtomicGc, Context, Gc, GcMutex, Trace, Transfer};
 
 /// Whether an object is in any mutator's nursery.
 pub fn is_young<'gc, T: ?Sized + Trace<'gc>>(object: Gc<'gc, T>) -> bool {
@@ -12,7 +12,7 @@ pub fn is_young<'gc, T: ?Sized + Trace<'gc>>(object: Gc<'gc, T>) -> bool {
 }
 
 /// It has no pointer and no destructor, so it can be published alone.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[trace(shared)]
 pub struct Bead(pub [u32; 10]);
 
@@ -22,7 +22,7 @@ impl Object<'_> for Bead {
     }
 }
 
-#[derive(Clone, Copy, Trace)]
+#[derive(Clone, Copy, Trace, Transfer)]
 #[trace(shared)]
 pub enum Link<'gc> {
     Hub(Gc<'gc, Hub<'gc>>),
@@ -44,7 +44,7 @@ impl<'gc> Link<'gc> {
 }
 
 /// Its first slot is whichever of the atomics is not empty, and the other two are behind the lock.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[trace(shared)]
 pub struct Hub<'gc> {
     seed: u32,
@@ -81,6 +81,10 @@ impl<'gc> Hub<'gc> {
 impl<'gc> Object<'gc> for Hub<'gc> {
     fn is_intact(&self, seed: u32, _: usize) -> bool {
         self.seed == seed
+    }
+
+    fn graves(&self) -> Vec<Grave> {
+        vec![self.witness.grave()]
     }
 
     fn store(&self) -> &dyn Store<'gc> {

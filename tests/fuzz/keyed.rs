@@ -2,12 +2,13 @@
 
 use crate::objects::{Fallible, Object, Value};
 use crate::stores::Store;
-use spangc::{Context, RootKey, RootSet, Trace, testing};
+use spangc::{Context, RootKey, RootSet, Trace, Transfer, testing};
 use std::cell::RefCell;
 
 type Key = RootKey<dyn Object<'static>>;
 
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
+#[transfer(by_name)]
 pub struct Keyed<'gc> {
     set: RootSet<'gc>,
     #[trace(skip)]

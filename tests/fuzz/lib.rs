@@ -4,12 +4,15 @@
 
 mod audit;
 mod bulk;
+mod copying;
 pub mod coverage;
 mod dice;
 mod exchange;
+mod fuse;
 mod generate;
 mod graves;
 mod hubs;
+mod indexed;
 mod keyed;
 mod loose;
 mod machine;

@@ -5,13 +5,13 @@ use crate::hubs::is_young;
 use crate::objects::{Fallible, Ref, Value};
 use crate::packed::Carrier;
 use crate::stores::Store;
-use spangc::{Context, Gc, GcCell, GcMutex, GcOnceCell, GcRefCell, GcRefMut, Trace};
+use spangc::{Context, Gc, GcCell, GcMutex, GcOnceCell, GcRefCell, GcRefMut, Trace, Transfer};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::mem::{forget, replace, swap};
 
 /// A cell of any kind.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub enum AnyCell<'gc> {
     Borrowed(GcRefCell<(u8, Value<'gc>)>),
     Locked(GcMutex<Value<'gc>>),
@@ -77,7 +77,7 @@ impl<'gc> AnyCell<'gc> {
 
 /// A row of cells. It is mutably borrowed only where there is no other way, since that would make up for
 /// a barrier that an inner cell has missed.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct Row<C>(GcRefCell<C>);
 
 impl<'gc, C: AsRef<[AnyCell<'gc>]> + AsMut<[AnyCell<'gc>]> + Trace<'gc>> Row<C> {
@@ -138,12 +138,11 @@ impl<'gc> Store<'gc> for (Row<Vec<AnyCell<'gc>>>, bool) {
 type Dock<'gc> = Row<[AnyCell<'gc>; 3]>;
 
 /// Three cells, each of which moves on to the next dock when it is written, and leaves an empty one.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct Docks<'gc> {
     inline: Dock<'gc>,
     boxed: Box<[Dock<'gc>; 2]>,
     apart: Gc<'gc, Dock<'gc>>,
-    #[trace(skip)]
     moves: [Cell<usize>; 3],
 }
 
@@ -190,11 +189,11 @@ impl<'gc> Store<'gc> for Docks<'gc> {
 }
 
 /// It has the lifetime, so it is traced, and yet it can never show a pointer.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 struct Pointless<'gc>(Vec<usize>, PhantomData<Ref<'gc>>);
 
 /// Cells whose types hide what they hold.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct OpaqueCells<'gc> {
     cells: [GcRefCell<Option<Box<dyn Carrier<'gc> + 'gc>>>; 3],
     /// Written with the last of them.

@@ -1,15 +1,19 @@
 //! Runs a program: its heap, threads, mutators and safepoints. A mismatch panics.
 
 use crate::audit::{Survivors, assert_nothing_kept_is_destroyed};
+use crate::copying::Mail;
+use crate::coverage::Rare;
 use crate::exchange::Exchange;
 use crate::model::{Model, SHARED_ROOTS, roots_of};
 use crate::moves::{Anchor, Stretch};
 use crate::objects::Fallible;
-use crate::program::{MUTATORS, Nursery, Op, Program, Safepoint, Settings};
+use crate::program::{MUTATORS, Nursery, Op, Program, Safepoint, Settings, Trouble};
 use crate::turns::Turns;
 use crate::{coverage, graves};
 use spangc::testing::{self, Phase};
 use spangc::{AllocErrorKind, Context, Gc, Heap, Mutator, keep};
+use std::collections::VecDeque;
+use std::sync::Mutex;
 use std::time::Duration;
 
 const PAGE: usize = 8 << 10;
@@ -43,7 +47,28 @@ fn build_heap(settings: Settings) -> Heap {
         .build()
 }
 
+/// The parcels that one heap sends to the next.
+#[derive(Default)]
+struct Post {
+    mail: Mutex<VecDeque<Mail>>,
+    is_delivering: bool,
+}
+
 pub fn run(program: &Program) {
+    let mut post = Post::default();
+    run_in_new_heap(program, &post);
+    if !post.mail.get_mut().unwrap().is_empty() {
+        post.is_delivering = true;
+        run_in_new_heap(program, &post);
+    }
+}
+
+fn sets_limit(op: &Op) -> bool {
+    matches!(op, Op::Limit(Some(_)))
+        || matches!(op, Op::Copy(how) if how.trouble == Trouble::Refusals)
+}
+
+fn run_in_new_heap(program: &Program, post: &Post) {
     graves::reset();
     let Program { settings, ops } = program;
     let heap = build_heap(*settings);
@@ -55,9 +80,10 @@ pub fn run(program: &Program) {
         let mut machine = Machine {
             heap: &heap,
             turns: &turns,
+            post,
             exchange: exchange.as_ref(),
             ops: &mut late.iter().chain(early).chain(&EPILOGUE).copied(),
-            has_limits: ops.iter().any(|op| matches!(op, Op::Limit(Some(_)))),
+            has_limits: ops.iter().any(sets_limit),
             settings: *settings,
             model: Model::default(),
             anchors: Default::default(),
@@ -93,6 +119,7 @@ pub fn run(program: &Program) {
 struct Machine<'a> {
     heap: &'a Heap,
     turns: &'a Turns,
+    post: &'a Post,
     exchange: Option<&'a Exchange>,
     ops: &'a mut dyn Iterator<Item = Op>,
     has_limits: bool,
@@ -188,6 +215,20 @@ impl Machine<'_> {
                 Op::Hammer(pick) => result = stretch.hammer(pick),
                 Op::Trade(way, pick) => {
                     result = self.exchange.map_or(Ok(()), |it| it.trade(cx, way, pick))
+                }
+                Op::Copy(how) => {
+                    let mail = match (how.is_for_another_heap, self.post.is_delivering) {
+                        (false, _) => stretch.send(how),
+                        (true, false) => {
+                            let sent = stretch.send(how);
+                            self.post.mail.lock().unwrap().extend(sent);
+                            None
+                        }
+                        (true, true) => (self.post.mail.lock().unwrap().pop_front())
+                            .inspect(|_| coverage::note(Rare::CopyFromAnotherHeap)),
+                    };
+                    result = mail.map_or(Ok(()), |mail| stretch.receive(mail, how));
+                    refused |= how.may_fail();
                 }
                 Op::Pass if self.settings.threads > 1 => self.turns.pass(),
                 Op::Pass => {}

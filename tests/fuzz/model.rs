@@ -1,6 +1,7 @@
 //! What the heap should hold: a plain graph of numbers that never frees anything.
 
 use crate::graves::Grave;
+use crate::objects::{Ref, address};
 use crate::program::{End, Kind, MUTATORS, Shape};
 use std::ops::Range;
 
@@ -14,8 +15,11 @@ pub fn roots_of(mutator: usize) -> Range<usize> {
     mutator * ROOTS_EACH..(mutator + 1) * ROOTS_EACH
 }
 
+#[derive(Clone)]
 pub struct Node {
     pub shape: Shape,
+    /// What its plain data was made from.
+    pub seed: u32,
     pub address: usize,
     pub size: usize,
     pub graves: Vec<Grave>,
@@ -32,6 +36,33 @@ pub struct Node {
 }
 
 impl Node {
+    /// For a new object, whose pointers are still to be noted.
+    pub fn new(shape: Shape, seed: u32, object: Ref<'_>, graves: Vec<Grave>) -> Self {
+        Self {
+            shape,
+            seed,
+            address: address(object),
+            size: size_of_val(&*object),
+            ..Self::garbage(graves)
+        }
+    }
+
+    fn garbage(graves: Vec<Grave>) -> Self {
+        Self {
+            shape: Shape::counted(Kind::Leaf),
+            seed: 0,
+            address: 0,
+            size: 0,
+            graves,
+            slots: Vec::new(),
+            referent: None,
+            entries: Vec::new(),
+            members: Vec::new(),
+            collected: false,
+            published: false,
+        }
+    }
+
     /// It has no slot in the heap, so no identity and no death.
     pub fn is_immortal(&self) -> bool {
         self.shape.kind == Kind::ZeroSized && self.shape.end == End::Silent
@@ -48,6 +79,7 @@ impl Node {
 }
 
 /// An object that is registered with a finalization queue.
+#[derive(Clone)]
 pub struct Member {
     pub id: Id,
     pub readiness: Readiness,
@@ -110,6 +142,12 @@ pub struct Model {
 }
 
 impl Model {
+    /// Adds an object that nothing leads to, so that the next `collect` has to fill these graves.
+    pub fn add_garbage(&mut self, graves: Vec<Grave>) -> Id {
+        self.nodes.push(Node::garbage(graves));
+        self.nodes.len() - 1
+    }
+
     pub fn reach(&self, ways: Ways) -> Reach {
         let count = self.nodes.len();
         let mut reach = Reach {

@@ -72,7 +72,7 @@ impl<'gc> Stretch<'_, 'gc> {
         assert!(!node.collected, "a {shape:?} came back after `collect`");
         let destroyed = node.graves.iter().any(|grave| grave.deaths() > 0);
         assert!(!destroyed, "reached a {shape:?} that was destroyed");
-        let intact = object.is_intact(id as u32, shape.len.into());
+        let intact = object.is_intact(node.seed, shape.len.into());
         assert!(intact, "a reachable {shape:?} lost its contents");
         Some(Held { id, object })
     }
@@ -192,18 +192,8 @@ impl<'gc> Stretch<'_, 'gc> {
         if let (End::Panics, Some(grave)) = (shape.end, maker.graves.first()) {
             grave.make_it_panic();
         }
-        self.model.nodes.push(Node {
-            shape,
-            address: address(object),
-            size: size_of_val(&*object),
-            graves: maker.graves,
-            slots: Vec::new(),
-            referent: None,
-            entries: Vec::new(),
-            members: Vec::new(),
-            collected: false,
-            published: false,
-        });
+        let seed = self.model.nodes.len() as u32;
+        (self.model.nodes).push(Node::new(shape, seed, object, maker.graves));
         Held {
             id: self.model.nodes.len() - 1,
             object,

@@ -1,7 +1,9 @@
 //! The heap types under test, behind one trait, and how each kind is made.
 
-use crate::graves::{Ghost, Grave, Witness};
+use crate::copying::catalog::listing;
+use crate::graves::{Ghost, Grave, Mortal, Witness};
 use crate::hubs::{Bead, Hub};
+use crate::indexed::Indexed;
 use crate::keyed::Keyed;
 use crate::loose::{AnyCell, Docks, OpaqueCells, Row};
 use crate::packed::{self, OnceCells};
@@ -15,15 +17,25 @@ pub type Ref<'gc> = Gc<'gc, dyn Object<'gc> + 'gc>;
 pub type Value<'gc> = Option<Ref<'gc>>;
 pub type Fallible<T> = Result<T, AllocError>;
 
-pub trait Object<'gc>: DynTrace<'gc> {
+pub trait Object<'gc>: DynTransfer<'gc> {
     /// Whether its plain data is what was written when it was made from `seed` and `len`.
     fn is_intact(&self, seed: u32, len: usize) -> bool;
 
     fn store(&self) -> &dyn Store<'gc> {
         &()
     }
+
+    fn graves(&self) -> Vec<Grave> {
+        Vec::new()
+    }
+
+    /// Some of its plain data, for a key to be hashed by.
+    fn fingerprint(&self) -> u64 {
+        0
+    }
 }
 dyn_trace!(Object);
+dyn_transfer!(Object);
 
 pub fn address(object: Ref<'_>) -> usize {
     Gc::as_ptr(object).addr()
@@ -44,16 +56,16 @@ fn text(seed: u32, len: usize) -> String {
 }
 
 /// Gives a [`Store`] an identity, and a destructor if `W` has one.
-#[derive(Trace)]
-struct Holder<W, S> {
+#[derive(Trace, Transfer)]
+pub struct Holder<W, S> {
     seed: u64,
     witness: W,
     store: S,
 }
 
-impl<'gc, W, S: Store<'gc>> Object<'gc> for Holder<W, S>
+impl<'gc, W: Mortal, S: Store<'gc>> Object<'gc> for Holder<W, S>
 where
-    Self: DynTrace<'gc>,
+    Self: DynTransfer<'gc>,
 {
     fn is_intact(&self, seed: u32, len: usize) -> bool {
         self.seed == !u64::from(seed) && self.store.is_intact(seed, len)
@@ -62,11 +74,19 @@ where
     fn store(&self) -> &dyn Store<'gc> {
         &self.store
     }
+
+    fn graves(&self) -> Vec<Grave> {
+        [self.witness.graves(), self.store.graves()].concat()
+    }
+
+    fn fingerprint(&self) -> u64 {
+        self.seed
+    }
 }
 
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[repr(align(64))]
-struct Nothing;
+pub struct Nothing;
 
 impl Object<'_> for Nothing {
     fn is_intact(&self, _: u32, _: usize) -> bool {
@@ -89,20 +109,33 @@ pub struct Maker<'gc> {
     pub graves: Vec<Grave>,
 }
 
-/// Defines a leaf type for each size and alignment, and a method that makes the one `len` picks.
+/// Defines a leaf type for each size and alignment, a method that makes the one `len` picks, and a function
+/// that lists them in a catalog.
 macro_rules! leaves {
-    ($method:ident: $($name:ident $size:literal $align:literal),*) => {
+    ($method:ident, $list:ident: $($name:ident $size:literal $align:literal),*) => {
         $(
-            #[derive(Trace)]
+            #[derive(Trace, Transfer)]
             #[repr(align($align))]
             struct $name<W>([u8; $size], W);
 
-            impl<'gc, W> Object<'gc> for $name<W> where Self: DynTrace<'gc> {
+            impl<'gc, W: Mortal> Object<'gc> for $name<W> where Self: DynTransfer<'gc> {
                 fn is_intact(&self, seed: u32, _: usize) -> bool {
                     has_pattern(self.0.iter().copied(), seed, $size)
                 }
+
+                fn graves(&self) -> Vec<Grave> {
+                    self.1.graves()
+                }
+
+                fn fingerprint(&self) -> u64 {
+                    self.0[0].into()
+                }
             }
         )*
+
+        pub fn $list(catalog: ParcelCatalog) -> ParcelCatalog {
+            listing!(catalog, dyn Object: $($name<()>, $name<Witness>),*)
+        }
 
         impl<'gc> Maker<'gc> {
             fn $method(&mut self) -> Fallible<Ref<'gc>> {
@@ -118,9 +151,9 @@ macro_rules! leaves {
         }
     };
 }
-leaves!(leaf: Word 8 8, Byte 1 1, Half 2 2, Three 3 1, Quad 4 4, Seven 7 1, Nine 9 1, Pair 16 16,
+leaves!(leaf, list_leaves: Word 8 8, Byte 1 1, Half 2 2, Three 3 1, Quad 4 4, Seven 7 1, Nine 9 1, Pair 16 16,
     Odd 40 8, Line 40 64, Block 300 256);
-leaves!(giant: Paged 8 8192, OverPaged 8 16384, LastSmall 32768 8, FirstLarge 32769 1);
+leaves!(giant, list_giants: Paged 8 8192, OverPaged 8 16384, LastSmall 32768 8, FirstLarge 32769 1);
 
 impl<'gc> Maker<'gc> {
     pub fn new(cx: &'gc Context, seed: u32, shape: Shape) -> Self {
@@ -154,7 +187,7 @@ impl<'gc> Maker<'gc> {
 
     pub fn holding<S>(&mut self, store: S) -> Fallible<Ref<'gc>>
     where
-        S: Store<'gc> + Trace<'gc> + Rebind<'static, Out: Sized> + 'gc,
+        S: Store<'gc> + Transfer<'gc> + Rebind<'static, Out: Sized> + 'gc,
     {
         let seed = !u64::from(self.seed);
         match self.witness_if_wanted() {
@@ -178,6 +211,7 @@ impl<'gc> Maker<'gc> {
             Kind::Frozen => 1,
             Kind::NarrowCells | Kind::WideCells | Kind::Atomics | Kind::Hub => 3,
             Kind::Nested | Kind::BoxedRef | Kind::OversizedCell | Kind::Padded => 3,
+            Kind::Indexed => 3,
             Kind::PackedCells | Kind::OnceCells | Kind::Docks | Kind::OpaqueCells => 3,
             kind if kind.is_container() => len.max(1),
             _ => return Ok((self.without_slots(first, len)?, 0)),
@@ -299,6 +333,7 @@ impl<'gc> Maker<'gc> {
             Kind::WideVec => self.filled(GcVec::<Value>::new(), first, len),
             Kind::PackedVec => self.filled(GcVec::<Packed<packed::Word>>::new(), first, len),
             Kind::Map => self.filled(GcMap::<usize, Value>::new(), first, len),
+            Kind::Indexed => self.filled(Indexed::default(), first, len),
             Kind::RootSet => self.filled(Keyed::new(cx)?, first, len),
             Kind::Stack => self.filled(Stack::<Value>::try_new(cx)?, first, len),
             Kind::Hub => {
@@ -311,7 +346,7 @@ impl<'gc> Maker<'gc> {
 
     fn filled<S>(&mut self, store: S, first: Value<'gc>, len: usize) -> Fallible<Ref<'gc>>
     where
-        S: Store<'gc> + Trace<'gc> + Rebind<'static, Out: Sized> + 'gc,
+        S: Store<'gc> + Transfer<'gc> + Rebind<'static, Out: Sized> + 'gc,
     {
         store.resize(self.cx, 0, len)?;
         store.replace(self.cx, 0, first)?;

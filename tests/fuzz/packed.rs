@@ -2,12 +2,16 @@
 
 use crate::objects::{Fallible, Ref, Value};
 use crate::stores::{Slot, Store};
-use spangc::{Context, DynTrace, Gc, GcCell, GcOnceCell, Pack, Packed, ThinDyn, Trace, dyn_trace};
+use spangc::{
+    Context, DynTransfer, Gc, GcCell, GcOnceCell, Pack, Packed, ThinDyn, Trace, Transfer,
+    dyn_trace, dyn_transfer,
+};
 
-pub trait Carrier<'gc>: DynTrace<'gc> {
+pub trait Carrier<'gc>: DynTransfer<'gc> {
     fn cargo(&self) -> Ref<'gc>;
 }
 dyn_trace!(Carrier);
+dyn_transfer!(Carrier);
 
 impl<'gc> Carrier<'gc> for (Box<Ref<'gc>>,) {
     fn cargo(&self) -> Ref<'gc> {
@@ -21,7 +25,7 @@ impl<'gc> Carrier<'gc> for (u128, Ref<'gc>) {
     }
 }
 
-#[derive(Clone, Copy, Default, Trace, Pack)]
+#[derive(Clone, Copy, Default, Trace, Transfer, Pack)]
 pub enum Word<'gc> {
     #[default]
     Empty,
@@ -53,7 +57,7 @@ impl<'gc> Slot<'gc> for Packed<Word<'gc>> {
 }
 
 /// An empty slot has an empty cell, which may grow old before it is filled.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 pub struct OnceCells<'gc>([GcCell<Gc<'gc, GcOnceCell<Ref<'gc>>>>; 3]);
 
 impl<'gc> OnceCells<'gc> {

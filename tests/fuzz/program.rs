@@ -70,8 +70,10 @@ pub enum Op {
     Litter(u16, Shape),
     /// Writes one slot of a container over and over.
     Hammer(Pick),
-    /// Swaps a parcel with the other mutators.
+    /// Swaps a gift with the other mutators.
     Trade(Way, Pick),
+    /// Makes a parcel, and opens it.
+    Copy(Copying),
     /// Lets another thread go on, while this one holds its pointers and reaches no safepoint.
     Pass,
     /// Starts a cycle as another thread would, which this mutator has then yet to join.
@@ -85,6 +87,39 @@ pub enum Op {
     Percent(u32),
     ReleaseMemory,
     Safepoint(Safepoint),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Copying {
+    pub pick: Pick,
+    /// The program is then run again in a new heap, where this operation opens the parcel.
+    pub is_for_another_heap: bool,
+    pub route: Route,
+    pub trouble: Trouble,
+    pub place: Place,
+}
+
+impl Copying {
+    /// Whether some opening is meant to fail.
+    pub fn may_fail(&self) -> bool {
+        self.trouble != Trouble::None || self.route == Route::AfterForgeries
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Route {
+    Directly,
+    ThroughBytes,
+    /// Through bytes, which are first changed at random, with their sum made right.
+    AfterForgeries,
+}
+
+/// What goes wrong at each step of opening, before it succeeds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Trouble {
+    None,
+    Refusals,
+    Panics,
 }
 
 /// How a mutator uses what is shared.
@@ -296,6 +331,8 @@ pub enum Kind {
     OversizedCell,
     /// A large object with cells.
     Padded,
+    /// Its slots are the keys of maps. Only programs that copy have it.
+    Indexed,
     RefVec,
     CellVec,
     /// Cells of every kind in a `Vec`.

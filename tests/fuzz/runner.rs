@@ -41,7 +41,11 @@ pub fn listing(seed: u64) -> String {
 
 /// On failure, returns the shrunk program and what went wrong in it.
 pub fn check(seed: u64) -> Result<(), String> {
-    let program = generate::program(seed);
+    check_program(seed, generate::program(seed))?;
+    generate::program_with_copies(seed).map_or(Ok(()), |program| check_program(seed, program))
+}
+
+fn check_program(seed: u64, program: Program) -> Result<(), String> {
     let Some(message) = failure(&program) else {
         return Ok(());
     };

@@ -2,11 +2,11 @@
 
 use crate::objects::{Fallible, Value};
 use crate::stores::Store;
-use spangc::{Context, GcCell, GcRefCell, Trace};
+use spangc::{Context, GcCell, GcRefCell, Trace, Transfer};
 use std::mem::replace;
 
 /// A cell that turns into something else. Tracing it as a cell then follows wild pointers.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[repr(u64)]
 pub enum Compartment<'gc> {
     Cell(GcRefCell<Value<'gc>>),
@@ -116,7 +116,7 @@ impl<'gc> Store<'gc> for GcCell<[Value<'gc>; 3]> {
 }
 
 /// Cells at the far end of a large object.
-#[derive(Trace)]
+#[derive(Trace, Transfer)]
 #[repr(C)]
 pub struct Padded<'gc, const BYTES: usize>([u8; BYTES], GcRefCell<[GcCell<Value<'gc>>; 3]>);
 

@@ -1,6 +1,6 @@
 //! Every cell and collection, seen as a row of slots.
 
-use crate::graves::Witness;
+use crate::graves::{Grave, Witness};
 use crate::objects::{Fallible, Object, Ref, Value, has_pattern};
 use crate::program::Bulk;
 use spangc::*;
@@ -29,6 +29,10 @@ pub enum Role<'gc> {
 pub trait Store<'gc> {
     fn is_intact(&self, _seed: u32, _len: usize) -> bool {
         true
+    }
+
+    fn graves(&self) -> Vec<Grave> {
+        Vec::new()
     }
 
     fn role(&self) -> Role<'gc> {
@@ -91,6 +95,10 @@ impl Store<'_> for ExternalBytes {
 impl<'gc> Store<'gc> for Gc<'gc, [Witness]> {
     fn is_intact(&self, _: u32, len: usize) -> bool {
         self.len() == len && self.iter().all(|witness| witness.grave().deaths() == 0)
+    }
+
+    fn graves(&self) -> Vec<Grave> {
+        self.iter().map(Witness::grave).collect()
     }
 }
 

@@ -11,7 +11,7 @@ use spangc::testing::{self, Phase};
 
 impl<'gc> Stretch<'_, 'gc> {
     /// An object of a kind, which is made if there is none.
-    fn tool(&mut self, kind: Kind, pick: Pick) -> Fallible<(Id, Role<'gc>)> {
+    pub fn tool(&mut self, kind: Kind, pick: Pick) -> Fallible<(Id, Role<'gc>)> {
         let reach = self.visible();
         if let Some(id) = self.choose(&reach, pick, |node| node.shape.kind == kind) {
             return Ok((id, self.role(&reach, id)));

@@ -18,10 +18,7 @@ impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> Rebuilt<'gc, K
     /// to `put` at most once, and the map is used for more than lookups only if all have been.
     #[inline]
     pub unsafe fn new(cx: &'gc Context, ranks: usize) -> Result<Self, AllocError> {
-        let table = Table::new(cx, ranks, None)?;
-        // SAFETY: it is new.
-        unsafe { Table::start_at_zero(table) };
-        Ok(Self(table))
+        Table::starting_at(cx, ranks, None, |_| 0).map(Self)
     }
 
     #[inline]

@@ -68,6 +68,7 @@ pub(super) struct Found {
 }
 
 /// The slots of the index and the capacity that a table for so many entries has.
+#[inline]
 pub(super) fn size_for(entries: usize) -> Option<(usize, usize)> {
     match UNINDEXED.into_iter().find(|&capacity| entries <= capacity) {
         Some(capacity) => Some((0, capacity)),
@@ -242,6 +243,7 @@ impl<E: Copy> Table<E> {
 
 impl<'gc, E: Copy + Trace<'gc>> Table<E> {
     /// The slots of the index, the capacity, and the layout of a table for so many entries.
+    #[inline(always)]
     fn plan(entries: usize) -> Option<(u32, u32, Layout)> {
         let (slots, capacity) = size_for(entries)?;
         let parts = [
@@ -262,6 +264,18 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         capacity: usize,
         old: Option<Gc<'gc, Self>>,
     ) -> Result<Gc<'gc, Self>, AllocError> {
+        let keys = cx.heap().engine().hash_keys();
+        Self::starting_at(cx, capacity, old, |capacity| keys.first_position(capacity))
+    }
+
+    /// The same, where `start` gives the position at which a traversal begins, from the capacity.
+    #[inline(always)]
+    pub fn starting_at(
+        cx: &'gc Context,
+        capacity: usize,
+        old: Option<Gc<'gc, Self>>,
+        start: impl FnOnce(u32) -> u32,
+    ) -> Result<Gc<'gc, Self>, AllocError> {
         let len = old.map_or(0, |old| old.len.get());
         let keys = cx.heap().engine().hash_keys();
         let (slots, capacity, layout) =
@@ -275,7 +289,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
             end: AtomicU32::new(len),
             first_hole: Cell::new(NOWHERE),
             index_room: Cell::new(0),
-            start: keys.first_position(capacity),
+            start: start(capacity),
             last_given: Cell::new(NOWHERE),
             additions: Cell::new(0),
             _entries: PhantomData,
@@ -303,14 +317,6 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
             new.index().inspect(|&index| new.reindex(index));
             Ok(new)
         }
-    }
-
-    /// Has a traversal begin at the first position, so that ranks are positions. The table is new, and
-    /// nobody has a reference to it.
-    #[inline]
-    pub unsafe fn start_at_zero(this: Gc<'gc, Self>) {
-        // SAFETY: passed on from the caller.
-        unsafe { (*Gc::as_ptr(this).cast_mut()).start = 0 };
     }
 
     /// Adds a hole at the end, and returns its position. Only `add` can fill one that `is_free`, and only

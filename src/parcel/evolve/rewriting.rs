@@ -17,10 +17,9 @@ struct Rewriter<'a> {
     out: Output,
     /// The new number of each object that has been mentioned.
     numbers: Vec<Option<usize>>,
-    /// The old numbers, by the new.
-    mentioned: Vec<usize>,
-    /// So many of those have had their records written.
-    begun: usize,
+    mentioned: usize,
+    /// The old numbers of those whose records are still to come.
+    waiting: Vec<usize>,
 }
 
 pub(super) fn rewrite(body: &[u8], matched: &Matched<'_>) -> Outcome<Vec<u8>> {
@@ -32,8 +31,8 @@ pub(super) fn rewrite(body: &[u8], matched: &Matched<'_>) -> Outcome<Vec<u8>> {
         objects: &census.objects,
         out: Output::default(),
         numbers: try_repeat(None, census.objects.len())?,
-        mentioned: Vec::new(),
-        begun: 0,
+        mentioned: 0,
+        waiting: Vec::new(),
     };
     rewriter.value(layout.root)?;
     rewriter.records()?;
@@ -51,12 +50,11 @@ pub(super) fn rewrite(body: &[u8], matched: &Matched<'_>) -> Outcome<Vec<u8>> {
 
 impl Rewriter<'_> {
     fn records(&mut self) -> Outcome {
-        while let Some(&number) = self.mentioned.get(self.begun) {
-            self.begun += 1;
-            let object = &self.objects[number];
-            if !self.matched.changes[object.pointer].is_inline {
-                self.contents(object)?;
-            }
+        self.waiting.reverse();
+        while let Some(number) = self.waiting.pop() {
+            let earlier = self.waiting.len();
+            self.contents(&self.objects[number])?;
+            self.waiting[earlier..].reverse();
         }
         Ok(())
     }
@@ -80,7 +78,7 @@ impl Rewriter<'_> {
     }
 
     fn copy(&mut self, node: Node) -> Outcome {
-        let start = self.old.input.at;
+        let start = self.old.input.at();
         self.old.skip(node)?;
         self.out.raw(self.old.input.since(start))
     }
@@ -126,7 +124,7 @@ impl Rewriter<'_> {
 
     fn fields(&mut self, owner: &str, fields: &[Field<'_>], sources: &[Source]) -> Outcome {
         // Where the stored fields begin, as far as that is known, and then where they end.
-        let mut starts = vec![self.old.input.at];
+        let mut starts = vec![self.old.input.at()];
         for source in sources {
             let Some(position) = source.position else {
                 self.out.byte(false.into())?;
@@ -137,7 +135,7 @@ impl Rewriter<'_> {
                 if self.is_present(field, start)? {
                     self.old.skip(field.node)?;
                 }
-                starts.push(self.old.input.at);
+                starts.push(self.old.input.at());
             }
             let field = fields[position];
             let is_present = self.is_present(field, starts[position])?;
@@ -155,7 +153,7 @@ impl Rewriter<'_> {
                 self.value(field.node)?;
             }
             if starts.len() == position + 1 {
-                starts.push(self.old.input.at);
+                starts.push(self.old.input.at());
             }
         }
         self.old.input.revisit(starts[fields.len()]);
@@ -169,7 +167,7 @@ impl Rewriter<'_> {
     }
 
     fn pointer(&mut self, node: Node) -> Outcome {
-        let start = self.old.input.at;
+        let start = self.old.input.at();
         let mention = self.old.input.mention()?;
         self.old.input.revisit(start);
         let number = match mention {
@@ -181,17 +179,18 @@ impl Rewriter<'_> {
         if let Some(known) = self.numbers[number] {
             return self.out.number(FIRST_KNOWN + known as u64);
         }
-        let (end, object) = (self.old.input.at, &self.objects[number]);
-        self.numbers[number] = Some(self.mentioned.len());
-        try_push(&mut self.mentioned, number)?;
+        let (end, object) = (self.old.input.at(), &self.objects[number]);
+        self.numbers[number] = Some(self.mentioned);
+        self.mentioned += 1;
         self.out.byte(NEW)?;
         let target = self.matched.layout.target(object.pointer);
         if target.has_view || target.item.is_some() {
             self.out.count(object.extent)?;
         }
-        // Today's type then has no pointer, so this goes no deeper.
-        if self.matched.changes[object.pointer].is_inline {
-            self.contents(object)?;
+        match self.matched.changes[object.pointer].is_inline {
+            // Today's type then has no pointer, so this goes no deeper.
+            true => self.contents(object)?,
+            false => try_push(&mut self.waiting, number)?,
         }
         self.old.input.revisit(end);
         Ok(())

@@ -52,7 +52,12 @@ transfer! {
             (next == ranks).then_some(()).ok_or_else(|| changed("GcMap"))
         })
     }
-    read(from) { from.sequence(read_map) }
+    read(from) {
+        match from.input.byte_if(|ranks| ranks == 0) {
+            Some(_) => Ok(Self::new()),
+            None => from.sequence(read_map),
+        }
+    }
     find(map, places) {
         let check = |map: *const ()| {
             // SAFETY: it is given this map.
@@ -64,15 +69,12 @@ transfer! {
     }
 }
 
-#[inline]
+#[inline(never)]
 fn read_map<'gc, K, V>(from: &mut Reader<'_, 'gc>, ranks: usize) -> Outcome<GcMap<'gc, K, V>>
 where
     K: Copy + Hash + Eq + Transfer<'gc>,
     V: Copy + Transfer<'gc>,
 {
-    if ranks == 0 {
-        return Ok(GcMap::new());
-    }
     // SAFETY: user code can change the map only once its holder is complete, and so after the job.
     let table = unsafe { Rebuilt::new(from.cx, ranks) }?;
     let put = move |rank, key, value| match table.put(rank, key, value) {

@@ -26,9 +26,9 @@ macro_rules! choices {
                 }
             }
             read(from) {
-                match from.tag()? {
+                match from.input.byte()? {
                     $($tag => Ok(Self::$variant $(($ty::__read(from)?))?),)+
-                    other => Reader::no_variant(other),
+                    other => Reader::no_variant(other.into()),
                 }
             }
             find(this, places) {

@@ -136,6 +136,32 @@ fn text_chars_variants_and_packed_values_are_checked() {
 }
 
 #[test]
+fn every_byte_of_a_text_of_any_length_is_copied_and_checked() {
+    enter(|cx| {
+        for len in 0..20 {
+            let text = String::from_iter(('a'..='z').take(len));
+            let bytes = Parcel::new(cx, cx.alloc_str(&text))
+                .unwrap()
+                .to_bytes()
+                .unwrap();
+            let open = |bytes: &[u8]| Parcel::<str>::from_bytes(bytes).unwrap().open(cx);
+            assert_eq!(open(&bytes).unwrap(), text);
+            for back in 0..len {
+                let forged = forge(&bytes, |inner| {
+                    *inner.iter_mut().nth_back(1 + back).unwrap() = 0x80
+                });
+                assert_fails(open(&forged), Invalid, "not UTF-8");
+            }
+            let accented = cx.alloc_thin_str(&(text + "é"));
+            assert_eq!(
+                Parcel::new(cx, accented).unwrap().open(cx).unwrap(),
+                accented
+            );
+        }
+    });
+}
+
+#[test]
 fn lengths_are_checked_before_anything_is_allocated() {
     let (huge, before) = ([1, 0, 255, 255, 255, 255, 7, 0], MALLOC_BYTES.get());
     refuses!(|cx| cx.alloc(Vec::<()>::new()), [1, 0, 0, 0], huge => Invalid "exceeds its bytes");
