@@ -27,6 +27,7 @@ pages! {
     environment: "../docs/environment.md",
     inspecting: "../docs/inspecting.md",
     migrating: "../docs/migrating.md",
+    parcels: "../docs/parcels.md",
     platforms: "../docs/platforms.md",
     plugins: "../docs/plugins.md",
     testing: "../docs/testing.md",

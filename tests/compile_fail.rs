@@ -97,7 +97,8 @@ fn line_of(error: &Value, path: &str) -> Option<u64> {
             line = span["line_start"].as_u64();
         }
         // What the derive writes carries the place of its field, which is the one to check.
-        if span["expansion"]["macro_decl_name"] == "#[derive(Trace)]" {
+        let name = &span["expansion"]["macro_decl_name"];
+        if name == "#[derive(Trace)]" || name == "#[derive(Transfer)]" {
             break;
         }
         span = &span["expansion"]["span"];
@@ -165,8 +166,10 @@ files! {
     markers
     needs_trace
     packing
+    parcels
     rebinding
     threads
+    transfer_mistakes
     two_lifetimes
     variance
 }
@@ -216,9 +219,9 @@ fn the_derive_finds_a_renamed_dependency() {
         dependencies = { my-heap = { package = "spangc", version = "*" } }
     "#;
     let source = "
-        #[derive(my_heap::Trace)]
+        #[derive(my_heap::Trace, my_heap::Transfer)]
         #[trace(shared)]
-        pub struct Node<'gc, T>(my_heap::Gc<'gc, T>, #[trace(skip)] u8);
+        pub struct Node<'gc, T>(my_heap::Gc<'gc, T>, #[trace(skip)] #[transfer(clone)] u8);
     ";
     fs::write(package.join("Cargo.toml"), manifest).unwrap();
     fs::write(package.join("renamed.rs"), source).unwrap();

@@ -1,4 +1,4 @@
-//! `Trace`, `Rebind` and `Share` for the types of `std` and of the optional crates.
+//! `Trace`, `Rebind` and `Share` for the types of `std` and of the optional crates, and parcels with those crates.
 
 #![forbid(unsafe_code)]
 
@@ -240,5 +240,62 @@ fn a_table_whose_rehash_panicked_is_traced_within_its_buckets() {
         let (full, _table) = (full.count(), cx.root(cx.alloc(table)));
         cx.collect();
         assert_eq!(spangc::testing::walk(cx).len(), 1 + full);
+    });
+}
+
+#[cfg(all(feature = "hashbrown", feature = "indexmap", feature = "smallvec"))]
+#[test]
+fn the_optional_collections_go_into_parcels() {
+    /// Its maps are filled last.
+    type Key<'gc> = Gc<'gc, Gc<'gc, u8>>;
+    type All<'gc> = (
+        hashbrown::HashMap<Key<'gc>, u8, Hasher>,
+        hashbrown_0_17::HashSet<Key<'gc>, Hasher>,
+        indexmap::IndexMap<Option<Key<'gc>>, u8>,
+        smallvec::SmallVec<[indexmap::IndexSet<Key<'gc>>; 1]>,
+    );
+    enter(|cx| {
+        let keys = [9, 3, 7].map(|n| cx.alloc(cx.alloc(n)));
+        let original = cx.alloc::<All>((
+            keys.into_iter().zip(0..).collect(),
+            keys.into_iter().collect(),
+            [None, Some(keys[2]), Some(keys[0])]
+                .into_iter()
+                .zip(0..)
+                .collect(),
+            [keys.into(), [keys[1]].into()].into_iter().collect(),
+        ));
+        let parcel = spangc::Parcel::new(cx, original).unwrap();
+        let stored = spangc::Parcel::from_bytes(include_bytes!("impls/version_1.parcel")).unwrap();
+        for copy in [parcel, stored].map(|parcel| parcel.open(cx).unwrap()) {
+            assert!(
+                copy == original
+                    && !Gc::ptr_eq(copy.3[0][1], keys[1])
+                    && Gc::ptr_eq(copy.3[0][1], copy.3[1][0])
+            );
+            assert!(copy.2.iter().eq(&original.2) && copy.3[0].iter().eq(&keys));
+        }
+    });
+}
+
+#[cfg(feature = "serde")]
+#[test]
+fn a_parcel_sits_in_a_file_of_serdes() {
+    use spangc::Parcel;
+    enter(|cx| {
+        let file =
+            serde_json::to_string(&("level 1", Parcel::new(cx, cx.alloc_str("saved")).unwrap()))
+                .unwrap();
+        let (_, parcel): (String, Parcel<str>) = serde_json::from_str(&file).unwrap();
+        assert_eq!(parcel.open(cx).unwrap(), "saved");
+        let error = serde_json::from_str::<(String, Parcel<u8>)>(&file).unwrap_err();
+        assert!(error.to_string().contains("had a `str`"), "{error}");
+        let function = Parcel::new(cx, cx.alloc(u8::reverse_bits as fn(u8) -> u8)).unwrap();
+        assert!(
+            serde_json::to_string(&function)
+                .unwrap_err()
+                .to_string()
+                .contains("ParcelCatalog")
+        );
     });
 }

@@ -11,6 +11,7 @@
 //! |---|---|
 //! | `handle`, `names`, `catalog`, `error`, `traits`, `dynamic` | what users see |
 //! | `wire` | numbers and lengths as bytes |
+//! | `contents` | a body and its tables |
 //! | `writer`, `identities`, `path` | from a heap to a body, and the way to what has stopped that |
 //! | `reader`, `later`, `order` | from a body to a heap |
 //! | `forms`, `impls/` | each type's part in both |

@@ -3,6 +3,8 @@
 use std::fs;
 use std::path::Path;
 
+use spangc::{Heap, Parcel};
+
 use crate::harness::{Mode, Outcome, TempFile, run, run_with, run_with_input};
 
 const SUSPENDED: i32 = 75;
@@ -112,16 +114,17 @@ fn an_open_upvalue_is_still_its_variable_and_a_file_resumes_any_number_of_times(
 #[test]
 fn a_bad_file_is_refused_with_its_cause() {
     let bytes = fs::read(save(OPEN_UPVALUE, "3").path()).unwrap();
+    let foreign = Heap::new()
+        .mutator()
+        .enter(|cx| Parcel::new(cx, cx.alloc(1u8)));
+    let foreign = foreign.unwrap().to_bytes().unwrap();
     let mut damaged = bytes.clone();
     damaged[500] ^= 1;
     for (contents, cause) in [
         (&bytes[..bytes.len() / 2], "cut short"),
         (&damaged, "damaged"),
         (OPEN_UPVALUE.as_bytes(), "not a parcel"),
-        (
-            include_bytes!("../heap/parcels/version_1/rooms.parcel"),
-            "had a `Room`",
-        ),
+        (&foreign, "had a `u8`"),
     ] {
         let outcome = resume(Mode::Plain, &TempFile::new(contents), &[]);
         assert!(

@@ -59,3 +59,10 @@ struct Union<'gc> {
 #[derive(Trace)]
 #[cfg_attr(bad, replace_with(#[repr(packed)] struct Packed<'gc>(u8, Pointer<'gc>);))]
 struct Packed<'gc>(u8, Pointer<'gc>);
+
+// It would be written as one type, and described as another.
+//~ E0308
+#[derive(spangc::Transfer)]
+#[cfg_attr(bad, replace_with(#[derive(Trace)] struct Transferred(Box<u8>);))]
+#[cfg_attr(not(bad), derive(Trace))]
+struct Transferred(u8);

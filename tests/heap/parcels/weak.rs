@@ -136,3 +136,27 @@ fn a_messages_symbols_are_the_receivers_own() {
         assert!(message.0.get(&key) == Some(1) && message.1.get(cx, "key") == Some(key));
     });
 }
+
+/// The copy of the queue is new, so no collection has seen its member become ready.
+#[cfg(feature = "testing")]
+#[test]
+fn an_object_that_waits_to_be_popped_survives_in_the_copy() {
+    let parcel = enter(|cx| {
+        let queue = cx.root(cx.alloc(FinalizationQueue::new(cx)));
+        queue
+            .get(cx)
+            .register(cx, cx.alloc(cx.alloc_str("last words")));
+        cx.collect();
+        Parcel::new(cx, queue.get(cx)).unwrap()
+    });
+    for steps in 0..20 {
+        testing::heap().build().mutator().enter(|cx| {
+            testing::collect_young(cx);
+            (0..steps).for_each(|_| _ = testing::step_at_safepoint(cx));
+            let queue = cx.root(parcel.open(cx).unwrap());
+            testing::collect_young(cx);
+            cx.collect();
+            assert_eq!(*queue.get(cx).pop(cx).unwrap(), "last words");
+        });
+    }
+}
