@@ -2,7 +2,7 @@
 
 use super::lookup::{GcMap, MapTable, find, hash};
 use super::table::Table;
-use crate::{AllocError, Context, GcCell, Trace};
+use crate::{AllocError, Context, Gc, GcCell, Trace};
 use std::hash::Hash;
 
 /// The table of a new map. It is a sound one at every moment, which lacks the entries that are not put yet.
@@ -57,12 +57,15 @@ impl<'gc, K: Copy, V: Copy> GcMap<'gc, K, V> {
     /// One more than the last rank that has an entry, and the entries with their ranks. It leaves alone
     /// what the map remembers of a traversal.
     #[inline]
-    pub(crate) fn by_rank(&self) -> Option<(usize, impl Iterator<Item = (usize, (K, V))>)> {
-        let table = crate::Gc::as_ref(self.0.get()?);
+    pub(crate) fn by_rank(&self) -> Option<(usize, impl Iterator<Item = (usize, K, V)>)> {
+        let table = Gc::as_ref(self.0.get()?);
         let (last, _) = table.ranked(0..usize::MAX).next_back()?;
         let end = table.rank(last) + 1;
         let entries = table.ranked(0..end);
-        Some((end, entries.map(|(at, entry)| (table.rank(at), entry))))
+        Some((
+            end,
+            entries.map(|(at, (key, value))| (table.rank(at), key, value)),
+        ))
     }
 }
 

@@ -43,7 +43,7 @@ transfer! {
         };
         to.sequence(ranks, |to| {
             let mut next = 0;
-            for (at, (rank, (key, value))) in entries.enumerate() {
+            for (at, (rank, key, value)) in entries.enumerate() {
                 (next..rank).try_for_each(|_| to.tag(0))?;
                 next = rank + 1;
                 to.tag(1)?;

@@ -50,7 +50,7 @@ impl<'gc> Stretch<'_, 'gc> {
         let is_nameable = |node: &Node| !node.shape.kind.is_shareable() && !node.is_immortal();
         let chosen = self
             .choose(&reach, how.pick / 8, is_nameable)
-            .filter(|&id| id != root && how.pick % 3 == 0);
+            .filter(|&id| id != root && how.pick.is_multiple_of(3));
         let is_named = |&&id: &&Id| self.node(id).shape.kind == Kind::RootSet || Some(id) == chosen;
         let blueprint = Blueprint::new(
             self.model,

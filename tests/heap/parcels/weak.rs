@@ -142,7 +142,7 @@ fn a_messages_symbols_are_the_receivers_own() {
 #[test]
 fn an_object_that_waits_to_be_popped_survives_in_the_copy() {
     let parcel = enter(|cx| {
-        let queue = cx.root(cx.alloc(FinalizationQueue::new(cx)));
+        let queue = cx.root(cx.alloc(FinalizationQueue::<Gc<str>>::new(cx)));
         queue
             .get(cx)
             .register(cx, cx.alloc(cx.alloc_str("last words")));

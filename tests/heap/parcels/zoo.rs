@@ -1,6 +1,8 @@
 //! One graph with every type that can be stored. Files of version 1 hold it, so its types can change only as a
 //! user's may.
 
+#![allow(clippy::type_complexity, reason = "its tuples are lists of types")]
+
 use spangc::*;
 use std::borrow::Cow;
 use std::cell::{Cell, OnceCell, RefCell};
