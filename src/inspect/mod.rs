@@ -12,6 +12,6 @@ mod predecessors;
 mod report;
 mod retained;
 mod snapshot;
-mod spelling;
+pub(crate) mod spelling;
 mod tallies;
-mod type_name;
+pub(crate) mod type_name;

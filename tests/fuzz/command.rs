@@ -2,6 +2,8 @@
 //!
 //! `cargo run --release --example fuzz -- --seconds 60`
 //!
+//! One program in 12 is run again with parcels made and opened all through it.
+//!
 //! A failure is shrunk, and printed with the command that replays it. A seed gives the same program on
 //! every platform, but for the threads and panics that WebAssembly lacks. Replay is exact, except that
 //! one program in 50 uses background threads, and one in 50 several threads of its own.

@@ -68,6 +68,7 @@ pub(super) struct Found {
 }
 
 /// The slots of the index and the capacity that a table for so many entries has.
+#[inline]
 pub(super) fn size_for(entries: usize) -> Option<(usize, usize)> {
     match UNINDEXED.into_iter().find(|&capacity| entries <= capacity) {
         Some(capacity) => Some((0, capacity)),
@@ -139,6 +140,11 @@ impl<E: Copy> Table<E> {
         // SAFETY: every position before the end has a hash, or is a hole.
         let hash = (position < self.end()).then(|| unsafe { self.hash(position).read() })?;
         (hash & HOLE == 0).then_some(ShortHash(hash))
+    }
+
+    pub fn has_hash(&self, position: u32, hash: u64) -> bool {
+        self.hash_at(position)
+            .is_some_and(|it| it.0 == ShortHash::of(hash).0)
     }
 
     /// The positions among `positions` that have an entry, each with its hash.
@@ -237,6 +243,7 @@ impl<E: Copy> Table<E> {
 
 impl<'gc, E: Copy + Trace<'gc>> Table<E> {
     /// The slots of the index, the capacity, and the layout of a table for so many entries.
+    #[inline(always)]
     fn plan(entries: usize) -> Option<(u32, u32, Layout)> {
         let (slots, capacity) = size_for(entries)?;
         let parts = [
@@ -257,6 +264,18 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
         capacity: usize,
         old: Option<Gc<'gc, Self>>,
     ) -> Result<Gc<'gc, Self>, AllocError> {
+        let keys = cx.heap().engine().hash_keys();
+        Self::starting_at(cx, capacity, old, |capacity| keys.first_position(capacity))
+    }
+
+    /// The same, where `start` gives the position at which a traversal begins, from the capacity.
+    #[inline(always)]
+    pub fn starting_at(
+        cx: &'gc Context,
+        capacity: usize,
+        old: Option<Gc<'gc, Self>>,
+        start: impl FnOnce(u32) -> u32,
+    ) -> Result<Gc<'gc, Self>, AllocError> {
         let len = old.map_or(0, |old| old.len.get());
         let keys = cx.heap().engine().hash_keys();
         let (slots, capacity, layout) =
@@ -270,7 +289,7 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
             end: AtomicU32::new(len),
             first_hole: Cell::new(NOWHERE),
             index_room: Cell::new(0),
-            start: keys.first_position(capacity),
+            start: start(capacity),
             last_given: Cell::new(NOWHERE),
             additions: Cell::new(0),
             _entries: PhantomData,
@@ -297,6 +316,42 @@ impl<'gc, E: Copy + Trace<'gc>> Table<E> {
             }
             new.index().inspect(|&index| new.reindex(index));
             Ok(new)
+        }
+    }
+
+    /// Adds a hole at the end, and returns its position. Only `add` can fill one that `is_free`, and only
+    /// `fill` any other. The table is new, so no marker reads it.
+    #[inline]
+    pub unsafe fn push_hole(&self, is_free: bool) -> u32 {
+        let position = self.end();
+        assert!(position < self.capacity, "added to a full table");
+        // SAFETY: the position is in the table.
+        unsafe {
+            let mut next = NOWHERE;
+            if is_free {
+                next = self.first_hole.replace(position);
+                (*self.place(position)).removed = [0; 8];
+            }
+            self.hash(position).write(HOLE | next);
+        }
+        self.end.store(position + 1, Relaxed);
+        position
+    }
+
+    /// Puts an entry whose key is not there in a hole that is not free, with no barrier and no look at it.
+    /// The table has been made since the last safepoint, and nothing has been added or removed.
+    #[inline]
+    pub unsafe fn fill(&self, position: u32, hash: u64, entry: E) {
+        let hash = ShortHash::of(hash);
+        // SAFETY: passed on from the caller.
+        unsafe {
+            self.entry(position).write(entry);
+            self.hash(position).write(hash.0);
+        }
+        self.len.update(|len| len + 1);
+        if let Some(index) = self.index() {
+            index.insert(hash, position);
+            self.index_room.update(|room| room - 1);
         }
     }
 
