@@ -345,6 +345,10 @@ impl<'gc, D: ?Sized + TraitObject<'gc>> Form<'gc, D> for AsTraitObject {
         Ok(unsafe { Gc::from_ptr(view.pointer(object)) })
     }
 
+    fn boxed_item_bytes(value: &D) -> usize {
+        size_of_val(value)
+    }
+
     fn read_box(from: &mut Reader<'_, 'gc>) -> Outcome<Box<D>> {
         let number = from.input.index()?;
         let view = from.view::<D>(number)?;

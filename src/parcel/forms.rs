@@ -4,7 +4,7 @@ use super::error::{Outcome, refused};
 use super::reader::{Kind, Reader};
 use super::schema::{Schema, Shape, Target};
 use super::traits::Form;
-use super::wire::copy_utf8;
+use super::wire::{copy_utf8, levels_for};
 use super::writer::Writer;
 use crate::context::alloc::placement_of;
 use crate::{AllocError, Gc, ThinSlice, ThinStr, Transfer};
@@ -64,8 +64,13 @@ impl<'gc, T: Transfer<'gc>> Form<'gc, T> for Plain {
         Ok(unsafe { Gc::from_ptr(object.as_ptr()) })
     }
 
+    fn boxed_item_bytes(_: &T) -> usize {
+        size_of::<T>()
+    }
+
     fn read_box(from: &mut Reader<'_, 'gc>) -> Outcome<Box<T>> {
-        let (value, mut room) = (T::__read(from)?, Vec::new());
+        let value = from.nested(levels_for(size_of::<T>()) - 1, T::__read)?;
+        let mut room = Vec::new();
         // `Box::new` would abort if it were refused.
         room.try_reserve_exact(1).map_err(refused)?;
         room.push(value);

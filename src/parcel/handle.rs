@@ -44,8 +44,9 @@ use std::sync::Arc;
 ///
 /// # Limits
 ///
-/// - A parcel holds up to 4 billion objects. Chains of `Gc`s may be of any length, but at most 256 boxes and
-///   collections lie one inside another in one object.
+/// - A parcel holds up to 4 billion objects. Chains of `Gc`s may be of any length, but at most 256 boxes,
+///   collections and stand-ins lie one inside another in one object. Each counts once more for every 256 bytes
+///   of its item's size, up to 63 times in all.
 /// - Neither making nor opening is a safepoint, so other mutators' cycles wait for them. The parcel itself is
 ///   in memory from `malloc`, and counts toward no heap's limit.
 /// - Each [`GcMutex`](crate::GcMutex) and [`AtomicGc`](crate::AtomicGc) is read once, in its turn. If other
@@ -54,10 +55,14 @@ use std::sync::Arc;
 /// # Bytes are input
 ///
 /// No bytes can break memory safety. The time and memory that it takes to read and open them are proportional
-/// to their length, apart from what your own `Hash`, `Eq` and `Ord` do with the keys that they describe. But as
-/// with `Deserialize`, bytes can set private fields to any values of their types, so check what your code
-/// relies on, and derive `Transfer` for no type whose `unsafe` code relies on its fields. The sum catches damage,
-/// and is no defence against forgery.
+/// to their length, apart from hashing and comparing keys: many maps may have one long string for a key. The
+/// sum catches damage, and is no defence against forgery. Forged bytes can
+///
+/// - set private fields to any values of their types, as with `Deserialize`. So check what your code relies on,
+///   and derive `Transfer` for no type whose `unsafe` code relies on its fields;
+/// - make a cycle where your program could not, through fields that never change;
+/// - claim any number of [`ExternalBytes`](crate::ExternalBytes), which puts off collections. So open them in a
+///   heap that has a [`memory_limit`](crate::HeapBuilder::memory_limit).
 ///
 #[doc = include_str!("format.md")]
 pub struct Parcel<T: ?Sized>(Arc<Contents>, PhantomData<fn(*mut T) -> *mut T>);

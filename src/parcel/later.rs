@@ -25,7 +25,7 @@ type Run<'gc> = Box<dyn FnOnce(*mut ()) -> Outcome + 'gc>;
 pub struct Places {
     found: Vec<(*mut (), TypeId)>,
     /// `Some` if maps are to be checked, and not filled.
-    checks: Option<Vec<(*const (), Check)>>,
+    checks: Option<Vec<(*const (), TypeId, Check)>>,
     is_refused: bool,
 }
 
@@ -41,9 +41,9 @@ impl Places {
     ///
     /// `check` may be called with `place`.
     pub(super) unsafe fn add_check<T>(&mut self, place: *const T, check: Check) -> bool {
-        let checks = self.checks.as_mut();
-        checks
-            .map(|checks| self.is_refused |= try_push(checks, (place.cast(), check)).is_err())
+        let entry = (place.cast(), typeid::of::<T>(), check);
+        (self.checks.as_mut())
+            .map(|checks| self.is_refused |= try_push(checks, entry).is_err())
             .is_some()
     }
 
@@ -81,6 +81,9 @@ pub(super) struct Later<'gc> {
     held: usize,
     unplaced: Vec<Unplaced>,
     holders: Vec<Holder>,
+    /// The types of map in which some key has led to other pointers. Only these need a check, and only these are
+    /// sure to have the `'gc` lifetime, which keeps user code from writing a cell around one.
+    deep_maps: Vec<TypeId>,
 }
 
 impl<'gc> Later<'gc> {
@@ -104,6 +107,13 @@ impl<'gc> Later<'gc> {
     #[inline(always)]
     pub fn unplaced(&self) -> usize {
         self.unplaced.len()
+    }
+
+    pub fn note_deep_keys<M>(&mut self) -> Outcome {
+        match self.deep_maps.contains(&typeid::of::<M>()) {
+            true => Ok(()),
+            false => try_push(&mut self.deep_maps, typeid::of::<M>()),
+        }
     }
 
     /// Adds a job that needs no place. The closure has a size.
@@ -219,7 +229,7 @@ impl<'gc> Later<'gc> {
             }
             for holder in group.iter().filter(|_| is_cyclic) {
                 // SAFETY: passed on from the caller.
-                note(holder, unsafe { holder.check() })?;
+                note(holder, unsafe { holder.check(&self.deep_maps) })?;
             }
         }
         Ok(too_early)
@@ -233,16 +243,19 @@ pub(super) struct TooEarly {
 }
 
 impl Holder {
-    /// Nobody has a reference into the object.
-    unsafe fn check(&self) -> Outcome {
+    /// Checks the maps of those types. Nobody has a reference into the object.
+    unsafe fn check(&self, types: &[TypeId]) -> Outcome {
         let places = Places {
             checks: Some(Vec::new()),
             ..Places::default()
         };
-        // SAFETY: passed on from the caller. The checks only read, and begin when `find` is over.
+        // SAFETY: passed on from the caller. The checks only read, and begin when `find` is over. One may
+        // free a map of another type, but none of these: see `Later::deep_maps`.
         unsafe {
             let places = places.gather(|places| (self.find)(self.address, self.extent, places))?;
-            (places.checks.into_iter().flatten()).try_for_each(|(place, check)| check(place))
+            (places.checks.into_iter().flatten())
+                .filter(|(_, map_type, _)| types.contains(map_type))
+                .try_for_each(|(place, _, check)| check(place))
         }
     }
 }

@@ -34,9 +34,9 @@
 //!    reach what is still to be written, unless the keys lead back to the map's own holder.
 //! 4. Such a cycle passes through a cell, or `order` refuses it. So the type of each object on it is
 //!    invariant in `'gc`. `Hash` is generic over that lifetime, and cannot come by a context that is borrowed
-//!    for just that long. Without one it can neither root such an object nor write a cell in it. So no
-//!    reference to a map outlives the call, and no other thread learns of it. A map is built apart, and
-//!    put in its place between two such calls.
+//!    for just that long. Without one it can neither root such an object nor write a cell in it whose
+//!    type has that lifetime. So no reference to a map with such keys outlives the call, no other thread learns
+//!    of it, and it stays where it is. It is built apart, and put in its place between two such calls.
 
 mod catalog;
 mod contents;

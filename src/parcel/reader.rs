@@ -6,7 +6,7 @@ use super::error::{Outcome, ParcelError, TypeName, failure, refused};
 use super::later::{FindPlaces, Later, TooEarly};
 use super::names::Named;
 use super::traits::no_value;
-use super::wire::{Depth, FIRST_KNOWN, Input, Mention, NEW};
+use super::wire::{Depth, FIRST_KNOWN, Input, Mention, NEW, levels_for};
 use crate::context::alloc::try_fill;
 use crate::{AllocError, Context, Interner, ParcelNames, Transfer};
 use spangc_runtime::Address;
@@ -413,21 +413,25 @@ pub(super) fn two_types(first: &Kind<'_>, second: &Kind<'_>) -> ParcelError {
 impl<'gc> Reader<'_, 'gc> {
     /// Runs `read` inside a box or a collection.
     #[inline(always)]
-    pub(super) fn nested<R>(&mut self, read: impl FnOnce(&mut Self) -> Outcome<R>) -> Outcome<R> {
-        self.depth.enter()?;
+    pub(super) fn nested<R>(
+        &mut self,
+        levels: usize,
+        read: impl FnOnce(&mut Self) -> Outcome<R>,
+    ) -> Outcome<R> {
+        self.depth.enter(levels)?;
         let inner = read(self)?;
-        self.depth.leave();
+        self.depth.leave(levels);
         Ok(inner)
     }
 
     /// Reads a length, and has `items` read that many.
     #[inline(always)]
-    pub(super) fn sequence<R>(
+    pub(super) fn sequence<Item, R>(
         &mut self,
         items: impl FnOnce(&mut Self, usize) -> Outcome<R>,
     ) -> Outcome<R> {
         let len = self.input.count()?;
-        self.nested(|from| items(from, len))
+        self.nested(levels_for(size_of::<Item>()), |from| items(from, len))
     }
 
     /// Reads `len` items to the places from `first`. After a failure none of those holds a value.
@@ -527,7 +531,8 @@ impl<'gc> Reader<'_, 'gc> {
         S: for<'any> Transfer<'any>,
         T: TryFrom<S, Error: Display>,
     {
-        let stand_in = self.apart(<S as Transfer<'gc>>::__read)?;
+        let levels = levels_for(size_of::<S>());
+        let stand_in = self.nested(levels, |from| from.apart(<S as Transfer<'gc>>::__read))?;
         T::try_from(stand_in).map_err(|error| {
             let name = TypeName::of::<T>();
             failure!(

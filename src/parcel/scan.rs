@@ -2,12 +2,16 @@
 //!
 //! It does not check what the reader will, such as the type of an object that is mentioned again.
 
-use super::error::{Outcome, ParcelError, try_push};
+use super::error::{Outcome, ParcelError, refused, try_push};
 use super::schema::{Encoding, Field, Node, Role, Schema, Target, ViewNodes};
 use super::wire::{Depth, Input, Mention};
+use std::collections::HashMap;
 use std::mem;
 
-/// The types of one body. Each cycle among them passes through a pointer, a box or a sequence.
+/// A value of up to so many bytes is as quick to skip again as to look up.
+const WORTH_REMEMBERING: usize = 32;
+
+/// The types of one body. Each cycle among them passes through a pointer, a box, a stand-in or a sequence.
 pub(super) struct Layout<'a> {
     pub schema: Schema<'a>,
     pub root: Node,
@@ -85,6 +89,9 @@ pub(super) struct Scanner<'a> {
     current: Option<usize>,
     /// It is in contents that follow a mention.
     is_inline: bool,
+    /// Where the long boxes and sequences end that have been skipped, by their start and type. One that lies deep
+    /// is skipped again for each level above it.
+    ends: HashMap<(usize, Node), usize>,
 }
 
 pub(super) fn census(body: &[u8], layout: &Layout<'_>) -> Outcome<Census> {
@@ -118,6 +125,7 @@ impl<'a> Scanner<'a> {
             waiting: Vec::new(),
             current: None,
             is_inline: false,
+            ends: HashMap::new(),
         }
     }
 
@@ -173,8 +181,13 @@ impl<'a> Scanner<'a> {
         within.cell |= shape.role == Role::Cell;
         within.key |= shape.role == Role::Key;
         let nests = shape.role == Role::Boxed || matches!(shape.encoding, Encoding::Sequence(_));
+        let start = self.input.at();
         if nests {
-            self.depth.enter()?;
+            if let Some(&end) = self.ends.get(&(start, node)) {
+                self.input.revisit(end);
+                return Ok(());
+            }
+            self.depth.enter(1)?;
         }
         match shape.encoding {
             Encoding::Never => {
@@ -211,7 +224,11 @@ impl<'a> Scanner<'a> {
             },
         }
         if nests {
-            self.depth.leave();
+            self.depth.leave(1);
+            if self.census.is_none() && self.input.at() - start > WORTH_REMEMBERING {
+                self.ends.try_reserve(1).map_err(refused)?;
+                self.ends.insert((start, node), self.input.at());
+            }
         }
         Ok(())
     }

@@ -152,9 +152,12 @@ impl Schema<'static> {
         node
     }
 
-    /// The node of a stand-in.
+    /// The node of a stand-in. It may lead back to its original with no box between, so it counts as one.
     pub fn stand_in<S: for<'any> Transfer<'any>>(&mut self) -> Node {
-        self.node_by(typeid::of::<S>(), <S as Transfer<'static>>::__shape)
+        struct StandIn<S>(S);
+        self.node_by(typeid::of::<StandIn<S>>(), |schema| {
+            <S as Transfer<'static>>::__shape(schema).with(Role::Boxed)
+        })
     }
 
     /// The node of a value that the parcel carries beside its body.

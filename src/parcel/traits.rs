@@ -88,6 +88,12 @@ pub trait Form<'gc, T: ?Sized> {
 
     fn read_pointer(from: &mut Reader<'_, 'gc>) -> Outcome<Gc<'gc, T>>;
 
+    /// The size of what [`read_box`](Self::read_box) has on the stack for such a value.
+    fn boxed_item_bytes(_: &T) -> usize {
+        0
+    }
+
+    /// The caller has counted one level of nesting.
     fn read_box(_: &mut Reader<'_, 'gc>) -> Outcome<Box<T>> {
         Err(no_value(TypeName::of::<Box<T>>()))
     }

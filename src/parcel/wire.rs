@@ -6,6 +6,15 @@ use std::slice;
 /// How many boxes and collections may lie one inside another in one object.
 pub(super) const MOST_DEPTH: usize = 256;
 
+/// What one of them counts for, if its items have this size. An item is on the stack while it is read, so a
+/// large one counts for more, though four of any size may always nest.
+pub(super) const fn levels_for(item_bytes: usize) -> usize {
+    match item_bytes / 256 {
+        more @ ..63 => 1 + more,
+        _ => 63,
+    }
+}
+
 /// What a pointer begins with. A larger number stands for an object that has been mentioned.
 pub(super) const NEW: u8 = 0;
 pub(super) const NAMED: u8 = 1;
@@ -23,15 +32,16 @@ pub(super) struct Depth(usize);
 
 impl Depth {
     #[inline(always)]
-    pub fn enter(&mut self) -> Outcome {
+    pub fn enter(&mut self, levels: usize) -> Outcome {
         #[cold]
         fn too_deep() -> ParcelError {
             failure!(
                 TooLarge,
-                "more than {MOST_DEPTH} boxes and collections are nested in one object: link them with `Gc`"
+                "more than {MOST_DEPTH} boxes and collections are nested in one object, or fewer with large \
+                 items: link them with `Gc`"
             )
         }
-        self.0 += 1;
+        self.0 += levels;
         if self.0 > MOST_DEPTH {
             return Err(too_deep());
         }
@@ -39,8 +49,8 @@ impl Depth {
     }
 
     #[inline(always)]
-    pub fn leave(&mut self) {
-        self.0 -= 1;
+    pub fn leave(&mut self, levels: usize) {
+        self.0 -= levels;
     }
 }
 

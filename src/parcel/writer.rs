@@ -8,7 +8,7 @@ use super::dynamic::View;
 use super::error::{Outcome, ParcelError, TypeName, failure, position, refused, try_push};
 use super::identities::Identities;
 use super::names::Named;
-use super::wire::{Depth, FIRST_KNOWN, NAMED, NEW, Output};
+use super::wire::{Depth, FIRST_KNOWN, NAMED, NEW, Output, levels_for};
 use crate::trace::erasure::slot_address;
 use crate::{Context, Interner, ParcelNames, Transfer};
 use spangc_runtime::{Address, Step, try_box};
@@ -396,10 +396,14 @@ impl<'gc> Writer<'_, 'gc> {
 impl<'gc> Writer<'_, 'gc> {
     /// Runs `write` inside a box or a collection.
     #[inline(always)]
-    pub(super) fn nested(&mut self, write: impl FnOnce(&mut Self) -> Outcome) -> Outcome {
-        self.depth.enter()?;
+    pub(super) fn nested(
+        &mut self,
+        levels: usize,
+        write: impl FnOnce(&mut Self) -> Outcome,
+    ) -> Outcome {
+        self.depth.enter(levels)?;
         write(self)?;
-        self.depth.leave();
+        self.depth.leave(levels);
         Ok(())
     }
 
@@ -427,13 +431,13 @@ impl<'gc> Writer<'_, 'gc> {
 
     /// Writes a length, and then that many `items`.
     #[inline(always)]
-    pub(super) fn sequence(
+    pub(super) fn sequence<Item>(
         &mut self,
         len: usize,
         items: impl FnOnce(&mut Self) -> Outcome,
     ) -> Outcome {
         self.out.count(len)?;
-        self.nested(items)
+        self.nested(levels_for(size_of::<Item>()), items)
     }
 
     /// Writes an entry of a map.
@@ -508,7 +512,9 @@ impl<'gc> Writer<'_, 'gc> {
     where
         S: for<'any> Transfer<'any> + for<'a> From<&'a T>,
     {
-        <S as Transfer<'gc>>::__write(&S::from(value), self)
+        self.nested(levels_for(size_of::<S>()), |to| {
+            <S as Transfer<'gc>>::__write(&S::from(value), to)
+        })
     }
 
     /// Refuses a value of a type that only a name can stand for.

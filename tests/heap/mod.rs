@@ -36,6 +36,7 @@ mod owned;
 #[cfg(feature = "long")]
 mod pacing;
 mod packed;
+mod parcel_user_code;
 mod parcels;
 #[cfg(all(feature = "long", target_os = "linux"))]
 mod process;

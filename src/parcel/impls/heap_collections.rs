@@ -22,11 +22,11 @@ transfer! {
     shape(schema) { schema.sequence::<T>("GcVec").with(Role::Cell) }
     write(items, to) {
         let len = items.len();
-        to.sequence(len, |to| {
+        to.sequence::<T>(len, |to| {
             (0..len).try_for_each(|at| to.item(at, &items.get(at).ok_or_else(|| changed("GcVec"))?))
         })
     }
-    read(from) { from.sequence(|from, len| Self::try_from_fn(from.cx, len, || T::__read(from))) }
+    read(from) { from.sequence::<T, _>(|from, len| Self::try_from_fn(from.cx, len, || T::__read(from))) }
 }
 
 // It is a sequence of ranks, each of which is vacant or has an entry.
@@ -39,9 +39,9 @@ transfer! {
     }
     write(map, to) {
         let Some((ranks, entries)) = map.by_rank() else {
-            return to.sequence(0, |_| Ok(()));
+            return to.sequence::<()>(0, |_| Ok(()));
         };
-        to.sequence(ranks, |to| {
+        to.sequence::<(K, V)>(ranks, |to| {
             let mut next = 0;
             for (at, (rank, key, value)) in entries.enumerate() {
                 (next..rank).try_for_each(|_| to.tag(0))?;
@@ -55,7 +55,7 @@ transfer! {
     read(from) {
         match from.input.byte_if(|ranks| ranks == 0) {
             Some(_) => Ok(Self::new()),
-            None => from.sequence(read_map),
+            None => from.sequence::<(K, V), _>(read_map),
         }
     }
     find(map, places) {
@@ -96,6 +96,7 @@ where
         }
     }
     if !waiting.is_empty() {
+        from.later.note_deep_keys::<GcMap<'gc, K, V>>()?;
         (from.later).add(move |_| {
             waiting
                 .into_iter()
@@ -156,7 +157,7 @@ unsafe fn read_stack<'gc, T: Copy + Transfer<'gc>>(
     };
     let max_len = from.input.index()?;
     items.set_max_len(usize::MAX);
-    from.sequence(|from, len| {
+    from.sequence::<T, _>(|from, len| {
         items.reserve(len).map_err(failed)?;
         (0..len).try_for_each(|_| items.push(T::__read(from)?).map_err(failed))
     })?;

@@ -28,6 +28,8 @@ pub(super) trait Keyed<'gc>: Default + Trace<'gc> + 'gc {
     fn find_in_values(&mut self, _: &mut Places) {}
 }
 
+pub(super) type Entry<'gc, M> = (<M as Keyed<'gc>>::Key, <M as Keyed<'gc>>::Value);
+
 pub(super) fn shape<'gc, M: Keyed<'gc>>(
     schema: &mut Schema<'static>,
     name: &'static str,
@@ -46,7 +48,7 @@ pub(super) fn shape<'gc, M: Keyed<'gc>>(
 pub(super) fn read<'gc, M: Keyed<'gc>>(from: &mut Reader<'_, 'gc>) -> Outcome<M> {
     let (ordinal, outer) = (from.later.ordinal(), from.later.unplaced());
     let (mut map, mut waiting) = (M::default(), Vec::new());
-    let len = from.sequence(|from, len| {
+    let len = from.sequence::<Entry<M>, _>(|from, len| {
         map.make_room(len)
             .then_some(())
             .ok_or_else(|| refused(()))?;
@@ -57,6 +59,9 @@ pub(super) fn read<'gc, M: Keyed<'gc>>(from: &mut Reader<'_, 'gc>) -> Outcome<M>
             let deep_pointers = from.deep_pointers;
             let key = M::Key::__read(from)?;
             let is_shallow = from.deep_pointers == deep_pointers;
+            if !is_shallow {
+                from.later.note_deep_keys::<M>()?;
+            }
             let value = M::read_value(from)?;
             match is_shallow && waiting.is_empty() && from.later.unplaced() == outer {
                 true => map.add(key, value),
@@ -190,7 +195,7 @@ macro_rules! keyed {
             [$($generics)*] $ty;
             shape(schema) { $crate::parcel::impls::keyed::shape::<Self>(schema, $name, $is_map) }
             write(map, to) {
-                to.sequence(map.len(), |$to| map.iter().enumerate().try_for_each(|($at, $entry)| $write))
+                to.sequence::<$crate::parcel::impls::keyed::Entry<'gc, Self>>(map.len(), |$to| map.iter().enumerate().try_for_each(|($at, $entry)| $write))
             }
             read(from) { $crate::parcel::impls::keyed::read(from) }
             find(map, places) { $crate::parcel::impls::keyed::find(map, places) }

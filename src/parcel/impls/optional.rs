@@ -42,7 +42,7 @@ mod for_smallvec {
         shape(schema) { schema.sequence::<T>("SmallVec") }
         write(items, to) { items[..].__write(to) }
         read(from) {
-            from.sequence(|from, len| {
+            from.sequence::<T, _>(|from, len| {
                 let mut items = Self::new();
                 items.try_reserve_exact(len).map_err(refused)?;
                 (0..len).try_for_each(|_| T::__read(from).map(|item| items.push(item)))?;

@@ -19,7 +19,7 @@ unsafe impl<'gc, T: Transfer<'gc>> Transfer<'gc> for [T] {
 
     #[inline]
     fn __write(&self, to: &mut Writer<'_, 'gc>) -> Outcome {
-        to.sequence(self.len(), |to| to.items(self))
+        to.sequence::<T>(self.len(), |to| to.items(self))
     }
 
     fn __find(&mut self, places: &mut Places) {
@@ -49,7 +49,7 @@ transfer! {
     shape(schema) { schema.sequence::<T>("Vec") }
     write(items, to) { items[..].__write(to) }
     read(from) {
-        from.sequence(|from, len| {
+        from.sequence::<T, _>(|from, len| {
             let mut items = Self::new();
             items.try_reserve_exact(len).map_err(refused)?;
             // SAFETY: there is room for them, and then all are written.
@@ -66,7 +66,7 @@ macro_rules! lists {
             [T: Transfer<'gc>] $name<T>;
             shape(schema) { schema.sequence::<T>(stringify!($name)) }
             write(items, to) {
-                to.sequence(items.len(), |to| items.iter().enumerate().try_for_each(|(at, it)| to.item(at, it)))
+                to.sequence::<T>(items.len(), |to| items.iter().enumerate().try_for_each(|(at, it)| to.item(at, it)))
             }
             read(from) { Vec::__read(from).map(Self::from_iter) }
             find(items, places) { items.iter_mut().for_each(|item| item.__find(places)) }

@@ -4,6 +4,7 @@ use crate::parcel::error::failure;
 use crate::parcel::reader::Reader;
 use crate::parcel::schema::{Role, Shape};
 use crate::parcel::traits::Form;
+use crate::parcel::wire::levels_for;
 use crate::parcel::writer::Writer;
 use crate::{Pack, Packed, ParcelError, Trace, Transfer};
 use std::any::TypeId;
@@ -118,8 +119,8 @@ fn exhaust<T>(range: &mut RangeInclusive<T>) {
 transfer! {
     [T: ?Sized + Transfer<'gc>] Box<T>;
     shape(schema) { schema.wrapper::<T>("Box").with(Role::Boxed) }
-    write(this, to) { to.nested(|to| T::__write(this, to)) }
-    read(from) { from.nested(T::__Form::read_box) }
+    write(this, to) { to.nested(levels_for(T::__Form::boxed_item_bytes(this)), |to| T::__write(this, to)) }
+    read(from) { from.nested(1, T::__Form::read_box) }
     find(this, places) { T::__find(this, places) }
     key_text(this) { T::__key_text(this) }
 }

@@ -183,6 +183,65 @@ fn nesting_is_bounded() {
     refuses!(|cx| cx.alloc(Nest(Vec::new())), [1, 0, 0, 0], deep => TooLarge "nested in one object");
 }
 
+#[test]
+fn a_stand_in_that_leads_back_to_its_original_counts_as_nesting() {
+    #[derive(Clone, Trace, Transfer)]
+    struct Node(
+        #[trace(skip)]
+        #[transfer(via = Next)]
+        Link,
+    );
+    #[derive(Clone)]
+    struct Link(Option<std::sync::Arc<Node>>);
+    #[derive(Trace, Transfer)]
+    struct Next(Option<Node>);
+
+    impl From<&Link> for Next {
+        fn from(link: &Link) -> Self {
+            Self(link.0.as_deref().cloned())
+        }
+    }
+    impl From<Next> for Link {
+        fn from(next: Next) -> Self {
+            Self(next.0.map(Into::into))
+        }
+    }
+
+    let deep = [&[1, 0][..], &[1; 100_000], &[0, 0]].concat();
+    refuses!(|cx| cx.alloc(Node(Link(None))), [1, 0, 0, 0], deep => TooLarge "nested in one object");
+    let long = (0..300).fold(Node(Link(None)), |next, _| Node(Link(Some(next.into()))));
+    enter(|cx| {
+        assert_fails(
+            Parcel::new(cx, cx.alloc(long)),
+            TooLarge,
+            "nested in one object",
+        )
+    });
+}
+
+/// 250 levels of it would overflow a thread's stack.
+#[test]
+fn large_items_nest_less_deeply() {
+    #[derive(Trace, Transfer)]
+    struct Wide(Option<Box<Wide>>, Option<[u8; 8 << 10]>);
+
+    let deep = [&[1, 0][..], &[1; 250], &[0; 253]].concat();
+    refuses!(|cx| cx.alloc(Wide(None, None)), [1, 0, 0, 0, 0], deep => TooLarge "fewer with large items");
+    let nest = |depth| {
+        (0..depth).fold(Wide(None, None), |inner, _| {
+            Wide(Some(Box::new(inner)), None)
+        })
+    };
+    enter(|cx| {
+        assert!(Parcel::new(cx, cx.alloc(nest(7))).unwrap().open(cx).is_ok());
+        assert_fails(
+            Parcel::new(cx, cx.alloc(nest(8))),
+            TooLarge,
+            "fewer with large items",
+        );
+    });
+}
+
 /// Its type is covariant, so `Hash` could root it, and keep a reference to the set while that is filled.
 #[test]
 fn keys_never_lead_back_to_their_map_but_through_a_cell() {

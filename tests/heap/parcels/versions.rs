@@ -198,3 +198,40 @@ fn any_other_change_names_the_type_and_the_field() {
             => "the field `ends` of `Shape::Line` had 2 items, and now has 3",
     }
 }
+
+#[test]
+fn deep_values_change_places_whole() {
+    mod before {
+        #[derive(spangc::Trace, spangc::Transfer)]
+        pub struct Tree {
+            pub children: Vec<Tree>,
+            pub numbers: Vec<u32>,
+        }
+    }
+    #[derive(Trace, Transfer)]
+    struct Tree {
+        numbers: Vec<u32>,
+        children: Vec<Tree>,
+    }
+
+    let numbers = |level: u32| Vec::from_iter(level..2 * level);
+    let tree = (0..100).fold(Vec::new(), |children, level| {
+        vec![before::Tree {
+            children,
+            numbers: numbers(level),
+        }]
+    });
+    enter(|cx| {
+        let bytes = Parcel::new(cx, cx.alloc(tree)).unwrap().to_bytes().unwrap();
+        let copy = Parcel::<Vec<Tree>>::from_bytes(&bytes)
+            .unwrap()
+            .open(cx)
+            .unwrap();
+        let levels = std::iter::successors(copy.first(), |it| it.children.first());
+        assert!(
+            levels
+                .map(|it| it.numbers.clone())
+                .eq((0..100).rev().map(numbers))
+        );
+    });
+}
