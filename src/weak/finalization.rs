@@ -51,15 +51,7 @@ struct Queue<'gc, T: ?Sized>(PoliteLock<Registry<'gc, T>>);
 impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
     /// Traces the piece of the ready members that comes before `end`.
     fn trace_ready(&self, end: usize, mut settling: Settling<'_, Self>) {
-        let mut registry = self.0.lock_for_marker();
-        let len = registry.members().len();
-        // A parcel may have made a young one ready.
-        for at in settling.recent(len, &mut registry.recent) {
-            let member = &registry.members()[at];
-            if member.is_ready() {
-                member.object.trace(Tracer::wrap(settling.tracer));
-            }
-        }
+        let registry = self.0.lock_for_marker();
         let piece = settling.piece_set_aside(end.min(registry.ready_count()));
         settling.tracer.count_work(piece.len());
         piece.for_each(|turn| (registry.ready_object(turn)).trace(Tracer::wrap(settling.tracer)));

@@ -121,16 +121,7 @@ impl<H: WeakHolder> Settling<'_, H> {
         self.any_piece(end, rest)
     }
 
-    /// The entries that a young collection has to settle, of a list that has `len`. A cycle gets none.
-    #[inline]
-    pub fn recent(&mut self, len: usize, recent: &mut Recent) -> Range<usize> {
-        match self.tracer.promotes() {
-            true => recent.settle(len),
-            false => 0..0,
-        }
-    }
-
-    /// As [`piece`](Self::piece), for what has been set aside. In a young collection, all of that is old or recent.
+    /// The same for what has been set aside, which a young collection keeps as it finds it.
     #[inline]
     pub fn piece_set_aside(&mut self, end: usize) -> Range<usize> {
         match self.tracer.promotes() {
