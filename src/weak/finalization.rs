@@ -280,9 +280,15 @@ impl<'gc, T: ?Sized + Trace<'gc>> FinalizationQueue<'gc, T> {
     }
 
     /// Queues a member as if it had died. The queue has been made since the last safepoint.
-    pub(crate) unsafe fn make_ready(&self, object: Gc<'gc, T>) {
+    pub(crate) unsafe fn make_ready(&self, cx: &'gc Context, object: Gc<'gc, T>) {
+        let Some(address) = slot_address(&*object) else {
+            return;
+        };
+        // SAFETY: we hold it, and it has a slot.
+        let target = unsafe { weak_target(Gc::as_non_null(object)) };
+        cx.engine().before_setting_aside(target);
         let mut registry = self.0.0.lock();
-        let found = slot_address(&*object).and_then(|address| registry.find(address));
+        let found = registry.find(address);
         if let Some(at) = found.filter(|&at| !registry.members()[at].is_ready()) {
             registry.make_ready(at);
         }

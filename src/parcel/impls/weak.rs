@@ -174,7 +174,7 @@ unsafe fn read_member<'gc, T: ?Sized + Transfer<'gc>>(
         (READY, object) => {
             queue.try_register(from.cx, object)?;
             // SAFETY: as above.
-            unsafe { queue.make_ready(object) };
+            unsafe { queue.make_ready(from.cx, object) };
         }
         _ => {
             return Err(ParcelError::invalid(

@@ -63,6 +63,13 @@ impl Mutator {
         Ok(self.admit_with_nursery(holder, &|tracer| target.show(tracer)))
     }
 
+    /// Comes before the program itself has a holder set `target` aside. A young collection takes all
+    /// that was set aside before it to be old.
+    pub fn before_setting_aside(&self, target: WeakTarget) {
+        let show = |tracer: &mut Tracer| target.show(tracer);
+        (self.rounds).remember(&self.part, |nursery| nursery.publish(show));
+    }
+
     /// Has an entry settled in this round's collection, unless it has to publish what `show` shows.
     #[inline]
     fn admit_with_nursery<H: WeakHolder>(
