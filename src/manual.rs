@@ -57,7 +57,11 @@ mod tests {
         for [name, file, rustdoc] in PAGES {
             let is_to_page = |link: &&str| link.starts_with('#') || link.contains(".md");
             let local = Vec::from_iter(links(rustdoc).filter(|link| !link.contains("://")));
-            let in_folders = |link: &&str| link.contains("examples/") || link.contains("://");
+            let in_folders = |link: &&str| {
+                ["examples/", "benches/", "://"]
+                    .iter()
+                    .any(|it| link.contains(it))
+            };
             let expected = links(file).filter(is_to_page).filter(|it| !in_folders(it));
             assert_eq!(local.len(), expected.count(), "in {name}");
             for link in local {

@@ -27,6 +27,11 @@ pub fn manual() -> Heap {
     plain().gc_percent(u32::MAX).workers(0).verify(true).build()
 }
 
+/// Its mutators do all the work, and have no nursery.
+pub fn only_cycles() -> Heap {
+    plain().workers(0).nursery(false).build()
+}
+
 /// Without workers, and with.
 pub fn both() -> [HeapBuilder; 2] {
     [plain().workers(0), plain()]

@@ -94,40 +94,6 @@ const SPAN_FILLER: Shape = Shape {
     end: End::Silent,
 };
 
-impl Dice {
-    fn settings(&mut self) -> Settings {
-        let eager = self.one_in(6);
-        Settings {
-            verify: !self.one_in(3),
-            stress: self.one_in(50),
-            nursery: [
-                Nursery::Off,
-                Nursery::Usual,
-                Nursery::Tiny,
-                Nursery::Stressed,
-            ][self.weighted(&[1, 6, 6, 2])],
-            stepped: !self.one_in(12),
-            workers: self.rarely(50, 1) as usize * self.of(&[1, 2, 3]),
-            threads: 1 + self.rarely(50, 1) as usize * self.of(&[1, 2]),
-            gc_percent: if eager {
-                self.of(&[0, 10, 100])
-            } else {
-                self.of(&[100, 400, u32::MAX])
-            },
-            min_heap: if eager {
-                self.of(&[0, 64 << 10])
-            } else {
-                4 << 20
-            },
-            soft_limit: if self.one_in(20) {
-                self.of(&[0, 128 << 10])
-            } else {
-                usize::MAX
-            },
-        }
-    }
-}
-
 /// The part of the nursery that a program dwells on. Any but `Nothing` has more young collections, and
 /// fewer cycles.
 #[derive(Clone, Copy, PartialEq)]
@@ -590,39 +556,4 @@ pub fn program(seed: u64) -> Program {
         settings.threads = 1;
     }
     Program { settings, ops }
-}
-
-/// For some seeds, the same program with copies at any moment, and most of all just after a phase has begun.
-pub fn program_with_copies(seed: u64) -> Option<Program> {
-    let mut dice = Dice::new(!seed);
-    let Program { settings, ops } = dice.one_in(12).then(|| program(seed))?;
-    let to_index = match ops[0] {
-        Op::Move(Source::New(shape), ..) if dice.one_in(2) => Some(shape.kind),
-        _ => None,
-    };
-    let (is_for_another_heap, mut all) = (dice.one_in(3), Vec::new());
-    for mut op in ops {
-        if let Op::Move(Source::New(shape), ..) | Op::Move(_, _, Sink::Wrap(shape, _)) = &mut op
-            && Some(shape.kind) == to_index
-        {
-            shape.kind = Kind::Indexed;
-        }
-        let is_stepping = matches!(
-            op,
-            Op::StepTo(_) | Op::Safepoint(Safepoint::StepTo(_) | Safepoint::Young)
-        );
-        all.push(op);
-        if dice.one_in(if is_stepping { 3 } else { 30 }) {
-            all.push(Op::Copy(Copying {
-                pick: dice.pick(),
-                is_for_another_heap,
-                route: [Route::Directly, Route::ThroughBytes, Route::AfterForgeries]
-                    [dice.weighted(&[8, 6, 1])],
-                trouble: [Trouble::None, Trouble::Refusals, Trouble::Panics]
-                    [dice.weighted(&[4, 1, 1])],
-                place: Place::FreeRoot(dice.pick()),
-            }));
-        }
-    }
-    Some(Program { settings, ops: all })
 }

@@ -22,6 +22,7 @@ mod objects;
 mod packed;
 mod program;
 pub mod runner;
+mod settings;
 mod shifting;
 mod shrink;
 mod stores;

@@ -1,7 +1,7 @@
 //! Runs the program of a seed, and shrinks it if it fails.
 
 use crate::program::Program;
-use crate::{generate, machine};
+use crate::{copying, generate, machine};
 use quickcheck::Arbitrary;
 use std::fmt::Write;
 use std::panic::{self, AssertUnwindSafe};
@@ -42,7 +42,7 @@ pub fn listing(seed: u64) -> String {
 /// On failure, returns the shrunk program and what went wrong in it.
 pub fn check(seed: u64) -> Result<(), String> {
     check_program(seed, generate::program(seed))?;
-    generate::program_with_copies(seed).map_or(Ok(()), |program| check_program(seed, program))
+    copying::program_with_copies(seed).map_or(Ok(()), |program| check_program(seed, program))
 }
 
 fn check_program(seed: u64, program: Program) -> Result<(), String> {

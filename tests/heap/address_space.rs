@@ -60,23 +60,18 @@ impl ExternalSize for Claim {
 
 #[test]
 fn garbage_goes_beside_more_live_data_than_could_be_doubled() {
-    plain()
-        .workers(0)
-        .nursery(false)
-        .build()
-        .mutator()
-        .enter(|cx| {
-            let _live = [(); 5].map(|()| cx.root(cx.alloc(External::new(cx, Claim(512 * MIB)))));
-            for _ in 0..20 * GIB / (16 * MIB) as u64 {
-                cx.alloc(External::new(cx, Claim(16 * MIB)));
-                cx.safepoint();
-            }
-            let stats = cx.heap().stats();
-            assert!(
-                stats.cycles > 4 && stats.external_bytes as u64 <= 6 * GIB,
-                "{stats}"
-            );
-        });
+    only_cycles().mutator().enter(|cx| {
+        let _live = [(); 5].map(|()| cx.root(cx.alloc(External::new(cx, Claim(512 * MIB)))));
+        for _ in 0..20 * GIB / (16 * MIB) as u64 {
+            cx.alloc(External::new(cx, Claim(16 * MIB)));
+            cx.safepoint();
+        }
+        let stats = cx.heap().stats();
+        assert!(
+            stats.cycles > 4 && stats.external_bytes as u64 <= 6 * GIB,
+            "{stats}"
+        );
+    });
 }
 
 #[test]

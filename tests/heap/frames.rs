@@ -53,17 +53,12 @@ fn it_starts_a_cycle_that_is_nearly_due_and_sees_it_to_its_end() {
 
 #[test]
 fn a_small_budget_takes_many_calls() {
-    plain()
-        .workers(0)
-        .nursery(false)
-        .build()
-        .mutator()
-        .enter(|cx| {
-            let _list = rooted_list(cx, 2 * MIB);
-            leave_a_cycle_to_the_workers(cx);
-            assert!(come_to_rest(cx, STEP) > 50);
-            assert_eq!(cx.heap().stats().cycles, 1);
-        });
+    only_cycles().mutator().enter(|cx| {
+        let _list = rooted_list(cx, 2 * MIB);
+        leave_a_cycle_to_the_workers(cx);
+        assert!(come_to_rest(cx, STEP) > 50);
+        assert_eq!(cx.heap().stats().cycles, 1);
+    });
 }
 
 #[test]

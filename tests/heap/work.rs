@@ -204,23 +204,18 @@ fn a_chain_through_any_collection_is_traced_in_short_steps() {
 #[test]
 fn a_frame_marks_in_proportion_to_what_it_allocates_however_many_safepoints_it_passes() {
     let worst = |safepoints: usize| {
-        plain()
-            .workers(0)
-            .nursery(false)
-            .build()
-            .mutator()
-            .enter(|cx| {
-                let _level = cx.root_cell(tree(cx, 2, 17));
-                cx.collect();
-                let (mut worst, last_cycle) = (0, cx.heap().stats().cycles + 1);
-                while cx.heap().stats().cycles < last_cycle {
-                    worst = worst.max(traced_by(|| {
-                        (0..64).for_each(|_| _ = cx.alloc([0u64; 128]));
-                        (0..safepoints).for_each(|_| cx.safepoint());
-                    }));
-                }
-                worst
-            })
+        only_cycles().mutator().enter(|cx| {
+            let _level = cx.root_cell(tree(cx, 2, 17));
+            cx.collect();
+            let (mut worst, last_cycle) = (0, cx.heap().stats().cycles + 1);
+            while cx.heap().stats().cycles < last_cycle {
+                worst = worst.max(traced_by(|| {
+                    (0..64).for_each(|_| _ = cx.alloc([0u64; 128]));
+                    (0..safepoints).for_each(|_| cx.safepoint());
+                }));
+            }
+            worst
+        })
     };
     let (few, many) = (worst(1), worst(10_000));
     assert!(few < ONE_STEP && many < 2 * few, "{few} {many}");
@@ -228,22 +223,17 @@ fn a_frame_marks_in_proportion_to_what_it_allocates_however_many_safepoints_it_p
 
 #[test]
 fn safepoints_alone_end_a_cycle_and_their_time_is_counted() {
-    plain()
-        .workers(0)
-        .nursery(false)
-        .build()
-        .mutator()
-        .enter(|cx| {
-            let _level = cx.root_cell(tree(cx, 2, 15));
-            cx.collect();
-            leave_a_cycle_to_the_workers(cx);
-            cx.safepoint();
-            let before = cx.heap().stats();
-            while cx.heap().stats().cycles == before.cycles {
-                assert!(traced_by(|| (0..1000).for_each(|_| cx.safepoint())) < ONE_STEP);
-            }
-            assert!(cx.heap().stats().total_assist > before.total_assist);
-        });
+    only_cycles().mutator().enter(|cx| {
+        let _level = cx.root_cell(tree(cx, 2, 15));
+        cx.collect();
+        leave_a_cycle_to_the_workers(cx);
+        cx.safepoint();
+        let before = cx.heap().stats();
+        while cx.heap().stats().cycles == before.cycles {
+            assert!(traced_by(|| (0..1000).for_each(|_| cx.safepoint())) < ONE_STEP);
+        }
+        assert!(cx.heap().stats().total_assist > before.total_assist);
+    });
 }
 
 #[test]

@@ -6,6 +6,9 @@ mod blueprint;
 pub mod catalog;
 #[path = "../../common/forging.rs"]
 mod forging;
+mod insertion;
+
+pub use insertion::program_with_copies;
 
 use crate::coverage::{self, Rare};
 use crate::dice::Dice;
