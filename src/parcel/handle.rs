@@ -37,7 +37,7 @@ use std::sync::Arc;
 /// Heap::new().mutator().enter(|cx| {
 ///     let room = Parcel::<Room>::from_bytes(&bytes)?.open(cx)?;
 ///     assert!(room.name == "hall" && Gc::ptr_eq(room.door.get().unwrap(), room));
-///     Ok(())
+///     Ok::<_, spangc::ParcelError>(())
 /// })?;
 /// # Ok::<(), spangc::ParcelError>(())
 /// ```
