@@ -37,6 +37,8 @@ mod owned;
 mod pacing;
 mod packed;
 mod parcel_user_code;
+// These have one thread, and are slow to build.
+#[cfg(not(spangc_tsan))]
 mod parcels;
 #[cfg(all(feature = "long", target_os = "linux"))]
 mod process;
