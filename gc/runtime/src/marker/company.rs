@@ -54,7 +54,7 @@ impl Company {
     }
 
     pub fn end_alone(&self) {
-        // Release: pairs with `join`.
+        // Release: pairs with `must_wait`.
         self.0.fetch_and(!ALONE, Release);
     }
 
