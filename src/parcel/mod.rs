@@ -12,8 +12,8 @@
 //! | `handle`, `names`, `catalog`, `error`, `traits`, `dynamic` | what users see |
 //! | `wire` | numbers and lengths as bytes |
 //! | `contents` | a body and its tables |
-//! | `writer`, `identities`, `path` | from a heap to a body, and the way to what has stopped that |
-//! | `reader`, `later`, `order` | from a body to a heap |
+//! | `writer`, `write_values`, `identities`, `path` | from a heap to a body, and the way to what has stopped that |
+//! | `reader`, `read_values`, `later`, `order` | from a body to a heap |
 //! | `forms`, `impls/` | each type's part in both |
 //! | `schema`, `scan` | types as data, and a walk of a body that needs nothing else |
 //! | `file`, `evolve` | the stored form, and reading what an earlier version of the program has stored |
@@ -52,6 +52,7 @@ mod later;
 mod names;
 mod order;
 mod path;
+mod read_values;
 mod reader;
 mod scan;
 mod schema;
@@ -59,6 +60,7 @@ mod schema;
 mod serialize;
 mod traits;
 mod wire;
+mod write_values;
 mod writer;
 
 pub use catalog::ParcelCatalog;

@@ -5,14 +5,11 @@ use super::dynamic::View;
 use super::error::{Outcome, ParcelError, TypeName, failure, refused};
 use super::later::{FindPlaces, Later, TooEarly};
 use super::names::Named;
-use super::traits::no_value;
-use super::wire::{Depth, FIRST_KNOWN, Input, Mention, NEW, levels_for};
-use crate::context::alloc::try_fill;
+use super::wire::{Depth, FIRST_KNOWN, Input, Mention, NEW};
 use crate::{AllocError, Context, Interner, ParcelNames, Transfer};
 use spangc_runtime::Address;
 use std::any::TypeId;
 use std::collections::BTreeMap;
-use std::fmt::Display;
 use std::mem::{self, MaybeUninit};
 
 /// The table of a parcel with up to so many objects is on the stack.
@@ -104,7 +101,7 @@ impl<T> Room<T> {
 pub struct Reader<'a, 'gc> {
     pub(super) cx: &'gc Context,
     pub(super) input: Input<'a>,
-    depth: Depth,
+    pub(super) depth: Depth,
     /// The first `mentioned` are initialised.
     objects: &'a mut [MaybeUninit<Object<'gc>>],
     mentioned: usize,
@@ -113,7 +110,7 @@ pub struct Reader<'a, 'gc> {
     waiting: usize,
     /// Part of the result of `find_known`, so that the rest fits in registers.
     found_extent: usize,
-    contents: &'a Contents,
+    pub(super) contents: &'a Contents,
     names: Option<&'a ParcelNames<'gc>>,
     /// For each of the parcel's names.
     named: Vec<&'a Named>,
@@ -407,138 +404,4 @@ pub(super) fn two_types(first: &Kind<'_>, second: &Kind<'_>) -> ParcelError {
         Invalid,
         "the parcel is invalid: one object is both a `{first}` and a `{second}`"
     )
-}
-
-/// Parts of values.
-impl<'gc> Reader<'_, 'gc> {
-    /// Runs `read` inside a box or a collection.
-    #[inline(always)]
-    pub(super) fn nested<R>(
-        &mut self,
-        levels: usize,
-        read: impl FnOnce(&mut Self) -> Outcome<R>,
-    ) -> Outcome<R> {
-        self.depth.enter(levels)?;
-        let inner = read(self)?;
-        self.depth.leave(levels);
-        Ok(inner)
-    }
-
-    /// Reads a length, and has `items` read that many.
-    #[inline(always)]
-    pub(super) fn sequence<Item, R>(
-        &mut self,
-        items: impl FnOnce(&mut Self, usize) -> Outcome<R>,
-    ) -> Outcome<R> {
-        let len = self.input.count()?;
-        self.nested(levels_for(size_of::<Item>()), |from| items(from, len))
-    }
-
-    /// Reads `len` items to the places from `first`. After a failure none of those holds a value.
-    ///
-    /// # Safety
-    ///
-    /// There is room for them.
-    #[inline(always)]
-    pub(super) unsafe fn items<T: Transfer<'gc>>(&mut self, first: *mut T, len: usize) -> Outcome {
-        // SAFETY: passed on from the caller. Any byte is a `u8`.
-        unsafe {
-            if typeid::of::<T>() == TypeId::of::<u8>() {
-                first.copy_from_nonoverlapping(self.input.raw(len)?.as_ptr().cast(), len);
-                return Ok(());
-            }
-            try_fill(
-                first,
-                len,
-                #[inline(always)]
-                |_| T::__read(self),
-            )
-        }
-    }
-}
-
-/// For the derive.
-impl<'gc> Reader<'_, 'gc> {
-    /// Reads the number of a variant.
-    #[inline(always)]
-    pub fn tag(&mut self) -> Outcome<usize> {
-        self.input.index()
-    }
-
-    /// Refuses a number that is no variant's.
-    #[cold]
-    pub fn no_variant<T>(tag: usize) -> Outcome<T> {
-        #[inline(never)]
-        fn error(tag: usize, name: TypeName) -> ParcelError {
-            failure!(
-                Invalid,
-                "the parcel is invalid: `{name}` has no variant {tag}"
-            )
-        }
-        Err(error(tag, TypeName::of::<T>()))
-    }
-
-    /// Refuses a value of a type that only a name can stand for.
-    #[cold]
-    pub fn unnamed<T>() -> Outcome<T> {
-        Err(no_value(TypeName::of::<T>()))
-    }
-
-    /// Reads the byte that stands for a struct with no fields.
-    #[inline(always)]
-    pub fn nothing(&mut self) -> Outcome {
-        match self.input.byte()? {
-            0 => Ok(()),
-            _ => Err(ParcelError::invalid("an empty value is not 0")),
-        }
-    }
-
-    /// Reads a field that has a default. That has no pointer, since `default` has no context.
-    #[inline]
-    pub fn optional<T: Transfer<'gc>>(&mut self, default: fn() -> T) -> Outcome<T> {
-        if self.input.flag()? {
-            return T::__read(self);
-        }
-        let mut value = default();
-        self.later.skip(|places| value.__find(places))?;
-        Ok(value)
-    }
-
-    /// Makes a field that is not stored. It has no pointer, for the same reason.
-    #[inline(always)]
-    pub fn skipped<T>(default: fn() -> T) -> T {
-        default()
-    }
-
-    /// Clones a value that the parcel carries.
-    pub fn cloned<T: Clone + 'static>(&mut self) -> Outcome<T> {
-        let carried = self.contents.tables.carried.get(self.input.index()?);
-        let carried = carried.ok_or_else(|| ParcelError::invalid("a value is not listed"))?;
-        carried.value.downcast_ref().cloned().ok_or_else(|| {
-            let (found, wanted) = (carried.type_name, TypeName::of::<T>());
-            failure!(
-                Name,
-                "a value in the catalog is a `{found}`, and the parcel needs a `{wanted}`"
-            )
-        })
-    }
-
-    /// Reads an `S`, and makes a `T` of it. A type that is `Transfer` at every lifetime holds no pointer, so
-    /// the user's code sees none.
-    #[inline]
-    pub fn stand_in<S, T>(&mut self) -> Outcome<T>
-    where
-        S: for<'any> Transfer<'any>,
-        T: TryFrom<S, Error: Display>,
-    {
-        let levels = levels_for(size_of::<S>());
-        let stand_in = self.nested(levels, |from| from.apart(<S as Transfer<'gc>>::__read))?;
-        T::try_from(stand_in).map_err(|error| {
-            let name = TypeName::of::<T>();
-            failure!(
-                Invalid,
-                "the parcel is invalid: `{name}` refuses its stand-in: {error}"
-            )
-        })
-    }
 }

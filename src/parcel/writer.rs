@@ -3,20 +3,19 @@
 //! It reads the graph as any code with a context would, and so needs nothing of the collector.
 
 use super::FastMap;
-use super::contents::{Carried, Tables};
+use super::contents::Tables;
 use super::dynamic::View;
-use super::error::{Outcome, ParcelError, TypeName, failure, position, refused, try_push};
+use super::error::{Outcome, ParcelError, failure, position, refused, try_push};
 use super::identities::Identities;
 use super::names::Named;
-use super::wire::{Depth, FIRST_KNOWN, NAMED, NEW, Output, levels_for};
+use super::wire::{Depth, FIRST_KNOWN, NAMED, NEW, Output};
 use crate::trace::erasure::slot_address;
 use crate::{Context, Interner, ParcelNames, Transfer};
-use spangc_runtime::{Address, Step, try_box};
+use spangc_runtime::{Address, try_box};
 use std::any::TypeId;
 use std::collections::VecDeque;
 use std::mem;
 use std::num::NonZero;
-use std::sync::Arc;
 
 /// The most objects in a parcel. One more would be the mark of a vacant cell.
 const MOST_OBJECTS: u32 = u32::MAX - 1;
@@ -47,8 +46,8 @@ struct Waiting<'gc>(Position, Write<'gc>);
 
 /// What only some graphs need.
 #[derive(Default)]
-struct Rare<'gc> {
-    tables: Tables,
+pub(super) struct Rare<'gc> {
+    pub(super) tables: Tables,
     name_numbers: FastMap<*const Named, usize>,
     view_numbers: FastMap<[TypeId; 2], usize>,
     interners: Vec<Interner<'gc>>,
@@ -65,7 +64,7 @@ pub struct Writer<'a, 'gc> {
     pub(super) cx: &'gc Context,
     pub(super) out: Output,
     pub(super) names: Option<&'a ParcelNames<'gc>>,
-    depth: Depth,
+    pub(super) depth: Depth,
     objects: u32,
     identities: Identities,
     /// One that has had its turn stays for as long as it may be on the way to an error.
@@ -152,7 +151,7 @@ impl<'a, 'gc> Writer<'a, 'gc> {
         unsafe { (parent.write)(parent.address, parent.extent, &mut seeker) }.err()
     }
 
-    fn rare(&mut self) -> &mut Rare<'gc> {
+    pub(super) fn rare(&mut self) -> &mut Rare<'gc> {
         self.rare.get_or_insert_default()
     }
 }
@@ -389,140 +388,5 @@ impl<'gc> Writer<'_, 'gc> {
             });
         }
         Ok(())
-    }
-}
-
-/// Parts of values.
-impl<'gc> Writer<'_, 'gc> {
-    /// Runs `write` inside a box or a collection.
-    #[inline(always)]
-    pub(super) fn nested(
-        &mut self,
-        levels: usize,
-        write: impl FnOnce(&mut Self) -> Outcome,
-    ) -> Outcome {
-        self.depth.enter(levels)?;
-        write(self)?;
-        self.depth.leave(levels);
-        Ok(())
-    }
-
-    /// Writes items with no length.
-    #[inline(always)]
-    pub(super) fn items<T: Transfer<'gc>>(&mut self, items: &[T]) -> Outcome {
-        if typeid::of::<T>() == TypeId::of::<u8>() {
-            // SAFETY: that is their type.
-            return self
-                .out
-                .raw(unsafe { &*(std::ptr::from_ref(items) as *const [u8]) });
-        }
-        if size_of::<T>() == 0 {
-            // There may be more of them than there is memory for, at a byte each.
-            self.out.0.try_reserve(items.len()).map_err(refused)?;
-        }
-        let mut items = items.iter().enumerate();
-        items.try_for_each(|(index, item)| self.item(index, item))
-    }
-
-    #[inline(always)]
-    pub(super) fn item<T: Transfer<'gc>>(&mut self, index: usize, item: &T) -> Outcome {
-        item.__write(self).map_err(|error| error.in_item(index))
-    }
-
-    /// Writes a length, and then that many `items`.
-    #[inline(always)]
-    pub(super) fn sequence<Item>(
-        &mut self,
-        len: usize,
-        items: impl FnOnce(&mut Self) -> Outcome,
-    ) -> Outcome {
-        self.out.count(len)?;
-        self.nested(levels_for(size_of::<Item>()), items)
-    }
-
-    /// Writes an entry of a map.
-    #[inline(always)]
-    pub(super) fn entry<K: Transfer<'gc>, V: Transfer<'gc>>(
-        &mut self,
-        index: usize,
-        key: &K,
-        value: &V,
-    ) -> Outcome {
-        #[cold]
-        fn in_value(error: ParcelError, index: usize, key: Option<String>) -> ParcelError {
-            error.inside(key.map_or(Step::Entry(position(index)), Step::Key))
-        }
-        (key.__write(self)).map_err(|error| error.inside(Step::KeyOf(position(index))))?;
-        (value.__write(self)).map_err(|error| in_value(error, index, key.__key_text()))
-    }
-
-    /// Has the parcel carry a clone of `value`.
-    pub(super) fn carry<T: Clone + Send + Sync + 'static>(
-        &mut self,
-        value: &T,
-        field: Option<&'static str>,
-    ) -> Outcome {
-        self.add_carried(Carried {
-            value: Arc::new(value.clone()),
-            type_name: TypeName::of::<T>(),
-            field,
-        })
-    }
-
-    fn add_carried(&mut self, carried: Carried) -> Outcome {
-        let list = &mut self.rare().tables.carried;
-        let number = list.len();
-        try_push(list, carried)?;
-        self.out.count(number)
-    }
-}
-
-/// For the derive.
-impl<'gc> Writer<'_, 'gc> {
-    /// Writes the number of a variant, or a flag, or the 0 that stands for a struct with no fields.
-    #[inline(always)]
-    pub fn tag(&mut self, tag: usize) -> Outcome {
-        self.out.count(tag)
-    }
-
-    /// Puts an error in a field.
-    #[inline(always)]
-    pub fn in_field(outcome: Outcome, name: &'static str) -> Outcome {
-        outcome.map_err(|error| error.in_field(name))
-    }
-
-    /// Calls the item that has an error by the name of its slot.
-    #[inline(always)]
-    pub fn in_slots(outcome: Outcome, names: impl FnOnce() -> Vec<(usize, String)>) -> Outcome {
-        outcome.map_err(|error| error.in_slots(names()))
-    }
-
-    /// Has the parcel carry a clone of `value`, which is in `field`.
-    pub fn cloned<T: Clone + Send + Sync + 'static>(
-        &mut self,
-        value: &T,
-        field: &'static str,
-    ) -> Outcome {
-        self.carry(value, Some(field))
-    }
-
-    /// Writes an `S` in the place of `value`.
-    #[inline]
-    pub fn stand_in<S, T: ?Sized>(&mut self, value: &T) -> Outcome
-    where
-        S: for<'any> Transfer<'any> + for<'a> From<&'a T>,
-    {
-        self.nested(levels_for(size_of::<S>()), |to| {
-            <S as Transfer<'gc>>::__write(&S::from(value), to)
-        })
-    }
-
-    /// Refuses a value of a type that only a name can stand for.
-    #[cold]
-    pub fn unnamed(name: &str) -> Outcome {
-        Err(failure!(
-            NotTransferable,
-            "a `{name}` cannot be copied: name the object that holds it in `ParcelNames`"
-        ))
     }
 }
