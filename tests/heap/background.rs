@@ -1,7 +1,7 @@
 //! The threads that heaps share, as Linux reports them, and what happens when it refuses them.
 
 use crate::child::alone;
-use crate::process::{field, threads, warm_up};
+use crate::readings::{field, threads, warm_up};
 use crate::support::*;
 use spangc::Heap;
 use std::collections::HashSet;

@@ -1,11 +1,12 @@
-//! The shared threads as guests of a Linux process: its signals, its priority, its own use of rayon,
+//! The shared threads as guests of a Linux process: its signals, its priority, its cores, its own use of rayon,
 //! and `fork`.
 
 use crate::background::{have_a_worker_sweep, our_tasks};
 use crate::child::alone;
-use crate::process::warm_up;
+use crate::readings::warm_up;
 use crate::support::*;
 use libc::{SCHED_BATCH, SCHED_IDLE, SCHED_OTHER, c_int, c_long};
+use spangc::CycleCause;
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::{fs, thread};
@@ -28,6 +29,16 @@ fn block(signal: c_int) -> libc::sigset_t {
         libc::sigaddset(&mut set, signal);
         libc::pthread_sigmask(libc::SIG_BLOCK, &set, std::ptr::null_mut());
         set
+    }
+}
+
+/// Keeps this thread, and any process that it starts, on the core where it is.
+fn keep_to_one_core() {
+    // SAFETY: a set is made of integers, and the call is given its size.
+    unsafe {
+        let mut set = std::mem::zeroed();
+        libc::CPU_SET(libc::sched_getcpu() as usize, &mut set);
+        assert_eq!(libc::sched_setaffinity(0, size_of_val(&set), &set), 0);
     }
 }
 
@@ -251,5 +262,30 @@ fn workers_that_stood_in_for_stuck_ones_end_afterwards() {
         eventually("each has a worker", || our_tasks().len() > HEAPS);
         all_begun.wait();
         eventually("some have ended", || our_tasks().len() <= HEAPS);
+    });
+}
+
+/// A long runway spares no assist there, and all that is allocated on it survives the cycle.
+#[test]
+fn on_one_core_cycles_start_as_late_as_with_no_workers() {
+    const LIVE: usize = 16 * MIB;
+    keep_to_one_core();
+    alone(|| {
+        let (sender, reports) = mpsc::channel();
+        let builder = plain().nursery(false);
+        let heap = builder.on_cycle(move |it| _ = sender.send(*it)).build();
+        heap.mutator().enter(|cx| {
+            let _list = rooted_list(cx, LIVE);
+            let mut paced = 0;
+            while paced < 4 {
+                churn(cx, LIVE);
+                for cycle in reports.try_iter() {
+                    if cycle.cause == CycleCause::Growth && cycle.goal_bytes > 2 * LIVE {
+                        assert!(cycle.start_bytes > cycle.goal_bytes - LIVE / 5, "{cycle}");
+                        paced += 1;
+                    }
+                }
+            }
+        });
     });
 }

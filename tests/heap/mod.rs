@@ -1,6 +1,6 @@
 //! The heap as its users see it, one topic to a module.
 //!
-//! CI also runs these against the build that users get, so what needs `testing` is behind that feature.
+//! `.ci/full` also runs these against the build that users get, so what needs `testing` is behind that feature.
 
 #![cfg_attr(not(all(feature = "long", feature = "testing")), allow(dead_code))]
 
@@ -11,6 +11,7 @@ mod away;
 mod background;
 mod bad_traces;
 mod byte_strings;
+#[path = "../common/child.rs"]
 mod child;
 #[cfg(feature = "testing")]
 mod cliffs;
@@ -42,6 +43,8 @@ mod parcel_user_code;
 mod parcels;
 #[cfg(all(feature = "long", target_os = "linux"))]
 mod process;
+#[cfg(all(feature = "long", target_os = "linux"))]
+mod readings;
 mod reentry;
 #[cfg(feature = "long")]
 mod refusals;

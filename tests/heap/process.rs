@@ -1,6 +1,7 @@
 //! What a heap costs its process, as Linux reports it: memory, mappings and threads.
 
 use crate::child::alone;
+use crate::readings::{address_space, faults, field, rss, threads, warm_up};
 use crate::support::*;
 use spangc::{AllocErrorKind, Context, Gc, Heap, Root, Stack};
 use std::cell::Cell;
@@ -16,23 +17,6 @@ unsafe extern "C" {
     safe fn setrlimit(resource: c_int, soft_and_hard: &[usize; 2]) -> c_int;
 }
 
-pub fn field(file: &str, name: &str) -> usize {
-    let text = fs::read_to_string(file).unwrap();
-    let line = text
-        .lines()
-        .find_map(|line| line.strip_prefix(name))
-        .unwrap();
-    line.split_whitespace().next().unwrap().parse().unwrap()
-}
-
-pub fn rss() -> usize {
-    field("/proc/self/status", "RssAnon:") * KIB
-}
-
-pub fn threads() -> usize {
-    field("/proc/self/status", "Threads:")
-}
-
 /// Each starts when it is first needed, so a baseline may lack some.
 const MOST_WORKERS: usize = 16;
 
@@ -41,21 +25,6 @@ fn mappings() -> usize {
         .unwrap()
         .lines()
         .count()
-}
-
-/// Starts the shared threads, so that they count as part of the baseline. They last as long as the
-/// heap that is returned.
-#[must_use]
-pub fn warm_up() -> Heap {
-    let (tokens, heap) = (Tokens::default(), plain().min_heap(0).build());
-    heap.mutator().enter(|cx| {
-        let _list = rooted_list(cx, MIB);
-        cx.collect();
-        cx.alloc(tokens.make());
-        leave_a_cycle_to_the_workers(cx);
-        cx.blocking(|| eventually("a worker has swept", || tokens.alive() == 0));
-    });
-    heap
 }
 
 type Spike = Root<[Gc<'static, [u64]>]>;
@@ -99,6 +68,20 @@ fn without_workers_allocation_gives_a_dead_spike_back() {
             churn(cx, 3 * SPIKE);
             assert!(rss() < before + SPIKE / 10, "{}", cx.heap().stats());
         });
+    });
+}
+
+/// An assist that took them would be long.
+#[test]
+fn marking_takes_no_page_faults_for_its_bitmap() {
+    const LIVE: usize = 32 * MIB;
+    let heap = plain().gc_percent(u32::MAX).workers(0).build();
+    heap.mutator().enter(|cx| {
+        let _list = rooted_list(cx, LIVE);
+        let before = faults();
+        cx.collect();
+        let (taken, bitmap_pages) = (faults() - before, LIVE / 64 / (4 * KIB));
+        assert!(taken < bitmap_pages, "{taken}");
     });
 }
 
@@ -349,10 +332,6 @@ fn a_mapping_that_the_os_refuses_is_an_error_and_the_heap_goes_on() {
             });
         }
     });
-}
-
-pub fn address_space() -> usize {
-    field("/proc/self/status", "VmSize:") * KIB
 }
 
 /// Lets the process map `bytes` more.

@@ -1,7 +1,7 @@
 //! A process that runs out of addresses, as under `ulimit -v`.
 
 use crate::child::{alone, is_child, rerun};
-use crate::process::{address_space, rss};
+use crate::readings::{address_space, rss};
 use crate::support::*;
 use spangc::{AllocErrorKind, Context, Gc, Trace};
 use std::ffi::c_int;

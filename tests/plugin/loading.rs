@@ -3,7 +3,7 @@
 #![cfg(any(all(target_os = "linux", target_env = "gnu"), windows))]
 
 #[allow(dead_code)]
-#[path = "../heap/child.rs"]
+#[path = "../common/child.rs"]
 mod child;
 #[cfg(unix)]
 mod glibc;

@@ -217,7 +217,7 @@ impl Accounts {
         &mut self,
         ledger: &Ledger,
         young: &YoungCounts,
-        (without_core, is_unaided): (usize, bool),
+        (without_core, is_shorthanded): (usize, bool),
     ) {
         let now = Readings {
             allocated: ledger.allocated(),
@@ -232,7 +232,8 @@ impl Accounts {
         );
         self.verdict = self.verdict.updated(now.allocated, young.blamed());
         cycle.record.obstacle = self.verdict.obstacle;
-        (cycle.outcome.without_core, cycle.outcome.was_unaided) = (without_core, is_unaided);
+        (cycle.outcome.without_core, cycle.outcome.was_shorthanded) =
+            (without_core, is_shorthanded);
         cycle.outcome.allocated = now.allocated.saturating_sub(before.allocated);
         cycle.outcome.owners = now.owners.saturating_sub(before.owners);
         cycle.record.young_collections = now.young_collections - before.young_collections;
@@ -299,7 +300,7 @@ impl Accounts {
             to_sweep,
             cycle.outcome.live,
             next.size,
-            cycle.outcome.was_unaided,
+            cycle.outcome.was_shorthanded,
         );
     }
 

@@ -314,7 +314,7 @@ impl Cycle for Collector {
         self.nurseries.empty_caches(&self.allocator);
         let threads = (
             self.world.running().saturating_sub(cores()),
-            self.is_unaided(),
+            self.spare_workers() == 0,
         );
         (self.pacing.accounts()).begin_marking(self.ledger(), &self.nurseries.counts, threads);
         if !self.nurseries.parking.is_empty() {

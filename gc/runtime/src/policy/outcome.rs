@@ -35,8 +35,8 @@ pub(crate) struct Outcome {
     pub handles: u64,
     /// By how many the running mutators outnumbered the cores.
     pub without_core: usize,
-    /// The heap had no workers.
-    pub was_unaided: bool,
+    /// No worker had a core to itself: the heap has none, or the mutators were using every core.
+    pub was_shorthanded: bool,
     pub work: u64,
     /// The part of `work` that allocating mutators did.
     pub assist_work: u64,

@@ -18,7 +18,7 @@
 //! In the simulation, a growing heap then marks 1.4 times as much.
 //!
 //! **How long a runway?** The longest that the last five cycles would have needed with no assist, from 5%
-//! to 30% of the room. With no workers it is an eighth of what is traced.
+//! to 30% of the room. Where no worker has a core to itself, it is an eighth of what is traced.
 //!
 //! **What do the limits ask?** They have a trigger and a goal of their own, on the footprint, and
 //! whichever trigger is reached first starts the cycle. The soft limit's goal is 15/16 of it, less the
@@ -65,9 +65,9 @@ const RUNWAY_MEMORY: usize = 5;
 /// A mutator hardly allocates while it assists, so a little assisting hides a lot of runway. With
 /// this weight, assisting with a sixteenth of the work doubles the runway.
 const ASSIST_WEIGHT: usize = 16;
-/// With no worker, no runway would spare an assist. It is this share of what is traced, which spreads them
-/// and lets little float.
-const UNAIDED_RUNWAY: Share = Share(1, 8);
+/// With no core for a worker, no runway would spare an assist. It is this share of what is traced, which
+/// spreads them and lets little float.
+const SHORTHANDED_RUNWAY: Share = Share(1, 8);
 
 /// The rest of the soft limit is for overshoot, and for the arenas' own tables, which take 4%.
 const SOFT_LIMIT_USED: Share = Share(15, 16);
@@ -108,8 +108,8 @@ impl Pacer {
         let assisted = Share(saturated(outcome.assist_work), saturated(outcome.work));
         let hidden = assisted.of(outcome.floating).saturating_mul(ASSIST_WEIGHT);
         self.runways.rotate_right(1);
-        self.runways[0] = match outcome.was_unaided {
-            true => UNAIDED_RUNWAY.of(sum([outcome.settled(), outcome.uncounted])),
+        self.runways[0] = match outcome.was_shorthanded {
+            true => SHORTHANDED_RUNWAY.of(sum([outcome.settled(), outcome.uncounted])),
             false => outcome.floating.saturating_add(hidden),
         };
         (self.last, self.forfeited_at) = (outcome, None);

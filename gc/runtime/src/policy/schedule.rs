@@ -15,7 +15,7 @@ const OVERSHOOT: Share = Share(1, 10);
 /// The sweep should be over when this share of the way to the next trigger is gone.
 const SWEEP_RUNWAY: Share = Share(1, 2);
 /// The same where no worker will end it sooner. No nursery opens until it is over.
-const UNAIDED_SWEEP_RUNWAY: Share = Share(1, 8);
+const SHORTHANDED_SWEEP_RUNWAY: Share = Share(1, 8);
 
 /// Two points on one scale.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -109,9 +109,9 @@ pub(crate) struct SweepSchedule {
 impl SweepSchedule {
     /// For `total` bytes of pages, of which `live` have survived. The sweep ends well before the
     /// trigger of `next`, and at the latest when as much has been allocated as there is to sweep.
-    pub fn new(total: usize, live: usize, next: Course, is_unaided: bool) -> Self {
-        let share = if is_unaided {
-            UNAIDED_SWEEP_RUNWAY
+    pub fn new(total: usize, live: usize, next: Course, is_shorthanded: bool) -> Self {
+        let share = if is_shorthanded {
+            SHORTHANDED_SWEEP_RUNWAY
         } else {
             SWEEP_RUNWAY
         };

@@ -127,6 +127,9 @@ impl Span {
         descriptor.set_free_slots(class.slots());
         *span.cursor() = Cursor::default();
         span.map_pages();
+        // It is clear already. But a marker reads a word before it writes it, and if that is the first
+        // touch of its page, there are two faults and the second interrupts every core.
+        span.mark_bits()[0].store(0, Relaxed);
         Ok(span)
     }
 

@@ -44,7 +44,7 @@ pub struct Load {
     pub live: usize,
     /// The bytes that the workers mark for each byte that is allocated.
     pub workers_speed: usize,
-    pub is_unaided: bool,
+    pub is_shorthanded: bool,
     /// Live data that is traced, outside the heap's accounts, and the root tables among it.
     pub uncounted: usize,
     pub roots: usize,
@@ -184,7 +184,7 @@ impl Heap {
             overhead: load.holes,
             freed: start - live - kept,
             without_core: (1 + load.others).saturating_sub(CORES),
-            was_unaided: load.is_unaided,
+            was_shorthanded: load.is_shorthanded,
             work,
             assist_work,
             ..Outcome::default()

@@ -338,14 +338,14 @@ fn a_crowd_has_fewer_cycles_since_each_must_wait_for_all() {
 }
 
 #[test]
-fn a_heap_with_no_workers_stays_near_what_its_percentage_asks() {
+fn a_heap_with_no_core_for_a_worker_stays_near_what_its_percentage_asks() {
     for (live, percent) in [(2, 300), (64, 100)] {
-        let unaided = Load {
-            is_unaided: true,
+        let shorthanded = Load {
+            is_shorthanded: true,
             ..load(live, 0)
         };
         let most = percent_of(live * MIB, (100 + percent as usize) * 120 / 100);
-        let cycles = simulate(Settings { percent, ..DEFAULT }, [unaided; 40]);
+        let cycles = simulate(Settings { percent, ..DEFAULT }, [shorthanded; 40]);
         assert_all(&cycles[30..], |cycle| cycle.peak < most);
     }
 }
