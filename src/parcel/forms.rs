@@ -56,7 +56,11 @@ impl<'gc, T: Transfer<'gc>> Form<'gc, T> for Plain {
             let object = match T::NEEDS_TRACE {
                 true => (cx.engine().allocate(placement, Layout::new::<T>()))
                     .map_err(AllocError::new)?,
-                false => Address::of(Gc::as_ptr(cx.try_alloc(from.inline(T::__read)?)?)),
+                false => from.holding::<T, Outcome<_>>(|from| {
+                    Ok(Address::of(Gc::as_ptr(
+                        cx.try_alloc(from.inline(T::__read)?)?,
+                    )))
+                })?,
             };
             Ok((object, 0))
         })?;
@@ -69,13 +73,15 @@ impl<'gc, T: Transfer<'gc>> Form<'gc, T> for Plain {
     }
 
     fn read_box(from: &mut Reader<'_, 'gc>) -> Outcome<Box<T>> {
-        let value = from.nested(levels_for(size_of::<T>()) - 1, T::__read)?;
-        let mut room = Vec::new();
-        // `Box::new` would abort if it were refused.
-        room.try_reserve_exact(1).map_err(refused)?;
-        room.push(value);
-        // SAFETY: a slice of one item has the layout of that item.
-        Ok(unsafe { Box::from_raw(Box::into_raw(room.into_boxed_slice()).cast()) })
+        from.holding::<T, _>(|from| {
+            let value = from.nested(levels_for(size_of::<T>()) - 1, T::__read)?;
+            let mut room = Vec::new();
+            // `Box::new` would abort if it were refused.
+            room.try_reserve_exact(1).map_err(refused)?;
+            room.push(value);
+            // SAFETY: a slice of one item has the layout of that item.
+            Ok(unsafe { Box::from_raw(Box::into_raw(room.into_boxed_slice()).cast()) })
+        })
     }
 }
 
@@ -245,13 +251,15 @@ unsafe fn read_thin_slice<'gc, T: Transfer<'gc>, H: Transfer<'gc>>(
     len: usize,
     from: &mut Reader<'_, 'gc>,
 ) -> Outcome {
-    let header = H::__read(from)?;
-    // SAFETY: passed on from the caller.
-    unsafe {
-        from.items(ThinSlice::<T, H>::items(object, len).cast::<T>(), len)?;
-        from.cx.finish_thin_slice::<T, H>(object, header, len);
-    }
-    Ok(())
+    from.holding::<H, _>(|from| {
+        let header = H::__read(from)?;
+        // SAFETY: passed on from the caller.
+        unsafe {
+            from.items(ThinSlice::<T, H>::items(object, len).cast::<T>(), len)?;
+            from.cx.finish_thin_slice::<T, H>(object, header, len);
+        }
+        Ok(())
+    })
 }
 
 /// The form of `str` and of `ThinStr`.

@@ -46,7 +46,8 @@ use std::sync::Arc;
 ///
 /// - A parcel holds up to 4 billion objects. Chains of `Gc`s may be of any length, but at most 256 boxes,
 ///   collections and stand-ins lie one inside another in one object. Each counts once more for every 256 bytes
-///   of its item's size, up to 63 times in all.
+///   of its item's size, up to 63 times in all. Opening goes by its own sizes, so it may refuse a value that was
+///   near this limit if the type has grown, or the platform is wider.
 /// - Neither making nor opening is a safepoint, so other mutators' cycles wait for them. The parcel itself is
 ///   in memory from `malloc`, and counts toward no heap's limit.
 /// - Each [`GcMutex`](crate::GcMutex) and [`AtomicGc`](crate::AtomicGc) is read once, in its turn. If other

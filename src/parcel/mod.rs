@@ -28,7 +28,7 @@
 //!    marking never looks inside a new object. The writes are raw, so nothing remembers an unwritten slot.
 //!    After a failure all of it is plain garbage.
 //! 2. While a slot is unwritten, user code gets no pointer but to objects that hold none, and those are
-//!    complete. A map whose keys point to any other object is left empty, to be filled `later`. Dropping a
+//!    complete. A map whose keys point to any other object lacks those entries until `later`. Dropping a
 //!    value follows no pointer.
 //! 3. Those maps are filled in an `order` in which all that the keys reach is complete, so user code cannot
 //!    reach what is still to be written, unless the keys lead back to the map's own holder.

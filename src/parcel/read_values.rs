@@ -3,7 +3,7 @@
 use super::error::{Outcome, ParcelError, TypeName, failure};
 use super::reader::Reader;
 use super::traits::no_value;
-use super::wire::levels_for;
+use super::wire::{LARGE_ITEM, levels_for};
 use crate::Transfer;
 use crate::context::alloc::try_fill;
 use std::any::TypeId;
@@ -23,6 +23,20 @@ impl<'gc> Reader<'_, 'gc> {
         Ok(inner)
     }
 
+    /// Runs `read`, which has an `Item` on the stack. A large one gets a frame of its own, or it would take
+    /// room at every level of a recursion that only may come to one.
+    #[inline(always)]
+    pub(super) fn holding<Item, R>(&mut self, read: impl FnOnce(&mut Self) -> R) -> R {
+        #[inline(never)]
+        fn in_own_frame<R>(run: impl FnOnce() -> R) -> R {
+            run()
+        }
+        match const { size_of::<Item>() >= LARGE_ITEM } {
+            true => in_own_frame(|| read(self)),
+            false => read(self),
+        }
+    }
+
     /// Reads a length, and has `items` read that many.
     #[inline(always)]
     pub(super) fn sequence<Item, R>(
@@ -30,7 +44,9 @@ impl<'gc> Reader<'_, 'gc> {
         items: impl FnOnce(&mut Self, usize) -> Outcome<R>,
     ) -> Outcome<R> {
         let len = self.input.count()?;
-        self.nested(levels_for(size_of::<Item>()), |from| items(from, len))
+        self.nested(levels_for(size_of::<Item>()), |from| {
+            from.holding::<Item, _>(|from| items(from, len))
+        })
     }
 
     /// Reads `len` items to the places from `first`. After a failure none of those holds a value.
@@ -46,12 +62,14 @@ impl<'gc> Reader<'_, 'gc> {
                 first.copy_from_nonoverlapping(self.input.raw(len)?.as_ptr().cast(), len);
                 return Ok(());
             }
-            try_fill(
-                first,
-                len,
-                #[inline(always)]
-                |_| T::__read(self),
-            )
+            self.holding::<T, _>(|from| {
+                try_fill(
+                    first,
+                    len,
+                    #[inline(always)]
+                    |_| T::__read(from),
+                )
+            })
         }
     }
 }
@@ -62,6 +80,13 @@ impl<'gc> Reader<'_, 'gc> {
     #[inline(always)]
     pub fn tag(&mut self) -> Outcome<usize> {
         self.input.index()
+    }
+
+    /// Reads a variant's fields. Unoptimised code shares no room on the stack between the arms of a `match`,
+    /// so each is a closure.
+    #[inline(always)]
+    pub fn variant<T>(&mut self, read: impl FnOnce(&mut Self) -> Outcome<T>) -> Outcome<T> {
+        read(self)
     }
 
     /// Refuses a number that is no variant's.

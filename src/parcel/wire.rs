@@ -6,10 +6,13 @@ use std::slice;
 /// How many boxes and collections may lie one inside another in one object.
 pub(super) const MOST_DEPTH: usize = 256;
 
+/// An item of this size matters to the stack.
+pub(super) const LARGE_ITEM: usize = 256;
+
 /// What one of them counts for, if its items have this size. An item is on the stack while it is read, so a
 /// large one counts for more, though four of any size may always nest.
 pub(super) const fn levels_for(item_bytes: usize) -> usize {
-    match item_bytes / 256 {
+    match item_bytes / LARGE_ITEM {
         more @ ..63 => 1 + more,
         _ => 63,
     }

@@ -233,6 +233,14 @@ impl<'a, 'gc> Writer<'a, 'gc> {
         self.out.count(number)
     }
 
+    /// Writes a pointer to the state behind a handle. `write` is given that in its turn, if it is new.
+    pub(super) fn handle(&mut self, state: Address, write: WriteRecord<'gc>) -> Outcome {
+        match self.mention_slot(state)? {
+            true => self.queue(state, 0, write),
+            false => Ok(()),
+        }
+    }
+
     /// Has `write` called in its turn, for an object that has just been mentioned.
     #[inline(always)]
     pub(super) fn queue(

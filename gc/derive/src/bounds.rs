@@ -67,11 +67,7 @@ impl<'a> Bounds<'a> {
     }
 
     pub fn for_trace(&self) -> Header {
-        let mut header = declared(self.input);
-        if self.input.lifetime().is_none() {
-            let gc = self.input.gc_lifetime();
-            header.parameters.insert(0, quote!(#gc));
-        }
+        let mut header = declared_with_gc(self.input);
         header.predicates.extend(self.added_for_trace());
         header
     }
@@ -239,6 +235,16 @@ impl<'a> Bounds<'a> {
             _ => None,
         })
     }
+}
+
+/// As [`declared`], with a lifetime for the heap if the type has none.
+pub fn declared_with_gc(input: &Input) -> Header {
+    let mut header = declared(input);
+    if input.lifetime().is_none() {
+        let gc = input.gc_lifetime();
+        header.parameters.insert(0, quote!(#gc));
+    }
+    header
 }
 
 /// The type's own parameters and bounds, and no others.

@@ -9,7 +9,7 @@ use syn::{Ident, Lifetime};
 use crate::bounds::{Bounds, declared};
 use crate::emit::{at, generated, implement, match_fields, placed};
 use crate::input::{Field, Input};
-use crate::{inspect, shape, syntax};
+use crate::{inspect, shape};
 
 pub fn implementations(input: &Input) -> TokenStream {
     let bounds = Bounds::new(input);
@@ -127,9 +127,7 @@ fn trace(input: &Input, bounds: &Bounds) -> TokenStream {
 /// is asked: no bound says "`Send` or `Trace`", and generic code may know only one of the two.
 fn check_marker(input: &Input, field: &Field, check: TokenStream) -> Option<TokenStream> {
     let (ty, spangc) = (&field.ty, placed(&input.options.spangc, field));
-    let mut parameters = input.generics.type_params();
-    let is_generic = parameters.any(|it| syntax::mentions(ty, syntax::Name::Type(&it.ident)));
-    (!is_generic).then(|| {
+    (!input.mentions_type_parameter(ty)).then(|| {
         quote_spanned! {at(field)=> {
             use #spangc::__derive::MarkerFallback as _;
             let _ = <#spangc::__derive::Marker<#ty>>::FALLBACK;

@@ -2,6 +2,7 @@
 
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::{ToTokens, quote};
+use syn::ext::IdentExt;
 use syn::{
     Attribute, ConstParam, Data, DeriveInput, Error, ExprPath, Fields, GenericParam, Generics,
     Lifetime, Member, Result, Type, WherePredicate, parse_quote,
@@ -103,6 +104,20 @@ impl Input {
     pub fn mentions_lifetime(&self, tokens: &impl ToTokens) -> bool {
         self.lifetime()
             .is_some_and(|it| syntax::mentions(tokens, Name::Lifetime(&it.ident)))
+    }
+
+    pub fn mentions_type_parameter(&self, tokens: &impl ToTokens) -> bool {
+        (self.generics.type_params()).any(|it| syntax::mentions(tokens, Name::Type(&it.ident)))
+    }
+}
+
+impl Field {
+    /// Its identifier, or else its position.
+    pub fn name(&self) -> String {
+        match &self.member {
+            Member::Named(name) => name.unraw().to_string(),
+            Member::Unnamed(position) => position.index.to_string(),
+        }
     }
 }
 

@@ -86,11 +86,10 @@ fn show_field(input: &Input, field: &Field, value: &Ident, is_alone: bool) -> To
         let names = slot_names(input, path);
         show = quote!(#to.name_slots(|| #names); #show #to.forget_slots(););
     }
-    let name = match &field.member {
-        Member::Named(name) => name.unraw().to_string(),
-        // The `0` of a newtype says nothing.
-        Member::Unnamed(_) if is_alone => return show,
-        Member::Unnamed(position) => position.index.to_string(),
-    };
+    // The `0` of a newtype says nothing.
+    if is_alone && matches!(field.member, Member::Unnamed(_)) {
+        return show;
+    }
+    let name = field.name();
     quote!(#to.field(#name); #show #to.leave();)
 }

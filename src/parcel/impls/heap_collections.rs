@@ -116,12 +116,7 @@ transfer! {
         let head = Some(schema.add(Shape::record("Stack", &fields).with(Role::Cell)));
         Shape::pointer("Stack", Target { head, ..Target::default() })
     }
-    write(stack, to) {
-        match to.mention_slot(stack.address())? {
-            true => to.queue(stack.address(), 0, write_stack::<T>),
-            false => Ok(()),
-        }
-    }
+    write(stack, to) { to.handle(stack.address(), write_stack::<T>) }
     read(from) {
         let kind = const { &Kind { record: Some(read_stack::<T>), ..Kind::behind::<Self>() } };
         let stack = from.handle(kind, |cx| Self::try_new(cx).map(Handle::address))?;

@@ -1,13 +1,13 @@
 //! Weak pointers, weak maps and finalization queues.
 //!
-//! Each is made empty at its mention, and gets what it has from ties. The reader applies a tie only when
-//! every slot is written, and so can use the ordinary methods.
+//! Each is made empty at its mention, and gets what it has from ties, which its record only plans. The
+//! reader applies a tie only when every slot is written, and so can use the ordinary methods.
 
 use super::pointers::Handle;
 use crate::parcel::error::{Outcome, ParcelError, position};
 use crate::parcel::reader::{Kind, Reader};
 use crate::parcel::schema::{Role, Schema, Shape, Target};
-use crate::parcel::writer::{WriteRecord, Writer};
+use crate::parcel::writer::Writer;
 use crate::trace::erasure::slot_address;
 use crate::{FinalizationQueue, Gc, Transfer, Weak, WeakMap};
 use spangc_runtime::{Address, Step};
@@ -33,14 +33,6 @@ fn holder_shape<'gc, Tie: Transfer<'gc>>(
     Shape::pointer(name, target)
 }
 
-/// `plan` is given the holder in its turn. It writes nothing, and says which ties may follow.
-fn write_holder<'gc>(holder: Address, to: &mut Writer<'_, 'gc>, plan: WriteRecord<'gc>) -> Outcome {
-    match to.mention_slot(holder)? {
-        true => to.queue(holder, 0, plan),
-        false => Ok(()),
-    }
-}
-
 /// Reads a tie, and all that it mentions.
 fn read_tie<'gc, Tie: Transfer<'gc>>(from: &mut Reader<'_, 'gc>) -> Outcome<Tie> {
     let tie = Tie::__read(from)?;
@@ -52,7 +44,7 @@ transfer! {
     // It is covariant, so it is no cell.
     shape(schema) { holder_shape::<Gc<'gc, T>>(schema, "Weak", Role::Plain) }
     write(weak, to) {
-        write_holder(weak.address(), to, |weak, _, to| {
+        to.handle(weak.address(), |weak, _, to| {
             // SAFETY: it is given that address.
             let Some(target) = unsafe { Self::at(weak) }.upgrade(to.cx) else {
                 return Ok(());
@@ -80,7 +72,7 @@ transfer! {
     [K: ?Sized + Transfer<'gc>, V: Copy + Transfer<'gc>] WeakMap<'gc, K, V>;
     shape(schema) { holder_shape::<(Gc<'gc, K>, V)>(schema, "WeakMap", Role::Cell) }
     write(map, to) {
-        write_holder(map.address(), to, |map, _, to| {
+        to.handle(map.address(), |map, _, to| {
             // SAFETY: it is given that address.
             let mut entries = unsafe { Self::at(map) }.iter(to.cx).enumerate();
             entries.try_for_each(|(at, (key, value))| {
@@ -115,7 +107,7 @@ const READY: u8 = 2;
 transfer! {
     [T: ?Sized + Transfer<'gc>] FinalizationQueue<'gc, T>;
     shape(schema) { holder_shape::<(u8, Gc<'gc, T>)>(schema, "FinalizationQueue", Role::Cell) }
-    write(queue, to) { write_holder(queue.address(), to, plan_queue::<T>) }
+    write(queue, to) { to.handle(queue.address(), plan_queue::<T>) }
     read(from) {
         let kind = const { &Kind { tie: Some(read_member::<T>), ..Kind::behind::<Self>() } };
         let queue = from.handle(kind, |cx| Self::try_new(cx).map(Handle::address))?;

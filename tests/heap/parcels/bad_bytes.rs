@@ -242,6 +242,31 @@ fn large_items_nest_less_deeply() {
     });
 }
 
+/// Each level is small, but would overflow the stack if all that it may hold took room in its frame.
+#[test]
+fn what_a_level_does_not_hold_takes_no_stack() {
+    macro_rules! with_variants {
+        ($($variant:ident)+) => {
+            #[derive(Trace, Transfer)]
+            enum Tree { Leaf, $($variant(Box<Tree>, [u8; 200])),+ }
+        };
+    }
+    with_variants!(A B C D E F G H I J K L M N O P Q R S T U V W X Y Z);
+    type Large = [u8; 64 << 10];
+    #[derive(Default, Trace, Transfer)]
+    struct Chain<'gc> {
+        next: Option<Box<Chain<'gc>>>,
+        object: Option<Gc<'gc, Large>>,
+        slice: Option<Gc<'gc, [Large]>>,
+        boxed: Option<Box<Large>>,
+        vector: Vec<Large>,
+    }
+
+    let deep = [&[1, 0][..], &[1; 600]].concat();
+    refuses!(|cx| cx.alloc(Tree::Leaf), [1, 0, 0, 0], deep => TooLarge "nested in one object");
+    refuses!(|cx| cx.alloc(Chain::default()), [1, 0, 0, 0, 0, 0, 0, 0], deep => TooLarge "nested in one object");
+}
+
 /// Its type is covariant, so `Hash` could root it, and keep a reference to the set while that is filled.
 #[test]
 fn keys_never_lead_back_to_their_map_but_through_a_cell() {

@@ -4,7 +4,7 @@ use quote::ToTokens;
 use syn::ext::IdentExt;
 use syn::meta::ParseNestedMeta;
 use syn::{
-    Attribute, Data, DeriveInput, Error, ExprPath, Ident, LitStr, Member, Result, Type, parse_quote,
+    Attribute, Data, DeriveInput, Error, ExprPath, Ident, LitStr, Result, Type, parse_quote,
 };
 
 use crate::attributes::{named, set_flag, set_once};
@@ -217,15 +217,8 @@ fn plan_field(declared: &syn::Field, field: &Field) -> Result<FieldPlan> {
             ));
         }
     };
-    let name = options.name.unwrap_or_else(|| member_name(&field.member));
+    let name = options.name.unwrap_or_else(|| field.name());
     Ok(FieldPlan { name, treatment })
-}
-
-pub fn member_name(member: &Member) -> String {
-    match member {
-        Member::Named(name) => name.unraw().to_string(),
-        Member::Unnamed(position) => position.index.to_string(),
-    }
 }
 
 impl FieldPlan {

@@ -7,7 +7,7 @@ use quote::quote;
 use syn::Type;
 
 use super::attributes::{Plan, Treatment, Way};
-use crate::bounds::{Header, declared};
+use crate::bounds::{Header, declared_with_gc};
 use crate::input::Input;
 use crate::known;
 use crate::syntax::{self, Name};
@@ -17,10 +17,7 @@ const ORDERED: [&str; 3] = ["BTreeMap", "BTreeSet", "BinaryHeap"];
 
 pub fn header(input: &Input, plan: &Plan) -> Header {
     let (spangc, gc, ty) = (&input.options.spangc, input.gc_lifetime(), &input.ty);
-    let mut header = declared(input);
-    if input.lifetime().is_none() {
-        header.parameters.insert(0, quote!(#gc));
-    }
+    let mut header = declared_with_gc(input);
     if input.generics.type_params().next().is_none() {
         return header;
     }
@@ -54,12 +51,8 @@ struct Needs<'a> {
 }
 
 impl Needs<'_> {
-    fn is_generic(&self, ty: &impl quote::ToTokens) -> bool {
-        (self.input.generics.type_params()).any(|it| syntax::mentions(ty, Name::Type(&it.ident)))
-    }
-
     fn require(&mut self, ty: &Type, bounds: TokenStream) {
-        if self.is_generic(ty) {
+        if self.input.mentions_type_parameter(ty) {
             self.predicates.push(quote!((#ty): #bounds));
         }
     }
@@ -93,7 +86,7 @@ impl Needs<'_> {
 
     fn stand_in(&mut self, via: &Type, ty: &TokenStream) {
         let spangc = &self.input.options.spangc;
-        if self.is_generic(via) || self.is_generic(ty) {
+        if self.input.mentions_type_parameter(via) || self.input.mentions_type_parameter(ty) {
             self.predicates.extend([
                 quote!((#via): for<'__any> #spangc::Transfer<'__any> + for<'__any> ::core::convert::From<&'__any #ty>),
                 quote!((#ty): ::core::convert::TryFrom<#via, Error: ::core::fmt::Display>),
@@ -108,7 +101,7 @@ impl Needs<'_> {
     /// Adds what makes `ty` `Transfer`.
     fn copied(&mut self, ty: &Type) {
         let (spangc, gc) = (&self.input.options.spangc, self.input.gc_lifetime());
-        if !self.is_generic(ty) || syntax::is_named(ty, &["PhantomData"]) {
+        if !self.input.mentions_type_parameter(ty) || syntax::is_named(ty, &["PhantomData"]) {
             return;
         }
         let mut parts = syntax::parts(ty);
@@ -146,6 +139,9 @@ impl Needs<'_> {
 
     fn is_projection(&self, ty: &Type) -> bool {
         let Type::Path(ty) = ty else { return false };
-        ty.qself.is_some() || self.is_generic(&ty.path.segments[0].ident)
+        ty.qself.is_some()
+            || self
+                .input
+                .mentions_type_parameter(&ty.path.segments[0].ident)
     }
 }

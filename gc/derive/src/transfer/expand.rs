@@ -4,7 +4,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::{quote, quote_spanned};
 use syn::Member;
 
-use super::attributes::{FieldPlan, Plan, Treatment, VariantPlan, Way, member_name};
+use super::attributes::{FieldPlan, Plan, Treatment, VariantPlan, Way};
 use super::bounds;
 use crate::emit::{at, generated, implement, match_variants, placed};
 use crate::input::{Field, Input, Variant};
@@ -168,7 +168,7 @@ impl Fields<'_> {
         is_alone: bool,
     ) -> TokenStream {
         let (ty, as_transfer, [_, to, ..]) = (&field.ty, self.as_transfer(field), arguments());
-        let (spangc, name) = (&self.input.options.spangc, member_name(&field.member));
+        let (spangc, name) = (&self.input.options.spangc, field.name());
         let mut write = match &plan.treatment {
             Treatment::Copied => quote!(#as_transfer::__write(#value, #to)),
             Treatment::Optional(_) => quote!({ #to.tag(1)?; #as_transfer::__write(#value, #to) }),
@@ -219,7 +219,7 @@ impl Fields<'_> {
         let (tags, other) = (0..self.variants.len(), Ident::new("__other", generated()));
         quote! {
             match #from.tag()? {
-                #(#tags => #values,)*
+                #(#tags => #from.variant(|#from| #values),)*
                 #other => #spangc::__derive::Reader::no_variant(#other),
             }
         }
