@@ -1,4 +1,4 @@
-//! The primitives that the model-checked protocols use: loom's in the models, else std's.
+//! Locks and atomics, which are loom's in the models and else std's, and small helpers for threads and unwinding.
 
 use crate::policy::waiting::{LEAST_SLEEP, SPINS, SPINS_AND_YIELDS};
 use std::sync::{LockResult, PoisonError};

@@ -1,8 +1,7 @@
 //! Calling destructors and callbacks: code that may do anything, and so may panic.
 //!
-//! They run on a worker or on a mutator that has stepped out, under no lock, with their panics caught
-//! unless the program is built with `panic = "abort"`. Reports for `on_cycle` wait in a queue, so the
-//! next cycle does not wait for the callback.
+//! They run under no lock, with their panics caught unless the program is built with `panic = "abort"`.
+//! A mutator steps out for them, except for young destructors that only free memory.
 
 use crate::coverage::{Event, hit};
 use std::any::Any;

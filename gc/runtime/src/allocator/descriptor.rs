@@ -45,8 +45,8 @@ pub enum SpanUse {
     Stacks,
 }
 
-/// A bit for each byte of a span of tiny blocks. bitvec's accesses are Relaxed, which will do: the
-/// bits are read only after a handshake.
+/// A bit for each byte of a span of tiny blocks. bitvec's `set_aliased` is one atomic operation. It is
+/// Relaxed, which would not do for other marks, but these are read only after a handshake.
 type TinyMarks = BitArray<[AtomicUsize; PAGE / usize::BITS as usize]>;
 
 /// The most blocks that a span of the stack pool has.

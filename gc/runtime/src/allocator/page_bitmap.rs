@@ -3,9 +3,7 @@
 //! With one bit per page, freed neighbours merge by themselves. Each chunk of up to 512 pages has a summary
 //! of its leading, longest and trailing free run, so a search reads the bits of one chunk at most.
 //!
-//! bitvec's `Lsb0` numbers the bits of a word from the lowest, as our own code does, and its
-//! `set_aliased` is one atomic operation. Its atomic accesses are Relaxed, so the mark bits do not use
-//! them.
+//! bitvec's `Lsb0` numbers the bits of a word from the lowest, as our own code does.
 
 use crate::address::ARENA_PAGES;
 use bitvec::array::BitArray;

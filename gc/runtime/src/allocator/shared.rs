@@ -78,14 +78,6 @@ impl Allocator {
         }
     }
 
-    pub fn ledger(&self) -> &Arc<Ledger> {
-        &self.ledger
-    }
-
-    pub fn stacks(&self) -> &StackPool {
-        &self.stacks
-    }
-
     /// Asks for huge pages behind a new large object, if it has a mapping of its own.
     pub fn advise_huge_pages(&self, object: Address, shape: SpanShape) {
         self.pages.advise_huge_pages(object, shape.pages);

@@ -66,7 +66,7 @@ impl Collector {
         let collector = Self {
             config,
             world: Arc::default(),
-            pacing: Pacing::new(&config, allocator.ledger().clone()),
+            pacing: Pacing::new(&config, allocator.ledger.clone()),
             allocator: Arc::new(allocator),
             marker: Arc::new(Marker::new(config.is_repeatable(), config.verify)),
             roots: Arc::new(RootTables::new(signal.clone(), config.track_roots)),

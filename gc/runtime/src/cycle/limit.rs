@@ -1,10 +1,8 @@
 //! What a mutator does when memory is refused, or soon will be.
 //!
-//! A refusal is followed by a full collection, unless that is sure not to help. For that the mutator keeps
-//! a *floor*: the footprint that two collections in a row have left. It holds for as long as nobody can have
-//! let go of anything.
+//! A refusal is followed by a full collection, unless that is sure not to help.
 //!
-//! When two full collections at the limit leave the same footprint, a lone mutator turns on a barrier
+//! A footprint that two full collections in a row have left is a *floor*. A lone mutator then turns on a barrier
 //! whose only work is to turn itself off. While it is on, no pointer has been overwritten or removed. If
 //! no root has been dropped, no external memory given back and no other mutator has run either, nothing
 //! can have died, and a request that does not fit on top of that footprint needs no collection.

@@ -111,14 +111,10 @@ pub(crate) struct World {
 /// Everybody is stopped until this is dropped.
 pub(crate) struct Stopped<'a>(pub(super) &'a World);
 
-/// Why the mutators were not stopped.
+/// The phase has moved on, somebody else is stopping the mutators, or one did not reach a safepoint in
+/// time. That one is still asked to.
 #[derive(Debug, PartialEq, Eq)]
-pub(crate) enum NotStopped {
-    /// The phase has moved on, or somebody else is stopping them.
-    Overtaken,
-    /// One did not reach a safepoint in time. It is still asked to.
-    TimedOut,
-}
+pub(crate) struct NotStopped;
 
 /// What a mutator finds at a safepoint.
 pub(crate) struct Arrival {
@@ -325,7 +321,7 @@ impl World {
         patience: Option<Duration>,
     ) -> Result<Locked<'a>, NotStopped> {
         if state.stopping.is_some() || self.phase() != phase {
-            return Err(NotStopped::Overtaken);
+            return Err(NotStopped);
         }
         state.stopping = Some(scope);
         state.ask_for_safepoints(scope);
@@ -333,7 +329,7 @@ impl World {
         while result.is_ok() && state.runners_in(scope).next().is_some() {
             let waited = began.get_or_insert_with(Instant::now).elapsed();
             match patience.map(|patience| patience.saturating_sub(waited)) {
-                Some(Duration::ZERO) => result = Err(NotStopped::TimedOut),
+                Some(Duration::ZERO) => result = Err(NotStopped),
                 left => state = self.sleep(state, left),
             }
         }

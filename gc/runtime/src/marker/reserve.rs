@@ -1,9 +1,8 @@
 //! Room for work that was set aside while there was memory, and is used once packets are refused.
 //!
-//! Objects have no headers, so work that is dropped cannot be found again by scanning the heap.
-//!
-//! So dropping any abandons the cycle. When the reserve is full too, a marker keeps the items on its own
-//! stack if it can. No work is dropped once the marks are final, so clearing is never left half done.
+//! When the reserve is full too, a marker keeps the items on its own stack if it can. Objects have no
+//! headers, so work that is dropped cannot be found again, and dropping any abandons the cycle. None is
+//! dropped once the marks are final, so clearing is never left half done.
 
 use super::stage::Stage;
 use crate::platform::{OutOfMemory, Scratch, check_headroom};

@@ -54,7 +54,7 @@ fn nobody_runs_while_everybody_is_stopped() {
     assert_eq!(outcomes, [false, true]);
 }
 
-/// As `Participant::pass_safepoint`, in an interpreter's loop, until somebody waits for it.
+/// As `Safepoint::pass`, in an interpreter's loop, until somebody waits for it.
 fn poll_until_awaited(heap: &Heap, mutator: Mutator) -> usize {
     let mut safepoints = 0;
     loop {

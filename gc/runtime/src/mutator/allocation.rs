@@ -5,16 +5,14 @@ use crate::address::{Address, GRANULE, PAGE};
 use crate::allocator::SpanShape;
 use crate::allocator::arena::Arena;
 use crate::allocator::descriptor::Destructor;
-use crate::allocator::ledger::{Ledger, Refusal};
+use crate::allocator::ledger::Refusal;
 use crate::allocator::size_class::{Contents, MAX_ALIGN, Placement, SpanClass};
 use crate::allocator::span::Span;
-use crate::allocator::stack_pool::StackPool;
 use crate::coverage::{Event, hit};
 use crate::cycle::pages;
 use crate::nursery::Ending;
 use crate::platform;
 use std::alloc::Layout;
-use std::sync::Arc;
 
 /// What a new large object is to hold.
 #[derive(Clone, Copy)]
@@ -112,7 +110,7 @@ impl Mutator {
     }
 
     /// Does the collector's work that allocating `bytes` makes due. It may empty the cache.
-    fn pay_for(&self, bytes: usize) {
+    pub(super) fn pay_for(&self, bytes: usize) {
         self.rounds.note_allocation(&self.part, bytes);
         self.assists.pay_for(&self.part, bytes);
     }
@@ -124,7 +122,7 @@ impl Mutator {
 
     /// If `attempt` fails, frees what can be freed without a safepoint and tries again. It is sure to fail
     /// unless the footprint can grow by `least`.
-    fn or_after_collecting<T>(
+    pub(super) fn or_after_collecting<T>(
         &self,
         least: usize,
         attempt: impl Fn() -> Result<T, Refusal>,
@@ -285,62 +283,5 @@ impl Mutator {
                 _ => self.set_destructor(object, to),
             }
         }
-    }
-
-    /// The heap's accounts, for giving back external memory.
-    pub fn ledger(&self) -> &Arc<Ledger> {
-        self.allocator().ledger()
-    }
-
-    /// Whether the limit leaves room for `bytes` more.
-    pub fn check_room(&self, bytes: usize) -> Result<(), Refusal> {
-        self.or_after_collecting(bytes, || self.ledger().fits(bytes))
-    }
-
-    /// Counts memory outside the heap, unless that passes the limit.
-    pub fn try_add_external(&self, bytes: usize) -> Result<(), Refusal> {
-        self.ledger().could_ever_fit(bytes)?;
-        self.or_after_collecting(bytes, || self.ledger().try_add_external(bytes))?;
-        self.external_added(bytes);
-        Ok(())
-    }
-
-    /// Does the collector's work for `bytes` that were added to the ledger.
-    pub fn external_added(&self, bytes: usize) {
-        self.pay_for(bytes);
-        self.note_outside(bytes);
-    }
-
-    fn note_outside(&self, bytes: usize) {
-        pages::release_for(self.collector(), bytes);
-        // Young objects probably own it.
-        let counted = bytes.min(self.collector().config.nursery_limits.usual_size);
-        _ = (self.rounds.nursery()).map(|mut nursery| nursery.spans.add_fill(counted));
-        self.note_growth();
-    }
-
-    /// The heap's stack memory, which lasts for as long as any of its objects.
-    pub fn stack_pool(&self) -> &StackPool {
-        self.allocator().stacks()
-    }
-
-    /// As [`StackPool::take`], from this mutator's stock.
-    pub fn take_stack(&self, bytes: usize) -> Result<Address, Refusal> {
-        self.ledger().could_ever_fit(bytes)?;
-        self.pay_for(bytes);
-        let take = || self.part.cache().take_stack(self.allocator(), bytes);
-        let block = self.or_after_collecting(StackPool::least_footprint(bytes), take)?;
-        self.note_outside(bytes);
-        Ok(block)
-    }
-
-    /// As [`StackPool::give`], to this mutator's stock.
-    ///
-    /// # Safety
-    ///
-    /// The same.
-    pub unsafe fn give_stack(&self, block: Address, bytes: usize) {
-        // SAFETY: passed on from the caller.
-        unsafe { self.part.cache().give_stack(self.allocator(), block, bytes) };
     }
 }

@@ -17,13 +17,13 @@ mod allocation;
 mod barrier;
 mod cells;
 mod guards;
+mod outside;
 mod owned;
 mod pieces;
 mod remembering;
 mod roots;
 mod safepoint;
 mod sharing;
-mod showing;
 #[cfg(feature = "testing")]
 mod stepping;
 mod thread_claim;
@@ -92,7 +92,7 @@ impl Mutator {
             shared_table: roots.shared().id(),
             last_exposed: Cell::new(0),
             rounds,
-            untold: Cell::new(allocator.ledger().take_untold()),
+            untold: Cell::new(allocator.ledger.take_untold()),
             has_parked: HasParked::default(),
             assists: Assists::new(collector),
             limit: Limit::new(collector),

@@ -23,7 +23,7 @@ pub(crate) const WAITER_SHARDS: usize = 256;
 pub(crate) const PREFETCH_DEPTH: usize = 16;
 /// How many words of the mark bitmap are on their way, where marks are queued.
 pub(crate) const QUEUED_MARKS: usize = 16;
-/// An object this near the last one skips the queue in which they wait. Structures that were built in one go are then
+/// An object this near the last one skips the prefetch queue. Structures that were built in one go are then
 /// traced depth first, which the branch predictor can follow. Such a run moves through memory one way
 /// or the other, so this far off is prefetched both ways. Any further, and it would not have been.
 pub(crate) const NEAR: usize = 2 << 10;

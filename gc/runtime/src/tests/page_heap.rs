@@ -301,7 +301,7 @@ fn what_lies_past_the_end_of_an_arena_is_outside_it() {
 fn spans_are_chosen_and_visited_in_an_order_that_addresses_do_not_decide() {
     let allocator = Allocator::new();
     allocator.ledger.set_limit(usize::MAX);
-    let (pages, stacks) = (&allocator.pages, allocator.stacks());
+    let (pages, stacks) = (&allocator.pages, &allocator.stacks);
     let block = 2 << 10;
     let small = || stacks.take(block).unwrap();
     let early: Vec<_> = (0..16).map(|_| small()).collect();

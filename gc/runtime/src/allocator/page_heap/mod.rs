@@ -1,6 +1,6 @@
 //! The page heap: runs of pages, first fit, from arenas in the order in which they were mapped.
 //!
-//! Its lock is never held across a system call. An object too big for an arena gets a mapping of its
+//! It makes no system call under its lock. An object too big for an arena gets a mapping of its
 //! own, which has the same header and goes back to the OS soon after the object dies.
 
 mod cache;

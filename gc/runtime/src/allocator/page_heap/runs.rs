@@ -154,7 +154,6 @@ impl PageHeap {
     /// filling released holes in again.
     pub fn fault_ahead(&self, pages: Pages) -> bool {
         const PAGES: usize = platform::HUGE_PAGE / PAGE;
-        const SMALLEST_OS_PAGE: usize = 4 << 10;
         const { assert!(!(platform::HAS_HUGE_PAGES && platform::MUST_COMMIT)) };
         let taken = self.take_with(PAGES, |arena| {
             let first = arena.bitmap.find_released(PAGES)?;
@@ -173,7 +172,7 @@ impl PageHeap {
         let supported = !is_huge || mapping.advise_huge_pages(bytes.clone(), true);
         let step = match pages {
             Pages::Huge => platform::HUGE_PAGE,
-            Pages::Small => SMALLEST_OS_PAGE,
+            Pages::Small => platform::LEAST_OS_PAGE,
         };
         for at in (0..platform::HUGE_PAGE).step_by(step) {
             platform::set_accessible(base + at, 1, true);

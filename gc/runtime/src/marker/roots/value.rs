@@ -1,8 +1,8 @@
 //! Where a rooted value lies: in its slot if it fits, or else in a buffer that the slot points to.
 //!
-//! A slot holds a value of up to 32 bytes itself. A larger or over-aligned value lies in a buffer that
-//! the chunk owns, and is read and written under the same rules as the slot. The buffer outlives the
-//! root, because the marker may be tracing a root while it is dropped.
+//! A value of over 32 bytes does not fit, nor does an over-aligned one. The chunk owns the buffer, which is
+//! read and written under the same rules as the slot. It outlives the root, because the marker may be tracing
+//! a root while it is dropped.
 
 use crate::marker::tracer::Tracer;
 use std::alloc::{self, Layout};

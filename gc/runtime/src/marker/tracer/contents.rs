@@ -1,7 +1,7 @@
 //! What an object tells a tracer of its contents, beside their pointers: what guards them, and how
 //! much they are.
 
-use super::visit::{Purpose, Tracer};
+use super::visit::{Purpose, Tracer, WorkItem};
 use crate::address::Address;
 use crate::allocator::arena::Arena;
 use crate::marker::stamp::Stamp;
@@ -11,6 +11,25 @@ use crate::sync::Writers;
 use std::{mem, ptr};
 
 impl Tracer {
+    /// Takes a part of the object that is being traced, for later. False if the object must show all
+    /// of itself now.
+    #[inline]
+    pub fn take_for_later(&mut self, part: WorkItem) -> bool {
+        let takes = self.takes_pieces();
+        if takes {
+            self.push(part);
+        }
+        takes
+    }
+
+    /// Runs `tidy`, which changes what is being traced under a stamp, if this tracer has the claim.
+    #[inline]
+    pub fn tidy(&self, tidy: impl FnOnce()) {
+        if self.marks() {
+            tidy();
+        }
+    }
+
     /// Tells a walk of a pointer that does not keep its target alive.
     pub(crate) fn note_weak(&mut self, target: Address) {
         if let Purpose::Note(findings) = &mut self.purpose {

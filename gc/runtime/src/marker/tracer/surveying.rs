@@ -23,9 +23,22 @@ pub fn is_any_heap_inspected() -> bool {
 }
 
 impl Tracer {
+    /// Runs `inspect` if an object is showing itself to a survey, and else `trace`.
+    #[inline(always)]
+    pub fn inspect_or_trace(
+        &mut self,
+        inspect: impl FnOnce(&mut Self),
+        trace: impl FnOnce(&mut Self),
+    ) {
+        match self.is_inspecting() {
+            true => inspect(self),
+            false => trace(self),
+        }
+    }
+
     /// Whether an object is showing itself to this tracer's [`survey`](Self::survey).
     #[inline]
-    pub(crate) fn is_inspecting(&self) -> bool {
+    fn is_inspecting(&self) -> bool {
         matches!(&self.purpose, Purpose::Note(findings)
             if findings.survey.as_ref().is_some_and(Survey::is_in_object))
             && is_any_heap_inspected()

@@ -66,8 +66,7 @@ impl Mutator {
     /// Comes before the program itself has a holder set `target` aside. A young collection takes all
     /// that was set aside before it to be old.
     pub fn before_setting_aside(&self, target: WeakTarget) {
-        let show = |tracer: &mut Tracer| target.show(tracer);
-        (self.rounds).remember(&self.part, |nursery| nursery.publish(show));
+        self.publish(&|tracer| target.show(tracer));
     }
 
     /// Has an entry settled in this round's collection, unless it has to publish what `show` shows.

@@ -13,6 +13,8 @@ pub(crate) const MUST_COMMIT: bool = system::MUST_COMMIT;
 /// Whether released pages read as zero afterwards. Elsewhere they may keep their contents.
 pub(crate) const RELEASE_ZEROES: bool = cfg!(any(target_os = "linux", windows));
 
+/// No page of any OS is smaller.
+pub(crate) const LEAST_OS_PAGE: usize = 4 << 10;
 /// The size and alignment of a transparent huge page, where pages are 4 KiB.
 pub(crate) const HUGE_PAGE: usize = 2 << 20;
 
@@ -105,16 +107,14 @@ pub(crate) fn release_unit() -> usize {
 ///
 /// The caller owns `len` bytes from `start`, which are both multiples of [`PAGE`].
 pub(crate) unsafe fn zero_sparingly(start: Address, len: usize) {
-    /// No OS page is smaller.
-    const LEAST_PAGE: usize = 4 << 10;
-    for page in (0..len).step_by(LEAST_PAGE).map(|offset| start + offset) {
+    for page in (0..len).step_by(LEAST_OS_PAGE).map(|offset| start + offset) {
         // SAFETY: the caller owns the page. The reads are volatile since they ask what the machine
         // holds there, whatever types it has had.
         unsafe {
             let line = |offset| (page + offset).as_ptr::<[u64; 8]>().read_volatile();
             let is_zero = |offset| line(offset).iter().fold(0, |any, word| any | word) == 0;
-            if !(0..LEAST_PAGE).step_by(64).all(is_zero) {
-                page.as_ptr::<u8>().write_bytes(0, LEAST_PAGE);
+            if !(0..LEAST_OS_PAGE).step_by(64).all(is_zero) {
+                page.as_ptr::<u8>().write_bytes(0, LEAST_OS_PAGE);
             }
         }
     }

@@ -12,7 +12,7 @@ mod side_table;
 mod system;
 
 pub(crate) use mapping::{HAS_HUGE_PAGES, HUGE_PAGE, MUST_COMMIT, Mapping, RELEASE_ZEROES};
-pub(crate) use mapping::{release_unit, set_accessible, zero_sparingly};
+pub(crate) use mapping::{LEAST_OS_PAGE, release_unit, set_accessible, zero_sparingly};
 pub use out_of_memory::OutOfMemory;
 pub(crate) use out_of_memory::check_headroom;
 pub use out_of_memory::try_box;
