@@ -75,6 +75,7 @@ mod inspect;
 pub mod manual;
 mod parcel;
 mod pointer;
+mod tables;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod trace;

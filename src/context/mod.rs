@@ -2,6 +2,7 @@
 
 pub(crate) mod alloc;
 mod attempt;
+pub(crate) mod charge;
 pub(crate) mod error;
 pub(crate) mod keep;
 mod mutator;

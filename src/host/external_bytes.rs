@@ -1,6 +1,6 @@
 //! Memory outside the heap that is known only by its size.
 
-use super::external::{Charge, MOST};
+use crate::context::charge::{Charge, MOST};
 use crate::context::error::or_panic;
 use crate::trace::inspector::Inspector;
 use crate::trace::shape::drops;

@@ -1,9 +1,9 @@
 //! The slots of a root set. They are outside the heap, so that a key can free its own at any time.
 
+use crate::tables::charge::TableCharge;
+use crate::tables::polite_lock::PoliteLock;
 use crate::trace::erasure::AnyGc;
 use crate::trace::inspector::Inspector;
-use crate::weak::charge::TableCharge;
-use crate::weak::polite_lock::PoliteLock;
 use crate::{AllocError, Context, Tracer};
 use spangc_runtime::{Caller, GarbageSignal, Step};
 use std::ops::Range;

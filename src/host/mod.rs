@@ -1,7 +1,7 @@
 //! Wrappers for what the host program keeps in the heap.
 
 mod counted;
-pub(crate) mod external;
+mod external;
 mod external_bytes;
 mod key_table;
 mod root_set;

@@ -1,4 +1,4 @@
-//! Heap snapshots and the HTML report. Nothing here runs until one is asked for.
+//! Heap snapshots and the HTML report. A parcel's errors also use `spelling` and `type_name`.
 //!
 //! Every table that grows with the heap can be refused, which ends the call with an error.
 

@@ -2,7 +2,7 @@
 
 /// The private types behind this crate's collections, and what users know them as. Each is how a name
 /// starts and how it ends, before and after.
-const ALIASES: [[&str; 4]; 7] = [
+const ALIASES: [[&str; 4]; 8] = [
     [
         "spangc::collections::vec::buffer::Buffer<",
         ">",
@@ -16,10 +16,11 @@ const ALIASES: [[&str; 4]; 7] = [
         ">",
     ],
     ["spangc::collections::stack::State<", ">", "Stack<", ">"],
+    ["spangc::host::root_set::Roots", "", "RootSet", ""],
     ["spangc::weak::pointer::WeakCell<", ">", "Weak<", ">"],
     [
-        "spangc::weak::table::WeakTable<spangc::pointer::text::ByteSymbol, (",
-        ")>",
+        "spangc::weak::table::WeakTable<spangc::pointer::text::ByteSymbol, ()>",
+        "",
         "Interner",
         "",
     ],

@@ -4,7 +4,7 @@
 
 use super::thin::Opaque;
 use crate::context::error::or_panic;
-use crate::trace::impls::bytes_label;
+use crate::trace::labels::bytes_label;
 use crate::{AllocError, Context, Gc, Rebind, Share, ThinSlice, Trace, Tracer};
 use spangc_runtime::{Address, Contents, HashKeys};
 use std::alloc::Layout;
@@ -48,19 +48,7 @@ pub struct ByteSymbol {
     _opaque: Opaque,
 }
 
-impl ThinStr {
-    #[inline]
-    fn utf8(&self) -> &[u8] {
-        &self.bytes
-    }
-}
-
 impl Symbol {
-    #[inline]
-    fn utf8(&self) -> &[u8] {
-        &self.bytes
-    }
-
     /// The bytes are UTF-8. Neither type has a pointer, so it does not matter which one is traced.
     pub(crate) unsafe fn from_utf8(symbol: Gc<'_, ByteSymbol>) -> Gc<'_, Self> {
         // SAFETY: `Self` is `repr(C)`, with no other field.
@@ -106,7 +94,7 @@ macro_rules! text {
             #[inline]
             pub fn as_str(&self) -> &str {
                 // SAFETY: it was made from text.
-                unsafe { str::from_utf8_unchecked(self.utf8()) }
+                unsafe { str::from_utf8_unchecked(&self.bytes) }
             }
         }
 
@@ -175,8 +163,8 @@ macro_rules! leaves {
     )*};
 }
 leaves! {
-    ThinStr: str, |text| text.utf8();
-    Symbol: str, |symbol| symbol.utf8();
+    ThinStr: str, |text| text.as_bytes();
+    Symbol: str, |symbol| symbol.as_bytes();
     ByteSymbol: [u8], |symbol| symbol.as_bytes();
 }
 
@@ -217,7 +205,7 @@ impl Borrow<str> for Gc<'_, ThinStr> {
 impl PartialEq for ThinStr {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        ptr::eq(self, other) || self.as_str() == other.as_str()
+        self.bytes == other.bytes
     }
 }
 

@@ -5,8 +5,8 @@
 
 use crate::context::alloc::{contents, drop_each, fill};
 use crate::context::error::or_panic;
-use crate::trace::impls::bytes_label;
 use crate::trace::inspector::Inspector;
+use crate::trace::labels::bytes_label;
 use crate::trace::scale::Scale;
 use crate::trace::shape::made_of;
 use crate::{AllocError, Context, Gc, Rebind, Share, Trace, Tracer};

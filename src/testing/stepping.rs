@@ -6,8 +6,8 @@ use spangc_runtime as rt;
 /// Settings for a heap that one thread drives the same way in every run.
 ///
 /// It has no workers and a fixed hash seed, and takes no setting from the environment
-/// (`SPANGC_TRACE` still prints). Unless stepped, its collector does only the work that allocation
-/// makes due. [`verify`](HeapBuilder::verify) is on. Any of the settings can be changed.
+/// but `SPANGC_TRACE` and `SPANGC_TRACK_ROOTS`. Unless stepped, its collector does only the work that
+/// allocation makes due. [`verify`](HeapBuilder::verify) is on. Any of the settings can be changed.
 pub fn heap() -> HeapBuilder {
     let mut builder = HeapBuilder::default()
         .workers(0)

@@ -9,8 +9,9 @@ pub use crate::context::keep::Kept;
 pub use crate::parcel::for_macros::*;
 pub use crate::pointer::packed::{PackField, Word};
 pub use crate::trace::inspector::{Inspector, SlotNames};
-pub use crate::trace::scale::{Scale, Skipped, SkippedFallback};
+pub use crate::trace::scale::Scale;
 pub use crate::trace::shape::part;
+pub use crate::trace::skipped::{Skipped, SkippedFallback};
 use crate::{Share, Trace};
 pub use spangc_runtime::TypeWalk;
 

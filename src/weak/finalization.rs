@@ -1,8 +1,8 @@
 //! Finalization queues.
 
-use super::polite_lock::PoliteLock;
 use super::registry::Registry;
 use crate::context::error::or_panic;
+use crate::tables::polite_lock::PoliteLock;
 use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::handle::handle;
 use crate::trace::shape::{drops, part};
@@ -61,7 +61,7 @@ impl<'gc, T: ?Sized + Trace<'gc>> Queue<'gc, T> {
     fn sort_out(&self, end: usize, mut settling: Settling<'_, Self>) {
         let mut registry = self.0.lock_for_marker();
         let end = end.min(registry.members().len());
-        let piece = settling.piece(end, &mut registry.recent, WeakStep::SortOut);
+        let piece = settling.piece(end, registry.recent(), WeakStep::SortOut);
         settling.tracer.count_work(piece.len());
         if piece.start == 0 {
             settling.put_off(WeakStep::KeepBefore(usize::MAX));

@@ -3,12 +3,10 @@
 //! The state of each is a heap object of its own, and a `WeakHolder`: the engine has the one protocol
 //! that they all keep. What is here is how each stores its entries.
 
-pub(crate) mod charge;
 mod finalization;
 mod interner;
 mod map;
 mod pointer;
-pub(crate) mod polite_lock;
 mod registry;
 mod table;
 

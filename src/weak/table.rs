@@ -1,17 +1,13 @@
 //! The table behind weak maps and interners: entries that last for as long as their object does.
-//!
-//! The entries are dense, and the marker goes through them from the end, a piece at a time. Removing
-//! one moves others only toward the front, so whatever mutators do in between, none is missed.
 
-use super::charge::TableCharge;
-use super::polite_lock::PoliteLock;
+use crate::tables::dense_list::{DenseList, INDEX_BYTES, Item};
+use crate::tables::polite_lock::PoliteLock;
 use crate::trace::erasure::{Stored, slot_address, weak_target};
 use crate::trace::inspector::Inspector;
 use crate::trace::shape::{drops, part};
 use crate::{AllocError, Context, Gc, Trace, Tracer};
 use foldhash::fast::FixedState;
-use hashbrown::HashTable;
-use spangc_runtime::{self as rt, Address, Admission, Caller, Identify, Recent};
+use spangc_runtime::{self as rt, Address, Admission, Caller, Identify};
 use spangc_runtime::{Settling, WeakHolder, WeakState, WeakStep, WeakTarget};
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -20,9 +16,6 @@ use std::sync::MutexGuard;
 
 /// The marker shrinks a table itself only if that is this little work. Else the next insert does.
 const SHRINK_AT_ONCE: usize = 4096;
-
-/// About what the index takes for each entry.
-const INDEX_BYTES: usize = 8;
 
 pub(super) struct Entry<K: ?Sized, V> {
     /// It has not been swept, but may be dead.
@@ -62,13 +55,13 @@ impl<'gc, K: ?Sized + Trace<'gc>, V> Entry<K, V> {
     }
 }
 
-pub(super) struct Entries<K: ?Sized, V> {
-    list: Vec<Entry<K, V>>,
-    positions: HashTable<u32>,
-    recent: Recent,
-    addresses: FixedState,
-    charge: TableCharge,
+impl<K: ?Sized, V> Item for Entry<K, V> {
+    fn hash(&self, _: &FixedState) -> u64 {
+        widen(self.hash)
+    }
 }
+
+pub(super) struct Entries<K: ?Sized, V>(DenseList<Entry<K, V>>);
 
 /// The hash of an entry that is looked up by its object's identity.
 pub(super) fn identity_hash(addresses: &FixedState, object: Address) -> u32 {
@@ -83,112 +76,35 @@ fn widen(hash: u32) -> u64 {
 
 impl<K: ?Sized, V: Copy> Entries<K, V> {
     pub fn len(&self) -> usize {
-        self.list.len()
+        self.0.items().len()
     }
 
     #[inline]
     pub fn find(&self, hash: u32, mut matches: impl FnMut(&Entry<K, V>) -> bool) -> Option<usize> {
-        let is_it =
-            |&at: &u32| self.list[at as usize].hash == hash && matches(&self.list[at as usize]);
-        self.positions
-            .find(widen(hash), is_it)
-            .map(|&at| at as usize)
+        (self.0).find(widen(hash), |entry| entry.hash == hash && matches(entry))
     }
 
     pub fn find_object(&self, object: Address) -> Option<usize> {
-        self.find(identity_hash(&self.addresses, object), |entry| {
-            entry.object() == object
-        })
+        let hash = identity_hash(&self.0.addresses, object);
+        self.find(hash, |entry| entry.object() == object)
     }
 
     pub fn entry(&self, at: usize) -> &Entry<K, V> {
-        &self.list[at]
+        &self.0.items()[at]
     }
 
     /// Gives an entry a value that has been admitted, and returns its old one.
     pub fn replace(&mut self, at: usize, value: V, admission: Admission) -> V {
-        let other = self.recent.before_changing(admission, at, self.list.len());
-        let at = self.exchange(at, other);
-        std::mem::replace(&mut self.list[at].value, value)
-    }
-
-    /// Has the entry `at` change places with the `other`, if any. Returns where it is then.
-    fn exchange(&mut self, at: usize, other: Option<usize>) -> usize {
-        let Some(other) = other.filter(|&other| other != at) else {
-            return at;
-        };
-        let places = [at, other];
-        let hashes = places.map(|at| widen(self.list[at].hash));
-        let is_it = |which: usize, &found: &u32| found as usize == places[which];
-        let [Some(first), Some(second)] = self.positions.get_disjoint_mut(hashes, is_it) else {
-            unreachable!("every entry has a position");
-        };
-        std::mem::swap(first, second);
-        self.list.swap(at, other);
-        other
+        let at = self.0.before_changing(at, admission);
+        std::mem::replace(&mut self.0.item_mut(at).value, value)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Entry<K, V>> {
-        self.list.iter()
-    }
-
-    /// Adds an entry that is not there. Returns the bytes to pay for, once the lock is let go.
-    fn add(&mut self, entry: Entry<K, V>, admission: Admission) -> Result<usize, AllocError> {
-        self.shrink_if_sparse();
-        let hash_at = |&at: &u32| widen(self.list[at as usize].hash);
-        if self.positions.try_reserve(1, hash_at).is_err() || self.list.try_reserve(1).is_err() {
-            return Err(AllocError::SYSTEM);
-        }
-        let at = self
-            .list
-            .len()
-            .try_into()
-            .expect("a weak table holds at most 2³² entries");
-        let hash = widen(entry.hash);
-        self.recent.before_pushing(admission, self.list.len());
-        self.list.push(entry);
-        let list = &self.list;
-        self.positions
-            .insert_unique(hash, at, |&at| widen(list[at as usize].hash));
-        Ok(self
-            .charge
-            .set(self.list.len(), self.list.capacity(), Caller::Program))
+        self.0.items().iter()
     }
 
     pub fn remove(&mut self, at: usize) -> Entry<K, V> {
-        let other = self.recent.before_removing(at, self.list.len());
-        let at = self.exchange(at, other);
-        let (entry, last) = (self.list.swap_remove(at), self.list.len());
-        let position = self
-            .positions
-            .find_entry(widen(entry.hash), |&found| found as usize == at);
-        position.expect("every entry has a position").remove();
-        if let Some(moved) = self.list.get(at) {
-            let position = self
-                .positions
-                .find_mut(widen(moved.hash), |&found| found as usize == last);
-            *position.expect("every entry has a position") = at as u32;
-        }
-        entry
-    }
-
-    fn shrink_if_sparse(&mut self) {
-        if self.list.capacity() > 8 * self.recent.len_to_expect(self.list.len()) + 64 {
-            // `shrink_to` would abort if there were no memory for the smaller table.
-            let (mut list, mut positions) = (Vec::new(), HashTable::new());
-            let (capacity, hash_at) = (2 * self.list.len(), |&at: &u32| {
-                widen(self.list[at as usize].hash)
-            });
-            if list.try_reserve_exact(capacity).is_ok()
-                && positions.try_reserve(capacity, hash_at).is_ok()
-            {
-                for at in (0..self.list.len()).map(|at| at as u32) {
-                    positions.insert_unique(hash_at(&at), at, hash_at);
-                }
-                list.append(&mut self.list);
-                (self.list, self.positions) = (list, positions);
-            }
-        }
+        self.0.remove(at).0
     }
 }
 
@@ -197,14 +113,8 @@ pub(super) struct WeakTable<K: ?Sized, V>(PoliteLock<Entries<K, V>>);
 
 impl<K: ?Sized, V: Copy> WeakTable<K, V> {
     pub fn new(cx: &Context) -> Self {
-        let (list, positions) = Default::default();
-        Self(PoliteLock::new(Entries {
-            list,
-            positions,
-            recent: Recent::default(),
-            addresses: cx.heap().engine().hash_keys().for_addresses(),
-            charge: TableCharge::new(cx, size_of::<Entry<K, V>>() + INDEX_BYTES),
-        }))
+        let list = DenseList::new(cx, size_of::<Entry<K, V>>() + INDEX_BYTES);
+        Self(PoliteLock::new(Entries(list)))
     }
 
     #[inline]
@@ -238,13 +148,14 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
             if let Some(found) = existing(&mut entries, admission) {
                 return Ok(Some(found));
             }
-            if may_grow || entries.len() < entries.list.capacity() {
-                let grown = entries.add(entry, admission)?;
+            if may_grow || !entries.0.is_full() {
+                entries.0.shrink_if_sparse();
+                let grown = entries.0.push(entry, admission)?;
                 drop(entries);
                 cx.pay_for(grown);
                 return Ok(None);
             }
-            let doubling = entries.charge.bytes();
+            let doubling = entries.0.bytes();
             drop(entries);
             cx.check_room(doubling)?;
             may_grow = true;
@@ -259,14 +170,14 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
         settling: &mut Settling<'_, Self>,
     ) -> (MutexGuard<'_, Entries<K, V>>, Range<usize>) {
         let mut entries = self.0.lock_for_marker();
-        let piece = settling.piece(end.min(entries.len()), &mut entries.recent, rest);
+        let piece = settling.piece(end.min(entries.len()), &mut entries.0.recent, rest);
         settling.tracer.count_work(4 * piece.len());
         (entries, piece)
     }
 
     fn scan(&self, end: usize, mut settling: Settling<'_, Self>) {
         let (entries, piece) = self.piece(end, WeakStep::Scan, &mut settling);
-        for entry in &entries.list[piece] {
+        for entry in &entries.0.items()[piece] {
             if !settling.wait_for(&entry.state, entry.target()) {
                 entry.value.trace(Tracer::wrap(settling.tracer));
             }
@@ -276,23 +187,22 @@ impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> WeakTable<K, V> {
     fn trace_value_of(&self, key: Address, tracer: &mut Tracer) {
         let entries = self.0.lock_for_marker();
         if let Some(at) = entries.find_object(key) {
-            entries.list[at].value.trace(tracer);
+            entries.entry(at).value.trace(tracer);
         }
     }
 
     fn clear(&self, end: usize, mut settling: Settling<'_, Self>) {
         let (mut entries, piece) = self.piece(end, WeakStep::Clear, &mut settling);
         for at in piece.clone().rev() {
-            let entry = &entries.list[at];
+            let entry = entries.entry(at);
             if settling.clear_if_dead(&entry.state, entry.target()) {
                 entries.remove(at);
             }
         }
         if piece.start == 0 && entries.len() <= SHRINK_AT_ONCE {
-            entries.shrink_if_sparse();
+            entries.0.shrink_if_sparse();
         }
-        let (len, capacity) = (entries.len(), entries.list.capacity());
-        entries.charge.set(len, capacity, Caller::Collector);
+        entries.0.recount(Caller::Collector);
     }
 }
 
@@ -346,10 +256,10 @@ unsafe impl<'gc, K: ?Sized + Trace<'gc>, V: Copy + Trace<'gc>> Trace<'gc> for We
         let (entries, mut list) = (self.lock(), Vec::new());
         to.survey().attempt(|_| {
             list.try_reserve_exact(entries.len())?;
-            list.extend_from_slice(&entries.list);
+            list.extend_from_slice(entries.0.items());
             Ok(())
         });
-        let bytes = entries.charge.bytes();
+        let bytes = entries.0.bytes();
         drop(entries);
         to.survey().add_external(bytes);
         for (index, entry) in list.iter().enumerate() {

@@ -1,3 +1,5 @@
+//! Heap snapshots: their nodes and edges, as DevTools reads them.
+
 use crate::reading::Snapshot;
 use crate::{HOSTILE, in_heap, instances, list};
 use spangc::{Context, External, GcMap, GcVec, Heap, Interner, Stack, Trace, WeakMap};
@@ -263,4 +265,16 @@ fn a_snapshot_is_whole_while_another_mutator_allocates() {
         counts
     });
     assert_eq!(counts.unwrap(), [2_000; 5]);
+}
+
+#[test]
+fn tables_go_by_their_public_names() {
+    in_heap(|cx| {
+        let map = WeakMap::<spangc::ByteSymbol, (u32, u32)>::new(cx);
+        let _roots = (cx.root_cell(map), cx.root_cell(spangc::RootSet::new(cx)));
+        let snapshot = Snapshot::take(cx);
+        for name in ["WeakMap<ByteSymbol, (u32, u32)>", "RootSet"] {
+            assert_eq!(snapshot.edges(name), []);
+        }
+    });
 }

@@ -13,7 +13,7 @@ use std::hash::Hash;
 ///
 /// It needs no `malloc` and no destructor, counts toward the limits, and is traced in short steps.
 /// It is one word, and sits in your object as a cell does: its methods take `&self`, and give copies.
-/// Its order differs from run to run, but in a heap without [`workers`](crate::HeapBuilder::workers).
+/// Its order differs from run to run, except in a heap with [`workers(0)`](crate::HeapBuilder::workers).
 /// It holds up to 1.8 billion entries.
 ///
 /// ```

@@ -15,7 +15,7 @@ impl<'gc, K: Copy + Hash + Eq + Trace<'gc>, V: Copy + Trace<'gc>> Rebuilt<'gc, K
     /// # Safety
     ///
     /// Nobody changes the [`map`](Self::map) until the last use of this. Each rank that is taken is given
-    /// to `put` at most once, and the map is used for more than lookups only if all have been.
+    /// to `put` at most once, and the map is changed only if all have been.
     #[inline]
     pub unsafe fn new(cx: &'gc Context, ranks: usize) -> Result<Self, AllocError> {
         Table::starting_at(cx, ranks, None, |_| 0).map(Self)

@@ -109,7 +109,7 @@ impl<E: Copy> Table<E> {
     #[inline]
     fn index(&self) -> Option<Index> {
         let controls = Address::of(self) + size_of::<Self>();
-        // SAFETY: `new` made it there, and a table is used by one thread at a time.
+        // SAFETY: `starting_at` made it there, and a table is used by one thread at a time.
         (self.slots != 0).then(|| unsafe { Index::at(controls, self.slots as usize) })
     }
 
@@ -425,7 +425,7 @@ unsafe impl<'gc, E: Copy + Trace<'gc>> Pieces for Table<E> {
     fn stamps(&self) -> &[Stamp] {
         const { assert!(align_of::<Stamp>() == align_of::<u32>()) };
         let count = Self::stamp_count(self.capacity());
-        // SAFETY: `new` wrote them there.
+        // SAFETY: `starting_at` wrote them there.
         unsafe { &*ptr::slice_from_raw_parts(self.hash(self.capacity).cast(), count) }
     }
 

@@ -8,7 +8,6 @@ use std::borrow::Cow;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::convert::Infallible;
 use std::ffi::{CStr, CString, OsStr, OsString};
-use std::hash::BuildHasher;
 use std::mem::needs_drop;
 use std::num::NonZero;
 use std::ops::{Deref, RangeFull};
@@ -17,11 +16,9 @@ use std::sync::{self, Arc, Mutex, OnceLock, RwLock, atomic};
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::trace::inspector::Inspector;
+use crate::trace::labels::label;
 use crate::trace::scale::Scale;
 use crate::{Rebind, Share, Trace, Tracer};
-
-/// The most characters of a string that go into its label.
-const LABEL_CHARS: usize = 200;
 
 /// Writes `Trace` and `Rebind` for a leaf. The compiler checks the bounds that make it one.
 macro_rules! unshared_leaf {
@@ -95,26 +92,6 @@ macro_rules! texts {
             scale.buffer($bytes);
         } $(, $method)*);)+
     };
-}
-
-fn label(text: &str) -> Option<String> {
-    Some(text.chars().take(LABEL_CHARS).collect())
-}
-
-/// The label of a string that need not be UTF-8. It reads no more than a label can hold.
-pub(crate) fn bytes_label(bytes: &[u8]) -> Option<String> {
-    let most = LABEL_CHARS * char::MAX.len_utf8();
-    label(&String::from_utf8_lossy(&bytes[..bytes.len().min(most)]))
-}
-
-/// Makes the `label` of a string differ from that of any other string, which DevTools would take for its
-/// duplicate. It reads all of one that the label does not spell out.
-#[inline(never)]
-pub(crate) fn make_distinct(label: &mut String, text: &[u8]) {
-    if label.as_bytes() != text {
-        let hash = foldhash::quality::FixedState::default().hash_one(text);
-        *label += &format!("… ({} bytes, #{hash:016x})", text.len());
-    }
 }
 
 /// The text behind a pointer to a string. Its type is generic, so only `Any` can tell.

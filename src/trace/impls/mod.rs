@@ -131,5 +131,3 @@ mod leaves;
 mod optional;
 mod sequences;
 mod wrappers;
-
-pub(crate) use leaves::{bytes_label, make_distinct};

@@ -1,9 +1,4 @@
 //! The collections of other crates, each behind the feature of its name.
-//!
-//! hashbrown 0.16, and so std's `HashMap` and `HashSet` in Rust 1.95, assume that no `Hash` panics while
-//! a table is rehashed in place. If one does, and the program catches the panic, and the entries have no
-//! destructor, then the table's `len` stays too high, and any iteration reads past the table: the
-//! collector's too. hashbrown 0.17 and `GcMap` are not affected.
 
 #[cfg(feature = "hashbrown")]
 mod for_hashbrown {

@@ -1,7 +1,7 @@
 //! What a weak table, a queue or a root set puts on the heap's accounts.
 
 use crate::Context;
-use crate::host::external::Charge;
+use crate::context::charge::Charge;
 use spangc_runtime::Caller;
 
 /// Entries are counted in steps of this many, so that few of them touch the accounts.
