@@ -1,3 +1,5 @@
+//! The spans and events of the `tracing` feature.
+
 use crate::list;
 use spangc::Heap;
 use std::collections::BTreeMap;

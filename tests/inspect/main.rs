@@ -8,6 +8,9 @@ mod events;
 mod example;
 mod hand_written;
 mod holders;
+#[allow(dead_code, reason = "the rest is for the interpreters' own tests")]
+#[path = "../common/interpreter.rs"]
+mod interpreter;
 mod leaks;
 mod lox;
 mod names;

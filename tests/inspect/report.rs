@@ -1,3 +1,5 @@
+//! The HTML report: its sections, and what it escapes.
+
 use crate::reading::{assert_says, report};
 use crate::{HOSTILE, in_heap, instances, list};
 use spangc::{GcVec, Heap};

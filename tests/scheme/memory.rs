@@ -1,6 +1,6 @@
 //! `--memory-limit`.
 
-use crate::{PLAIN, VERIFY, run};
+use crate::harness::{Mode, Plain, Verify, run};
 
 const LIMIT: [&str; 2] = ["--memory-limit", "4MiB"];
 
@@ -9,7 +9,7 @@ const PRELUDE: &str = "(define (litter) (vector-length (make-vector 170000 0)))
 (define (numbers n) (vector->list (make-vector n 1)))
 ";
 
-fn run_limited(mode: &[&str], input: &str) -> (String, String, i32) {
+fn run_limited(mode: Mode, input: &str) -> (String, String, i32) {
     run(mode, &LIMIT, [PRELUDE, input].concat().as_bytes())
 }
 
@@ -42,7 +42,7 @@ fn garbage_never_fails_an_allocation() {
             300_000,
         ),
     ];
-    for mode in [PLAIN, VERIFY] {
+    for mode in [Plain, Verify] {
         for (expression, expected) in &rows {
             let outcome = run_limited(mode, &format!("(begin (litter) {expression})\n"));
             assert_eq!(
@@ -69,7 +69,7 @@ fn live_data_past_the_limit_is_an_error_of_the_program() {
         "(let f ((l (list 1))) (apply + l) (f (append l l)))",
     ] {
         // The REPL goes on afterwards, with all the room that it had.
-        let (stdout, stderr, code) = run_limited(PLAIN, &format!("{hoard}\n(litter)\n"));
+        let (stdout, stderr, code) = run_limited(Plain, &format!("{hoard}\n(litter)\n"));
         assert_eq!((&*stdout, code), ("170000\n", 0), "{hoard}: {stderr}");
         assert!(
             stderr.starts_with("[line 3] Error: out of memory"),
@@ -84,13 +84,13 @@ fn no_limit_is_too_small_for_a_clean_error() {
     for kibibytes in (0..400).step_by(25) {
         let limit = format!("{kibibytes}KiB");
         let arguments = ["--memory-limit", &limit, "examples/scheme/memo.scm"];
-        let (_, stderr, code) = run(PLAIN, &arguments, b"");
+        let (_, stderr, code) = run(Plain, &arguments, b"");
         let is_refused = code == 70 && stderr.contains("Error: out of memory");
         assert!(
             is_refused || code == 0 && kibibytes > 0,
             "{limit}: {code}, {stderr}"
         );
     }
-    let (_, stderr, code) = run(PLAIN, &["--memory-limit", "plenty"], b"");
+    let (_, stderr, code) = run(Plain, &["--memory-limit", "plenty"], b"");
     assert!(code == 64 && stderr.contains("plenty"), "{stderr}");
 }

@@ -1,6 +1,6 @@
 //! The forms and procedures of R7RS, and the errors for those that are left out.
 
-use crate::{MODES, PLAIN, VERIFY, run, run_file, session};
+use crate::harness::{MODES, Plain, Verify, run, run_file, session};
 
 #[test]
 fn a_program_written_as_the_benchmarks_are() {
@@ -13,9 +13,9 @@ fn a_program_written_as_the_benchmarks_are() {
             (printed, "".into(), 0)
         );
     }
-    assert_eq!(run(PLAIN, &[program], b"1 1 x \"\" (0 0)").2, 3);
+    assert_eq!(run(Plain, &[program], b"1 1 x \"\" (0 0)").2, 3);
     let error = "[line 52] Error: read: this list is never closed\n";
-    assert_eq!(run(PLAIN, &[program], b"(1"), ("".into(), error.into(), 70));
+    assert_eq!(run(Plain, &[program], b"(1"), ("".into(), error.into(), 70));
 }
 
 #[test]
@@ -172,7 +172,7 @@ fn arrows_cases_and_promises() {
 #[test]
 fn the_derived_forms_keep_tail_calls() {
     session(
-        &[PLAIN],
+        &[Plain],
         &[
             (
                 "(define (a n) (cond ((> n 0) => (lambda (_) (let-values (((n) (- n 1))) (b n)))) (else 'done)))",
@@ -194,7 +194,7 @@ fn the_derived_forms_keep_tail_calls() {
 #[test]
 fn numbers() {
     session(
-        &[PLAIN],
+        &[Plain],
         &[
             (
                 "(map integer? '(2 2.0 2.5 +inf.0 +nan.0 a))",
@@ -237,7 +237,7 @@ fn numbers() {
 #[test]
 fn lists_and_vectors() {
     session(
-        &[PLAIN, VERIFY],
+        &[Plain, Verify],
         &[
             (
                 "(list (cadddr '(1 2 3 4)) (cdadr '(1 (2 3))) (make-list 2 'a) (last-pair '(1 2 . 3)))",
@@ -275,7 +275,7 @@ fn lists_and_vectors() {
 #[test]
 fn characters_and_strings() {
     session(
-        &[PLAIN, VERIFY],
+        &[Plain, Verify],
         &[
             (
                 r"(list #\x41 #\x #\delete #\x1 (char-upcase #\é) (char-upcase #\ß) (digit-value #\7))",
@@ -318,10 +318,10 @@ fn exit_gives_its_code_after_the_output() {
             format!("(display 1) (display 2 (current-error-port)) (exit {argument}) (display 3)");
         let expected = ("1".into(), "2".into(), code);
         assert_eq!(run_file(&program), expected);
-        assert_eq!(run(PLAIN, &[], program.as_bytes()), expected);
+        assert_eq!(run(Plain, &[], program.as_bytes()), expected);
     }
     session(
-        &[PLAIN],
+        &[Plain],
         &[(
             "(exit 256)",
             "!exit: expected a boolean or a code up to 255, got 256",
@@ -332,7 +332,7 @@ fn exit_gives_its_code_after_the_output() {
 #[test]
 fn what_is_left_out_says_so() {
     session(
-        &[PLAIN],
+        &[Plain],
         &[
             (
                 "(define-syntax f (syntax-rules () ((_) 1)))",
@@ -369,7 +369,7 @@ fn what_is_left_out_says_so() {
 #[test]
 fn a_character_that_cannot_be_seen_is_named() {
     session(
-        &[PLAIN],
+        &[Plain],
         &[
             (
                 "car\u{200B}",

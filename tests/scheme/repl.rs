@@ -1,6 +1,6 @@
 //! The REPL, on a pipe and at a terminal.
 
-use crate::{PLAIN, run};
+use crate::harness::{Plain, run};
 
 #[test]
 fn entries_span_lines_and_share_the_input_with_the_program() {
@@ -8,8 +8,8 @@ fn entries_span_lines_and_share_the_input_with_the_program() {
                   (list (peek-char) (read-string 2) (read))\nxy(1\n2)\n(car\n1)\n(read-char)";
     let stdout = "(1 \"a\\nb\")\n\"a line\"\n(#\\x \"xy\" (1 2))\n#<eof>\n";
     let stderr = "[line 5] Error: invalid UTF-8\n[line 11] Error: car: expected a pair, got 1\n";
-    assert_eq!(run(PLAIN, &[], input), (stdout.into(), stderr.into(), 0));
-    assert_eq!(run(PLAIN, &[], b"; old line ends\r(+ 1\r2)\r").0, "3\n");
+    assert_eq!(run(Plain, &[], input), (stdout.into(), stderr.into(), 0));
+    assert_eq!(run(Plain, &[], b"; old line ends\r(+ 1\r2)\r").0, "3\n");
 }
 
 #[cfg(unix)]
@@ -17,7 +17,7 @@ fn entries_span_lines_and_share_the_input_with_the_program() {
 fn ctrl_c_ends_the_entry_or_the_evaluation() {
     use crate::terminal::{CTRL_C, Terminal};
 
-    let mut terminal = Terminal::start(crate::command(PLAIN), "> ");
+    let mut terminal = Terminal::start(crate::harness::command(Plain), "> ");
     terminal.send("(define kept\n", "... ");
     terminal.send("40)\n", "\n> ");
     terminal.send("(define kept \"unfinished\n", "... ");
@@ -43,7 +43,7 @@ fn ctrl_c_ends_the_entry_or_the_evaluation() {
 fn ctrl_c_works_while_the_last_one_is_still_collecting() {
     use crate::terminal::{CTRL_C, Terminal};
 
-    let mut terminal = Terminal::start(crate::command(PLAIN), "> ");
+    let mut terminal = Terminal::start(crate::harness::command(Plain), "> ");
     terminal.send("(define long (make-list 500000 0))\n", "\n> ");
     for _ in 0..4 {
         terminal.send("(begin (display (* 6 7)) (newline) (read))\n", "42\r\n");

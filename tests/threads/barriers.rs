@@ -1,7 +1,7 @@
 //! Threads move the only pointer to an object from place to place, all through marking. Verify
 //! mode reports any that the marker lost.
 
-use crate::places::{Common, Kind, Places, checked_id, parcel};
+use crate::places::{Common, Kind, Places, cargo, checked_id};
 use crate::support::*;
 use spangc::{Context, HeapBuilder, SharedRoot};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -22,14 +22,14 @@ fn shuffle(cx: &mut Context, common: SharedRoot<Common<'static>>, ids: &AtomicU6
     drop(common);
     let (own, mut found) = (places.own(cx), Vec::new());
     for place in every_place() {
-        let new = parcel(cx, ids.fetch_add(1, Relaxed));
+        let new = cargo(cx, ids.fetch_add(1, Relaxed));
         found.extend(places.replace(cx, &own, place, new).map(checked_id));
     }
     let mut dice = Dice(ids.load(Relaxed) << 32);
     let last_cycle = cx.heap().stats().cycles + CYCLES;
     while cx.heap().stats().cycles < last_cycle {
         let own = places.own(cx);
-        // Few moves for so many parcels, since a second move could make up for a lost barrier.
+        // Few moves for so many pieces of cargo, since a second move could make up for a lost barrier.
         for _ in 0..12 {
             let mut place = || (Kind::ALL[dice.below(Kind::ALL.len())], dice.below(WIDTH));
             let (from, to) = (place(), place());

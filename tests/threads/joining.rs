@@ -1,6 +1,6 @@
 //! A cycle that has started, and a mutator that has yet to join it.
 
-use crate::places::{checked_id, parcel};
+use crate::places::{cargo, checked_id};
 use crate::support::*;
 use spangc::testing::{self, __start_from_outside as start_from_outside, Phase};
 use spangc::{AtomicGc, Context, GcCell};
@@ -19,14 +19,14 @@ fn stepped(test: impl FnOnce(&mut Context)) {
 #[test]
 fn nothing_is_traced_before_every_mutator_has_joined() {
     stepped(|cx| {
-        let cells = cx.root(cx.alloc([(); 2].map(|()| GcCell::new(parcel(cx, 1)))));
+        let cells = cx.root(cx.alloc([(); 2].map(|()| GcCell::new(cargo(cx, 1)))));
         assert!(start_from_outside(cx));
         // Its barriers are off, so a marker would not see these moves.
         let [first, second] = &*cells.get(cx);
         let held = first.replace(cx, None);
         assert!(!testing::step(cx));
         second.set(cx, held);
-        let late = cx.root_cell(parcel(cx, 2));
+        let late = cx.root_cell(cargo(cx, 2));
         finish_cycle(cx);
         assert_eq!(cx.heap().stats().cycles, 1);
         assert_eq!(cells.get(cx)[1].get().map(checked_id), Some(1));
@@ -39,7 +39,7 @@ fn sharing_before_joining_makes_the_cycle_free_nothing() {
     let tokens = Tokens::default();
     stepped(|cx| {
         cx.alloc(tokens.make());
-        let unmarked = parcel(cx, 1);
+        let unmarked = cargo(cx, 1);
         assert!(start_from_outside(cx));
         let shared = cx.share(cx.alloc(AtomicGc::new(unmarked)));
         finish_cycle(cx);

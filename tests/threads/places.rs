@@ -8,22 +8,22 @@ use std::mem;
 /// What is moved about. It has a child, so that marking it without tracing it shows too.
 #[derive(Trace)]
 #[trace(shared)]
-pub struct Parcel<'gc> {
+pub struct Cargo<'gc> {
     id: u64,
     inverse: Gc<'gc, u64>,
 }
 
-pub type Slot<'gc> = Option<Gc<'gc, Parcel<'gc>>>;
+pub type Slot<'gc> = Option<Gc<'gc, Cargo<'gc>>>;
 
-pub fn parcel(cx: &Context, id: u64) -> Slot<'_> {
+pub fn cargo(cx: &Context, id: u64) -> Slot<'_> {
     let inverse = cx.alloc(!id);
-    Some(cx.alloc(Parcel { id, inverse }))
+    Some(cx.alloc(Cargo { id, inverse }))
 }
 
 #[track_caller]
-pub fn checked_id(parcel: Gc<'_, Parcel<'_>>) -> u64 {
-    assert_eq!(*parcel.inverse, !parcel.id, "a parcel has been freed");
-    parcel.id
+pub fn checked_id(cargo: Gc<'_, Cargo<'_>>) -> u64 {
+    assert_eq!(*cargo.inverse, !cargo.id, "cargo has been freed");
+    cargo.id
 }
 
 /// Each is a different way to take a pointer out, and so needs a barrier of its own.
@@ -84,13 +84,13 @@ impl Kind {
 #[derive(Clone, Copy, Trace, Pack)]
 enum Wide<'gc> {
     Number(u64),
-    Parcel(Gc<'gc, Parcel<'gc>>),
+    Cargo(Gc<'gc, Cargo<'gc>>),
 }
 
 impl<'gc> Wide<'gc> {
     fn slot(self) -> Slot<'gc> {
         match self {
-            Self::Parcel(parcel) => Some(parcel),
+            Self::Cargo(cargo) => Some(cargo),
             Self::Number(_) => None,
         }
     }
@@ -100,7 +100,7 @@ impl<'gc> Wide<'gc> {
 #[derive(Trace)]
 #[trace(shared)]
 pub struct Common<'gc> {
-    atomics: [Gc<'gc, [AtomicGc<'gc, Parcel<'gc>>]>; 2],
+    atomics: [Gc<'gc, [AtomicGc<'gc, Cargo<'gc>>]>; 2],
     mutexes: Gc<'gc, [GcMutex<Vec<Slot<'gc>>>]>,
 }
 
@@ -121,9 +121,9 @@ pub struct Own<'gc> {
     packed: Gc<'gc, [GcCell<Packed<Wide<'gc>>>]>,
     boxed: Vec<GcCell<Slot<'gc>>>,
     ref_vec: GcRefCell<Vec<Slot<'gc>>>,
-    ref_map: GcRefCell<HashMap<usize, Gc<'gc, Parcel<'gc>>>>,
+    ref_map: GcRefCell<HashMap<usize, Gc<'gc, Cargo<'gc>>>>,
     vecs: [GcVec<'gc, Slot<'gc>>; 2],
-    short_vecs: [Vec<GcVec<'gc, Gc<'gc, Parcel<'gc>>>>; 2],
+    short_vecs: [Vec<GcVec<'gc, Gc<'gc, Cargo<'gc>>>>; 2],
     maps: [GcMap<'gc, usize, Slot<'gc>>; 2],
     short_maps: Vec<GcMap<'gc, (), Slot<'gc>>>,
     stack: Stack<'gc, Slot<'gc>>,
@@ -142,8 +142,8 @@ enum Path<'gc> {
 /// One mutator's `width` places of every kind, all empty at first.
 pub struct Places {
     path: Root<Path<'static>>,
-    roots: Vec<Option<Root<Parcel<'static>>>>,
-    shared_roots: Vec<Option<SharedRoot<Parcel<'static>>>>,
+    roots: Vec<Option<Root<Cargo<'static>>>>,
+    shared_roots: Vec<Option<SharedRoot<Cargo<'static>>>>,
     root_cells: Vec<RootCell<Slot<'static>>>,
 }
 
@@ -179,7 +179,7 @@ impl Places {
             path: cx.root(path),
             roots: vec![None; width],
             shared_roots: vec![None; width],
-            root_cells: times(width, || cx.root_cell(None::<Gc<Parcel>>)),
+            root_cells: times(width, || cx.root_cell(None::<Gc<Cargo>>)),
         }
     }
 
@@ -204,11 +204,11 @@ impl Places {
         match kind {
             Kind::WordCell => own.words[at].replace(cx, new),
             Kind::WideCell => {
-                let new = new.map_or(Wide::Number(u64::MAX), Wide::Parcel);
+                let new = new.map_or(Wide::Number(u64::MAX), Wide::Cargo);
                 own.wides[at].replace(cx, new).slot()
             }
             Kind::PackedCell => {
-                let new = Packed::new(new.map_or(Wide::Number(1), Wide::Parcel));
+                let new = Packed::new(new.map_or(Wide::Number(1), Wide::Cargo));
                 own.packed[at].replace(cx, new).get().slot()
             }
             Kind::BoxedCell => own.boxed[at].replace(cx, new),

@@ -1,7 +1,7 @@
 //! The deterministic twins of the races in `barriers`: one write, after each number of the
 //! collector's steps. Verify mode reports what the marker lost.
 
-use crate::places::{Common, Kind, Parcel, Places, Slot, checked_id, parcel};
+use crate::places::{Cargo, Common, Kind, Places, Slot, cargo, checked_id};
 use crate::support::*;
 use spangc::testing::{self, Phase};
 use spangc::{Context, FinalizationQueue, Gc, GcCell, GcMap, GcVec, Interner, RootSet, WeakMap};
@@ -41,13 +41,13 @@ fn what_is_taken_out_survives(kind: Kind) {
     after_each_step(
         |cx| {
             let mut places = Places::new(cx, Common::new(cx, 1), 0);
-            places.replace(cx, &places.own(cx), (kind, 0), parcel(cx, 1));
+            places.replace(cx, &places.own(cx), (kind, 0), cargo(cx, 1));
             places
         },
         |cx, places| {
             // Before any allocation, whose assist would finish the marking.
             let old = places.replace(cx, &places.own(cx), (kind, 0), None);
-            places.replace(cx, &places.own(cx), (kind, 0), parcel(cx, 2));
+            places.replace(cx, &places.own(cx), (kind, 0), cargo(cx, 2));
             hide(cx, old)
         },
         |cx, mut places, hidden| {
@@ -140,7 +140,7 @@ fn collections_that_are_reallocated_keep_their_items() {
 fn an_upgrade_gives_a_whole_object_or_nothing() {
     let outcomes = std::cell::Cell::new([0; 2]);
     after_each_step(
-        |cx| cx.root_cell(cx.weak(parcel(cx, 1).unwrap())),
+        |cx| cx.root_cell(cx.weak(cargo(cx, 1).unwrap())),
         |cx, weak| hide(cx, weak.get(cx).upgrade(cx)),
         |cx, weak, hidden| {
             let id = hidden.get(cx).map(checked_id);
@@ -156,7 +156,7 @@ fn an_upgrade_gives_a_whole_object_or_nothing() {
 #[test]
 fn a_weak_pointer_made_in_a_cycle_is_cleared_with_its_object() {
     after_each_step(
-        |cx| cx.root_cell(parcel(cx, 1)),
+        |cx| cx.root_cell(cargo(cx, 1)),
         |cx, strong| {
             let weak = cx.root_cell(cx.weak(strong.get(cx).unwrap()));
             strong.set(cx, None);
@@ -176,7 +176,7 @@ fn a_vector_that_grows_in_place_keeps_its_items() {
     const LEN: usize = 20_000;
     after_each_step(
         |cx| {
-            let (vec, item) = (cx.alloc(GcVec::new()), parcel(cx, 1));
+            let (vec, item) = (cx.alloc(GcVec::new()), cargo(cx, 1));
             vec.resize(cx, LEN, None);
             vec.set(cx, LEN - 1, item);
             cx.root(vec)
@@ -192,7 +192,7 @@ fn a_walk_of_a_weak_map_gives_whole_entries_or_none() {
         after_each_step(
             |cx| {
                 let map = WeakMap::new(cx);
-                map.insert(cx, parcel(cx, 1).unwrap(), parcel(cx, 2).unwrap());
+                map.insert(cx, cargo(cx, 1).unwrap(), cargo(cx, 2).unwrap());
                 cx.root_cell(map)
             },
             |cx, map| {
@@ -213,8 +213,8 @@ fn a_walk_of_a_weak_map_gives_whole_entries_or_none() {
 fn an_upgraded_key_brings_its_value_along() {
     after_each_step(
         |cx| {
-            let (map, key) = (WeakMap::new(cx), parcel(cx, 1).unwrap());
-            map.insert(cx, key, parcel(cx, 2).unwrap());
+            let (map, key) = (WeakMap::new(cx), cargo(cx, 1).unwrap());
+            map.insert(cx, key, cargo(cx, 2).unwrap());
             cx.root_cell((map, cx.weak(key)))
         },
         |cx, both| hide(cx, both.get(cx).1.upgrade(cx)),
@@ -249,7 +249,7 @@ fn what_is_popped_from_a_finalization_queue_survives() {
     after_each_step(
         |cx| {
             let queue = FinalizationQueue::new(cx);
-            queue.register(cx, parcel(cx, 1).unwrap());
+            queue.register(cx, cargo(cx, 1).unwrap());
             let queue = cx.root_cell(queue);
             cx.collect();
             queue
@@ -266,14 +266,14 @@ fn what_is_read_from_a_root_set_survives_its_key() {
             let set = RootSet::new(cx);
             (
                 cx.root_cell(set),
-                Some(set.insert(cx, parcel(cx, 1).unwrap())),
+                Some(set.insert(cx, cargo(cx, 1).unwrap())),
             )
         },
         |cx, (set, key)| {
             let object = set.get(cx).get(cx, &key.take().unwrap());
             // The marker must find the slot vacant, or taken by another object.
             testing::step(cx);
-            let next = set.get(cx).insert(cx, parcel(cx, 2).unwrap());
+            let next = set.get(cx).insert(cx, cargo(cx, 2).unwrap());
             (hide(cx, Some(object)), next)
         },
         |cx, (set, _), (hidden, next)| {
@@ -361,8 +361,8 @@ fn what_is_registered_in_a_cycle_comes_back_once() {
     after_each_step(
         |cx| {
             cx.root(cx.alloc((
-                FinalizationQueue::<Parcel>::new(cx),
-                GcCell::new(parcel(cx, 1)),
+                FinalizationQueue::<Cargo>::new(cx),
+                GcCell::new(cargo(cx, 1)),
             )))
         },
         |cx, both| {

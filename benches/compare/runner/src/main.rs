@@ -68,7 +68,7 @@ fn compare(options: &Options) -> Result<ExitCode, Box<dyn Error>> {
                 "results.md",
                 method + &report::tables(&small) + &targets::table(&small),
             ),
-            ("results.svg", chart::svg(&small)),
+            ("benchmarks.svg", chart::svg(&small)),
             ("curve.svg", curve::svg(&small)),
         ],
     };

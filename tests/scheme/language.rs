@@ -1,111 +1,6 @@
-//! Tests of the Scheme example, run as a user would run it.
+//! What programs print, with their errors and limits.
 
-#[path = "common/example.rs"]
-mod example;
-#[path = "scheme/memory.rs"]
-mod memory;
-#[path = "scheme/r7rs.rs"]
-mod r7rs;
-#[path = "scheme/repl.rs"]
-mod repl;
-#[path = "common/runner.rs"]
-mod runner;
-#[cfg(unix)]
-#[path = "common/terminal.rs"]
-mod terminal;
-
-// The reader is compiled in, so that a property can try thousands of inputs. Parts of it serve only
-// the REPL and the printer.
-#[allow(dead_code)]
-#[path = "../examples/scheme/error.rs"]
-mod error;
-#[path = "../examples/common/invisible.rs"]
-mod invisible;
-#[allow(dead_code, unused_imports)]
-#[path = "../examples/scheme/reader/mod.rs"]
-mod reader;
-#[path = "../examples/common/source.rs"]
-mod source;
-
-use std::io::Write;
-use std::path::{Path, PathBuf};
-use std::process::{self, Command, Stdio};
-use std::sync::LazyLock;
-use std::{fs, thread};
-
-use quickcheck::QuickCheck;
-
-static BINARY: LazyLock<PathBuf> = LazyLock::new(|| example::build("scheme"));
-
-const PLAIN: &[&str] = &[];
-const VERIFY: &[&str] = &["SPANGC_VERIFY"];
-const MODES: [&[&str]; 5] = [
-    PLAIN,
-    VERIFY,
-    &["SPANGC_STRESS"],
-    &["SPANGC_STRESS", "SPANGC_VERIFY"],
-    &["SPANGC_STRESS_YOUNG", "SPANGC_VERIFY"],
-];
-
-fn command(mode: &[&str]) -> Command {
-    let mut command = runner::command(&BINARY);
-    command.envs(mode.iter().map(|switch| (switch, "1")));
-    command
-}
-
-/// Gives stdout, stderr and the exit code.
-fn run(mode: &[&str], arguments: &[&str], input: &[u8]) -> (String, String, i32) {
-    let mut child = command(mode)
-        .args(arguments)
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let mut stdin = child.stdin.take().unwrap();
-    let output = thread::scope(|scope| {
-        scope.spawn(move || stdin.write_all(input).unwrap());
-        child.wait_with_output().unwrap()
-    });
-    let [stdout, stderr] =
-        [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-    let code = output
-        .status
-        .code()
-        .unwrap_or_else(|| panic!("crashed ({}): {stderr}", output.status));
-    (stdout, stderr, code)
-}
-
-fn run_file(contents: impl AsRef<[u8]>) -> (String, String, i32) {
-    let name = format!("scheme-{}-{:?}", process::id(), thread::current().id());
-    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
-    fs::write(&path, contents).unwrap();
-    let outcome = run(PLAIN, &[path.to_str().unwrap()], b"");
-    fs::remove_file(path).unwrap();
-    outcome
-}
-
-/// Types each row's input on a line of one REPL. Beside it is what it prints: a value, an error
-/// after `!`, or nothing.
-fn session(modes: &[&[&str]], rows: &[(&str, &str)]) {
-    let (mut input, mut values, mut errors) = (String::new(), String::new(), String::new());
-    for (line, (typed, printed)) in (1..).zip(rows) {
-        input += &format!("{typed}\n");
-        match printed.strip_prefix('!') {
-            Some(message) => errors += &format!("[line {line}] Error: {message}\n"),
-            None if printed.is_empty() => {}
-            None => values += &format!("{printed}\n"),
-        }
-    }
-    for mode in modes {
-        let (stdout, stderr, code) = run(mode, &[], input.as_bytes());
-        assert_eq!(
-            (&stderr, &stdout, code),
-            (&errors, &values, 0),
-            "with {mode:?}"
-        );
-    }
-}
+use crate::harness::{MODES, Plain, Verify, run, run_file, session};
 
 #[test]
 fn special_forms() {
@@ -225,7 +120,7 @@ fn values_in_flight_survive_collections_at_depth() {
 #[test]
 fn garbage_is_collected_unasked_inside_nested_evaluation() {
     session(
-        &[PLAIN, VERIFY],
+        &[Plain, Verify],
         &[
             (
                 "(define (churn n) (if (= n 0) (gc-cycles) (begin (make-vector 200 n) (churn (- n 1)))))",
@@ -270,7 +165,7 @@ fn weak_tables_hold_ephemerons() {
     );
     let memo = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/scheme/memo.scm");
     assert_eq!(
-        run(VERIFY, &[memo], b"").0,
+        run(Verify, &[memo], b"").0,
         "whole tree: 63 sizes cached\nleft half: 31 sizes cached\n"
     );
 }
@@ -278,7 +173,7 @@ fn weak_tables_hold_ephemerons() {
 #[test]
 fn tail_calls_take_no_space_and_other_recursion_is_bounded() {
     session(
-        &[PLAIN, VERIFY],
+        &[Plain, Verify],
         &[
             (
                 "(define (spin n) (cond ((= n 0) (collect-garbage) (gc-live-bytes)) (else (and 1 (or #f (when 1 (apply spin (list (- n 1)))))))))",
@@ -374,41 +269,6 @@ fn files_run_however_they_were_saved() {
         error.starts_with("[line 2] Error: Invalid UTF-8") && code == 65,
         "{error}"
     );
-    assert_eq!(run(PLAIN, &["no-such-file.scm"], b"").2, 74);
-    assert_eq!(run(PLAIN, &["--what"], b"").2, 64);
-}
-
-/// Reads to the end, and checks that an error names one of the text's lines.
-fn read_all(text: String) {
-    let lines = 1..=text.matches('\n').count() + 1;
-    let mut reader = reader::Reader::of_text(&text, Some(1));
-    while let Some(read) = reader.read().transpose() {
-        if let Err(error) = read {
-            assert!(
-                matches!(error, error::Error::Program { line: Some(line), .. } if lines.contains(&line))
-            );
-        }
-    }
-}
-
-#[test]
-fn no_input_crashes_the_reader() {
-    fn property(bytes: Vec<u8>, text: String) {
-        // Random text seldom spells any syntax, so the bytes also pick from these.
-        let pieces: Vec<_> =
-            "( ) [ ] #( #\\ #; #| |# # ' ` , ,@ . \" \\ ; \n \t a é 1 - e #t | x #x #e"
-                .split(' ')
-                .collect();
-        read_all(
-            bytes
-                .iter()
-                .map(|&byte| pieces[usize::from(byte) % pieces.len()])
-                .collect(),
-        );
-        read_all(text);
-        read_all(source::decode(&bytes).unwrap_or_default());
-    }
-    QuickCheck::new()
-        .tests(5000)
-        .quickcheck(property as fn(_, _));
+    assert_eq!(run(Plain, &["no-such-file.scm"], b"").2, 74);
+    assert_eq!(run(Plain, &["--what"], b"").2, 64);
 }
