@@ -10,7 +10,7 @@ mod support;
 use std::hint::black_box;
 use std::process::{Command, ExitCode};
 use std::time::{Duration, Instant};
-use std::{env, fs, thread};
+use std::{env, fs, io, thread};
 
 use spangc::{Context, FinalizationQueue, Gc, GcCell, Heap, Mutator, Root, Stack, Trace, WeakMap};
 
@@ -25,7 +25,7 @@ const TENFOLD: Option<f64> = Some(15.0);
 
 type Case = (&'static str, fn(&str));
 
-const CASES: [Case; 12] = [
+const CASES: [Case; 14] = [
     ("stacks/suspended", suspended_stacks),
     ("stacks/churn small", |name| churn_stacks(name, 100_000, 8)),
     ("stacks/churn large", |name| churn_stacks(name, 200, 20_000)),
@@ -42,6 +42,12 @@ const CASES: [Case; 12] = [
     ("spike", spike),
     ("heaps/alive", heaps_alive),
     ("heaps/churn", churn_heaps),
+    ("inspect/snapshot", |name| {
+        inspect(name, |cx, out| cx.write_heap_snapshot(out))
+    }),
+    ("inspect/report", |name| {
+        inspect(name, |cx, out| cx.write_report(out))
+    }),
 ];
 
 fn main() -> ExitCode {
@@ -356,5 +362,44 @@ fn churn_heaps(name: &str) {
             ("after a tenth of 20,000", early[index]),
             FLAT_MEMORY,
         );
+    }
+}
+
+/// Counts the bytes that are written to it.
+struct Counter(usize);
+
+impl io::Write for Counter {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0 += bytes.len();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Ten million objects of 16 bytes, and a tenth of that.
+fn inspect(name: &str, write: fn(&mut Context, &mut Counter) -> io::Result<()>) {
+    #[derive(Trace)]
+    struct Link<'gc>(Option<Gc<'gc, Link<'gc>>>, u64);
+
+    let [small, large] = [MILLION, 10 * MILLION].map(|count| {
+        Heap::new().mutator().enter(|cx| {
+            let list = |_| (0..1000).fold(None, |next, n| Some(cx.alloc(Link(next, n))));
+            let _lists = cx.root(cx.alloc_slice_with(count / 1000, list));
+            let mut out = Counter(0);
+            let time = milliseconds(|| write(cx, &mut out).unwrap());
+            [
+                time,
+                status("VmHWM:") / 1024.0,
+                out.0 as f64 / f64::from(1 << 20),
+            ]
+        })
+    });
+    let figures = [("time", "ms"), ("peak RSS", "MiB"), ("file", "MiB")];
+    for (at, (figure, unit)) in figures.into_iter().enumerate() {
+        let tenth = ("a tenth of the objects", small[at]);
+        row(&format!("{name} {figure}"), unit, large[at], tenth, TENFOLD);
     }
 }
