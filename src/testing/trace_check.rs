@@ -74,6 +74,7 @@ fn marked_from(
 /// It compares what `trace` shows with what `Debug` shows, so derive `Debug`. Cycles are fine. It
 /// does not see into a [`GcMutex`](crate::GcMutex), a [`Stack`](crate::Stack) or a weak table, whose
 /// `Debug` hides their contents, and may stop 128 pointers from the root: root those parts too.
+/// If your values hide their pointers, as NaN boxing does, have their `Debug` format the decoded `Gc`.
 ///
 /// Call it before a cycle can have freed what was missed, and while no other thread writes the
 /// objects. It finishes any running cycle, and stops every mutator.
