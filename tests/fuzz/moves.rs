@@ -8,6 +8,7 @@ use crate::program::{End, Kind, Pick, Place, Reshape, Shape, Sink, Source};
 use crate::stores::Role;
 use spangc::testing::{self, Phase};
 use spangc::{Context, Gc, Root, RootCell, SharedRoot, Trace};
+use std::collections::BTreeMap;
 
 /// Enough writes to cost more than a tiny nursery can gain.
 const BLOWS: usize = 1000;
@@ -79,16 +80,27 @@ impl<'gc> Stretch<'_, 'gc> {
 
     /// Follows one way to an object. Some reads shade, so reading more would hide bugs.
     pub fn fetch(&self, reach: &Reach, id: Id) -> Held<'gc> {
+        self.fetch_once(reach, id, &mut BTreeMap::new())
+    }
+
+    /// The way forks at each entry of a weak map, so without `passed` it could double at each.
+    fn fetch_once(&self, reach: &Reach, id: Id, passed: &mut BTreeMap<Id, Held<'gc>>) -> Held<'gc> {
+        if let Some(&held) = passed.get(&id) {
+            return held;
+        }
+        let mut fetch = |id| self.fetch_once(reach, id, passed).object;
         let found = match reach.via[id].expect("it is reachable") {
             Via::Root(root) => self.read_root(root),
-            Via::Slot(parent, at) => self.fetch(reach, parent).object.store().get(self.cx, at),
-            Via::Entry { map, key } => match self.role(reach, map) {
-                Role::WeakMap(map) => map.get(self.cx, self.fetch(reach, key).object),
+            Via::Slot(parent, at) => fetch(parent).store().get(self.cx, at),
+            Via::Entry { map, key } => match fetch(map).store().role() {
+                Role::WeakMap(map) => map.get(self.cx, fetch(key)),
                 _ => unreachable!("only a weak map has entries"),
             },
             Via::Queue => unreachable!("a mutator cannot look into a queue"),
         };
-        self.vet(found, Some(id)).expect("it was expected")
+        let held = self.vet(found, Some(id)).expect("it was expected");
+        passed.insert(id, held);
+        held
     }
 
     pub fn role(&self, reach: &Reach, id: Id) -> Role<'gc> {
