@@ -11,7 +11,7 @@
 //! A run of 5000 programs or more also fails if it never reached some phase, change of a span's sweep
 //! state, way to refill a cache, or way to end a nursery. To count those, the command first rebuilds
 //! itself with `--features coverage`, unless you pass that to Cargo. `cargo test --test fuzz` runs seeds
-//! 0 to 4999.
+//! 0 to 4999, and a few others.
 
 #![forbid(unsafe_code)]
 

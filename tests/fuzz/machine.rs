@@ -142,7 +142,7 @@ impl Machine<'_> {
             loop {
                 self.check_deaths();
                 let safepoint = self.run_to_safepoint(cx, index);
-                self.model.at_safepoint();
+                self.model.note_unreachable();
                 match safepoint {
                     None | Some(Safepoint::Switch(_) | Safepoint::Retire { .. }) => {
                         break safepoint;
@@ -163,7 +163,7 @@ impl Machine<'_> {
         self.anchors[roots_of(index)].fill_with(Anchor::default);
         drop(mutator);
         self.model.roots[roots_of(index)].fill(None);
-        self.model.at_safepoint();
+        self.model.note_unreachable();
         Some(index)
     }
 

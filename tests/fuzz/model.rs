@@ -88,7 +88,7 @@ pub struct Member {
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Readiness {
     No,
-    /// It was unreachable at a safepoint, where a cycle may have begun.
+    /// It was unreachable at a safepoint, where a cycle may have begun, or when a `RootKey` was dropped.
     Maybe,
     Yes,
 }
@@ -190,8 +190,8 @@ impl Model {
         reach
     }
 
-    /// Notes that a cycle may begin now.
-    pub fn at_safepoint(&mut self) {
+    /// Notes that a cycle may find dead whatever is unreachable now.
+    pub fn note_unreachable(&mut self) {
         let waits = |member: &Member| member.readiness == Readiness::No;
         if self.nodes.iter().any(|node| node.members.iter().any(waits)) {
             let strong = self.reach(Ways::Strong);

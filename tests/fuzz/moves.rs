@@ -437,9 +437,13 @@ impl<'gc> Stretch<'_, 'gc> {
             Reshape::Truncate(to) => usize::from(to) % (len + 1),
             Reshape::Insert(_) | Reshape::Remove(_) | Reshape::Bulk(_) => len + 1,
         };
-        store
-            .resize(cx, len, new_len)
-            .map(|()| node.slots.resize(new_len, None))
+        store.resize(cx, len, new_len)?;
+        node.slots.resize(new_len, None);
+        // Dropping a key has no barrier, so the running cycle need not keep its object.
+        if node.shape.kind == Kind::RootSet && new_len < len {
+            self.model.note_unreachable();
+        }
+        Ok(())
     }
 
     /// Reads every slot of every object that this mutator can get to, and returns the objects.

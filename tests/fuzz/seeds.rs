@@ -10,15 +10,14 @@ const PROGRAMS: u64 = match option_env!("SANITIZED") {
     None => 5000,
 };
 
-/// Its program reaches an object only by way of a long chain of weak maps, whose keys are reached in the same way.
-const NESTED_WEAK_MAPS: u64 = 504_449;
+/// Programs that are rare: one reaches an object by way of a long chain of weak maps, and in the other an
+/// object is finalized by the cycle during which its `RootKey` is dropped.
+const RARE: [u64; 2] = [504_449, 753_430];
 
 /// The only test of this binary that makes a heap, so that no other adds to the engine's counts.
 #[test]
 fn random_programs_agree_with_the_model_and_reach_every_path() {
-    let result = (0..PROGRAMS)
-        .chain([NESTED_WEAK_MAPS])
-        .try_for_each(runner::check);
+    let result = (0..PROGRAMS).chain(RARE).try_for_each(runner::check);
     if let Err(report) = result.and_then(|()| coverage::check_complete()) {
         panic!("{report}");
     }
