@@ -1,5 +1,6 @@
 //! The threads that heaps share, as Linux reports them, and what happens when it refuses them.
 
+use crate::affinity::pin_to_one_core;
 use crate::child::alone;
 use crate::readings::{field, threads, warm_up};
 use crate::support::*;
@@ -14,8 +15,6 @@ use std::{fs, thread};
 
 unsafe extern "C" {
     safe fn setrlimit(resource: c_int, soft_and_hard: &[usize; 2]) -> c_int;
-    safe fn sched_getcpu() -> c_int;
-    fn sched_setaffinity(thread: c_int, size: usize, mask: &[u64; 16]) -> c_int;
 }
 
 pub fn our_tasks() -> Vec<PathBuf> {
@@ -76,15 +75,8 @@ fn threads_do_not_inherit_a_mutators_affinity() {
         line.unwrap().to_owned()
     };
     alone(|| {
-        let (all, cpu, mut mask) = (
-            cpus("/proc/thread-self".as_ref()),
-            sched_getcpu() as usize,
-            [0; 16],
-        );
-        mask[cpu / 64] = 1 << (cpu % 64);
-        // SAFETY: it is given the mask's size.
-        let status = unsafe { sched_setaffinity(0, size_of_val(&mask), &mask) };
-        assert_eq!(status, 0);
+        let all = cpus("/proc/thread-self".as_ref());
+        pin_to_one_core();
         let pinned = cpus("/proc/thread-self".as_ref());
         let _heap = warm_up();
         eventually("the timer and a worker may use all cores", || {

@@ -1,6 +1,7 @@
 //! The shared threads as guests of a Linux process: its signals, its priority, its cores, its own use of rayon,
 //! and `fork`.
 
+use crate::affinity::pin_to_one_core;
 use crate::background::{have_a_worker_sweep, our_tasks};
 use crate::child::alone;
 use crate::readings::warm_up;
@@ -29,16 +30,6 @@ fn block(signal: c_int) -> libc::sigset_t {
         libc::sigaddset(&mut set, signal);
         libc::pthread_sigmask(libc::SIG_BLOCK, &set, std::ptr::null_mut());
         set
-    }
-}
-
-/// Keeps this thread, and any process that it starts, on the core where it is.
-fn keep_to_one_core() {
-    // SAFETY: a set is made of integers, and the call is given its size.
-    unsafe {
-        let mut set = std::mem::zeroed();
-        libc::CPU_SET(libc::sched_getcpu() as usize, &mut set);
-        assert_eq!(libc::sched_setaffinity(0, size_of_val(&set), &set), 0);
     }
 }
 
@@ -269,7 +260,7 @@ fn workers_that_stood_in_for_stuck_ones_end_afterwards() {
 #[test]
 fn on_one_core_cycles_start_as_late_as_with_no_workers() {
     const LIVE: usize = 16 * MIB;
-    keep_to_one_core();
+    pin_to_one_core();
     alone(|| {
         let (sender, reports) = mpsc::channel();
         let builder = plain().nursery(false);

@@ -5,6 +5,9 @@
 #![cfg_attr(not(all(feature = "long", feature = "testing")), allow(dead_code))]
 
 mod address_space;
+#[cfg(all(feature = "long", target_os = "linux"))]
+#[path = "../common/affinity.rs"]
+mod affinity;
 mod allocation;
 mod away;
 #[cfg(all(feature = "long", target_os = "linux"))]

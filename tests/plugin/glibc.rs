@@ -1,7 +1,11 @@
 //! What holds with glibc, which really unloads a library that has had threads.
 
+#[path = "../common/affinity.rs"]
+mod affinity;
+
 use crate::child::{alone, is_child, rerun};
 use crate::library::Plugin;
+use affinity::pin_to_one_core;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 use std::{fs, thread};
@@ -21,15 +25,6 @@ fn eventually(mut happened: impl FnMut() -> bool) {
 /// A library that was kept for a thread goes with the first `dlclose` after that has ended.
 fn unload_once_its_threads_have_ended() {
     eventually(|| Plugin::load().unload());
-}
-
-fn pin_to_one_core() {
-    // SAFETY: a set is made of integers, and the call is given its size.
-    unsafe {
-        let mut set: libc::cpu_set_t = std::mem::zeroed();
-        libc::CPU_SET(libc::sched_getcpu() as usize, &mut set);
-        assert_eq!(libc::sched_setaffinity(0, size_of_val(&set), &set), 0);
-    }
 }
 
 /// Runs `test` while every core has other work, so that a new thread has to wait for its turn.

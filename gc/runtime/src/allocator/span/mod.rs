@@ -128,7 +128,8 @@ impl Span {
         *span.cursor() = Cursor::default();
         span.map_pages();
         // It is clear already. But a marker reads a word before it writes it, and if that is the first
-        // touch of its page, there are two faults and the second interrupts every core.
+        // touch of its page, there are two faults and the second interrupts every core. No mark can be
+        // lost, since the word covers only this span, which has no object yet.
         span.mark_bits()[0].store(0, Relaxed);
         Ok(span)
     }
